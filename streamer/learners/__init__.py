@@ -1,0 +1,13 @@
+"""Online portfolio selection, in numpy alone.
+
+>>> learner = create("second-order", assets=3, horizon=1000)
+>>> learner.update([1.01, 0.98, 1.0])
+>>> learner.weights.round(2)
+array([0.33, 0.33, 0.33])
+"""
+
+from streamer.learners.barrier import LogBarrier
+from streamer.learners.base import Learner
+from streamer.learners.registry import create, names
+
+__all__ = ["Learner", "LogBarrier", "create", "names"]

@@ -1,0 +1,122 @@
+"""What every learner shares: input checks, saving, and following a change of assets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Vector = NDArray[np.float64]
+Sources = Sequence[int | None]
+"""For each asset of a new list, its place in the old list, or None for a newcomer."""
+
+
+class Learner:
+    """Holds `weights` on the simplex and moves them after each round of price relatives.
+
+    A subclass implements `learn`. The keyword arguments of its `__init__` after `assets` are its options.
+    """
+
+    guarantee: ClassVar[str] = "none stated"
+    cost: ClassVar[str] = "not stated"
+    memory: ClassVar[tuple[str, ...]] = ()
+    """Attributes to keep across a restart: numbers, strings, float arrays, or lists of those."""
+    per_asset: ClassVar[Mapping[str, float]] = {}
+    """Arrays with a row for each asset, also kept, each with the value that a new asset starts from."""
+
+    def __init__(self, assets: int) -> None:
+        require(is_count(assets), f"assets must be a whole number from 1, not {assets!r}")
+        self.assets = int(assets)
+        self.rounds = 0
+        self.weights = uniform(self.assets)
+
+    def learn(self, relatives: Vector) -> Vector:
+        """Return the next weights, as a new array. `relatives` is valid, and `rounds` already counts it."""
+        raise NotImplementedError
+
+    def update(self, relatives: ArrayLike) -> None:
+        """Play one round. Invalid relatives raise ValueError and change nothing."""
+        try:
+            checked = np.asarray(relatives, dtype=np.float64)
+        except (TypeError, OverflowError) as error:
+            raise ValueError(f"price relatives must be numbers: {error}") from error
+        if checked.shape != (self.assets,):
+            raise ValueError(f"expected {self.assets} price relatives, got shape {checked.shape}")
+        # argmin and argmax stop at a NaN, and cost a third of min and max.
+        lowest, highest = checked[checked.argmin()], checked[checked.argmax()]
+        if not (lowest >= 0 and 1e-100 < highest < 1e100):
+            require(lowest >= 0 and highest < math.inf, "price relatives must be finite and not negative")
+            require(highest > 0, "price relatives must not all be zero")
+            checked = checked / highest
+        self.rounds += 1
+        self.weights = self.learn(checked)
+        self.weights.setflags(write=False)
+
+    def diagnostics(self) -> dict[str, float]:
+        """Figures to publish beside the weights."""
+        return {}
+
+    def state(self) -> dict[str, Any]:
+        return {name: _copied(getattr(self, name)) for name in self._remembered()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        for name in self._remembered():
+            setattr(self, name, _copied(state[name]))
+
+    def _remembered(self) -> tuple[str, ...]:
+        return ("assets", "rounds", "weights", *self.memory, *self.per_asset)
+
+    def regroup(self, sources: Sources) -> None:
+        """Follow a change in the list of assets, keeping what was learned of those that stay."""
+        for name, start in self.per_asset.items():
+            setattr(self, name, regrouped(getattr(self, name), sources, start))
+        self.weights = regrouped_weights(self.weights, sources)
+        self.assets = len(sources)
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def is_count(value: object, least: int = 1) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= least
+
+
+def uniform(assets: int) -> Vector:
+    return np.full(assets, 1 / assets)
+
+
+def normalised(amounts: Vector) -> Vector:
+    """Shares of the total; equal shares of nothing."""
+    total = amounts.sum()
+    return amounts / total if total > 0 else uniform(len(amounts))
+
+
+def softmax(logs: Vector) -> Vector:
+    shares = np.exp(logs - logs[logs.argmax()])
+    return np.divide(shares, shares.sum(), out=shares)
+
+
+def bounded_ratios(relatives: Vector, weights: Vector) -> Vector:
+    """`a / <a, x>` for learners that can put all they have on an asset that then goes to zero."""
+    return relatives / max(float(relatives.dot(weights)), 1e-6 * float(relatives.max()))
+
+
+def regrouped(rows: Vector, sources: Sources, start: float) -> Vector:
+    newcomer = np.full(rows.shape[1:], start)
+    return np.array([newcomer if source is None else rows[source] for source in sources], dtype=np.float64)
+
+
+def regrouped_weights(weights: Vector, sources: Sources) -> Vector:
+    """Each newcomer gets an even share, and the survivors keep their proportions."""
+    result = uniform(len(sources))
+    stay = np.array([source is not None for source in sources])
+    if stay.any():
+        result[stay] = normalised(regrouped(weights, sources, 0.0)[stay]) * stay.mean()
+    return result
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray | list) else value

@@ -1,0 +1,53 @@
+"""The best constant rebalanced portfolio in hindsight, with a certificate."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.learners.base import Vector, uniform
+
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True)
+class BestCrp:
+    weights: Vector
+    log_wealth: float
+    gap: float
+    """The duality gap: no CRP has a log wealth above `log_wealth + gap`."""
+
+
+def solve(blocks: Callable[[], Iterable[Vector]], assets: int, tolerance: float = 1e-8) -> BestCrp:
+    """`blocks()` yields the rounds some rows at a time, once for each step, so they need not fit in memory.
+
+    A primal-dual interior-point method on `T sum(x) - sum_t log <a_t, x>` over `x >= 0`, whose minimum
+    lies on the simplex.
+    """
+    x, slack = uniform(assets), None
+    best = BestCrp(x, -np.inf, np.inf)
+    for _ in range(_MOST_STEPS):
+        rounds, log_wealth, pull, hessian = 0, 0.0, np.zeros(assets), np.zeros((assets, assets))
+        for block in blocks():
+            growths = block.dot(x)
+            ratios = block / growths[:, None]
+            rounds += len(block)
+            log_wealth += np.log(growths).sum()
+            pull += ratios.sum(axis=0)
+            hessian += ratios.T.dot(ratios)
+        total = x.sum()
+        gap = max(float(pull.max() * total - rounds), 0.0)
+        if gap < best.gap:
+            best = BestCrp(x / total, float(log_wealth - rounds * np.log(total)), gap)
+        if gap <= max(tolerance, 1e-13 * rounds):
+            break
+        if slack is None:
+            slack = np.full(assets, gap)
+        barrier = max(0.2 * x.dot(slack), 0.01 * min(gap, x.dot(slack) * 50)) / assets
+        move = np.linalg.lstsq(
+            x[:, None] * hessian * x + np.diag(x * slack), x * (pull - rounds) + barrier, rcond=1e-18
+        )[0]
+        slack_move = barrier / (x * slack) - 1 - move  # both moves are relative
+        length = min(1.0, 0.95 / max(-move.min(), -slack_move.min(), 1e-9))
+        x, slack = x * (1 + length * move), slack * (1 + length * slack_move)
+    return best

@@ -1,0 +1,66 @@
+"""Brackets the regret against the best constant rebalanced portfolio (CRP) with O(d) numbers."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from streamer.learners.barrier import ones
+from streamer.learners.base import Sources, Vector, regrouped
+
+
+class RegretBracket:
+    """Works on `ratios`: each asset's relative over the portfolio's own, `a / <a, x>`.
+
+    The regret is at least that against the best single asset and against the uniform CRP.
+    By convexity it is at most the largest sum of `ratio - 1`.
+    """
+
+    def __init__(self, assets: int) -> None:
+        self.excess = np.zeros(assets)
+        self.against_asset = np.zeros(assets)
+        self.against_uniform = 0.0
+        self.ruined = False
+
+    def add(self, ratios: Vector | None) -> None:
+        """One round. None is a round in which the portfolio lost everything."""
+        if ratios is None:
+            self.ruined = True
+            return
+        self.excess += ratios - 1.0
+        self.against_uniform += math.log(ratios.dot(ones(len(ratios))) / len(ratios))
+        if ratios[ratios.argmin()] > 0:
+            self.against_asset += np.log(ratios)
+        else:
+            with np.errstate(divide="ignore"):  # too slow to enter every round
+                self.against_asset += np.log(ratios)
+
+    @property
+    def low(self) -> float:
+        return math.inf if self.ruined else max(float(self.against_asset.max()), self.against_uniform)
+
+    @property
+    def high(self) -> float:
+        return math.inf if self.ruined else float(self.excess.max())
+
+    def regroup(self, sources: Sources) -> None:
+        """A newcomer has been asleep all along, with a ratio of 1."""
+        reordered = None not in sources and len(sources) == len(self.excess)
+        self.excess = regrouped(self.excess, sources, 0.0)
+        self.against_asset = regrouped(self.against_asset, sources, 0.0)
+        if not reordered:
+            # The past of the new uniform CRP is unknown, but by concavity it did no worse than this.
+            self.against_uniform = float(self.against_asset.mean())
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "excess": self.excess.copy(),
+            "against_asset": self.against_asset.copy(),
+            "against_uniform": self.against_uniform,
+            "ruined": self.ruined,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.excess, self.against_asset = state["excess"].copy(), state["against_asset"].copy()
+        self.against_uniform, self.ruined = state["against_uniform"], state["ruined"]

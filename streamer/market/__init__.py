@@ -1,0 +1,1 @@
+"""Ticks, instruments and the adapter contract; price checks; ticks into closes."""

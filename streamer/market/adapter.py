@@ -1,0 +1,95 @@
+"""The adapter contract: what a feed supplies, and the three kinds of thing it supplies."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import AsyncIterator, Iterable, Sequence
+from decimal import Decimal, InvalidOperation
+from functools import cached_property
+
+from msgspec import Struct
+from msgspec.structs import force_setattr
+
+from streamer.errors import InputError
+
+
+class Tick(Struct, frozen=True, gc=False):
+    """The best bid and ask of a symbol, as floats. A trade has its price as both.
+
+    `stamp_ms` is the exchange's own time, in milliseconds from 1970. It serves only to spot old and
+    out-of-order ticks. `candle` marks a finished candle's close, which needs no confirming.
+    """
+
+    symbol: str
+    bid: float
+    ask: float
+    stamp_ms: float | None = None
+    candle: bool = False
+
+
+class Instrument(Struct, frozen=True):
+    """A spot market, named `BASE/QUOTE`, with the venue's rules for the size of an order.
+
+    An amount is a multiple of `amount_step` and, if given, has at most `amount_digits` significant digits.
+    """
+
+    symbol: str
+    amount_step: Decimal = Decimal("1e-8")
+    min_amount: Decimal = Decimal(0)
+    min_cost: Decimal = Decimal(0)
+    amount_digits: int | None = None
+    active: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("amount_step", "min_amount", "min_cost"):
+            given = getattr(self, name)
+            try:
+                size = Decimal(str(given))
+                valid = Decimal("1e-30") <= size <= Decimal("1e30") or (size == 0 and name != "amount_step")
+            except InvalidOperation:
+                valid = False
+            if not valid:
+                raise ValueError(f"{self.symbol}: {name} cannot be {given!r}")
+            force_setattr(self, name, size.normalize())
+        if self.amount_digits is not None and not 1 <= self.amount_digits <= 50:
+            raise ValueError(f"{self.symbol}: amount_digits cannot be {self.amount_digits!r}")
+
+
+class Candle(Struct, frozen=True):
+    open_ms: int
+    open: float
+    high: float
+    low: float
+    close: float
+    volume: float
+
+
+class Adapter(ABC):
+    """A feed. The typed keyword arguments of `__init__` are its keys in the config's `[feed]` table.
+
+    An adapter neither retries nor checks prices: when anything goes wrong it raises, and it is called again.
+    """
+
+    simulated: bool = False
+    """True if the prices are made up. Every message and page then says so."""
+    max_symbols: int | None = None
+    """The most symbols for one call of `ticks`. A longer list is split among several calls."""
+
+    @abstractmethod
+    async def instruments(self, symbols: Sequence[str]) -> Iterable[Instrument]:
+        """Those of `symbols` that exist. Return the venue's other markets too, and a typo gets suggestions."""
+
+    @abstractmethod
+    def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
+        """An async generator that opens one connection, yields its ticks, and closes it on the way out."""
+
+    async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> Sequence[Candle]:
+        """Optional, for `warmup` and `download`: every candle of the `limit` periods from `since_ms`."""
+        raise InputError(f"{type(self).__name__} has no candles, which warmup and download need")
+
+    async def close(self) -> None:  # noqa: B027
+        """Optional: release what outlives a connection."""
+
+    @cached_property
+    def dropped(self) -> Counter[str]:
+        """Count here, by reason, the messages that the adapter itself throws away."""
+        return Counter()

@@ -1,0 +1,48 @@
+"""Instants and durations. Inside the program both are whole nanoseconds, instants from 1970 UTC."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from streamer.errors import InputError
+
+MILLISECOND = 1_000_000
+SECOND = 1000 * MILLISECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+_UNITS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def parse_duration(text: str) -> int:
+    # A capital M means a month on every exchange, so it is not read as minutes.
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(ms|m|[sShHdDwW])", text.strip())
+    length = int(Decimal(match[1]) * _UNITS[match[2].lower()]) if match else 0
+    if not MILLISECOND <= length <= 366 * DAY or length % MILLISECOND:
+        raise InputError(f'"{text}" is not a duration from 1ms to 366d, such as "200ms", "5s", "1m" or "1h"')
+    return length
+
+
+def format_duration(length: int) -> str:
+    unit = next((unit for unit, size in _UNITS.items() if length % size == 0), "ms")
+    return f"{length // _UNITS[unit]}{unit}"
+
+
+def from_datetime(moment: datetime) -> int:
+    """A time with no zone is UTC."""
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=UTC)
+    return (moment - _EPOCH) // _MICROSECOND * 1000
+
+
+def rfc3339(instant: int) -> str:
+    return (_EPOCH + timedelta(microseconds=instant // 1000)).isoformat().replace("+00:00", "Z")
+
+
+def period_start(instant: int, period: int) -> int:
+    """Periods are aligned to UTC, and whole weeks start on Monday as the exchanges' do."""
+    origin = 4 * DAY if period % _UNITS["w"] == 0 else 0
+    return instant - (instant - origin) % period
