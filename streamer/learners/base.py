@@ -90,8 +90,9 @@ def uniform(assets: int) -> Vector:
 
 def normalised(amounts: Vector) -> Vector:
     """Shares of the total; equal shares of nothing."""
-    total = amounts.sum()
-    return amounts / total if total > 0 else uniform(len(amounts))
+    total = float(amounts.sum())
+    shares: Vector = amounts / total if total > 0 else uniform(len(amounts))
+    return shares
 
 
 def softmax(logs: Vector) -> Vector:

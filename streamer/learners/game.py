@@ -33,9 +33,7 @@ class Game:
         """Set `target` for the coming round: the learner's weights over the assets that are awake."""
         weights = self.learner.weights
         if not (weights[weights.argmin()] >= 0 and abs(weights.dot(ones(len(awake))) - 1) < 1e-6):
-            raise InputError(
-                f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}"
-            )
+            raise InputError(f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}")
         self.awake = awake.astype(np.float64)
         self.target = self._spread(weights)
 
@@ -45,7 +43,10 @@ class Game:
         relatives = relatives * self.awake
         growth = float(relatives.dot(self.target))
         seen = relatives + growth * asleep
-        self.learner.update(seen)
+        try:
+            self.learner.update(seen)
+        except ValueError as error:  # only with the price checks off, when every price falls to zero at once
+            raise InputError(f"round {self.rounds + 1}: {error}") from error
         ratios = seen / growth if growth > 1e-300 else None
         self.bracket.add(ratios)
         self.rounds += 1

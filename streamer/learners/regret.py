@@ -36,6 +36,13 @@ class RegretBracket:
             with np.errstate(divide="ignore"):  # too slow to enter every round
                 self.against_asset += np.log(ratios)
 
+    def add_many(self, rounds: Vector) -> None:
+        """A row for each round."""
+        self.excess += (rounds - 1.0).sum(axis=0)
+        self.against_uniform += float(np.log(rounds.mean(axis=1)).sum())
+        with np.errstate(divide="ignore"):
+            self.against_asset += np.log(rounds).sum(axis=0)
+
     @property
     def low(self) -> float:
         return math.inf if self.ruined else max(float(self.against_asset.max()), self.against_uniform)

@@ -47,9 +47,7 @@ class SecondOrder(Learner):
         self.age += 1
         growths = relatives.dot(self.copies)
         ratios = relatives[:, None] / growths
-        self.log_wealths += np.log(
-            growths / growths[0]
-        )  # only their differences count; this keeps them small
+        self.log_wealths += np.log(growths / growths[0])  # only their differences count; this keeps them small
         self.gradients += 1.0 - ratios
         self.shares += self.copies * ratios
         return self._play()

@@ -1,0 +1,45 @@
+"""Symbols as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from streamer.errors import InputError
+
+_DERIVATIVE = re.compile(r":|[-_/](PERP|PERPETUAL|SWAP|\d{6,8})$")
+
+
+def normalise(text: str) -> str:
+    """`btc/usd`, `BTC-USD` and `btc_usd` are all `BTC/USD`."""
+    symbol = unicodedata.normalize("NFKC", text).strip().upper()
+    if _DERIVATIVE.search(symbol):
+        raise InputError(f"{text} is a future, swap or option; only spot markets such as BTC/USD are traded")
+    parts = [part.strip() for part in re.split("/" if "/" in symbol else "[-_]", symbol)]
+    if len(parts) != 2 or not all(parts) or parts[0] == parts[1] or not symbol.isprintable():
+        raise InputError(f'"{text}" is not a symbol; write it as BASE/QUOTE, such as BTC/USD')
+    return "/".join(parts)
+
+
+def normalise_all(texts: Sequence[str]) -> tuple[str, ...]:
+    symbols = tuple(normalise(text) for text in texts)
+    if not symbols:
+        raise InputError('name at least one symbol, such as ["BTC/USD", "ETH/USD"]')
+    if len(set(symbols)) < len(symbols):
+        raise InputError(f"{next(s for s in symbols if symbols.count(s) > 1)} is listed twice")
+    return symbols
+
+
+def shared_quote(symbols: Sequence[str]) -> str:
+    quote = quote_of(symbols[0])
+    for symbol in symbols:
+        if quote_of(symbol) != quote:
+            raise InputError(f"{symbols[0]} and {symbol} have different quote currencies; a portfolio has one")
+    return quote
+
+
+def base_of(symbol: str) -> str:
+    return symbol.partition("/")[0]
+
+
+def quote_of(symbol: str) -> str:
+    return symbol.partition("/")[2]

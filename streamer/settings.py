@@ -1,0 +1,58 @@
+"""Everything that shapes the engine's decisions. The tables here are those of config.toml."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from streamer.times import MINUTE, SECOND, parse_duration
+
+Duration = Annotated[str, "duration"]
+Cost = Annotated[float, Meta(ge=0, le=0.5)]
+Share = Annotated[float, Meta(gt=0, le=1)]
+
+
+class Rebalance(Struct, frozen=True):
+    band: Annotated[float, Meta(ge=0, lt=1)] = 0.02
+    hold_cash: bool = False
+
+
+class Paper(Struct, frozen=True):
+    cash: Annotated[float, Meta(ge=1e-9, le=1e15)] = 10000.0
+    fee: Cost = 0.001
+    slippage: Cost = 0.0005
+
+
+class Risk(Struct, frozen=True):
+    max_weight: Share | None = None
+    max_turnover: Share | None = None
+    max_fall: Share | None = None
+    max_drawdown: Share | None = None
+
+
+class Checks(Struct, frozen=True):
+    spike: Annotated[float, Meta(gt=0, le=1e6)] = 0.1
+    confirm_ticks: Annotated[int, Meta(ge=0, le=100)] = 2
+    reuse: Annotated[float, Meta(gt=1, le=1e60)] = 1000.0
+    stale_after: Duration | None = None
+    silence: Duration = "30s"
+    recheck: Duration = "10m"
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    name: str = "main"
+    period_ns: int = MINUTE
+    symbols: tuple[str, ...]
+    quote: str = "USD"
+    learner: str = "small-loss"
+    learner_options: dict[str, Any] = {}
+    rebalance: Rebalance = Rebalance()
+    paper: Paper = Paper()
+    risk: Risk = Risk()
+    checks: Checks = Checks()
+    frictionless: bool = False
+
+    @property
+    def stale_after_ns(self) -> int:
+        if self.checks.stale_after:
+            return parse_duration(self.checks.stale_after)
+        return min(max(3 * self.period_ns, 15 * SECOND), 5 * MINUTE)

@@ -1,0 +1,1 @@
+"""Target weights into orders; the paper account; risk limits."""
