@@ -1,0 +1,136 @@
+"""Any number of price files as one stream of ticks in time order."""
+
+import heapq
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from streamer.errors import InputError
+from streamer.market.adapter import Tick
+from streamer.prices.sources import find_sources
+from streamer.prices.table import Hints, Table
+from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
+
+_ROUND_PERIODS = (SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY)
+_TICKS_A_PERIOD = 5
+
+_Entry = tuple[int, int, list[Tick], Table, int]
+
+
+class PriceFiles:
+    """Reads files, folders and archives. Anything that cannot be read for certain raises InputError."""
+
+    def __init__(self, paths: Sequence[Path], hints: Hints | None = None) -> None:
+        self._tables = tables = [Table(source, hints or Hints()) for source in find_sources(paths)]
+        untimed = [table for table in tables if table.layout.time is None]
+        if untimed and len(tables) > 1:
+            raise InputError(f"{untimed[0].source} has no times, so it cannot be lined up with another file")
+        self.timed = not untimed
+        self.notes = [note for table in tables for note in table.notes]
+        self.row_count = sum(table.count for table in tables)
+        self.interval = max(table.interval for table in tables)
+        """The longest candle in any of the files, or 0."""
+
+        # BTC-USD in one file and BTCUSD in the next are one symbol, under its first spelling.
+        spellings: dict[str, str] = {}
+        self._renamed: dict[Table, dict[str, str]] = {}
+        for table in tables:
+            names = {s: spellings.get(re.sub("[-_/]", "", s), s) for s in table.symbols}
+            self._renamed[table] = {theirs: ours for theirs, ours in names.items() if theirs != ours}
+            spellings |= {re.sub("[-_/]", "", name): name for name in names.values()}
+        self.symbols = list(dict.fromkeys(self._renamed[t].get(s, s) for t in tables for s in t.symbols))
+        self.first_time = min(table.first + self._delay(table) for table in tables)
+
+    @property
+    def period(self) -> int:
+        """The candles' length, or else a round one that holds a few ticks."""
+        gap = max(table.mean_gap * (0.9 if table.settled else _TICKS_A_PERIOD) for table in self._tables)
+        return self.interval or next((period for period in _ROUND_PERIODS if period >= gap), DAY)
+
+    def rows(self) -> Iterator[tuple[int, list[Tick]]]:
+        """Each row's ticks, with the time they became known: for a candle, the last instant that it covers."""
+        return ((entry[0], entry[2]) for entry in self._entries())
+
+    def summary(self) -> list[dict[str, Any]]:
+        """For each symbol, how many rows have a price for it, and the first and last, by the file's own stamps."""
+        found: dict[str, list[Any]] = {symbol: [0, None, None, None] for symbol in self.symbols}
+        for _, stamp, ticks, table, _ in self._entries():
+            for tick in ticks:
+                entry = found[tick.symbol]
+                entry[:] = entry[0] + 1, entry[1] or (stamp, tick), (stamp, tick), table
+
+        def point(seen: tuple[int, Tick] | None) -> dict[str, Any] | None:
+            if seen is None:
+                return None
+            return {
+                "time": rfc3339(seen[0]) if self.timed else None,
+                "price": (seen[1].bid + seen[1].ask) / 2,
+            }
+
+        return [
+            {
+                "symbol": symbol,
+                "rows": rows,
+                "first": point(first),
+                "last": point(last),
+                "read_as": _read_as(table),
+            }
+            for symbol, (rows, first, last, table) in found.items()
+        ]
+
+    def _delay(self, table: Table) -> int:
+        if table.layout.stamped_at_close:
+            return -1
+        return max((table.interval or (self.interval if table.settled and table.count == 1 else 0)) - 1, 0)
+
+    def _read(self, table: Table) -> Iterator[_Entry]:
+        delay, renamed = self._delay(table), self._renamed[table]
+        for stamp, number, ticks in table.ticks():
+            if renamed:
+                ticks = [replace(tick, symbol=renamed.get(tick.symbol, tick.symbol)) for tick in ticks]
+            yield stamp + delay, stamp, ticks, table, number
+
+    def _entries(self) -> Iterator[_Entry]:
+        # Files that follow one another share a lane, so that years of daily files are not all open at once.
+        lanes: list[list[Table]] = []
+        for table in sorted(self._tables, key=lambda table: table.first):
+            start = table.first + self._delay(table)
+            lane = next((lane for lane in lanes if lane[-1].last + self._delay(lane[-1]) < start), None)
+            if lane is None:
+                lanes.append(lane := [])
+            lane.append(table)
+        merged = heapq.merge(*(chain.from_iterable(map(self._read, lane)) for lane in lanes), key=itemgetter(0))
+
+        moment: int | None = None
+        unchecked: list[Tick] = []
+        closes: dict[str, Tick] = {}
+        for entry in merged:
+            time, stamp, ticks, table, number = entry
+            if time != moment:
+                moment, unchecked, closes = time, ticks, {}
+            elif table.settled:
+                for tick in (*unchecked, *ticks):
+                    if tick.candle and closes.setdefault(tick.symbol, tick) != tick:
+                        raise InputError(
+                            f"{table.source}, row {number}: {tick.symbol} closes at {tick.bid:.10g} for "
+                            f"{rfc3339(stamp)}, but another row has {closes[tick.symbol].bid:.10g}; remove one"
+                        )
+                unchecked = []
+            yield entry
+
+
+def _read_as(table: Table | None) -> str:
+    if table is None:
+        return "no price in any row"
+    layout = table.layout
+    _, bid, ask = layout.prices[0]
+    if len(layout.prices) > 1:
+        return "closes, a column an asset"
+    return f"{layout.kind}: " + (
+        layout.names[bid] if bid == ask else f"mid of {layout.names[bid]}, {layout.names[ask]}"
+    )

@@ -1,0 +1,67 @@
+"""Numbers as people write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Literal
+
+Style = Literal["point", "comma"]
+
+_MISSING = {"", "-", "--", "—", "null", "none", "nil", "nan", "na", "n/a", "n.a.", "<na>", "\\n"}
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_CURRENCY = "$€£¥₩₹₽₿ "
+_NUMBER = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
+_STYLES: dict[Style, re.Pattern[str]] = {
+    "point": re.compile(_NUMBER.replace("MARK", ".").replace("GROUP", ",")),
+    "comma": re.compile(_NUMBER.replace("MARK", ",").replace("GROUP", ".")),
+}
+
+
+def _cleaned(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().strip(_CURRENCY)
+
+
+def is_missing(cell: str) -> bool:
+    cell = cell.strip()
+    return cell.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def styles_of(cell: str) -> list[Style]:
+    """The decimal marks under which the cell is a number: none, one, or for the likes of 1,234 both."""
+    text = _cleaned(cell)
+    return [style for style, pattern in _STYLES.items() if pattern.fullmatch(text)]
+
+
+def parse(cell: str, style: Style) -> float | None:
+    """None for anything that is not a number in this style."""
+    text = _cleaned(cell)
+    if not _STYLES[style].fullmatch(text):
+        return None
+    text = re.sub("[, '\u2019]" if style == "point" else "[. '\u2019]", "", text)
+    return float(text.replace(",", "."))
+
+
+def price_reader(style: Style) -> Callable[[str], float | None]:
+    """Reads a price, or None for a missing one. Raises ValueError for anything else."""
+
+    def careful(cell: str) -> float | None:
+        if is_missing(cell):
+            return None
+        value = parse(cell, style)
+        if value is None and styles_of(cell):
+            raise ValueError(f"is not written with a decimal {style} like the rest of the file")
+        if value is None or not 0 <= value < math.inf:
+            raise ValueError("is not a price")
+        return value
+
+    def quick(cell: str) -> float | None:
+        if not cell:
+            return None
+        try:
+            value = float(cell)
+        except ValueError:
+            return careful(cell)
+        return value if 0 <= value < math.inf and "_" not in cell else careful(cell)
+
+    return quick if style == "point" else careful

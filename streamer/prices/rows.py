@@ -1,0 +1,138 @@
+"""Any kind of file as numbered rows of text cells, so that one mechanism can read them all."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO, Any
+
+from streamer.errors import InputError
+from streamer.prices.sources import Source
+from streamer.text import marked_encoding
+
+LONGEST_LINE = 1 << 20
+MOST_COLUMNS = 10_000
+Row = tuple[int, list[str]]
+
+_JSON_OPENING = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*")')
+_BETWEEN_ITEMS = re.compile(r"[\s,]*")
+
+
+class Rows:
+    """Iterable any number of times. Blank rows are left out."""
+
+    def __init__(self, source: Source, encoding: str | None) -> None:
+        self.source, self.encoding = source, encoding
+        self.errors = "strict"
+        self.delimiter = ","
+
+    def __iter__(self) -> Iterator[Row]:
+        with self.source.open() as file:
+            head = file.peek(512)[:512]  # type: ignore[attr-defined]
+            if head.startswith((b"PAR1", b"ARROW1", b"FEA1")):
+                rows = self._arrow(file, head)
+            else:
+                encoding = self.encoding or marked_encoding(head)
+                opening = head.decode(encoding, "ignore")
+                if "\0" in opening:
+                    raise InputError(f"{self.source} is not text, feather or Parquet; save it as CSV")
+                text = io.TextIOWrapper(file, encoding, self.errors, newline="")
+                rows = self._json(text) if _JSON_OPENING.match(opening) else self._csv(text)
+            for number, cells in rows:
+                if len(cells) > MOST_COLUMNS:
+                    raise InputError(f"{self.source}, row {number}: over {MOST_COLUMNS:,} columns, the limit")
+                if cells and (cells[0].strip() or "".join(cells).strip()):
+                    yield number, cells
+
+    def _lines(self, text: IO[str]) -> Iterator[str]:
+        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), start=1):
+            if len(line) > LONGEST_LINE:
+                raise InputError(f"{self.source}, row {number}: longer than {LONGEST_LINE:,} characters, the limit")
+            yield "\n" if line.startswith(("```", "sep=")) else line
+
+    def _csv(self, text: IO[str]) -> Iterator[Row]:
+        lines = self._lines(text)
+        sample = list(islice(lines, 60))
+        try:
+            self.delimiter = _delimiter(sample)
+            reader = csv.reader(chain(sample, lines), delimiter=self.delimiter, skipinitialspace=True)
+            for cells in reader:
+                yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"{self.source} is not a table: {error}") from None
+
+    def _json(self, text: IO[str]) -> Iterator[Row]:
+        keys: list[str] = []
+        for number, item in enumerate(self._json_items(text), start=1):
+            if isinstance(item, dict):
+                if not keys:
+                    keys = list(item)
+                    yield 0, keys
+                item = [item.get(key) for key in keys]
+            if not isinstance(item, list):
+                raise InputError(f"{self.source}, row {number}: expected a JSON list or object")
+            yield number, ["" if isinstance(value, list | dict) else _cell(value) for value in item]
+
+    def _json_items(self, text: IO[str]) -> Iterator[Any]:
+        """The items of one top-level list, or JSON lines, a piece at a time: the list may be larger than memory."""
+        decode = json.JSONDecoder(parse_float=str, parse_int=str).raw_decode
+        buffer = text.read(1 << 16).lstrip()
+        at = 1 if (listed := buffer.startswith("[")) else 0
+        while True:
+            at = _BETWEEN_ITEMS.match(buffer, at).end()  # type: ignore[union-attr]
+            if listed and buffer.startswith("]", at):
+                return
+            try:
+                item, at = decode(buffer, at)
+            except (json.JSONDecodeError, RecursionError):
+                buffer, at, more = buffer[at:], 0, text.read(1 << 16)
+                if not (buffer or more or listed):
+                    return
+                if not more or len(buffer) > LONGEST_LINE:
+                    raise InputError(f"{self.source} is cut short, or is not JSON rows, near {buffer[:40]!r}") from None
+                buffer += more
+            else:
+                yield item
+
+    def _arrow(self, file: IO[bytes], head: bytes) -> Iterator[Row]:
+        try:
+            import pyarrow
+            import pyarrow.parquet
+        except ImportError:
+            raise InputError(f"{self.source} needs pyarrow: install the extra, portfolio-streamer[arrow]") from None
+        try:
+            if head.startswith(b"PAR1"):
+                batches = pyarrow.parquet.ParquetFile(file).iter_batches(4096)
+            else:
+                reader = pyarrow.ipc.open_file(file)
+                batches = (reader.get_batch(index) for index in range(reader.num_record_batches))
+            number = 0
+            for piece in (b.slice(start, 4096) for b in batches for start in range(0, len(b), 4096)):
+                if not number:
+                    yield 0, list(piece.schema.names)
+                columns = [
+                    c.cast(pyarrow.timestamp("us"), safe=False) if pyarrow.types.is_timestamp(c.type) else c
+                    for c in piece.columns
+                ]
+                for values in zip(*(column.to_pylist() for column in columns), strict=True):
+                    number += 1
+                    yield number, [_cell(value) for value in values]
+        except pyarrow.ArrowException as error:
+            raise InputError(f"{self.source} cannot be read: {error}") from None
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else str(value)
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The comma comes late because it is also written inside numbers. Titles come early, so rows vote."""
+    lines = [line for line in sample if line.strip()]
+    lines = lines[len(lines) // 2 :]
+    for delimiter in "\t;|, ":
+        split = sum(len(cells) > 1 for cells in csv.reader(map(str.rstrip, lines), delimiter=delimiter))
+        if split > len(lines) / 2 or (delimiter == "\t" and all("\t" in line for line in lines)):
+            return delimiter
+    return ","

@@ -1,0 +1,104 @@
+"""Finds the files behind a path, and opens them unpacked and within limits."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import IO, Any
+
+from streamer.errors import InputError
+
+LARGEST_UNPACKED = 16 << 30
+HIGHEST_RATIO = 200
+_RATIO_APPLIES_FROM = 8 << 20
+_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".feather", ".arrow", ".parquet", ".gz", ".zip"}
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    member: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path} ({self.member})" if self.member else str(self.path)
+
+    @property
+    def name(self) -> PurePath:
+        return PurePath(self.path.absolute(), self.member or "")
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        try:
+            with ExitStack() as stack:
+                file: Any = stack.enter_context(self.path.open("rb"))
+                packed = self.path.stat().st_size
+                if self.member:
+                    archive = stack.enter_context(zipfile.ZipFile(file))
+                    info = archive.getinfo(self.member)
+                    if info.flag_bits & 1:
+                        raise InputError(f"{self} is encrypted; unpack it first")
+                    packed = info.compress_size
+                    _check_size(self, info.file_size, packed)
+                    file = stack.enter_context(archive.open(info))
+                if file.peek(2)[:2] == b"\x1f\x8b":
+                    file = io.BufferedReader(_Metered(self, gzip.GzipFile(fileobj=file), packed), 1 << 16)
+                yield file
+        except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+            raise InputError(f"{self} cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+class _Metered(io.RawIOBase):
+    def __init__(self, source: Source, file: gzip.GzipFile, packed: int) -> None:
+        self._source, self._file, self._packed, self._count = source, file, packed, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.readinto(buffer)
+        self._count += count
+        _check_size(self._source, self._count, min(self._packed, self._file.fileobj.tell()))  # type: ignore[union-attr]
+        return count
+
+
+def _check_size(source: Source, unpacked: int, packed: int) -> None:
+    if unpacked > LARGEST_UNPACKED:
+        raise InputError(f"{source} unpacks to over {LARGEST_UNPACKED >> 30} GiB, the limit; unpack it first")
+    if unpacked > max(_RATIO_APPLIES_FROM, HIGHEST_RATIO * packed):
+        raise InputError(f"{source} unpacks to over {HIGHEST_RATIO} times its size, the limit; unpack it first")
+
+
+def find_sources(paths: Sequence[Path]) -> list[Source]:
+    sources = []
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        if not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is not a regular file; a price file is read twice, so a pipe will not do")
+        files = [path]
+        if path.is_dir():
+            files = sorted(f for f in path.rglob("*") if f.is_file() and _holds_prices(f.relative_to(path)))
+        found = [source for file in files for source in _members(file)]
+        if not found:
+            raise InputError(f"{path} holds no price file (CSV, JSON, feather or Parquet; save a spreadsheet as CSV)")
+        sources += found
+    return list(dict.fromkeys(sources))
+
+
+def _members(path: Path) -> list[Source]:
+    with Source(path).open() as file:
+        if file.read(2) != b"PK" or not zipfile.is_zipfile(path):
+            if path.suffix.lower() == ".zip":
+                raise InputError(f"{path} is not a whole zip archive")
+            return [Source(path)]
+        with zipfile.ZipFile(path) as archive:
+            return [Source(path, name) for name in sorted(archive.namelist()) if _holds_prices(PurePath(name))]
+
+
+def _holds_prices(name: PurePath) -> bool:
+    hidden = any(part.startswith((".", "__MACOSX")) for part in name.parts)
+    return name.suffix.lower() in _SUFFIXES and not hidden and name.stem.lower() not in ("readme", "license")

@@ -1,0 +1,99 @@
+"""Times as people write them. One with no zone is UTC, whatever the machine's zone."""
+
+import re
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+from streamer.times import SECOND, from_datetime
+
+DateOrder = Literal["dmy", "mdy"]
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_EARLIEST_EPOCH, _LATEST = 10**8, 7_258_118_400 * SECOND  # 1973 and 2200
+_EPOCH = re.compile(r"\d+(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
+_GROUPED = re.compile(r"(\d{1,3}(?:([,. '\xa0\u202f])\d{3})(?:\2\d{3})+)([.,]\d+)?")
+_ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
+_DATE = re.compile(
+    r"(?:[a-z]{3,9}, +)?(?P<a>\d{1,4}|[a-z]{3,9})(?P<sep>[-/. ]) ?(?P<b>\d\d?|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
+    r"(?:[t ,]+(?P<rest>.+))?"
+)
+CLOCK = re.compile(
+    r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?P<part>[.,]\d+)?)? ?(?P<half>[ap]m)? ?"
+    r"(?:z|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?: utc)?",
+    re.IGNORECASE,
+)
+
+
+def parse(cell: str, order: DateOrder | None) -> int:
+    """Raises ValueError, with a reason that reads well after the cell's text."""
+    text = cell.strip()
+    if text.isdecimal():
+        if len(text) != 8:  # eight digits are a date, 20240131
+            return _epoch(int(text))
+    elif text[4:5] != "-":
+        if grouped := _GROUPED.fullmatch(text):
+            text = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+        if _EPOCH.fullmatch(text):
+            if _ROUNDED_BY_A_SPREADSHEET.fullmatch(text):
+                raise ValueError("was rounded by a spreadsheet; use the original file")
+            return _epoch(Decimal(text.replace(",", ".")))
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = _written(text.lower(), order)
+    if not 1800 <= moment.year < 2200:
+        raise ValueError("is not a time between 1800 and 2200")
+    return from_datetime(moment)
+
+
+def is_time(cell: str) -> bool:
+    """An epoch number counts too, and so does one that a spreadsheet has spoiled."""
+    if _ROUNDED_BY_A_SPREADSHEET.fullmatch(cell.strip()):
+        return int(cell.strip()[-2:]) in (9, 12, 15, 18)
+    return bool(orders_of(cell))
+
+
+def orders_of(cell: str) -> dict[DateOrder, int]:
+    """The time that the cell gives under each order of day and month that it can be read in."""
+    found: dict[DateOrder, int] = {}
+    order: DateOrder
+    for order in ("dmy", "mdy"):
+        try:
+            found[order] = parse(cell, order)
+        except ValueError:
+            continue
+    return found
+
+
+def _epoch(count: int | Decimal) -> int:
+    """Seconds to nanoseconds: since 1973 their ranges do not overlap."""
+    unit = SECOND if count < 10**11 else 10**6 if count < 10**14 else 1000 if count < 10**17 else 1
+    if count < _EARLIEST_EPOCH or count * unit > _LATEST:
+        raise ValueError("is not a time")
+    return int(count * unit)
+
+
+def _written(text: str, order: DateOrder | None) -> datetime:
+    date = _DATE.fullmatch(text)
+    clock = date and CLOCK.fullmatch(date["rest"] or "0:00")
+    if not (date and clock):
+        raise ValueError("is not a time (a zone must be UTC or an offset such as +01:00)")
+    a, b, c = date["a"], date["b"], date["c"]
+    if len(a) == 4 and a.isdigit():
+        year, month, day = a, b, c
+    elif a.isalpha() or (order == "mdy" and b.isdigit() and date["sep"] != "."):  # with points, the day is first
+        month, day, year = a, b, c
+    else:
+        day, month, year = a, b, c
+    hour = int(clock["h"])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "pm")
+    try:
+        if len(year) == 2:
+            year = ("19" if year >= "69" else "20") + year
+        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        time = f"{hour:02}:{clock['m']}:{clock['s'] or '00'}{clock['part'] or ''}{clock['zone'] or ''}"
+        return datetime.fromisoformat(f"{year}-{number:02}-{int(day):02}T{time}")
+    except ValueError:
+        raise ValueError("is not a date" + (f" in the order {order}" if order else "")) from None
