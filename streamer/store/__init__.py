@@ -1,0 +1,1 @@
+"""What is kept on disk: the state file, recordings and the token."""

@@ -1,0 +1,111 @@
+"""Reads one of ccxt's channels.
+
+What a `watch_*` call returns skips updates, but ccxt's caches are always right. So each call only wakes
+the reader, which then takes whatever changed in the cache. A flood is thereby cut to the newest prices.
+"""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from streamer import FeedError, Tick
+
+from .venues import Channel, Quirks
+
+# The best first, each with ccxt's method for many symbols and its method for one.
+_METHODS: dict[Channel, tuple[str, str]] = {
+    "bids_asks": ("watchBidsAsks", ""),
+    "tickers": ("watchTickers", "watchTicker"),
+    "trades": ("watchTradesForSymbols", "watchTrades"),
+    "poll": ("fetchTickers", "fetchTicker"),
+}
+_GLANCE_SECONDS = 0.05
+
+
+def available(has: Mapping[str, Any], quirks: Quirks) -> list[Channel]:
+    channels = [channel for channel, methods in _METHODS.items() if any(map(has.get, methods))]
+    return sorted(channels, key=lambda channel: channel != quirks.channel)
+
+
+class Reader:
+    def __init__(
+        self, exchange: Any, channel: Channel, symbols: Sequence[str], quirks: Quirks, poll_seconds: float
+    ) -> None:
+        self._exchange, self._channel, self._symbols = exchange, channel, symbols
+        self._poll_seconds = poll_seconds
+        self._polled: dict[str, Any] = {}
+        self._seen: dict[str, tuple[Any, Tick]] = {}
+        self._wake = asyncio.Event()
+        self._failure: Exception | None = None
+        many, one = _METHODS[channel]
+        if exchange.has.get(many) and channel not in quirks.one_by_one:
+            size = len(symbols) if channel == "poll" else quirks.per_call
+            calls = [
+                partial(getattr(exchange, many), list(symbols[i : i + size])) for i in range(0, len(symbols), size)
+            ]
+        else:
+            calls = [partial(getattr(exchange, one), symbol) for symbol in symbols]
+        jobs = [partial(self._poll, call) for call in calls] if channel == "poll" else calls
+        # Some calls never resolve although their cache fills, so it is also looked at on a timer.
+        self._tasks = [
+            asyncio.create_task(self._repeat(job)) for job in (*jobs, partial(asyncio.sleep, _GLANCE_SECONDS))
+        ]
+
+    async def news(self) -> list[Tick]:
+        """Waits, then returns a tick for each symbol that has changed. Raises what a call raised."""
+        if self._failure:
+            raise self._failure
+        await self._wake.wait()
+        self._wake.clear()
+        ticks = []
+        for symbol, entry in self._entries():
+            tick, last = _tick(symbol, entry), self._seen.get(symbol)
+            # Most venues make a new entry for each frame, and some change the old one.
+            if last is None or last[0] is not entry or last[1] != tick:
+                self._seen[symbol] = entry, tick
+                ticks.append(tick)
+        return ticks
+
+    async def stop(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.wait(self._tasks)
+
+    def _entries(self) -> list[tuple[str, Any]]:
+        exchange = self._exchange
+        if self._channel == "trades":
+            return [(symbol, trades[-1]) for symbol in self._symbols if (trades := exchange.trades.get(symbol))]
+        # Kraken's best bids and asks land among the tickers.
+        cache = self._polled if self._channel == "poll" else exchange.bidsasks or exchange.tickers
+        return [(symbol, cache[symbol]) for symbol in self._symbols if symbol in cache]
+
+    async def _repeat(self, job: Callable[[], Awaitable[object]]) -> None:
+        task = asyncio.current_task()
+        try:
+            while task and not task.cancelling():
+                await job()
+                self._wake.set()
+        except Exception as error:
+            self._failure = self._failure or error
+        finally:
+            # ccxt cancels its waiters when it closes a connection.
+            self._failure = self._failure or FeedError("ccxt closed the connection")
+            self._wake.set()
+
+    async def _poll(self, call: Callable[[], Awaitable[Any]]) -> None:
+        """ccxt's own limiter spaces the requests further if the venue's rate limit asks for it."""
+        reply = await call()
+        self._polled |= {reply["symbol"]: reply} if "symbol" in reply else reply
+        self._wake.set()
+        await asyncio.sleep(self._poll_seconds)
+
+
+def _tick(symbol: str, entry: Mapping[str, Any]) -> Tick:
+    bid, ask = entry.get("bid"), entry.get("ask")
+    if bid is None or ask is None:
+        bid = ask = entry.get("last", entry.get("price"))
+        if bid is None:  # ccxt turns a price of zero into None; the checks should count it
+            bid = ask = math.nan
+    return Tick(symbol, float(bid), float(ask), entry.get("timestamp"))

@@ -1,0 +1,62 @@
+"""Price files played to the daemon as if they were a live feed."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator, Iterator, Sequence
+from pathlib import Path
+from typing import Literal
+
+from streamer import Adapter, EndOfFeed, InputError, Instrument, Tick
+from streamer.prices import Hints, PriceFiles
+
+
+class ReplayAdapter(Adapter):
+    """Plays a price file, or a folder of them, at `speed` times real time. The daemon stops at its end."""
+
+    def __init__(
+        self,
+        path: Path,
+        speed: float = 1.0,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        decimal: Literal["point", "comma"] | None = None,
+        price_column: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        if not speed > 0:
+            raise InputError("feed.speed must be above 0")
+        self._speed = speed
+        self._files = PriceFiles([path], Hints(date_order, decimal, price_column, encoding))
+        self._rows: Iterator[tuple[int, list[Tick]]] | None = None
+        self._next: tuple[int, list[Tick]] | None = None
+        self._origin: float | None = None
+
+    async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
+        names = self._names(symbols)
+        return [Instrument(names.get(theirs, theirs)) for theirs in self._files.symbols]
+
+    async def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
+        names, clock = self._names(symbols), asyncio.get_running_loop().time
+        if self._rows is None:  # the place in the file outlives a reconnection
+            self._rows = self._files.rows()
+            self._next = next(self._rows, None)
+        while self._next:
+            time, ticks = self._next
+            offset = (time - self._files.first_time) / 1e9 / self._speed
+            if self._origin is None:
+                self._origin = clock() - offset
+            await asyncio.sleep(self._origin + offset - clock())
+            self._next = next(self._rows, None)
+            for tick in ticks:
+                if tick.symbol in names:
+                    yield Tick(names[tick.symbol], tick.bid, tick.ask, candle=tick.candle)
+        raise EndOfFeed
+
+    def _names(self, symbols: Sequence[str]) -> dict[str, str]:
+        """The file's name for each symbol: BTC/USD may be there as BTCUSD, btc-usd or just BTC."""
+        spelled = {_letters(theirs): theirs for theirs in self._files.symbols}
+        found = {ours: spelled.get(_letters(ours)) or spelled.get(_letters(ours.partition("/")[0])) for ours in symbols}
+        return {theirs: ours for ours, theirs in found.items() if theirs}
+
+
+def _letters(symbol: str) -> str:
+    return re.sub(r"[-_/ ]", "", symbol).upper()

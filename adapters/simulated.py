@@ -1,0 +1,82 @@
+"""A made-up market, for the demo and for tests."""
+
+import asyncio
+import math
+import random
+from collections.abc import AsyncIterator, Sequence
+from decimal import Decimal
+
+from streamer import Adapter, InputError, Instrument, Tick
+
+_FAMILIAR = {"BTC": 60_000.0, "ETH": 2_500.0, "SOL": 150.0, "XRP": 0.6, "DOGE": 0.12}
+_CRASH_STEPS, _CRASH_LEAVES = 40, 0.1
+_CATCH_UP_SECONDS = 1.0
+
+
+class SimulatedAdapter(Adapter):
+    """A seeded market of correlated coins with spreads, jumps and a crash. Its prices mean nothing.
+
+    Each of `rate` steps a second moves every coin by about `volatility`. From step `crash_at` (0 for never)
+    the last coin loses nine tenths of its price.
+    """
+
+    simulated = True
+
+    def __init__(
+        self,
+        seed: int = 0,
+        rate: float = 10.0,
+        volatility: float = 0.004,
+        correlation: float = 0.5,
+        spread: float = 0.0004,
+        crash_at: int = 400,
+    ) -> None:
+        for name, valid, wanted in [
+            ("rate", 0 < rate <= 1e6, "above 0 and at most 1e6"),
+            ("volatility", 0 <= volatility <= 0.5, "from 0 to 0.5"),
+            ("correlation", 0 <= correlation <= 1, "from 0 to 1"),
+            ("spread", 0 <= spread <= 0.5, "from 0 to 0.5"),
+        ]:
+            if not valid:
+                raise InputError(f"feed.{name} must be {wanted}")
+        self._seed, self._rate, self._spread, self._crash_at = seed, rate, spread, crash_at
+        self._volatility, self._correlation = volatility, correlation
+        self._random = random.Random(seed)
+        self._moves: dict[str, float] = {}  # the log of each price over its first
+        self._steps = 0
+
+    async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
+        return [Instrument(symbol, min_cost=Decimal(1)) for symbol in symbols]
+
+    async def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
+        firsts = {symbol: self._first_price(symbol) for symbol in symbols}
+        clock = asyncio.get_running_loop().time
+        due = clock()
+        while True:
+            for tick in self._step(firsts):
+                yield tick
+            due = max(due + 1 / self._rate, clock() - _CATCH_UP_SECONDS)
+            await asyncio.sleep(due - clock())
+
+    def _first_price(self, symbol: str) -> float:
+        return _FAMILIAR.get(symbol.partition("/")[0]) or 10 ** random.Random(f"{self._seed}{symbol}").uniform(-1, 3)
+
+    def _step(self, firsts: dict[str, float]) -> list[Tick]:
+        self._steps += 1
+        gauss = self._random.gauss
+        shared = math.sqrt(self._correlation) * gauss()
+        crashing = list(firsts)[-1] if 0 < self._crash_at <= self._steps < self._crash_at + _CRASH_STEPS else None
+        ticks = []
+        for symbol, first in firsts.items():
+            shock = shared + math.sqrt(1 - self._correlation) * gauss()
+            if self._random.random() < 0.003:
+                shock += 10 * gauss()
+            # A faint pull towards the first price keeps a run of months within sensible numbers.
+            move = self._moves.get(symbol, 0.0) * (1 - 1e-5) + self._volatility * shock
+            if symbol == crashing:
+                move += math.log(_CRASH_LEAVES) / _CRASH_STEPS
+            self._moves[symbol] = move = min(max(move, -20.0), 20.0)
+            mid = first * math.exp(move)
+            bid, ask = (float(f"{mid * (1 + side * self._spread / 2):.7g}") for side in (-1, 1))
+            ticks.append(Tick(symbol, bid, ask))
+        return ticks

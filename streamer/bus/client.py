@@ -1,0 +1,83 @@
+"""Connections to a broker, made safe for loops that reconnect for months."""
+
+import asyncio
+import os
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import aiomqtt
+
+from streamer.backoff import honour_cancellation
+from streamer.config import Bus
+from streamer.errors import InputError
+
+PASSWORD_VARIABLE = "STREAMER_MQTT_PASSWORD"
+_TIMEOUT = 5.0
+_MOST_QUEUED = 1000
+
+
+class _NewestWin(asyncio.Queue[aiomqtt.Message]):
+    """When full, aiomqtt's own queue would drop the newest message."""
+
+    def put_nowait(self, item: aiomqtt.Message) -> None:
+        if self.full():
+            self.get_nowait()
+        super().put_nowait(item)
+
+
+class Broker:
+    """Where a broker is and how to log in. The password comes from STREAMER_MQTT_PASSWORD.
+
+    `table` names the config table that the values came from, for errors.
+    """
+
+    def __init__(self, url: str, user: str | None = None, ca_file: Path | None = None, table: str = "bus") -> None:
+        bus = Bus(url)
+        self.address = bus.address(f"{table}.url").reachable
+        self.password = os.environ.get(PASSWORD_VARIABLE) or None
+        self.user = user or ("streamer" if self.password else None)
+        self._tls = None
+        if bus.scheme == "mqtts":
+            try:
+                self._tls = ssl.create_default_context(cafile=ca_file)
+            except OSError as error:
+                raise InputError(f"{table}.ca_file: {ca_file} is not a readable certificate ({error})") from None
+        elif ca_file:
+            raise InputError(f"{table}.ca_file is set, but {table}.url does not start with mqtts://")
+
+    @asynccontextmanager
+    async def connect(
+        self, identifier: str | None = None, will: aiomqtt.Will | None = None
+    ) -> AsyncIterator[aiomqtt.Client]:
+        """A new client each time: one that is entered again can resend out of order."""
+        client = aiomqtt.Client(
+            *self.address,
+            username=self.user,
+            password=self.password,
+            identifier=identifier or f"streamer-{os.urandom(6).hex()}",
+            will=will,
+            tls_context=self._tls,
+            timeout=_TIMEOUT,
+            keepalive=15,
+            queue_type=_NewestWin,
+            max_queued_incoming_messages=_MOST_QUEUED,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or a round trip can stall for 40 ms
+        )
+        try:
+            await client.__aenter__()
+            try:
+                honour_cancellation()
+                yield client
+            finally:
+                # A failed goodbye must not hide the error, or the cancellation, that brought us here.
+                with suppress(aiomqtt.MqttError):
+                    client.timeout = 1.0
+                    await client.__aexit__(None, None, None)
+        finally:
+            # After a time-out aiomqtt leaves its socket open, and a broker that thaws would answer it.
+            if isinstance(left_open := client._client.socket(), socket.socket):
+                with suppress(OSError):
+                    left_open.shutdown(socket.SHUT_RDWR)

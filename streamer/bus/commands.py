@@ -1,0 +1,49 @@
+"""Commands from the bus. They are signed with the token, which any subscriber could otherwise read."""
+
+import hmac
+from collections.abc import Callable
+from datetime import datetime
+from typing import Annotated
+
+import msgspec
+
+from streamer.engine import Command
+from streamer.times import SECOND, from_datetime
+from streamer.trading.desk import Action
+
+LIFETIME_SECONDS = 30
+_LARGEST = 4096
+
+
+class Refused(Exception):
+    pass
+
+
+class _Request(msgspec.Struct):
+    action: Action
+    id: Annotated[str, msgspec.Meta(pattern=r"\A[A-Za-z0-9_-]{1,64}\Z")]
+    time: str
+    signature: str
+
+
+def sign(token: str, name: str, action: str, command_id: str, time: str) -> str:
+    return hmac.new(token.encode(), f"{name}\n{action}\n{command_id}\n{time}".encode(), "sha256").hexdigest()
+
+
+def verify(payload: bytes, retained: bool, token: str, name: str, now: int, seen: Callable[[str], bool]) -> Command:
+    """The reason of a refusal repeats nothing from the payload, where a careless sender may have put a secret."""
+    if retained:
+        raise Refused("it was retained")
+    try:
+        request = msgspec.json.decode(payload[:_LARGEST], type=_Request)
+        sent = from_datetime(datetime.fromisoformat(request.time))
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        raise Refused("it is malformed") from None
+    expected = sign(token, name, request.action, request.id, request.time)
+    if not hmac.compare_digest(expected.encode(), request.signature.encode()):
+        raise Refused("its signature is wrong")
+    if abs(now - sent) > LIFETIME_SECONDS * SECOND:
+        raise Refused(f"it has expired: its time is over {LIFETIME_SECONDS} seconds from ours")
+    if seen(request.id):
+        raise Refused("it is a repeat")
+    return Command(now, request.action, request.id, "mqtt")

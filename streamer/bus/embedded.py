@@ -1,0 +1,106 @@
+"""Starts the embedded broker (iotcore) as a child process, and starts it again when it dies."""
+
+import asyncio
+import json
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import structlog
+
+from streamer.backoff import Backoff
+from streamer.bus.client import PASSWORD_VARIABLE, Broker
+from streamer.config import Bus
+from streamer.errors import InputError, describe
+from streamer.market.alerts import Alert
+from streamer.network import Address, claim
+
+log = structlog.get_logger()
+
+# iotcore's defaults bind every interface, cap a payload at 20 kB and let the log grow.
+_CONFIG = """
+id = 0
+[router]
+max_connections = 1000
+max_outgoing_packet_count = 200
+max_segment_size = 1048576
+max_segment_count = 10
+[v4.1]
+name = "streamer"
+listen = "{listen}"
+next_connection_delay_ms = 1
+[v4.1.connections]
+connection_timeout_ms = 10000
+max_payload_size = 4194304
+max_inflight_count = 100
+dynamic_filters = true
+"""
+_START_SECONDS = 20.0
+_SUBSCRIBERS_RETURN_SECONDS = 2.0
+
+
+class EmbeddedBroker:
+    def __init__(self, bus: Bus, broker: Broker) -> None:
+        """Port 0 takes a free port, and `broker` is pointed at it."""
+        if not bus.address().is_loopback and not broker.password:
+            raise InputError(f"bus.url listens beyond loopback, so it needs a password: set {PASSWORD_VARIABLE}")
+        with claim(bus.address(), "bus.url") as probe:
+            self._listen = Address(*probe.getsockname()[:2])
+        self._broker = broker
+        broker.address = self._listen.reachable
+        self._process: asyncio.subprocess.Process | None = None
+        self.ready = asyncio.Event()
+
+    async def start(self) -> None:
+        claim(self._listen, "bus.url").close()
+        config = _CONFIG.format(listen=self._listen)
+        if self._broker.password:
+            user, password = (json.dumps(x, ensure_ascii=False) for x in (self._broker.user, self._broker.password))
+            config += f"auth = {{ {user} = {password} }}\n"
+        self._process = process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", str(Path(__file__).with_name("broker_child.py"))),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.DEVNULL,
+            stderr=asyncio.subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C must not reach it before the last messages are out
+        )
+        assert process.stdin
+        process.stdin.write(json.dumps(config).encode() + b"\n")
+        deadline = asyncio.get_running_loop().time() + _START_SECONDS
+        while process.returncode is None and asyncio.get_running_loop().time() < deadline:
+            with suppress(OSError):
+                _, writer = await asyncio.open_connection(*self._broker.address)
+                writer.close()
+                return
+            await asyncio.sleep(0.02)
+        await self.stop()
+        raise OSError("the embedded broker did not start; point bus.url at another, such as mqtt://127.0.0.1:1883")
+
+    async def supervise(self, alert: Callable[[Alert], None]) -> None:
+        backoff = Backoff(0.2, 10.0)
+        while True:
+            assert self._process
+            self.ready.set()
+            code = await self._process.wait()
+            self.ready.clear()
+            alert(Alert("broker-restarted", f"the embedded broker ended with code {code}, and is started again"))
+            while self._process.returncode is not None:
+                await asyncio.sleep(backoff.delay())
+                try:
+                    await self.start()
+                except (OSError, InputError) as error:
+                    log.warning("the embedded broker cannot be started", error=describe(error))
+            backoff.reset()
+            # The new broker knows no subscription, and would deliver the outbox to nobody.
+            await asyncio.sleep(_SUBSCRIBERS_RETURN_SECONDS)
+
+    def kill(self) -> None:
+        if self._process and self._process.returncode is None:
+            with suppress(ProcessLookupError):
+                self._process.kill()
+
+    async def stop(self) -> None:
+        self.kill()
+        if self._process:
+            await self._process.wait()

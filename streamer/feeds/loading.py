@@ -1,0 +1,49 @@
+"""From the `[feed]` table to an adapter, and from its markets to ours."""
+
+import asyncio
+from collections.abc import Collection, Sequence
+
+from streamer import options, plugins
+from streamer.config import Config
+from streamer.errors import FeedError, InputError, describe, did_you_mean
+from streamer.market.adapter import Adapter, Instrument
+
+_LISTING_SECONDS = 60.0
+
+
+def find_adapter(name: str) -> type[Adapter]:
+    return plugins.load("adapter", name, Adapter)
+
+
+def build_adapter(config: Config) -> Adapter:
+    try:
+        kind = find_adapter(config.adapter)
+        folder = config.path.absolute().parent
+        arguments = options.checked(kind, config.adapter_options, "feed.", folder=folder, taken=["adapter", "symbols"])
+        return kind(**arguments)
+    except InputError as error:
+        raise InputError(f"{config.path}: {error}") from None
+    except Exception as error:
+        raise InputError(f"{config.path}: the adapter {config.adapter} cannot start: {describe(error)}") from error
+
+
+def ccxt_adapter(exchange: str) -> Adapter:
+    """For the commands that take `--exchange` and no config."""
+    return find_adapter("ccxt")(exchange=exchange)  # type: ignore[call-arg]
+
+
+async def list_instruments(
+    adapter: Adapter, symbols: Sequence[str], must_exist: Collection[str]
+) -> dict[str, Instrument]:
+    """The venue's markets among `symbols`. One of `must_exist` that it does not have is the user's mistake."""
+    try:
+        async with asyncio.timeout(_LISTING_SECONDS):
+            offered = {item.symbol: item for item in await adapter.instruments(symbols)}
+    except TimeoutError:
+        raise FeedError("the venue did not send its list of markets in time") from None
+    if not offered:
+        raise FeedError("the venue lists no spot markets")
+    if unknown := [symbol for symbol in symbols if symbol in must_exist and symbol not in offered]:
+        reasons = (f"the venue has no spot market {s}.{did_you_mean(s, offered, most=3)}" for s in unknown[:5])
+        raise InputError(f"feed.symbols: {' '.join(reasons)}")
+    return {symbol: offered[symbol] for symbol in symbols if symbol in offered}

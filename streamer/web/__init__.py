@@ -1,0 +1,1 @@
+"""HTTP: the dashboard, the controls, /healthz and /metrics."""

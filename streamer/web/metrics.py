@@ -1,0 +1,70 @@
+"""Prometheus metrics, read from the daemon when they are scraped, so that a tick pays nothing for them."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any
+
+import msgspec
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamer.times import SECOND, from_datetime
+
+
+class _Stamped(msgspec.Struct):
+    time: datetime
+
+
+class Metrics(Collector):
+    def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
+        self._status = status
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+        self._delay = Histogram(
+            "streamer_close_to_publish_seconds",
+            "From a period's end until the broker has its messages",
+            buckets=(0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 1, 10, 60),
+            registry=self._registry,
+        )
+
+    def published(self, portfolio: bytes, now: int) -> None:
+        end = from_datetime(msgspec.json.decode(portfolio, type=_Stamped).time)
+        self._delay.observe(max(now - end, 0) / SECOND)
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        feed, bus, portfolio = status["feed"], status["bus"], status["portfolio"]
+        for name, text, value in [
+            ("ticks", "Ticks received", feed["ticks"]),
+            ("feed_reconnections", "Times the feed's connection was rebuilt", feed["reconnections"]),
+            ("periods", "Periods closed", portfolio["period"]),
+            ("rebalances", "Rebalances made", portfolio["seq"]),
+        ]:
+            yield CounterMetricFamily(f"streamer_{name}", text, value)
+        for name, text, value in [
+            ("equity", "Equity in the quote currency at the last close", float(portfolio["equity"])),
+            ("outbox_depth", "Messages that wait for the broker", bus["outbox"]),
+            ("broker_connected", "1 while connected to the broker", bus["connected"]),
+            ("healthy", "1 while /healthz answers 200", not status["problems"]),
+            ("simulated", "1 if the prices are made up", status["simulated"]),
+        ]:
+            yield GaugeMetricFamily(f"streamer_{name}", text, value)
+
+        dropped = CounterMetricFamily("streamer_dropped_ticks", "Ticks dropped", labels=["reason"])
+        for reason, count in {"invalid": 0, "spike": 0, **feed["dropped"]}.items():
+            dropped.add_metric([reason], count)
+        ages = GaugeMetricFamily("streamer_price_age_seconds", "Since the last good tick", labels=["symbol"])
+        for symbol, quote in status["quotes"].items():
+            ages.add_metric([symbol], quote["age"])
+        regret = GaugeMetricFamily("streamer_regret", "Bounds on the regret, in log wealth", labels=["bound"])
+        for bound in ("low", "high"):
+            regret.add_metric([bound], portfolio[f"regret_{bound}"])
+        state = GaugeMetricFamily("streamer_state", "1 for the state it is in", labels=["state"])
+        for name in ("running", "paused", "halted"):
+            state.add_metric([name], status["state"] == name)
+        yield from (dropped, ages, regret, state)

@@ -1,0 +1,42 @@
+// The look of every chart, in the dashboard and in the backtest report.
+"use strict";
+
+const PALETTE = ["#3b82f6", "#f59e0b", "#10b981", "#ec4899", "#8b5cf6", "#06b6d4", "#ef4444", "#84cc16", "#b45309", "#6366f1"];
+const BENCHMARK = "#8793a5";
+
+// Plotly reads a few HTML tags in its labels, and a symbol must stay text.
+const label = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function curve(name, x, y, color, line = {}, extra = {}) {
+  return { name: label(name), x, y, type: "scatter", mode: "lines", line: { color, width: 1.8, ...line }, ...extra };
+}
+
+function band(x, low, high) {
+  return [
+    curve("At least", x, low, PALETTE[2], { width: 1.4 }),
+    curve("At most", x, high, PALETTE[1], { width: 1.4 }, { fill: "tonexty", fillcolor: "rgba(135,147,165,.16)" }),
+  ];
+}
+
+function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
+  const target = document.getElementById(id);
+  const card = getComputedStyle(target.closest(".card"));
+  const grid = card.borderTopColor;
+  const axis = { gridcolor: grid, linecolor: grid, zerolinecolor: grid, automargin: true, tickfont: { color: BENCHMARK } };
+  const layout = {
+    margin: { l: 8, r: 8, t: 8, b: 8 },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    font: { family: card.fontFamily, size: 12, color: card.color },
+    xaxis: { ...axis, type: "date", showgrid: false, nticks: 6, spikethickness: 1, spikecolor: BENCHMARK, ...xaxis },
+    yaxis: { ...axis, fixedrange: true, ticklabelstandoff: 6, ...yaxis },
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: card.backgroundColor, bordercolor: grid, namelength: 40 },
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll the page
+    uirevision: "keep the zoom",
+    ...rest,
+  };
+  return Plotly.react(target, traces, layout, { displayModeBar: false, responsive: true });
+}
