@@ -102,9 +102,7 @@ def test_scaling_a_round_changes_nothing(name, seed):
 @pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - SAMPLES_AT_RANDOM))
 def test_permuting_the_assets_permutes_the_weights(name, seed):
     rows, order = market(seed, 80, 5) ** 10, np.random.default_rng(seed).permutation(5)
-    np.testing.assert_allclose(
-        play(create(name, 5), rows[:, order]), play(create(name, 5), rows)[:, order], atol=1e-9
-    )
+    np.testing.assert_allclose(play(create(name, 5), rows[:, order]), play(create(name, 5), rows)[:, order], atol=1e-9)
 
 
 @pytest.mark.parametrize(

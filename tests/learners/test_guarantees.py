@@ -32,9 +32,7 @@ def wealth_after_fees(played, rows, fee):
 def test_the_ensemble_ends_with_at_least_its_members_wealth(make, fee, seed):
     members = ["small-loss", "buy-and-hold", "olmar", "pamr", "uniform"]
     rows, priors = make(seed, 40, 4), np.random.default_rng(seed).dirichlet(np.ones(5))
-    ours = wealth_after_fees(
-        play(create("ensemble", 4, members=members, priors=priors, fee=fee), rows), rows, fee
-    )
+    ours = wealth_after_fees(play(create("ensemble", 4, members=members, priors=priors, fee=fee), rows), rows, fee)
     theirs = priors @ [wealth_after_fees(play(create(name, 4), rows), rows, fee) for name in members]
     assert ours >= theirs * (1 - 1e-10)
     if not fee:
@@ -76,11 +74,7 @@ def test_the_bracket_holds_across_a_change_of_assets(sources):
     for row in market(2, 40, len(sources)):
         game.aim(np.ones(len(sources), dtype=bool))
         seen.append(game.play(row))
-    assert (
-        game.bracket.low - 1e-7
-        <= solve(lambda: [np.array(seen)], len(sources)).log_wealth
-        <= game.bracket.high
-    )
+    assert game.bracket.low - 1e-7 <= solve(lambda: [np.array(seen)], len(sources)).log_wealth <= game.bracket.high
 
 
 def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():

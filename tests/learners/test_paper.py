@@ -23,9 +23,7 @@ WEALTHS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("case", "label"), [(c, k) for c in TRAJECTORIES for k in TRAJECTORIES[c]["weights"]]
-)
+@pytest.mark.parametrize(("case", "label"), [(c, k) for c in TRAJECTORIES for k in TRAJECTORIES[c]["weights"]])
 def test_follows_the_reference_trajectory(case, label):
     name, *options = label.split()
     rows = TRAJECTORIES[case]["relatives"]
@@ -61,9 +59,7 @@ def bound(name, rows, played, best):
         return (log + 8) * math.sqrt(d * variation + 512 * d * d) + root * log + 2 - 128 * root
     if name == "second-order":
         count = 1 + math.ceil(math.log2(rounds))
-        rates = [
-            math.sqrt(d * log) / (2 * math.sqrt(2 * d * log) + 2 ** (k / 2)) for k in range(1, count + 1)
-        ]
+        rates = [math.sqrt(d * log) / (2 * math.sqrt(2 * d * log) + 2 ** (k / 2)) for k in range(1, count + 1)]
         # The least over some of the copies is no lower than the least over all, and is quicker to find.
         copies = [(eta, play(create("average-optimism", d, eta=eta), rows)) for eta in rates[:2]]
         return math.log(count) + min(bound(eta, rows, copy, best) for eta, copy in copies)
@@ -94,9 +90,7 @@ def test_regret_stays_under_the_bound(name, case):
     make, breaks_uniform = INPUTS[case]
     rows = make()
     best = solve(lambda: [rows], rows.shape[1])
-    played = play(
-        create(name, rows.shape[1], **({"horizon": len(rows)} if name == "second-order" else {})), rows
-    )
+    played = play(create(name, rows.shape[1], **({"horizon": len(rows)} if name == "second-order" else {})), rows)
     limit = bound(name, rows, played, best.log_wealth)
     assert best.log_wealth + best.gap - np.log(growths(played, rows)).sum() <= limit
     if breaks_uniform:

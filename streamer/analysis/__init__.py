@@ -1,0 +1,1 @@
+"""What a backtest adds up, and the report on it."""

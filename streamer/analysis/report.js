@@ -1,0 +1,36 @@
+const { runs, timed } = JSON.parse(document.getElementById("data").textContent);
+const xaxis = timed ? {} : { type: "linear", title: { text: "Row" } };
+const colour = (index) => PALETTE[index % PALETTE.length];
+const each = (key, line) => runs.map((run, index) => curve(run.label, run.x, run[key], colour(index), line));
+const chosen = document.getElementById("chosen");
+chosen.append(...runs.map((run, index) => new Option(run.label, index)));
+
+function drawAll() {
+  const [first] = runs;
+  const ends = runs.flatMap((run) => run.wealth).filter((value) => value > 0);
+  const [least, most] = [Math.min, Math.max].map((pick) => Math.log10(ends.reduce((a, b) => pick(a, b))));
+  // A learner that loses almost all leaves the chart, or the others would be one flat line.
+  const floor = Math.log10(Math.min(...first.uniform)) - 1.5;
+  const scale = most - least > 1 ? { type: "log", range: [Math.max(least, floor) - 0.05, most + 0.05] } : {};
+  draw("equity", [
+    ...each("wealth"),
+    curve("Buy-and-hold", first.x, first.buy_and_hold, BENCHMARK, { width: 1.2 }),
+    curve("Uniform", first.x, first.uniform, BENCHMARK, { width: 1.2, dash: "dot" }),
+  ], { xaxis, yaxis: { ...scale, exponentformat: "power", minorloglabels: "complete", minexponent: 5, hoverformat: ".4g" } });
+  draw("drawdown", each("drawdown", { width: 1.3 }), { xaxis, yaxis: { tickformat: ".1~%" } });
+  draw("costs", each("fees"), { xaxis, yaxis: { exponentformat: "power", minexponent: 6, rangemode: "tozero", hoverformat: ",.4~r" } });
+
+  const run = runs[chosen.value];
+  const shade = (name, index) => (name === "cash" ? "#cbd2dc" : name.endsWith(" others") ? BENCHMARK : `hsl(${(215 + index * 137.5) % 360},58%,${index % 2 ? 50 : 64}%)`);
+  draw("weights", run.weights.map(([name, y], index) =>
+    curve(name, run.x, y, shade(name, index), { width: 0 }, { stackgroup: "all", fillcolor: shade(name, index) })),
+  { xaxis, yaxis: { tickformat: ".0%", hoverformat: ".2%", range: [0, 1] }, hovermode: run.weights.length > 14 ? "closest" : "x unified" });
+  document.getElementById("regret-title").textContent = `Regret of ${run.label}${run.regret.length ? "" : ": infinite, as it lost everything"}`;
+  const [low, high] = [0, 1].map((end) => run.regret.map((point) => point[end]));
+  draw("regret", [...band(run.x, low, high), curve("Exact, at the end", run.x.slice(-1), [run.final_regret], PALETTE[0], {}, { mode: "markers", marker: { size: 9, color: PALETTE[0] } })],
+    { xaxis, yaxis: { hoverformat: ".3f" } });
+}
+
+chosen.addEventListener("change", drawAll);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
+drawAll();

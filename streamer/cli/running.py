@@ -1,0 +1,103 @@
+"""The commands that stay running: demo, run and feed."""
+
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamer.cli.common import config_option
+
+_periods_option = click.option("--periods", type=click.IntRange(min=1), help="Stop cleanly after this many closes.")
+
+_DEMO_CONFIG = """\
+name = "demo"
+period = "1s"
+[feed]
+adapter = "simulated"
+symbols = ["BTC/USD", "ETH/USD", "SOL/USD", "XRP/USD", "DOGE/USD"]
+[rebalance]
+band = 0.005
+[bus]
+url = "embedded://127.0.0.1:0"
+[web]
+listen = "127.0.0.1:0"
+"""
+
+
+def _exit_quietly_on_signals() -> None:
+    """Until the loop runs there is nothing to clean up, but importing ccxt takes long enough to be interrupted."""
+    import signal
+    import sys
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+
+def _serve(work: Callable[[], Coroutine[Any, Any, None]], stop: Callable[[], None]) -> None:
+    import asyncio
+    import gc
+    import signal
+
+    async def main() -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop)
+        await work()
+
+    gc.freeze()  # or a full collection walks every imported module, and delays a close by tens of milliseconds
+    asyncio.run(main())
+
+
+@click.command()
+@_periods_option
+def demo(periods: int | None) -> None:
+    """Run the whole daemon on a simulated market, with no network."""
+    _exit_quietly_on_signals()
+    import logging
+    import tempfile
+
+    from streamer import config, logs
+    from streamer.cli.demo_view import run_with_view
+    from streamer.daemon import Daemon
+
+    logs.configure(logging.WARNING)
+    with tempfile.TemporaryDirectory(prefix="streamer-demo-") as folder:
+        path = Path(folder, "config.toml")
+        path.write_text(_DEMO_CONFIG)
+        daemon = Daemon(config.load(path), periods)
+        _serve(lambda: run_with_view(daemon), daemon.stop)
+
+
+@click.command()
+@config_option
+@_periods_option
+def run(config_path: Path, periods: int | None) -> None:
+    """Run the daemon until it is stopped.
+
+    It carries on from its saved state. Ctrl-C and SIGTERM stop it cleanly.
+    """
+    _exit_quietly_on_signals()
+    from streamer import config, logs
+    from streamer.daemon import Daemon
+
+    logs.configure()
+    daemon = Daemon(config.load(config_path), periods)
+    _serve(daemon.run, daemon.stop)
+
+
+@click.command()
+@config_option
+@click.option("--every", default="100ms", show_default=True, help="How often to publish the newest ticks.")
+def feed(config_path: Path, every: str) -> None:
+    """Run an adapter alone, and publish its ticks for other daemons.
+
+    It uses the config's name, [feed], [checks] and [bus]. Daemons read it with adapter = "mqtt".
+    """
+    _exit_quietly_on_signals()
+    from streamer import config, logs
+    from streamer.feeder import Feeder
+    from streamer.times import SECOND, parse_duration
+
+    logs.configure()
+    feeder = Feeder(config.load(config_path, one_quote=False), parse_duration(every) / SECOND)
+    _serve(feeder.run, feeder.stop)

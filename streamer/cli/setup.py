@@ -1,0 +1,128 @@
+"""The commands that come before a run: init, check, and the lists of what can be chosen."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamer.cli.common import config_option, json_option, print_json, printable, show, table
+from streamer.errors import InputError
+
+
+@click.command()
+@config_option
+@click.argument("symbols", nargs=-1)
+@click.option("--exchange", default="coinbase", show_default=True, help="A ccxt exchange id, or `simulated`.")
+@click.option("--period", default="1m", show_default=True)
+def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str) -> None:
+    """Write a commented config for an exchange and symbols.
+
+    For example: streamer init --exchange kraken BTC/EUR ETH/EUR
+    """
+    from streamer.market.symbols import normalise_all, shared_quote
+    from streamer.times import parse_duration
+
+    chosen = normalise_all([s for text in symbols for s in text.split(",") if s] or ["BTC/USD", "ETH/USD", "SOL/USD"])
+    shared_quote(chosen)
+    parse_duration(period)
+    source = 'adapter = "simulated"'
+    if exchange != "simulated":
+        from streamer.feeds.loading import ccxt_adapter
+
+        ccxt_adapter(exchange)  # refuses an exchange that ccxt does not have
+        source = f'adapter = "ccxt"            # `streamer adapters` lists the others\nexchange = "{exchange.lower()}"'
+    template = Path(__file__).with_name("config.template").read_text("utf-8")
+    text = template.format(period=json.dumps(period), source=source, symbols=json.dumps(chosen, ensure_ascii=False))
+    try:
+        with config_path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{config_path} exists, and was left as it is; choose another with -c") from None
+    flag = "" if config_path == Path("config.toml") else f" -c {config_path}"
+    click.echo(f"Wrote {config_path}. Next: `streamer check{flag}`, then `streamer run{flag}`.")
+
+
+@click.command()
+@config_option
+@click.option(
+    "--wait",
+    type=click.FloatRange(min=0.1),
+    default=15,
+    show_default=True,
+    help="Seconds to wait for prices.",
+)
+def check(config_path: Path, wait: float) -> None:
+    """Test the config, the exchange, the broker and the state folder."""
+    import asyncio
+    import logging
+
+    from streamer import config, logs
+    from streamer.cli.checks import run_checks
+
+    logs.configure(logging.ERROR)
+    raise SystemExit(asyncio.run(run_checks(config.load(config_path), wait)))
+
+
+def _described(name: str, find: Any, skip: int, *attributes: str) -> dict[str, Any]:
+    from streamer import options
+
+    try:
+        kind = find(name)
+        about = (kind.__doc__ or "").strip().partition("\n")[0]
+        extra = {attribute: getattr(kind, attribute) for attribute in attributes}
+        return {"name": name, "about": about, "options": options.summary(kind, skip), **extra}
+    except InputError as error:
+        return {"name": name, "broken": str(error)}
+
+
+def _list(entries: list[dict[str, Any]], as_json: bool) -> None:
+    if as_json:
+        print_json(entries)
+        return
+    rows = []
+    for entry in entries:
+        facts = {**entry, "options": ", ".join(entry.get("options", ()))}
+        lines = [f"{key}: {facts[key]}" for key in ("options", "guarantee", "cost", "broken") if facts.get(key)]
+        rows.append([entry["name"], printable("\n".join(filter(None, [entry.get("about"), *lines])) + "\n")])
+    show(table(["Name", "About"], rows, left=(0, 1)))
+
+
+@click.command()
+@json_option
+def adapters(as_json: bool) -> None:
+    """List the feeds that are installed, with their options."""
+    from streamer import plugins
+    from streamer.feeds.loading import find_adapter
+
+    _list(
+        [_described(name, find_adapter, 0) for name in sorted(plugins.registered("streamer.adapters"))],
+        as_json,
+    )
+
+
+@click.command()
+@json_option
+def learners(as_json: bool) -> None:
+    """List the learners, with options, guarantee and cost."""
+    from streamer.learners.registry import find, names
+
+    _list([_described(name, find, 1, "guarantee", "cost") for name in names()], as_json)
+
+
+@click.command()
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+@click.pass_context
+def completion(context: click.Context, shell: str) -> None:
+    """Print the script for a shell's tab completion.
+
+    For example, in ~/.bashrc: eval "$(streamer completion bash)"
+    """
+    from click.shell_completion import get_completion_class
+
+    kind = get_completion_class(shell)
+    assert kind
+    click.echo(kind(context.find_root().command, {}, "streamer", "_STREAMER_COMPLETE").source())
+
+
+COMMANDS = [init, check, adapters, learners, completion]
