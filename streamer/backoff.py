@@ -1,6 +1,5 @@
 """Waiting between tries."""
 
-import asyncio
 import random
 
 
@@ -17,10 +16,3 @@ class Backoff:
     def delay(self) -> float:
         full, self._next = self._next, min(2 * self._next, self._cap)
         return full * random.uniform(0.5, 1.0)
-
-
-def honour_cancellation() -> None:
-    """For loops that never end: a library's clean-up, or `wait_for` in Python 3.11, can swallow a cancel."""
-    task = asyncio.current_task()
-    if task and task.cancelling():
-        raise asyncio.CancelledError

@@ -16,7 +16,7 @@ from streamer.bus.link import Link
 from streamer.bus.publisher import Publisher
 from streamer.config import Config
 from streamer.engine import Close, Command, Event, Listing, Outcome
-from streamer.errors import StateError, first_cause
+from streamer.errors import StateError
 from streamer.feeds.history import warmed_learner
 from streamer.feeds.loading import build_adapter
 from streamer.feeds.supervisor import Supervisor
@@ -25,6 +25,7 @@ from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.portfolio import Portfolio
 from streamer.store.token import ensure_token
+from streamer.tasks import race
 from streamer.times import SECOND, format_duration, rfc3339
 from streamer.trading.desk import Action
 from streamer.web.metrics import Metrics
@@ -56,21 +57,9 @@ class Daemon:
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
             await self._open(stack)
-            try:
-                async with asyncio.TaskGroup() as tasks:
-                    publishing = tasks.create_task(self._publisher.run(self.link))
-                    workers = [tasks.create_task(self._run_feed()), tasks.create_task(self._run_clock())]
-                    self.started.set()
-                    systemd.notify("READY=1")
-                    await self._stopping.wait()
-                    systemd.notify("STOPPING=1")
-                    for worker in workers:
-                        worker.cancel()
-                    self._publisher.finish()
-                    await asyncio.wait([publishing], timeout=_LAST_MESSAGES_SECONDS)
-                    publishing.cancel()
-            except ExceptionGroup as errors:
-                raise first_cause(errors) from None
+            self.started.set()
+            systemd.notify("READY=1")
+            await race(self._publisher.run(self.link), self._trade())
             if self._failure:
                 raise self._failure
             log.info("stopped", periods=self.portfolio.engine.periods, outbox=self.portfolio.store.outbox_depth())
@@ -107,18 +96,23 @@ class Daemon:
         for alert in self.portfolio.changes():
             self.alert(alert)
 
-    async def _run_feed(self) -> None:
+    async def _trade(self) -> None:
         try:
-            await self.feed.run()
+            await race(self._stopping.wait(), self._run_feed(), self._run_clock())
         except Exception as error:
             self._fail(error)
-            return
+        self.stop()
+        systemd.notify("STOPPING=1")
+        self._publisher.finish()
+        await asyncio.sleep(_LAST_MESSAGES_SECONDS)  # cut short when the publisher is done
+
+    async def _run_feed(self) -> None:
+        await self.feed.run()
         log.info("the feed has ended")
         engine = self.portfolio.engine
         if any(quote.seen >= engine.market.closed_at for quote in engine.market.board.quotes.values()):
             self._first_prices_by = 0
             self._close(engine.period_end)
-        self.stop()
 
     async def _run_clock(self) -> None:
         period, behind = self.config.settings.period_ns, False

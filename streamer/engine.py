@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, json
 
 from streamer.errors import InputError
 from streamer.learners.game import Game
@@ -160,7 +160,7 @@ def _identity(settings: Settings) -> dict[str, Any]:
     """The settings that a portfolio's history has no meaning without."""
     return {
         "learner": settings.learner,
-        "learner's options": settings.learner_options,
+        "learner's options": json.decode(json.encode(settings.learner_options)),  # a tuple is stored as a list
         "period": format_duration(settings.period_ns),
         "quote currency": settings.quote,
         "starting cash": settings.paper.cash,

@@ -11,15 +11,14 @@ import msgspec
 import structlog
 
 from streamer import messages, systemd
-from streamer.backoff import honour_cancellation
 from streamer.bus.link import Link
 from streamer.config import Config
-from streamer.errors import first_cause
 from streamer.feeds.loading import build_adapter
 from streamer.feeds.supervisor import Supervisor
 from streamer.market.adapter import Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard
+from streamer.tasks import honour_cancellation, race
 from streamer.trading.account import plain
 
 log = structlog.get_logger()
@@ -47,16 +46,10 @@ class Feeder:
         settings = self._config.settings
         supervisor = Supervisor(self._adapter, settings.symbols, settings.symbols, settings.checks, self)
         try:
-            async with Link(self._config.bus, self.alert) as link, asyncio.TaskGroup() as tasks:
+            async with Link(self._config.bus, self.alert) as link:
                 log.info("feeding", topic=self._topic("ticks"), bus=link.url, feeder=self._id)
-                workers = [tasks.create_task(job) for job in (supervisor.run(), link.run(self._serve), _watchdog())]
-                workers[0].add_done_callback(lambda task: self.stop())
                 systemd.notify("READY=1")
-                await self._stopping.wait()
-                for worker in workers:
-                    worker.cancel()
-        except ExceptionGroup as errors:
-            raise first_cause(errors) from None
+                await race(self._stopping.wait(), supervisor.run(), link.run(self._serve), _watchdog())
         finally:
             await self._adapter.close()
 

@@ -50,7 +50,7 @@ class Summary:
             else ""
         )
         label = "SIMULATED prices: " if self.simulated else ""
-        return f"{label}{len(self.settings.symbols)} assets, {self.periods:,} periods{span}"
+        return f"{label}{_counted(len(self.settings.symbols), 'asset')}, {_counted(self.periods, 'period')}{span}"
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         headings = ["Learner", "Wealth", "Annual\nreturn", "Annual\nvol.", "Sharpe", "Max\ndrawdown"]
@@ -124,6 +124,10 @@ def summarise(
         dropped=dict(dropped),
         alerts=alerts,
     )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _figure(value: float) -> str:

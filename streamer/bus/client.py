@@ -10,9 +10,9 @@ from pathlib import Path
 
 import aiomqtt
 
-from streamer.backoff import honour_cancellation
 from streamer.config import Bus
 from streamer.errors import InputError
+from streamer.tasks import honour_cancellation
 
 PASSWORD_VARIABLE = "STREAMER_MQTT_PASSWORD"
 _TIMEOUT = 5.0

@@ -7,12 +7,13 @@ from collections.abc import Awaitable, Callable
 import aiomqtt
 import structlog
 
-from streamer.backoff import Backoff, honour_cancellation
+from streamer.backoff import Backoff
 from streamer.bus.client import Broker
 from streamer.bus.embedded import EmbeddedBroker
 from streamer.config import Bus
 from streamer.errors import describe
 from streamer.market.alerts import Alert
+from streamer.tasks import honour_cancellation, race
 
 log = structlog.get_logger()
 
@@ -46,11 +47,8 @@ class Link:
         will: Callable[[], aiomqtt.Will] | None = None,
     ) -> None:
         """Call `serve` with each new connection, until it returns."""
-        async with asyncio.TaskGroup() as tasks:
-            guard = tasks.create_task(self._embedded.supervise(self._alert)) if self._embedded else None
-            await self._reconnect(serve, identifier, will)
-            if guard:
-                guard.cancel()
+        guard = [self._embedded.supervise(self._alert)] if self._embedded else []
+        await race(self._reconnect(serve, identifier, will), *guard)
 
     async def _reconnect(
         self,
@@ -69,10 +67,10 @@ class Link:
                     self.connected, self.problem, failures = True, None, 0
                     await serve(client)
                 return
-            except* aiomqtt.MqttError as errors:
+            except (aiomqtt.MqttError, OSError) as error:
                 if self.connected and time.monotonic() - since > 5:
                     backoff.reset()
-                outage_begins, self.problem = self.problem is None, describe(errors)
+                outage_begins, self.problem = self.problem is None, describe(error)
                 text = f"no connection to the broker at {self.url}; trying again until there is"
                 if outage_begins:
                     self._alert(Alert("broker-down", f"{text} ({self.problem})"))

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import aiomqtt
 
-from streamer.backoff import honour_cancellation
 from streamer.bus.link import Link
 from streamer.messages import Message
+from streamer.tasks import honour_cancellation, race
 
 _RETAINED = ("portfolio", "status")
 
@@ -68,10 +68,7 @@ class Publisher:
         await client.subscribe(self._topic("status"), qos=1)
         if self._on_command:
             await client.subscribe(self._topic("commands"), qos=1)
-        async with asyncio.TaskGroup() as tasks:
-            listener = tasks.create_task(self._listen(client))
-            await self._drain(client)
-            listener.cancel()
+        await race(self._drain(client), self._listen(client))
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         """Also the only way that an idle client learns of a lost broker."""

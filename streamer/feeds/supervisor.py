@@ -13,12 +13,13 @@ from typing import Literal, Protocol
 
 import structlog
 
-from streamer.backoff import Backoff, honour_cancellation
+from streamer.backoff import Backoff
 from streamer.errors import EndOfFeed, FeedError, InputError, describe, first_cause
 from streamer.feeds.loading import list_instruments
 from streamer.market.adapter import Adapter, Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.settings import Checks
+from streamer.tasks import honour_cancellation, race
 from streamer.times import SECOND, parse_duration
 
 log = structlog.get_logger()
@@ -57,7 +58,7 @@ class Supervisor:
         self._live_since: float | None = None
         self._ever_live = False
         self.backoff = Backoff(0.25, 30.0)
-        self.state: Literal["connecting", "live", "down"] = "connecting"
+        self.state: Literal["connecting", "receiving", "down"] = "connecting"
         self.problem: str | None = None
         self.ticks = self.reconnections = 0
 
@@ -65,9 +66,8 @@ class Supervisor:
         """Returns when a finite feed ends. Raises only for a mistake in the config, found at the start."""
         while True:
             try:
-                await self._connect()
+                await race(self._connect())  # in a task of its own, whatever an adapter does to that task
             except Exception as wrapped:
-                honour_cancellation()
                 error = first_cause(wrapped)
                 if isinstance(error, EndOfFeed):
                     return
@@ -105,11 +105,11 @@ class Supervisor:
         # Even groups, so that no connection is left with only a quiet coin or two.
         count = math.ceil(len(active) / (self._adapter.max_symbols or len(active)))
         heard = [True] * count
-        async with asyncio.TaskGroup() as tasks:
-            for group in range(count):
-                tasks.create_task(self._pump(active[group::count], heard, group))
-            tasks.create_task(self._watch_for_silence(heard))
-            tasks.create_task(self._watch_the_listing(instruments, len(active) < len(self._symbols)))
+        await race(
+            *(self._pump(active[group::count], heard, group) for group in range(count)),
+            self._watch_for_silence(heard),
+            self._watch_the_listing(instruments, len(active) < len(self._symbols)),
+        )
 
     async def _pump(self, symbols: Sequence[str], heard: list[bool], group: int) -> None:
         accept, stream = self._sink.tick, self._adapter.ticks(symbols)
@@ -133,7 +133,7 @@ class Supervisor:
             self._sink.alert(Alert("feed-restored", "prices are arriving"))
         elif self.state == "connecting":
             log.info("prices are arriving")
-        self.state, self.problem, self._live_since, self._ever_live = "live", None, time.monotonic(), True
+        self.state, self.problem, self._live_since, self._ever_live = "receiving", None, time.monotonic(), True
 
     async def _watch_for_silence(self, heard: list[bool]) -> None:
         looks = 10
@@ -155,7 +155,6 @@ class Supervisor:
             try:
                 now = await list_instruments(self._adapter, self._symbols, ())
             except Exception as error:
-                honour_cancellation()
                 log.warning("could not check the list of markets", error=describe(error))
                 continue
             if now != before:

@@ -21,6 +21,7 @@ function band(x, low, high) {
 function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
   const target = document.getElementById(id);
   const card = getComputedStyle(target.closest(".card"));
+  const narrow = target.clientWidth < 480;
   const grid = card.borderTopColor;
   const axis = { gridcolor: grid, linecolor: grid, zerolinecolor: grid, automargin: true, tickfont: { color: BENCHMARK } };
   const layout = {
@@ -28,10 +29,10 @@ function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: card.fontFamily, size: 12, color: card.color },
-    xaxis: { ...axis, type: "date", showgrid: false, nticks: 6, spikethickness: 1, spikecolor: BENCHMARK, ...xaxis },
+    xaxis: { ...axis, type: "date", showgrid: false, nticks: narrow ? 4 : 8, tickangle: 0, spikethickness: 1, spikecolor: BENCHMARK, ...xaxis },
     yaxis: { ...axis, fixedrange: true, ticklabelstandoff: 6, ...yaxis },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", ...(narrow && { xref: "container", font: { size: 10.5 } }) },
     hovermode: "x unified",
     hoverlabel: { bgcolor: card.backgroundColor, bordercolor: grid, namelength: 40 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll the page

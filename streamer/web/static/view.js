@@ -5,6 +5,7 @@ const $ = (id) => document.getElementById(id);
 const format = (options) => new Intl.NumberFormat("en-US", options).format;
 const cents = format({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const precise = format({ maximumSignificantDigits: 7 });
+const brief = format({ maximumSignificantDigits: 5 });
 const whole = format({});
 const share = format({ style: "percent", minimumFractionDigits: 2 });
 const signed = format({ style: "percent", minimumFractionDigits: 2, signDisplay: "exceptZero" });
@@ -52,7 +53,7 @@ function showFigures({ portfolio, quote, period, name, simulated, state }) {
   put("versus", signed(lead), tone(lead));
   put("benchmarks", `Buy-and-hold ${signed(wealth.buy_and_hold - 1)}, uniform ${signed(wealth.uniform - 1)}`);
   put("regret", low === null ? "Infinite" : `${low.toFixed(3)} to ${high.toFixed(3)}`);
-  put("learner", `${portfolio.learner.name}, ${whole(portfolio.learner.rounds)} rounds of ${period}`);
+  put("learner", `${portfolio.learner.name}, ${whole(portfolio.learner.rounds)} rounds\u00a0of\u00a0${period}`);
   put("fees", `${money(portfolio.fees)} ${quote}`);
   put("counts", `${whole(portfolio.seq)} ${portfolio.seq === 1 ? "rebalance" : "rebalances"}`);
 }
@@ -87,7 +88,7 @@ function showHoldings({ portfolio, quotes, quote: cash }) {
 function showHealth({ feed, bus }) {
   const dropped = Object.entries(feed.dropped).map(([reason, count]) => `${whole(count)} ${reason}`).join(", ");
   const rows = [
-    ["Feed", `${feed.adapter}, ${feed.state}`, `dot ${{ live: "good", connecting: "warn", down: "bad" }[feed.state]}`],
+    ["Feed", `${feed.adapter}, ${feed.state}`, `dot ${{ receiving: "good", connecting: "warn", down: "bad" }[feed.state]}`],
     ["Ticks", whole(feed.ticks)],
     ["Dropped", dropped || "none"],
     ["Reconnections", whole(feed.reconnections)],
@@ -105,7 +106,7 @@ function showEvents({ fills, alerts, time: now }) {
     make("td", "muted optional", one.order_id),
     make("td", one.side === "buy" ? "good" : "bad", one.side),
     make("td", "asset", one.symbol),
-    make("td", "", precise(one.amount)),
+    make("td", "", brief(one.amount)),
     make("td", "", precise(one.price)),
     make("td", "optional", Number(one.fee).toPrecision(3)))));
   fill("alerts", alerts.map(({ kind, time, message }) => make("li", "",

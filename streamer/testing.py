@@ -1,0 +1,125 @@
+"""A conformance suite for adapters. It needs the extra `portfolio-streamer[testing]`.
+
+class TestMyAdapter(AdapterConformance):
+    symbols = ("BTC/USD", "ETH/USD")
+
+    @pytest.fixture
+    def adapter(self, my_local_server):
+        return MyAdapter(url=my_local_server)
+"""
+
+import asyncio
+import inspect
+import math
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import suppress
+
+import pytest
+import pytest_asyncio
+
+from streamer import options
+from streamer.errors import EndOfFeed
+from streamer.market.adapter import Adapter, Instrument, Tick
+from streamer.market.symbols import normalise
+
+__all__ = ["AdapterConformance"]
+
+
+@pytest.mark.asyncio
+class AdapterConformance:
+    """Subclass it with `symbols` and a fixture `adapter`, whose feed must keep ticking for each of them."""
+
+    symbols: Sequence[str] = ()
+    timeout: float = 20.0
+
+    @pytest_asyncio.fixture
+    async def listed(self, adapter: Adapter) -> AsyncIterator[list[Instrument]]:
+        assert self.symbols, "set `symbols` to those that the test feed has"
+        try:
+            yield list(await asyncio.wait_for(adapter.instruments(self.symbols), self.timeout))
+        finally:
+            await adapter.close()
+
+    async def test_options_can_be_checked_in_a_config(self, adapter: Adapter) -> None:
+        assert isinstance(adapter, Adapter), "an adapter is a subclass of streamer.Adapter"
+        for name, parameter in options.parameters(type(adapter)).items():
+            assert parameter.annotation is not parameter.empty, f"the option {name} needs a type annotation"
+            assert name not in ("adapter", "symbols"), f"the key feed.{name} is streamer's own"
+
+    async def test_lists_each_symbol_once(self, listed: list[Instrument]) -> None:
+        assert all(isinstance(item, Instrument) for item in listed), "instruments() must return Instruments"
+        names = [item.symbol for item in listed if item.active]
+        for symbol in self.symbols:
+            assert symbol == normalise(symbol), f"{symbol} must be written BASE/QUOTE, in capitals"
+            assert names.count(symbol) == 1, f"{symbol} must be listed once, and active"
+
+    async def test_an_unknown_symbol_does_not_spoil_the_list(self, adapter: Adapter, listed: list[Instrument]) -> None:
+        found = await asyncio.wait_for(adapter.instruments([*self.symbols, "NOSUCHCOIN/USD"]), self.timeout)
+        assert set(self.symbols) <= {item.symbol for item in found}, "leave an unknown symbol out; keep the rest"
+
+    async def test_gives_good_ticks_for_every_symbol(self, adapter: Adapter, listed: list[Instrument]) -> None:
+        for tick in await self._one_round(adapter, self.symbols):
+            assert isinstance(tick.bid, float) and isinstance(tick.ask, float), f"prices must be floats: {tick}"
+            assert 0 < tick.bid <= tick.ask < math.inf, f"the bid must be above 0 and not above the ask: {tick}"
+            if tick.stamp_ms is not None:
+                assert 1e11 < tick.stamp_ms < 2000 * time.time(), f"stamp_ms must be milliseconds from 1970: {tick}"
+
+    async def test_gives_only_the_symbols_asked_for(self, adapter: Adapter, listed: list[Instrument]) -> None:
+        ticks = await self._one_round(adapter, self.symbols[-1:], at_least=3)
+        assert {tick.symbol for tick in ticks} == {self.symbols[-1]}, "ticks came for a symbol not asked for"
+
+    async def test_can_connect_again(self, adapter: Adapter, listed: list[Instrument]) -> None:
+        await self._one_round(adapter, self.symbols)
+        await asyncio.wait_for(adapter.instruments(self.symbols), self.timeout)
+        assert await self._one_round(adapter, self.symbols)
+
+    async def test_stops_when_cancelled_and_leaves_no_task(self, adapter: Adapter, listed: list[Instrument]) -> None:
+        before, ticking = self._tasks(), asyncio.Event()
+
+        def never_enough(tick: Tick) -> bool:
+            ticking.set()
+            return False
+
+        reader = asyncio.create_task(_read(adapter, self.symbols, never_enough))
+        await asyncio.wait_for(ticking.wait(), self.timeout)
+        reader.cancel()
+        await asyncio.wait([reader], timeout=self.timeout)
+        assert reader.cancelled(), "ticks() must let a cancellation through"
+        if left := self._tasks() - before:
+            _, left = await asyncio.wait(left, timeout=min(self.timeout, 2))
+        assert not left, f"ticks() must end the tasks that it starts: {left}"
+
+    async def _one_round(self, adapter: Adapter, symbols: Sequence[str], at_least: int = 1) -> list[Tick]:
+        ticks: list[Tick] = []
+        awaited = set(symbols)
+
+        def enough(tick: Tick) -> bool:
+            assert isinstance(tick, Tick), f"ticks() must yield Ticks, not {tick!r}"
+            ticks.append(tick)
+            awaited.discard(tick.symbol)
+            return not awaited and len(ticks) >= at_least
+
+        with suppress(TimeoutError, EndOfFeed):
+            await asyncio.wait_for(_read(adapter, symbols, enough), self.timeout)
+        assert not awaited, f"no tick came for {sorted(awaited)}"
+        return ticks
+
+    @staticmethod
+    def _tasks() -> set[asyncio.Task[object]]:
+        """Every task but those of an aiohttp test server in the same loop."""
+        return {task for task in asyncio.all_tasks() if "RequestHandler" not in repr(task.get_coro())}
+
+
+async def _read(adapter: Adapter, symbols: Sequence[str], enough: Callable[[Tick], bool]) -> None:
+    stream = adapter.ticks(symbols)
+    assert inspect.isasyncgen(stream), "ticks() must be an async generator: `async def` with `yield`"
+    try:
+        count = 0
+        async for tick in stream:
+            if enough(tick):
+                return
+            if not (count := count + 1) % 100:
+                await asyncio.sleep(0)
+    finally:
+        await stream.aclose()
