@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo run test lint install bench learner-study clean
+.PHONY: demo run test test-install lint install bench learner-study clean
 
 demo: install
 	$(BIN)/streamer demo $(ARGS)
@@ -10,7 +10,10 @@ run: install
 	$(BIN)/streamer run $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -n 3 --dist worksteal --doctest-modules tests streamer/learners $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal --doctest-modules --ignore tests/installed.py tests streamer/learners $(ARGS)
+
+test-install: .venv/dev
+	$(BIN)/pytest tests/installed.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,0 +1,102 @@
+"""The dashboard and the report in headless Chromium."""
+
+import re
+
+import pytest
+from playwright.async_api import async_playwright, expect
+
+from tests.support import needs
+from tests.support.running import closes, command, daemon_in_loop, write_config
+from tests.support.waiting import free_port
+
+HOSTILE = "<IMG SRC=X ONERROR=ALERT(1)>"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+async def page():
+    path = needs.program("chromium", "chromium-browser", "google-chrome")
+    # The browser may look up no name, so it can reach nothing but loopback.
+    flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=path, args=flags)
+        page = await browser.new_page()
+        page.errors, page.requested = [], []
+        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("request", lambda request: page.requested.append(request.url))
+        yield page
+        await browser.close()
+
+
+def points(page, chart="equity-chart"):
+    return page.evaluate(f"document.getElementById('{chart}').data[0].x.length")
+
+
+async def test_the_demos_dashboard_updates_pauses_and_resumes(page, spawn):
+    demo = spawn("demo")
+    await demo.until(lambda: len(demo.out) > 4)
+    url, config = demo.out[1].split()[1], demo.out[3].split()[-1]
+    await page.goto((await command("dashboard", "-c", config)).stdout.strip())
+    await expect(page.locator("#badge")).to_have_text("SIMULATED")
+    await expect(page.locator("#fills tr").first).to_contain_text("demo-")
+    await expect(page.locator("#equity")).not_to_have_text(await page.inner_text("#equity"))
+    await expect(page.locator("#equity-chart .trace.scatter")).to_have_count(3)
+
+    for button, state in [("Pause", "paused"), ("Resume", "running")]:
+        await page.get_by_role("button", name=button).click()
+        await expect(page.locator("#state")).to_have_text(state)
+        assert state in (await command("status", "-c", config)).stdout
+    await page.get_by_role("button", name="Sell all").click()
+    await page.get_by_role("button", name="Sell everything").click()
+    await expect(page.locator("#holdings tr").last).to_contain_text("100.00%")
+
+    before = await points(page)
+    await page.reload()
+    await expect(page.locator("#state")).to_have_text("paused")
+    assert await points(page) >= before
+    assert page.errors == [] and "token" not in page.url
+    assert all(request.startswith(url) for request in page.requested)
+    await demo.stop()
+
+
+async def test_a_hundred_assets_on_a_phone_hostile_text_and_a_lost_daemon(page, tmp_path):
+    feed = {"adapter": "simulated", "symbols": [f"{HOSTILE}/USD", *(f"C{n}/USD" for n in range(99))]}
+    config = write_config(tmp_path, period="500ms", feed=feed, web={"listen": f"127.0.0.1:{free_port()}"})
+    await page.set_viewport_size({"width": 375, "height": 700})
+    async with daemon_in_loop(config) as daemon:
+        periods = (await closes(daemon, 2))["period"]
+        await page.goto(daemon.web_url)
+        await expect(page.locator("#holdings tr")).to_have_count(101)
+        await expect(page.locator("#holdings tr").first).to_contain_text(HOSTILE)
+        assert await page.evaluate("document.documentElement.scrollWidth") <= 375
+        await page.fill("#filter", "c98")
+        await expect(page.locator("#holdings tr")).to_have_count(1)
+
+        await page.get_by_role("button", name="Pause").click()
+        await page.get_by_label("Token").fill(daemon.token)
+        await page.keyboard.press("Enter")
+        await expect(page.locator("#state")).to_have_text("paused")
+        assert page.errors == [] and await page.locator("main img").count() == 0
+    await expect(page.locator("#banner")).to_contain_text("No answer from the daemon")
+    await expect(page.locator("#resume")).to_be_disabled()
+    async with daemon_in_loop(config):
+        await expect(page.locator("#banner")).to_be_hidden()
+        assert await points(page) >= periods
+
+
+async def test_the_report_stands_alone(page, tmp_path):
+    rows = "".join(f"2024-01-{day:02},{100 + day % 3},{50 - day}\n" for day in range(1, 29))
+    (tmp_path / "prices.csv").write_text(f"time,</script>{HOSTILE},B\n{rows}")
+    report = tmp_path / "report.html"
+    await command(
+        "backtest", tmp_path / "prices.csv", "--learner", "small-loss", "--learner", "olmar", "--report", report
+    )
+    await page.goto(report.as_uri())
+    for chart in ("equity", "drawdown", "costs", "weights", "regret"):
+        await expect(page.locator(f"#{chart} .scatterlayer .trace").first).to_be_attached()
+        assert await points(page, chart) >= 28
+    await page.select_option("#chosen", label="olmar")
+    await expect(page.locator("#regret-title")).to_have_text("Regret of olmar")
+    await expect(page.locator("#weights .legend")).to_contain_text(re.compile(re.escape(HOSTILE)))
+    assert (page.errors, page.requested) == ([], [report.as_uri()])

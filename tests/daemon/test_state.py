@@ -1,0 +1,175 @@
+"""Kills, damage, a full disk, and what is kept."""
+
+import asyncio
+import csv
+import json
+import os
+import random
+import resource
+import signal
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from streamer import InputError
+from streamer.messages import Message
+from streamer.store import state
+from streamer.store.state import Store
+from tests.support.bus import assert_reconciles
+from tests.support.running import SYMBOLS, closes, command, daemon_in_loop, streamer, write_config
+from tests.support.waiting import until
+
+
+async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spawn, subscribe):
+    subscriber, dice = await subscribe(mosquitto.port), random.Random(7)
+    feed = {"adapter": "simulated", "rate": 500, "crash_at": 0}
+    config = write_config(tmp_path, period="5ms", feed=feed, bus={"url": mosquitto.url}, record={"enabled": True})
+    for kill in range(int(os.environ.get("STREAMER_KILLS", 10))):
+        daemon = spawn("run", "-c", config)
+        if kill % 5:  # the others fall during start-up
+            await daemon.logged("connected to the broker")
+        await asyncio.sleep(dice.uniform(0, 0.25 if kill % 5 else 1.2))
+        daemon.kill()
+        assert daemon.popen.returncode == -signal.SIGKILL, daemon.err
+    await until(lambda: subscriber.last("status")["state"] == "offline")  # the last will
+
+    last = await command("run", "-c", config, "--periods", 20)
+    periods = json.loads(last.stderr.splitlines()[-1])["periods"]
+    await until(lambda: subscriber.last("portfolio")["period"] == periods)
+    assert_reconciles(subscriber)
+    assert len(subscriber.rebalances("orders")) == subscriber.last("portfolio")["seq"] > 10
+    seen = {}
+    assert all(seen.setdefault(message["period"], message) == message for message in subscriber.on("portfolio"))
+    assert list(seen) == list(range(1, periods + 1))
+    assert "unfinished" in (await command("backtest", tmp_path / "state/recordings")).stderr
+
+
+@pytest.fixture
+async def used(tmp_path):
+    """A config whose portfolio has traded."""
+    config = write_config(tmp_path, period="10ms")
+    async with daemon_in_loop(config) as daemon:
+        await until(lambda: daemon.portfolio.engine.desk.seq >= 5)
+    return config
+
+
+def run_sql(statement):
+    def change(path):
+        with closing(sqlite3.connect(path)) as db, db:
+            db.execute(statement)
+
+    return change
+
+
+def overwrite(start, length):
+    return lambda path: path.write_bytes(
+        (data := path.read_bytes())[:start] + b"\xff" * length + data[start + length :]
+    )
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (run_sql("PRAGMA user_version = 99"), "later version"),
+        (run_sql("UPDATE engine SET crc = crc + 1"), "damaged.*checksum"),
+        (run_sql("DELETE FROM engine"), "damaged"),
+        (run_sql("DELETE FROM rebalances WHERE seq = 2"), "damaged"),
+        (lambda path: path.write_bytes(b""), "damaged"),
+        (lambda path: os.truncate(path, 9000), "damaged"),
+        (overwrite(0, 50), "damaged"),
+        (overwrite(8192, 4096), "damaged"),
+    ],
+)
+async def test_a_later_or_damaged_file_is_refused_and_left_untouched(used, damage, message):
+    path = used.parent / "state/main.sqlite"
+    damage(path)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=message):
+        Store(path)
+    assert path.read_bytes() == before
+
+
+async def test_a_second_daemon_on_the_same_state_is_refused(tmp_path):
+    config = write_config(tmp_path)
+    async with daemon_in_loop(config) as daemon:
+        assert "another daemon is already using" in (await command("run", "-c", config, code=1)).stderr
+        await closes(daemon)
+        await command("status", "-c", config)
+
+
+async def test_a_full_disk_halts_trading_and_corrupts_nothing(tmp_path, mosquitto, spawn, subscribe):
+    subscriber = await subscribe(mosquitto.port)
+    config = write_config(tmp_path, period="20ms", bus={"url": mosquitto.url}, record={"enabled": True})
+    daemon = spawn("run", "-c", config)
+    await daemon.until(lambda: subscriber.on("fills"))
+    # The kernel now refuses every write to a file, as it does on a full disk.
+    resource.prlimit(daemon.popen.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    await daemon.until(lambda: subscriber.alerts("disk-full") and subscriber.last("status")["state"] == "halted")
+    halted_at = subscriber.last("portfolio")["period"]
+    assert "not carried out" in (await command("liquidate", "-c", config, code=1)).stderr
+    assert (subscriber.last("portfolio")["period"], len(subscriber.alerts("disk-full"))) == (halted_at, 1)
+
+    resource.prlimit(daemon.popen.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    await daemon.until(
+        lambda: subscriber.alerts("disk-restored") and subscriber.last("portfolio")["period"] > halted_at + 9
+    )
+    await daemon.stop()
+    assert_reconciles(subscriber)
+    await command("check", "-c", config)
+    await command("backtest", tmp_path / "state/recordings")
+
+
+async def test_a_changed_config_keeps_the_history(used):
+    feed = {"adapter": "simulated", "symbols": ["BBB/USD", "CCC/USD"], "rate": 100}
+    async with daemon_in_loop(write_config(used.parent, period="10ms", feed=feed)) as daemon:
+        assert daemon.portfolio.engine.desk.seq >= 5
+        await until(lambda: (b := daemon.status()["portfolio"]["balances"])["AAA"] == "0" != b["CCC"])
+        assert {"symbol-added", "symbol-removed"} <= {alert["kind"] for alert in daemon.status()["alerts"]}
+    before = (used.parent / "state/main.sqlite").read_bytes()
+    error = (await command("run", "-c", write_config(used.parent, period="1m"), code=2)).stderr
+    assert "period changed from 10ms to 1m" in error and "set another `name`" in error
+    assert (used.parent / "state/main.sqlite").read_bytes() == before
+
+
+async def test_export_works_beside_the_daemon_and_fills_a_gap(tmp_path, mosquitto, subscribe):
+    subscriber = await subscribe(mosquitto.port)
+    feed = {"adapter": "simulated", "symbols": ["=CMD()/USD", *SYMBOLS], "rate": 100}
+    config = write_config(tmp_path, period="20ms", feed=feed, bus={"url": mosquitto.url})
+    async with daemon_in_loop(config):
+        await until(lambda: len(subscriber.on("fills")) >= 5)
+        lines = (await command("export", "fills", "-c", config, "--from-seq", 3, "--format", "jsonl")).stdout
+        third = subscriber.rebalances("fills")[2]
+        envelope = {"seq": 3, "time": third["time"], "simulated": True}
+        assert [json.loads(line) for line in lines.splitlines()][: len(third["fills"])] == [
+            envelope | fill for fill in third["fills"]
+        ]
+        first = next(csv.DictReader((await command("export", "-c", config)).stdout.splitlines()))
+        assert (first["symbol"], first["amount"]) == ("'=CMD()/USD", subscriber.on("fills")[0]["fills"][0]["amount"])
+        equity = list(csv.DictReader((await command("export", "equity", "-c", config)).stdout.splitlines()))
+        assert [row["equity"] for row in equity[:5]] == [m["equity"] for m in subscriber.on("portfolio")[:5]]
+
+
+def test_export_with_no_state_says_so(tmp_path):
+    assert "there is no state" in streamer("export", "-c", write_config(tmp_path), code=2).stderr
+
+
+def test_history_is_thinned_to_its_bound():
+    kept = set()
+    for period in range(1, 128_001):
+        kept.add(period)
+        kept.difference_update(state.thinned_at(period))
+    assert kept >= {1, *range(127_001, 128_001)}
+    assert len(kept) == pytest.approx(1000 + 500 * 7, abs=2)
+
+
+def test_the_outbox_keeps_every_order_and_only_the_newest_updates(tmp_path, monkeypatch):
+    monkeypatch.setattr(state, "WAITING_UPDATES", 3)
+    monkeypatch.setattr(state, "KEPT_ALERTS", 4)
+    with closing(Store(tmp_path / "x.sqlite")) as store:
+        for number in range(10):
+            store.commit(None, [Message(topic, b"%d" % number) for topic in ("orders", "fills", "alerts")], 0)
+        waiting = [(topic, int(payload)) for _, topic, payload in store.waiting()]
+        assert [number for topic, number in waiting if topic == "orders"] == list(range(10))
+        assert [number for topic, number in waiting if topic == "alerts"] == [7, 8, 9]
+        assert store.recent_alerts(100) == [b"9", b"8", b"7", b"6"]

@@ -1,0 +1,103 @@
+"""Every built-in adapter, and the guide's, passes the suite. Broken ones do not."""
+
+import asyncio
+import runpy
+
+import pytest
+from streamer_adapters.binance import BinanceAdapter
+from streamer_adapters.ccxt_feed import CcxtAdapter
+from streamer_adapters.mqtt import MqttAdapter
+from streamer_adapters.replay import ReplayAdapter
+from streamer_adapters.simulated import SimulatedAdapter
+
+from streamer import Adapter, Instrument, Tick, config
+from streamer.feeder import Feeder
+from streamer.testing import AdapterConformance
+from tests.support import needs
+from tests.support.exchange import Scripted
+from tests.support.running import SYMBOLS, write_config
+
+
+class Conformance(AdapterConformance):
+    __test__ = False
+    symbols = SYMBOLS
+
+    def __init_subclass__(cls):
+        cls.__test__ = True
+
+
+class TestSimulated(Conformance):
+    @pytest.fixture
+    def adapter(self):
+        return SimulatedAdapter(rate=100)
+
+
+class TestReplay(Conformance):
+    @pytest.fixture
+    def adapter(self, tmp_path):
+        (tmp_path / "prices.csv").write_text("AAA,BBB\n" + "1.5,2.5\n" * 2000)
+        return ReplayAdapter(tmp_path / "prices.csv", speed=86400 * 100)
+
+
+class TestCcxt(Conformance):
+    @pytest.fixture(params=["binanceus", "coinbase"])
+    async def adapter(self, request):
+        async with Scripted(request.param) as server:
+            yield CcxtAdapter(**server.ccxt_options())
+
+
+class TestBinance(Conformance):
+    @pytest.fixture
+    async def adapter(self):
+        async with Scripted() as server:
+            yield BinanceAdapter(**server.native_options())
+
+
+class TestGuide(Conformance):
+    @pytest.fixture
+    async def adapter(self):
+        example = runpy.run_path(needs.ROOT / "examples/coinbase-adapter/my_coinbase.py")
+        async with Scripted("coinbaseexchange") as server:
+            yield example["MyCoinbase"](*server.native_options().values())
+
+
+class TestMqtt(Conformance):
+    @pytest.fixture
+    async def adapter(self, mosquitto, tmp_path):
+        feeder = Feeder(config.load(write_config(tmp_path, bus={"url": mosquitto.url})), 0.01)
+        task = asyncio.create_task(feeder.run())
+        yield MqttAdapter(mosquitto.url)
+        feeder.stop()
+        await task
+
+
+class Faulty(Adapter):
+    def __init__(self, tick: Tick, leaks: bool = False):
+        self.tick, self.leaks, self.tasks = tick, leaks, []
+
+    async def instruments(self, symbols):
+        return [Instrument("AAA/USD")]
+
+    async def ticks(self, symbols):
+        if self.leaks:
+            self.tasks.append(asyncio.create_task(asyncio.Event().wait()))
+        while True:
+            yield self.tick
+            await asyncio.sleep(0)
+
+
+@pytest.mark.parametrize(
+    ("adapter", "check", "message"),
+    [
+        (Faulty(Tick("AAA/USD", "1", "2")), "gives_good_ticks_for_every_symbol", "must be floats"),
+        (Faulty(Tick("AAA/USD", 2.0, 1.0)), "gives_good_ticks_for_every_symbol", "not above the ask"),
+        (Faulty(Tick("AAA/USD", 1.0, 1.0, 1.7e9)), "gives_good_ticks_for_every_symbol", "milliseconds"),
+        (Faulty(Tick("AAAUSD", 1.0, 1.0)), "gives_good_ticks_for_every_symbol", "no tick came"),
+        (Faulty(Tick("AAA/USD", 1.0, 1.0), True), "stops_when_cancelled_and_leaves_no_task", "must end the tasks"),
+    ],
+)
+async def test_the_suite_catches_a_faulty_adapter(adapter, check, message):
+    suite = AdapterConformance()
+    suite.symbols, suite.timeout = ["AAA/USD"], 0.3
+    with pytest.raises(AssertionError, match=message):
+        await getattr(suite, f"test_{check}")(adapter, [])

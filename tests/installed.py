@@ -1,0 +1,59 @@
+"""Installs the product as users do. It needs the package index, so `make test-install` runs it apart."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import needs
+from tests.support.bus import assert_reconciles
+from tests.support.exchange import Scripted
+from tests.support.running import write_config
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def environment(folder, *packages):
+    run(sys.executable, "-m", "venv", folder / "venv")
+    run(folder / "venv/bin/pip", "install", *packages)
+    return folder / "venv/bin"
+
+
+def test_from_a_local_git_url(tmp_path):
+    programs = environment(tmp_path, f"git+{needs.ROOT.as_uri()}")
+    assert "period 5" in run(programs / "streamer", "demo", "--periods", "5", cwd=tmp_path)
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    """With the guide's adapter beside it, as a package of its own."""
+    folder = tmp_path_factory.mktemp("wheel")
+    shutil.copytree(needs.ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "state"))
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, folder / "source")
+    return environment(folder, *folder.glob("*.whl"), folder / "source/examples/coinbase-adapter")
+
+
+def test_from_a_wheel(from_wheel, tmp_path):
+    assert "period 5" in run(from_wheel / "streamer", "demo", "--periods", "5", cwd=tmp_path)
+    (tmp_path / "p.csv").write_text("AA,BB\n1,2\n2,1\n1,2\n")
+    run(from_wheel / "streamer", "init", cwd=tmp_path)
+    run(from_wheel / "streamer", "backtest", "p.csv", "--report", "r.html", cwd=tmp_path)
+    assert "Plotly.react" in (tmp_path / "r.html").read_text()
+
+
+async def test_the_guides_adapter_trades_as_its_own_package(from_wheel, tmp_path, mosquitto, subscribe, spawn):
+    subscriber = await subscribe(mosquitto.port)
+    assert "my-coinbase" in run(from_wheel / "streamer", "adapters", cwd=tmp_path)
+    async with Scripted("coinbaseexchange") as server:
+        feed = {"adapter": "my-coinbase", "rest": f"http://{server.address}", "ws": f"ws://{server.address}"}
+        config = write_config(tmp_path, feed=feed, bus={"url": mosquitto.url})
+        daemon = spawn("run", "-c", config, "--periods", 3, python=from_wheel / "python", cwd=tmp_path)
+        assert await daemon.exits() == 0
+    await daemon.until(lambda: subscriber.on("portfolio"))
+    assert subscriber.last("portfolio")["prices"] == {"AAA/USD": "100", "BBB/USD": "10"}
+    assert_reconciles(subscriber)

@@ -1,0 +1,65 @@
+"""Drives a bare engine, one period at a time."""
+
+import json
+
+from streamer import Instrument, Tick, messages
+from streamer.engine import Close, Command, Engine, Listing
+from streamer.settings import Settings
+from streamer.store.codec import pack, unpack
+from streamer.times import MINUTE, SECOND
+from tests.support.bus import conforms
+
+START = 1_700_000_040 * SECOND  # on a minute
+
+
+class Driver:
+    def __init__(self, symbols=("A/USD", "B/USD"), rules=None, **settings):
+        self.now, self.rules, self.published = START, rules or {}, []
+        self.engine = Engine(Settings(symbols=tuple(symbols), **settings))
+        self.relist()
+
+    def relist(self, without=()):
+        listed = [Instrument(s, **self.rules) for s in self.engine.market.symbols if s not in without]
+        return self.handle(Listing(self.now, tuple(listed)))
+
+    def restart(self, settings=None):
+        self.engine = Engine(settings or self.engine.settings, unpack(pack(self.engine.state())))
+
+    def tick(self, coin, bid, ask=None, **more):
+        return self.engine.tick(self.now + 50 * SECOND, Tick(f"{coin}/USD", bid, bid if ask is None else ask, **more))
+
+    def close(self, **candles):
+        """Closes a period, after a candle for each coin named. Returns its messages by topic."""
+        for coin, price in candles.items():
+            self.tick(coin, float(price), candle=True)
+        self.now += MINUTE
+        return self.handle(Close(self.now))
+
+    def command(self, action):
+        return self.handle(Command(self.now + 55 * SECOND, action))
+
+    def handle(self, event):
+        found = {"alerts": []}
+        for topic, payload in messages.for_outcome(self.engine, self.engine.handle(event)):
+            self.published.append((topic, payload))
+            message = json.loads(payload)
+            if topic == "alerts":
+                found["alerts"].append(message)
+            else:
+                found[topic] = message
+        return found
+
+    def sent(self, topic):
+        return [conforms(topic, json.loads(payload)) for where, payload in self.published if where == topic]
+
+    @property
+    def dropped(self):
+        return dict(+self.engine.market.board.dropped)
+
+
+def trades(result):
+    return [(order["side"], order["symbol"][0]) for order in result.get("orders", {"orders": []})["orders"]]
+
+
+def kinds(result):
+    return [alert["kind"] for alert in result["alerts"]]

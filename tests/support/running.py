@@ -1,0 +1,131 @@
+"""The product, run as a user runs it or inside the test's own loop."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from streamer import config
+from streamer.daemon import Daemon
+from tests.support.waiting import until
+
+SYMBOLS = ["AAA/USD", "BBB/USD"]
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)
+
+
+def write_config(folder, file="config.toml", **tables):
+    """A quick simulated portfolio on free ports, with `tables` laid over it."""
+    settings = {
+        "period": "50ms",
+        "feed": {"adapter": "simulated", "symbols": SYMBOLS, "rate": 100, "crash_at": 0},
+        "rebalance": {"band": 0.001},
+        "bus": {"url": "embedded://127.0.0.1:0"},
+        "web": {"listen": "127.0.0.1:0"},
+        **tables,
+    }
+    settings["feed"] = {"symbols": SYMBOLS, **settings["feed"]}
+    folder.mkdir(exist_ok=True)
+    (folder / file).write_text("".join(f"{key} = {toml(value)}\n" for key, value in settings.items()), "utf-8")
+    return folder / file
+
+
+def streamer(*arguments, code=0, **options):
+    done = subprocess.run(
+        [sys.executable, "-m", "streamer", *map(str, arguments)], capture_output=True, text=True, timeout=60, **options
+    )
+    assert done.returncode == code, done.stderr or done.stdout
+    assert "Traceback" not in done.stderr
+    return done
+
+
+async def command(*arguments, **options):
+    """`streamer`, for a test whose own loop must keep serving meanwhile."""
+    return await asyncio.to_thread(streamer, *arguments, **options)
+
+
+class Process:
+    def __init__(self, *arguments, env=(), cwd=None, program=("-m", "streamer"), python=sys.executable):
+        self.popen = subprocess.Popen(
+            [python, *program, *map(str, arguments)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env={**os.environ, **dict(env)},
+            cwd=cwd,
+            start_new_session=True,
+        )
+        self.out, self.err = [], []
+        pipes = [(self.popen.stdout, self.out), (self.popen.stderr, self.err)]
+        self._readers = [threading.Thread(target=self._collect, args=pipe, daemon=True) for pipe in pipes]
+        for reader in self._readers:
+            reader.start()
+
+    @staticmethod
+    def _collect(pipe, lines):
+        with pipe:
+            for line in pipe:
+                lines.append(line)
+
+    def logs(self, containing=""):
+        return [json.loads(line) for line in list(self.err) if containing in line]
+
+    async def logged(self, containing):
+        return (await self.until(lambda: self.logs(containing)))[0]
+
+    async def until(self, condition):
+        return await until(condition, explain=lambda: "".join(self.err[-15:]))
+
+    async def exits(self):
+        await self.until(lambda: self.popen.poll() is not None and not any(r.is_alive() for r in self._readers))
+        return self.popen.returncode
+
+    async def stop(self):
+        self.popen.terminate()
+        assert await self.exits() == 0, self.err[-5:]
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+
+class Clock:
+    """The wall clock, which a test can step."""
+
+    offset = 0
+
+    def __call__(self):
+        return time.time_ns() + self.offset
+
+
+@asynccontextmanager
+async def daemon_in_loop(path, clock=time.time_ns):
+    daemon = Daemon(config.load(path), clock=clock)
+    task = asyncio.create_task(daemon.run())
+    try:
+        await until(lambda: daemon.started.is_set() or task.done())
+        if not task.done():
+            yield daemon
+    finally:
+        daemon.stop()
+        await task
+
+
+def alerts(daemon, kind):
+    return [alert["message"] for alert in daemon.status()["alerts"] if alert["kind"] == kind]
+
+
+async def closes(daemon, count=1):
+    """Waits for that many more closes, and returns the portfolio."""
+    goal = daemon.portfolio.engine.periods + count
+    await until(lambda: daemon.portfolio.engine.periods >= goal, explain=lambda: daemon.status())
+    return daemon.status()["portfolio"]
