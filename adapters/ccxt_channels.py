@@ -35,19 +35,16 @@ class Reader:
     ) -> None:
         self._exchange, self._channel, self._symbols = exchange, channel, symbols
         self._poll_seconds = poll_seconds
-        self._polled: dict[str, Any] = {}
+        self._returned: dict[str, Any] = {}
         self._seen: dict[str, tuple[Any, Tick]] = {}
         self._wake = asyncio.Event()
         self._failure: Exception | None = None
         many, one = _METHODS[channel]
         if exchange.has.get(many) and channel not in quirks.one_by_one:
             size = len(symbols) if channel == "poll" else quirks.per_call
-            calls = [
-                partial(getattr(exchange, many), list(symbols[i : i + size])) for i in range(0, len(symbols), size)
-            ]
+            jobs = [partial(self._call, many, list(symbols[i : i + size])) for i in range(0, len(symbols), size)]
         else:
-            calls = [partial(getattr(exchange, one), symbol) for symbol in symbols]
-        jobs = [partial(self._poll, call) for call in calls] if channel == "poll" else calls
+            jobs = [partial(self._call, one, symbol) for symbol in symbols]
         # Some calls never resolve although their cache fills, so it is also looked at on a timer.
         self._tasks = [
             asyncio.create_task(self._repeat(job)) for job in (*jobs, partial(asyncio.sleep, _GLANCE_SECONDS))
@@ -78,8 +75,10 @@ class Reader:
         if self._channel == "trades":
             return [(symbol, trades[-1]) for symbol in self._symbols if (trades := exchange.trades.get(symbol))]
         # Kraken's best bids and asks land among the tickers.
-        cache = self._polled if self._channel == "poll" else exchange.bidsasks or exchange.tickers
-        return [(symbol, cache[symbol]) for symbol in self._symbols if symbol in cache]
+        cache, returned = exchange.bidsasks or exchange.tickers, self._returned
+        if self._channel == "poll":
+            cache = returned
+        return [(symbol, entry) for symbol in self._symbols if (entry := cache.get(symbol) or returned.get(symbol))]
 
     async def _repeat(self, job: Callable[[], Awaitable[object]]) -> None:
         task = asyncio.current_task()
@@ -94,12 +93,14 @@ class Reader:
             self._failure = self._failure or FeedError("ccxt closed the connection")
             self._wake.set()
 
-    async def _poll(self, call: Callable[[], Awaitable[Any]]) -> None:
-        """ccxt's own limiter spaces the requests further if the venue's rate limit asks for it."""
-        reply = await call()
-        self._polled |= {reply["symbol"]: reply} if "symbol" in reply else reply
-        self._wake.set()
-        await asyncio.sleep(self._poll_seconds)
+    async def _call(self, method: str, asked: str | list[str]) -> None:
+        reply = await getattr(self._exchange, method)(asked)
+        # For what no cache holds: a poll, or Coinbase's USDC markets, which are cached under their USD twins.
+        if self._channel != "trades":
+            self._returned |= {asked: reply} if isinstance(asked, str) else reply
+        if self._channel == "poll":  # ccxt's own limiter spaces the requests further if the venue needs it
+            self._wake.set()
+            await asyncio.sleep(self._poll_seconds)
 
 
 def _tick(symbol: str, entry: Mapping[str, Any]) -> Tick:

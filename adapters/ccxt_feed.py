@@ -11,7 +11,7 @@ from typing import Any
 
 from streamer import Adapter, Candle, FeedError, InputError, Instrument, Tick
 
-from . import access, ccxt_channels
+from . import access, ccxt_channels, ccxt_import
 from .venues import QUIRKS, Channel, Quirks
 
 _KEYS = {"apiKey", "secret", "password", "uid", "login", "privateKey", "walletAddress", "token", "twofa"}
@@ -29,9 +29,7 @@ class CcxtAdapter(Adapter):
         proxy: str | None = None,
         ccxt: dict[str, Any] | None = None,
     ) -> None:
-        import ccxt.async_support as rest  # half a second and 100 MB, so only when this adapter is used
-        import ccxt.pro as streaming
-
+        rest, streaming = ccxt_import.packages()  # here, so that listing the adapters does not import it
         self._ccxt, self._name = rest, exchange.strip().lower()
         if self._name not in rest.exchanges:
             close = " or ".join(get_close_matches(self._name, rest.exchanges))
@@ -67,6 +65,10 @@ class CcxtAdapter(Adapter):
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
         async with self._exchange() as exchange:
             markets = await exchange.load_markets()
+        # A large venue lists thousands of markets, and only ours need to stay in memory.
+        if ours := [markets[symbol] for symbol in symbols if symbol in markets]:
+            exchange.set_markets(ours)
+        exchange.markets_loading = None
         self._catalogue = exchange
         spot = [market for market in markets.values() if market.get("spot")]
         # A list in which nothing is active says nothing about any one market.

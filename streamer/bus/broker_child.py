@@ -1,7 +1,7 @@
-"""The embedded broker's process. It runs as a script, so that it imports nothing of streamer.
+"""The embedded broker's process. It runs as a bare script, and imports nothing of streamer.
 
 It reads its config as one line of JSON, and lives for as long as its standard input stays open: a daemon
-that is killed leaves no broker behind.
+that is killed leaves no broker behind. Its argument is the folder of the iotcore package.
 """
 
 import json
@@ -11,8 +11,6 @@ import sys
 import tempfile
 import threading
 
-from iotcore import IotCoreBroker
-
 
 def _leave_with_parent() -> None:
     sys.stdin.read()
@@ -20,6 +18,10 @@ def _leave_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    # The compiled module has the package's own name. Imported alone, it takes 11 MB less.
+    sys.path.insert(0, sys.argv[1])
+    from iotcore import IotCoreBroker
+
     logging.disable()  # rumqttd reports every packet as an error
     with tempfile.NamedTemporaryFile("w", suffix=".toml", encoding="utf-8") as config:
         config.write(json.loads(sys.stdin.readline()))

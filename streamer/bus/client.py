@@ -12,7 +12,6 @@ import aiomqtt
 
 from streamer.config import Bus
 from streamer.errors import InputError
-from streamer.tasks import honour_cancellation
 
 PASSWORD_VARIABLE = "STREAMER_MQTT_PASSWORD"
 _TIMEOUT = 5.0
@@ -66,10 +65,10 @@ class Broker:
             max_queued_incoming_messages=_MOST_QUEUED,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or a round trip can stall for 40 ms
         )
+        entering = asyncio.create_task(client.__aenter__())
         try:
-            await client.__aenter__()
+            await asyncio.shield(entering)
             try:
-                honour_cancellation()
                 yield client
             finally:
                 # A failed goodbye must not hide the error, or the cancellation, that brought us here.
@@ -77,7 +76,12 @@ class Broker:
                     client.timeout = 1.0
                     await client.__aexit__(None, None, None)
         finally:
+            # The socket is opened in a thread, which a cancellation would leave to connect with no owner.
+            await asyncio.wait([entering], timeout=1.0)
+            entering.cancel()
+            await asyncio.gather(entering, return_exceptions=True)
             # After a time-out aiomqtt leaves its socket open, and a broker that thaws would answer it.
             if isinstance(left_open := client._client.socket(), socket.socket):
                 with suppress(OSError):
                     left_open.shutdown(socket.SHUT_RDWR)
+                    client._client.loop_read()

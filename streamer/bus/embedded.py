@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import structlog
@@ -58,8 +59,10 @@ class EmbeddedBroker:
         if self._broker.password:
             user, password = (json.dumps(x, ensure_ascii=False) for x in (self._broker.user, self._broker.password))
             config += f"auth = {{ {user} = {password} }}\n"
+        package = find_spec("iotcore")
+        assert package and package.origin
         self._process = process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", str(Path(__file__).with_name("broker_child.py"))),
+            *(sys.executable, "-S", "-P", Path(__file__).with_name("broker_child.py"), Path(package.origin).parent),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.DEVNULL,
             stderr=asyncio.subprocess.DEVNULL,

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import subprocess
+import sys
 from contextlib import aclosing
 
 import numpy as np
@@ -54,6 +56,17 @@ async def test_replay_keeps_its_place_and_then_ends(tmp_path):
         await take(adapter, 1)
 
 
+async def test_coinbase_answers_for_a_usdc_market_with_its_usd_twin():
+    async with Scripted("coinbase", {"AAA/USDC": (1, 1)}) as server:
+
+        async def play(socket):
+            await socket.send_str(server.frame("AAA/USD", 4.0, 5.0))
+
+        server.play = play
+        (tick,) = await take(CcxtAdapter(**server.ccxt_options()), 1, ["AAA/USDC"])
+    assert (tick.symbol, tick.bid, tick.ask) == ("AAA/USDC", 4, 5)
+
+
 async def test_ccxt_polls_a_venue_with_no_stream():
     async with Scripted() as server:
         options = server.ccxt_options(poll_seconds=0.01)
@@ -77,6 +90,23 @@ async def test_ccxt_polls_a_venue_with_no_stream():
 def test_ccxt_refuses_what_cannot_work(options, message):
     with pytest.raises(InputError, match=message):
         CcxtAdapter(**options)
+
+
+def test_every_venue_is_the_same_when_it_is_imported_on_demand():
+    describe = """
+print(len([name for name in sys.modules if name.startswith("ccxt.")]))
+import ccxt.async_support, ccxt.pro
+for package in (ccxt.pro, ccxt.async_support, ccxt):
+    for name in reversed(package.exchanges):
+        print([(kind.__module__, kind.__name__, len(vars(kind))) for kind in getattr(package, name).__mro__])
+print(ccxt.pro.binanceus().describe())
+"""
+    ways = ["import ccxt.pro", "from streamer_adapters.ccxt_import import packages; packages()"]
+    plain, lazy = (
+        subprocess.check_output([sys.executable, "-c", f"import sys; {way}{describe}"], text=True).splitlines()
+        for way in ways
+    )
+    assert lazy[1:] == plain[1:] and int(lazy[0]) < int(plain[0]) / 3
 
 
 async def test_significant_digits_become_a_size_rule():
