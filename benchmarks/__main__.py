@@ -1,0 +1,28 @@
+"""`python -m benchmarks [NAME...]`: the product beside its peers, in one run. docs/performance.md has the method."""
+
+import os
+import platform
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too: idle threads that spin would count as CPU time
+
+from benchmarks import computing, fleet, flood, latency, rivals, soak
+
+QUICK = {
+    "quotes": computing.quotes,
+    "learners": computing.learners,
+    "backtest": computing.backtest,
+    "flood": flood.run,
+    "latency": latency.run,
+    "memory": fleet.memory,
+    "help": computing.help_imports,
+    "fleet": fleet.run,
+}
+ALL = {**QUICK, "rivals": rivals.run, "soak": soak.run}
+
+if unknown := set(sys.argv[1:]) - ALL.keys():
+    sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join(ALL)}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in sys.argv[1:] or QUICK:
+    print(f"\n{name}", flush=True)
+    ALL[name]()

@@ -1,0 +1,82 @@
+"""What a running portfolio costs: alone through ccxt, and as one of twenty behind a feeder."""
+
+import asyncio
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+
+from benchmarks import venue
+from benchmarks.harness import answer, peer_command, verdict
+from tests.support.bus import Mosquitto
+from tests.support.running import Process, write_config
+
+_PORTFOLIOS, _SYMBOLS, _SECONDS = 20, 200, 60
+
+
+async def _resident(listed: int) -> int:
+    with tempfile.TemporaryDirectory() as folder, venue.running(25, rate=200, listed=listed) as server:
+        feed = server.ccxt_options(symbols=venue.symbols(25))
+        daemon = Process("run", "-c", write_config(Path(folder), period="200ms", feed=feed))
+        try:
+            await daemon.logged('"period": 50,')
+            parent = psutil.Process(daemon.popen.pid)
+            return sum(process.memory_info().rss for process in (parent, *parent.children(recursive=True)))
+        finally:
+            await daemon.stop()
+
+
+def memory() -> None:
+    peer = answer(peer_command("nautilus", "memory"))
+    print(f"  NautilusTrader, imported: {peer / 1e6:.0f} MB")
+    for listed in (25, 2000):
+        ours = asyncio.run(_resident(listed))
+        verdict(f"daemon and broker, venue of {listed} markets: {ours / 1e6:.0f} MB; share", ours / peer, at_most=0.5)
+
+
+async def _fleet(folder: Path, stack: ExitStack) -> None:
+    broker = Mosquitto(folder)
+    stack.callback(broker.kill)
+    await broker.start()
+    server = stack.enter_context(venue.running(_SYMBOLS, rate=2000))
+    shared = {"bus": {"url": broker.url}, "web": {"listen": "off"}, "period": "1s", "rebalance": {}}
+    symbols = venue.symbols(_SYMBOLS)
+
+    def start(command: str, name: str, **feed: object) -> Process:
+        process = Process(
+            command, "-c", write_config(folder / name, name=name, feed={"symbols": symbols, **feed}, **shared)
+        )
+        stack.callback(process.kill)
+        return process
+
+    feeder = start("feed", "venue", adapter="binance", **server.native_options())
+    daemons = [start("run", f"p{n}", adapter="mqtt", url=broker.url, source="venue") for n in range(_PORTFOLIOS)]
+    for daemon in daemons:
+        await daemon.logged('"period": 3,')
+    processes = [psutil.Process(p.pid) for p in (broker.process, feeder.popen, *(daemon.popen for daemon in daemons))]
+
+    def counters() -> list[float]:
+        cpu = [sum(process.cpu_times()[:2]) for process in processes]
+        closes = sum(len(daemon.logs("period closed")) for daemon in daemons)
+        return [time.monotonic(), closes, processes[0].io_counters().write_chars, *cpu]
+
+    before = counters()
+    await asyncio.sleep(_SECONDS)
+    seconds, closes, sent, broker_cpu, feeder_cpu, *cpu = (b - a for a, b in zip(before, counters(), strict=True))
+    sizes = [process.memory_full_info() for process in processes[2:]]
+    each = seconds * _PORTFOLIOS
+    print(f"  {_PORTFOLIOS} portfolios of {_SYMBOLS} symbols closed {closes:.0f} periods in {seconds:.0f} s")
+    print(
+        f"  a portfolio: {sum(cpu) / each:.2%} of a core, {sum(s.rss for s in sizes) / len(sizes) / 1e6:.0f} MB resident,"
+    )
+    print(
+        f"    {sum(s.uss for s in sizes) / len(sizes) / 1e6:.0f} MB of it private, {sent / each / 1e3:.0f} kB/s from the broker"
+    )
+    print(f"  Mosquitto: {broker_cpu / seconds:.2%} of a core; the feeder: {feeder_cpu / seconds:.2%}")
+
+
+def run() -> None:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        asyncio.run(_fleet(Path(folder), stack))

@@ -1,0 +1,65 @@
+"""WebSocket frames to the engine as fast as they can be read, beside a bare ccxt.pro loop."""
+
+import asyncio
+import gc
+import logging
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks import venue
+from benchmarks.harness import best_of, verdict
+from streamer import logs
+from tests.support.running import daemon_in_loop, write_config
+
+_FRAMES = 200_000
+_SYMBOLS = venue.symbols(10)
+
+
+async def _bare(config: dict[str, Any]) -> float:
+    import ccxt.pro
+
+    async with ccxt.pro.binanceus({**config, "options": {"fetchMarkets": {"types": ["spot"]}}}) as exchange:
+        await exchange.load_markets()
+        start = time.process_time()
+        while exchange.bidsasks.get("C0/USD", {}).get("bid") != venue.LAST_BID:
+            await exchange.watch_bids_asks(_SYMBOLS)
+        return (time.process_time() - start) / _FRAMES
+
+
+async def _daemon(feed: dict[str, Any], delays: list[float]) -> float:
+    """The whole daemon: price checks, a close and a commit every second, and the bus."""
+    with tempfile.TemporaryDirectory() as folder:
+        async with daemon_in_loop(
+            write_config(Path(folder), period="1s", feed={**feed, "symbols": _SYMBOLS})
+        ) as daemon:
+            daemon.on_close = lambda outcome: delays.append((time.time_ns() - outcome.time) / 1e6)
+            market = daemon.portfolio.engine.market
+            while not market.instruments:
+                await asyncio.sleep(0.001)
+            start = time.process_time()
+            async with asyncio.timeout(120):
+                while market.board.quotes["C0/USD"].bid != venue.LAST_BID:
+                    await asyncio.sleep(0.01)
+            assert not market.board.dropped and not daemon.feed.reconnections
+            return (time.process_time() - start) / _FRAMES
+
+
+def run() -> None:
+    logs.configure(logging.ERROR)
+    delays: dict[str, list[float]] = {"ccxt": [], "binance": []}
+    with venue.running(len(_SYMBOLS), flood=_FRAMES) as server:
+        jobs = [
+            partial(_bare, server.ccxt_options()["ccxt"]),
+            partial(_daemon, server.ccxt_options(), delays["ccxt"]),
+            partial(_daemon, {"adapter": "binance", **server.native_options()}, delays["binance"]),
+        ]
+        gc.freeze()  # as `streamer run` does; here the bare loop gains from it too
+        bare, through_ccxt, native = best_of(3, *(lambda job=job: asyncio.run(job()) for job in jobs))  # type: ignore[misc]
+    print(f"  a bare ccxt.pro loop: {bare * 1e6:.1f} us a frame")
+    verdict(f"ccxt adapter {through_ccxt * 1e6:.1f} us; over bare", through_ccxt / bare, at_most=1.3)
+    verdict(f"binance adapter {native * 1e6:.2f} us; times as fast", bare / native, at_least=6)
+    for name, found in delays.items():
+        print(f"  {name}: the latest of {len(found)} closes was committed {max(found, default=0):.0f} ms after its end")
