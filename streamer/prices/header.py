@@ -49,9 +49,9 @@ def split(rows: list[list[str]]) -> Sample:
 
 def _majority(kinds: list[str]) -> str:
     votes = Counter(filter(None, kinds))
-    if votes["number"]:  # a column of volumes has some that look like times
+    if 4 * votes["number"] >= votes["epoch"]:  # a column of volumes has some that look like times
         votes["number"] += votes.pop("epoch", 0)
-    return votes.most_common(1)[0][0] if votes else ""
+    return votes.most_common(1)[0][0] if +votes else ""
 
 
 def _is_data(row: list[str], kinds: list[str]) -> bool:

@@ -11,6 +11,7 @@ from streamer.prices.header import Sample
 Kind = Literal["candles", "closes", "prices", "trades", "quotes"]
 
 _SYMBOL = re.compile(r"(?!(?:BUY|SELL|TRUE|FALSE|BID|ASK)$)[A-Z0-9][-A-Z0-9_/:.]{1,29}")
+_TIME_WORD = re.compile("time|date|stamp|unix|epoch", re.IGNORECASE)
 _NAME_IT = "name the column of prices with --price-column"
 
 
@@ -83,9 +84,18 @@ class _Reader:
             if self.roles[index][1] < vocabulary.ROLE_OF["ts"][1] and not shapes.is_counter(self._floats(cells)):
                 raise InputError(f'has a column {self.names[index]} whose "{cells[0]}" is not a time')
         if self.sample.header:
-            able = [index for index in able if index == 0 or "time" in self.names[index].lower()]
+            able = [index for index in able if self._holds_times(index) or (index == 0 and self._is_ordered(index))]
         # A trade's id can pass for seconds, but hardly for a finer unit.
         return max(able, key=lambda i: len(self.sample.data[0][i].partition(".")[0]) > 11, default=None), False
+
+    def _holds_times(self, index: int) -> bool:
+        """A price in won or rupiah is as large as a time in seconds."""
+        if self.sample.kinds[index] != "epoch":
+            return False
+        return bool(_TIME_WORD.search(self.names[index])) if self.sample.header else self._is_ordered(index)
+
+    def _is_ordered(self, index: int) -> bool:
+        return not vocabulary.is_pair(self.names[index]) and shapes.is_ordered(self._floats(self.sample.column(index)))
 
     def _symbol(self) -> int | None:
         texts = [index for index, kind in enumerate(self.sample.kinds) if kind == "text"]
@@ -118,13 +128,16 @@ class _Reader:
         roles = {role for role, _ in self.roles}
         if bids and asks and not closes:
             return "quotes", [Price(None, bids[0], asks[0])]
+        # Among many unknown names, a vague one such as RATE or PX is one more ticker.
+        if sum(not self.roles[index][0] for index in self.numeric) > 4:
+            lasts = [index for index in lasts if self.roles[index][1] < vocabulary.ROLE_OF["px"][1]]
         if found := closes or lasts:
             kind: Kind = "candles" if closes or "range" in roles else "trades" if "trade" in roles else "prices"
             return kind, [Price(name, i, i) for name, i in zip(self._tickers(found), found, strict=True)]
         for word in ("close", "price", "last"):  # BTC_close, ETH_close
             pattern = re.compile(rf"(?i)^{word}[\W_]+|[\W_]+{word}$")
             found = [i for i in self.numeric if pattern.search(self.names[i]) and not self.roles[i][0]]
-            found = [i for i in found if self.sample.kinds[i] != "epoch"]
+            found = [i for i in found if not self._holds_times(i)]
             rests = [pattern.sub("", self.names[index]).upper() for index in found]
             if len(found) == 1 and (rests[0].startswith("USD") or rests[0] == "EUR"):
                 return "prices", [Price(None, found[0], found[0])]
@@ -151,13 +164,7 @@ class _Reader:
             return "candles", [Price(None, close, close)]
         if sum(role in ("range", "bid", "ask") for role, _ in self.roles) * 4 >= len(self.numeric) > 0:
             raise InputError(f"has no column of closes, nor both a bid and an ask; {_NAME_IT}")
-        assets = [
-            index
-            for index in self.numeric
-            if not (header and (not self.names[index] or self.roles[index][0] in ("other", "close_time")))
-            and self.sample.kinds[index] != "epoch"
-            and not (shapes.is_counter(values.get(index, ())) and (not header or self.roles[index][0] == "time"))
-        ]
+        assets = [index for index in self.numeric if self._may_be_prices(index)]
         if not assets:
             raise InputError("has no column of prices")
         if symbol is None and (header or self.time is None):
@@ -166,6 +173,14 @@ class _Reader:
                 names = [name.upper() for name in names]
             return "closes", [Price(name, index, index) for name, index in zip(names, assets, strict=True)]
         return self._unnamed(assets, values, symbol)
+
+    def _may_be_prices(self, index: int) -> bool:
+        name, role = self.names[index], self.roles[index][0]
+        if self._holds_times(index):
+            return False
+        if not self.sample.header or role == "time" or name.upper() == "ID":  # ID and T are coins too
+            return not shapes.is_counter(self._floats(self.sample.column(index)))
+        return bool(name) and role not in ("other", "close_time")
 
     def _unnamed(self, columns: list[int], values: shapes.Values, symbol: int | None) -> tuple[Kind, list[Price]]:
         smooth = [index for index in columns if shapes.is_smooth(values.get(index, ()))]

@@ -38,7 +38,15 @@ def is_counter(column: Sequence[float]) -> bool:
     """A row number or a trade's id."""
     whole = len(column) > 1 and all(value.is_integer() for value in column)
     steps = {b - a for a, b in pairwise(column)}
-    return whole and ((steps in ({1}, {-1}) and min(column) <= 1) or (min(steps) >= 0 and column[0] >= 1e6))
+    return whole and (
+        (steps in ({1}, {-1}) and min(column) <= 1) or (min(steps) >= 0 and column[0] >= 1e6 and median(steps) < 1000)
+    )
+
+
+def is_ordered(column: Sequence[float]) -> bool:
+    """It only rises or only falls, as times do, but for a few steps."""
+    steps = [b - a for a, b in pairwise(column)]
+    return min(sum(step < 0 for step in steps), sum(step > 0 for step in steps)) <= len(steps) / 20
 
 
 def is_smooth(column: Sequence[float]) -> bool:

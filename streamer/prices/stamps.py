@@ -19,7 +19,7 @@ _DATE = re.compile(
     r"(?:[t ,]+(?P<rest>.+))?"
 )
 CLOCK = re.compile(
-    r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?P<part>[.,]\d+)?)? ?(?P<half>[ap]m)? ?"
+    r"(?P<h>\d\d?)(?::(?P<m>\d\d)(?::(?P<s>\d\d)(?P<part>[.,]\d+)?)?|(?=[- ]?[ap]m))(?:[- ]?(?P<half>[ap]m))? ?"
     r"(?:z|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?: utc)?",
     re.IGNORECASE,
 )
@@ -93,7 +93,7 @@ def _written(text: str, order: DateOrder | None) -> datetime:
         if len(year) == 2:
             year = ("19" if year >= "69" else "20") + year
         number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        time = f"{hour:02}:{clock['m']}:{clock['s'] or '00'}{clock['part'] or ''}{clock['zone'] or ''}"
+        time = f"{hour:02}:{clock['m'] or '00'}:{clock['s'] or '00'}{clock['part'] or ''}{clock['zone'] or ''}"
         return datetime.fromisoformat(f"{year}-{number:02}-{int(day):02}T{time}")
     except ValueError:
         raise ValueError("is not a date" + (f" in the order {order}" if order else "")) from None

@@ -74,7 +74,7 @@ class Table:
 
     def _decimal_style(self) -> numbers.Style | None:
         """The first number that can be read only one way decides. None if there is no such number."""
-        columns = [index for index, kind in enumerate(self._sample.kinds) if kind in ("number", "")]
+        columns = [index for index, kind in enumerate(self._sample.kinds) if kind in ("number", "epoch", "")]
         for _, cells in self._data():
             for cell in (cells[index] for index in columns if index < len(cells)):
                 if not cell.isdecimal() and len(styles := numbers.styles_of(cell)) == 1:
@@ -136,7 +136,7 @@ class Table:
         self.count, self.in_order, grain = 0, True, 0
         self.first = self.last = previous = 0
         for time, number, cells in self._stamped():
-            symbol = "" if at is None else cells[at].strip().upper()
+            symbol = "" if at is None else vocabulary.symbol_in(cells[at])
             if symbol not in symbols:
                 if (at is not None and not symbol) or len(symbols) == MOST_COLUMNS:
                     problem = f"over {MOST_COLUMNS:,} symbols, the limit" if symbol else "no symbol"
@@ -183,7 +183,9 @@ class Table:
                     if ask_at != bid_at:
                         ask = read(cells[column := ask_at])
                     if bid is not None and ask is not None:
-                        ticks.append(Tick(symbol if at is None else cells[at].strip().upper(), bid, ask, None, settled))
+                        ticks.append(
+                            Tick(symbol if at is None else vocabulary.symbol_in(cells[at]), bid, ask, None, settled)
+                        )
             except ValueError as error:
                 if self.layout.time is None and self._is_furniture(cells):
                     continue

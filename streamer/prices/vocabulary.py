@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import PurePath
 
 # Within a role, the earlier name wins.
@@ -38,6 +39,11 @@ def words(label: str) -> list[str]:
 
 def role(label: str) -> tuple[str, int]:
     return ROLE_OF.get("".join(words(label)), ("", 0))
+
+
+@lru_cache(maxsize=16384)
+def symbol_in(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().rstrip(".").upper()
 
 
 def is_pair(text: str) -> bool:

@@ -111,7 +111,16 @@ FORMS = {
     "offset": lambda make: text(make(lambda t: t.astimezone(timezone(timedelta(hours=-5.5))).isoformat(" "))),
     **{
         form: lambda make, form=form: text(make(lambda t: t.strftime(form)))
-        for form in ("%Y%m%d", "%d.%m.%Y", "%m/%d/%y", "%d/%m/%Y %H:%M", "%b %d, %Y", "%d-%b-%Y", "%Y/%m/%d %I:%M %p")
+        for form in (
+            "%Y%m%d",
+            "%Y-%m-%d %I-%p",
+            "%d.%m.%Y",
+            "%m/%d/%y",
+            "%d/%m/%Y %H:%M",
+            "%b %d, %Y",
+            "%d-%b-%Y",
+            "%Y/%m/%d %I:%M %p",
+        )
     },
 }
 
@@ -127,6 +136,27 @@ def test_every_form_reads_the_same(form, save):
 def test_candles_are_known_by_their_shape(order, header, save):
     rows = [[row[0], *(row[index] for index in order), row[5]] for row in candles()[1:]]
     assert read(save(text(header + rows))) == {"BTC": series(CLOSES)}
+
+
+def test_prices_as_large_as_times_are_still_prices(save):
+    won = [price * 120_000 for price in CLOSES]
+    rows = [[iso(day), f"{price:,.0f}", str(other)] for day, price, other in zip(DAYS, won, OTHERS, strict=True)]
+    assert read(save(text([["time", "BTC", "ETH"], *rows]))) == {"BTC": series(won), "ETH": BOTH["ETH"]}
+    assert read(save(text(rows)))["#2"] == series(won)
+    assert [price for _, price in read(save(text([["BTC", "ETH"], *(row[1:] for row in rows)])))["BTC"]] == won
+
+
+def test_a_ticker_that_is_also_a_word_is_still_an_asset(save):
+    names = ["BTC", "ID", "T", "RATE", "LOW", "AA", "BB", "CC", "DD"]
+    rows = [[iso(day), *[str(price)] * len(names)] for day, price in zip(DAYS, CLOSES, strict=True)]
+    rows = [[row[0], *(str(float(cell) * (1 + n) ** (-1) ** n) for n, cell in enumerate(row[1:]))] for row in rows]
+    assert list(read(save(text([["date", *names], *rows])))) == names
+
+
+def test_one_symbol_typed_in_several_ways_is_one_symbol(save):
+    spellings = ["BTC", "btc ", "BTC.", "\uff22\uff34\uff23", "Btc", "BTC"]
+    rows = [[row[0], name, row[1]] for row, name in zip(wide()[1:], spellings, strict=True)]
+    assert read(save(text([["date", "ticker", "close"], *rows]))) == {"BTC": BOTH["BTC"]}
 
 
 def test_a_row_a_symbol(save):
