@@ -28,7 +28,8 @@ QUIRKS = {
     "bitstamp": Quirks(config=_NO_CURRENCIES),
     "bybit": Quirks(per_call=10, config={**_NO_CURRENCIES, "options": _SPOT}),
     # watch_tickers is the batched channel, which comes every few seconds with no bid or ask.
-    "coinbase": Quirks(one_by_one=("tickers",), config=_NO_CURRENCIES),
+    # It takes 8 messages a second from a client with no key, and ccxt would send 29.
+    "coinbase": Quirks(one_by_one=("tickers",), config={**_NO_CURRENCIES, "options": {"ws": {"cost": 5}}}),
     # watch_trades_for_symbols never resolves.
     "coinbaseexchange": Quirks(one_by_one=("trades",), config=_NO_CURRENCIES),
     "kraken": Quirks(config=_NO_CURRENCIES),

@@ -67,13 +67,10 @@ async def _fleet(folder: Path, stack: ExitStack) -> None:
     seconds, closes, sent, broker_cpu, feeder_cpu, *cpu = (b - a for a, b in zip(before, counters(), strict=True))
     sizes = [process.memory_full_info() for process in processes[2:]]
     each = seconds * _PORTFOLIOS
+    resident, private = (sum(getattr(size, kind) for size in sizes) / len(sizes) / 1e6 for kind in ("rss", "uss"))
     print(f"  {_PORTFOLIOS} portfolios of {_SYMBOLS} symbols closed {closes:.0f} periods in {seconds:.0f} s")
-    print(
-        f"  a portfolio: {sum(cpu) / each:.2%} of a core, {sum(s.rss for s in sizes) / len(sizes) / 1e6:.0f} MB resident,"
-    )
-    print(
-        f"    {sum(s.uss for s in sizes) / len(sizes) / 1e6:.0f} MB of it private, {sent / each / 1e3:.0f} kB/s from the broker"
-    )
+    print(f"  a portfolio: {sum(cpu) / each:.2%} of a core, {resident:.0f} MB resident, {private:.0f} MB private")
+    print(f"  from the broker to a portfolio: {sent / each / 1e3:.0f} kB a second")
     print(f"  Mosquitto: {broker_cpu / seconds:.2%} of a core; the feeder: {feeder_cpu / seconds:.2%}")
 
 

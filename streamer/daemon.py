@@ -77,7 +77,7 @@ class Daemon:
         self._publisher.notify(self.portfolio.state)
         new = [symbol for symbol in settings.symbols if symbol not in engine.market.instruments]
         self.feed = Supervisor(self.adapter, engine.market.symbols, new, settings.checks, self)
-        self.link = Link(config.bus, self.alert)
+        self.link = Link(config.bus, self.alert, restarted=engine.periods > 0)
         self.web_url = await stack.enter_async_context(serving(config.web, self.token, self, self._metrics))
         await stack.enter_async_context(self.link)
         addresses = config.state_file("addresses")  # so that `streamer status` and `tail` can find a port 0

@@ -78,7 +78,9 @@ class Feeder:
 
     def tick(self, tick: Tick) -> bool:
         alive = self._board.accept(time.time_ns(), tick)
-        if alive:
+        held = self._board.quotes.get(tick.symbol)
+        # A second trade under the same stamp is no sign of life, but it is the newest price.
+        if alive or (held and (held.bid, held.ask, held.stamp_ms) == (tick.bid, tick.ask, tick.stamp_ms)):
             self._newest[tick.symbol] = tick
         return alive
 

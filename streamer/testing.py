@@ -9,11 +9,11 @@ class TestMyAdapter(AdapterConformance):
 """
 
 import asyncio
-import inspect
 import math
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import pytest
 import pytest_asyncio
@@ -112,8 +112,8 @@ class AdapterConformance:
 
 
 async def _read(adapter: Adapter, symbols: Sequence[str], enough: Callable[[Tick], bool]) -> None:
-    stream = adapter.ticks(symbols)
-    assert inspect.isasyncgen(stream), "ticks() must be an async generator: `async def` with `yield`"
+    stream: Any = adapter.ticks(symbols)
+    assert hasattr(stream, "aclose"), "ticks() must be an async generator: `async def` with `yield`"
     try:
         count = 0
         async for tick in stream:

@@ -80,10 +80,12 @@ class EmbeddedBroker:
         await self.stop()
         raise OSError("the embedded broker did not start; point bus.url at another, such as mqtt://127.0.0.1:1883")
 
-    async def supervise(self, alert: Callable[[Alert], None]) -> None:
+    async def supervise(self, alert: Callable[[Alert], None], restarted: bool) -> None:
         backoff = Backoff(0.2, 10.0)
         while True:
             assert self._process
+            if restarted:  # a new broker knows no subscription, and would deliver the outbox to nobody
+                await asyncio.sleep(_SUBSCRIBERS_RETURN_SECONDS)
             self.ready.set()
             code = await self._process.wait()
             self.ready.clear()
@@ -95,8 +97,7 @@ class EmbeddedBroker:
                 except (OSError, InputError) as error:
                     log.warning("the embedded broker cannot be started", error=describe(error))
             backoff.reset()
-            # The new broker knows no subscription, and would deliver the outbox to nobody.
-            await asyncio.sleep(_SUBSCRIBERS_RETURN_SECONDS)
+            restarted = True
 
     def kill(self) -> None:
         if self._process and self._process.returncode is None:

@@ -22,13 +22,14 @@ _LAST_DELIVERY_SECONDS = 0.3
 
 
 class Link:
-    def __init__(self, bus: Bus, alert: Callable[[Alert], None]) -> None:
+    def __init__(self, bus: Bus, alert: Callable[[Alert], None], restarted: bool = False) -> None:
+        """`restarted` says that an earlier run may have left subscribers who are trying to reconnect."""
         self.broker = Broker(bus.url, bus.user, bus.ca_file)
         self._embedded = EmbeddedBroker(bus, self.broker) if bus.scheme == "embedded" else None
         self.url = f"{'mqtts' if bus.scheme == 'mqtts' else 'mqtt'}://{self.broker.address}"
         self.connected = False
         self.problem: str | None = None
-        self._alert = alert
+        self._alert, self._restarted = alert, restarted
 
     async def __aenter__(self) -> "Link":
         if self._embedded:
@@ -47,7 +48,7 @@ class Link:
         will: Callable[[], aiomqtt.Will] | None = None,
     ) -> None:
         """Call `serve` with each new connection, until it returns."""
-        guard = [self._embedded.supervise(self._alert)] if self._embedded else []
+        guard = [self._embedded.supervise(self._alert, self._restarted)] if self._embedded else []
         await race(self._reconnect(serve, identifier, will), *guard)
 
     async def _reconnect(

@@ -96,8 +96,9 @@ def normalised(amounts: Vector) -> Vector:
 
 
 def softmax(logs: Vector) -> Vector:
-    shares = np.exp(logs - logs[logs.argmax()])
-    return np.divide(shares, shares.sum(), out=shares)
+    shares: Vector = np.exp(logs - logs[logs.argmax()])
+    shares /= shares.sum()
+    return shares
 
 
 def bounded_ratios(relatives: Vector, weights: Vector) -> Vector:

@@ -43,10 +43,10 @@ def solve(blocks: Callable[[], Iterable[Vector]], assets: int, tolerance: float 
             break
         if slack is None:
             slack = np.full(assets, gap)
-        barrier = max(0.2 * x.dot(slack), 0.01 * min(gap, x.dot(slack) * 50)) / assets
-        move = np.linalg.lstsq(
-            x[:, None] * hessian * x + np.diag(x * slack), x * (pull - rounds) + barrier, rcond=1e-18
-        )[0]
+        barrier = 0.2 * x.dot(slack) / assets
+        scaled = x[:, None] * hessian * x
+        # The ridge keeps the system regular when two assets are the same.
+        move = np.linalg.solve(scaled + np.diag(x * slack + 1e-14 * scaled.diagonal()), x * (pull - rounds) + barrier)
         slack_move = barrier / (x * slack) - 1 - move  # both moves are relative
         length = min(1.0, 0.95 / max(-move.min(), -slack_move.min(), 1e-9))
         x, slack = x * (1 + length * move), slack * (1 + length * slack_move)

@@ -10,6 +10,7 @@ from streamer.learners import LogBarrier, create
 from streamer.learners.barrier import step
 from streamer.learners.best_crp import solve
 from tests.support import needs
+from tests.support.bounds import bound
 from tests.support.sequences import classic, growths, hostile, market, play
 
 TRAJECTORIES = json.loads((needs.ROOT / "tests/data/trajectories.json").read_text())
@@ -42,29 +43,6 @@ def test_reaches_the_reference_wealth(dataset):
     best = solve(lambda: np.array_split(rows, 3), assets)
     assert math.exp(best.log_wealth) == pytest.approx(WEALTHS[dataset][3], abs=5.1e-5)
     assert best.gap < 1e-7
-
-
-def bound(name, rows, played, best):
-    """Worked out from the inputs and the weights played, not from the learner's own counters."""
-    rounds, d = rows.shape
-    log = math.log(rounds)
-    shares = played[:-1] * rows / growths(played, rows)[:, None]
-    if name == "small-loss":
-        loss = np.log(rows.max(axis=1)).sum() - best
-        return 2 * (log + 2) * math.sqrt(4 * d * loss + 4 * d * d + d) + d * (log + 2) ** 2
-    if name == "gradual-variation":
-        later = played[:-2] * rows[1:]
-        variation = ((later / later.sum(axis=1, keepdims=True) - shares[:-1]) ** 2).sum()
-        root = math.sqrt(2 * d)
-        return (log + 8) * math.sqrt(d * variation + 512 * d * d) + root * log + 2 - 128 * root
-    if name == "second-order":
-        count = 1 + math.ceil(math.log2(rounds))
-        rates = [math.sqrt(d * log) / (2 * math.sqrt(2 * d * log) + 2 ** (k / 2)) for k in range(1, count + 1)]
-        # The least over some of the copies is no lower than the least over all, and is quicker to find.
-        copies = [(eta, play(create("average-optimism", d, eta=eta), rows)) for eta in rates[:2]]
-        return math.log(count) + min(bound(eta, rows, copy, best) for eta, copy in copies)
-    eta = 0.25 if name == "average-optimism" else name
-    return d * log / eta + 2 * eta * (log + 1) + 2 + eta * ((shares - shares.mean(axis=0)) ** 2).sum()
 
 
 def lopsided(seed):
