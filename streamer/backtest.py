@@ -18,6 +18,7 @@ from streamer.prices import PriceFiles
 from streamer.settings import Settings
 from streamer.store import recording
 from streamer.store.codec import unpack
+from streamer.times import format_duration
 
 Variants = Callable[[Settings], Sequence[tuple[str, Settings]]]
 """From the settings that the input implies, the label and settings of each run."""
@@ -38,8 +39,9 @@ class Backtest:
 
     def run_files(self, files: PriceFiles, period: int, variants: Variants) -> None:
         for label, settings in variants(Settings(symbols=tuple(files.symbols), quote="cash", period_ns=period)):
-            engine = Engine(settings)
-            self.tallies.append(Tally(label, engine.assets, engine))
+            # A file has no link that could be dead, so a period's last trade is its close, however early it came.
+            stale_after = settings.checks.stale_after or format_duration(max(period, settings.stale_after_ns))
+            self._add(label, replace(settings, checks=replace(settings.checks, stale_after=stale_after)))
         # A file has no venue, so its amounts are as good as unrounded.
         instruments = tuple(Instrument(s, amount_step=Decimal("1e-24"), amount_digits=12) for s in files.symbols)
         self._handle(Listing(files.first_time, instruments))
@@ -81,8 +83,7 @@ class Backtest:
         if variants:
             symbols = tuple(asset for asset in assets if asset != first.settings.quote)
             for label, settings in variants(replace(first.settings, symbols=symbols)):
-                engine = Engine(settings)
-                self.tallies.append(Tally(label, engine.assets, engine))
+                self._add(label, settings)
 
         for done, (path, header) in enumerate(headers.items()):
             self.on_progress(done, len(headers))
@@ -108,6 +109,10 @@ class Backtest:
     def close(self) -> None:
         for tally in self.tallies:
             tally.close()
+
+    def _add(self, label: str, settings: Settings) -> None:
+        engine = Engine(settings)
+        self.tallies.append(Tally(label, engine.assets, engine))
 
     def _handle(self, event: Event) -> None:
         for tally in self.tallies:

@@ -94,7 +94,7 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "equity": plain(equity),
         "fees": plain(account.fees),
         "stale": market.named(~market.fresh),
-        "set_aside": market.named(market.reused | ~market.listed),
+        "set_aside": market.named(market.reused | ~market.listed) if market.instruments else [],
         "regret_low": game.bracket.low,
         "regret_high": game.bracket.high,
         "learner": {"name": settings.learner, "rounds": game.learner.rounds, **game.learner.diagnostics()},

@@ -40,6 +40,6 @@ async def _show(daemon: Daemon) -> None:
     if not out.is_terminal:
         daemon.on_close = print_period
         return
-    with Live(Group(), console=out, auto_refresh=False) as live:
+    with Live(Group(), console=out, auto_refresh=False, redirect_stderr=False) as live:
         daemon.on_close = lambda outcome: live.update(status_view.render(daemon.status()), refresh=True)
         await asyncio.Future()

@@ -1,5 +1,6 @@
 """The commands that stay running: demo, run and feed."""
 
+import sys
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,6 @@ listen = "127.0.0.1:0"
 def _exit_quietly_on_signals() -> None:
     """Until the loop runs there is nothing to clean up, but importing ccxt takes long enough to be interrupted."""
     import signal
-    import sys
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
@@ -60,7 +60,7 @@ def demo(periods: int | None) -> None:
     from streamer.cli.demo_view import run_with_view
     from streamer.daemon import Daemon
 
-    logs.configure(logging.WARNING)
+    logs.configure(logging.ERROR if sys.stderr.isatty() else logging.INFO)  # the live screen shows the alerts
     with tempfile.TemporaryDirectory(prefix="streamer-demo-") as folder:
         path = Path(folder, "config.toml")
         path.write_text(_DEMO_CONFIG)

@@ -124,6 +124,14 @@ def test_a_config_gives_the_learner_and_the_limits(tmp_path):
     assert (found["results"][0]["learner"], found["alerts"][0]["kind"]) == ("eg", "max-weight")
 
 
+def test_a_periods_last_trade_is_its_close_however_early(tmp_path):
+    stamps = ["00:01:07", "00:02:00", "01:10:30", "02:00:00", "02:03:11"]
+    rows = "".join(f"2024-01-01 {stamp},{100 + n},1\n" for n, stamp in enumerate(stamps))
+    (tmp_path / "t.csv").write_text(f"time,price,amount\n{rows}")
+    found = backtest(tmp_path / "t.csv", "--period", "1h")
+    assert (found["periods"], found["uniform"]) == (2, pytest.approx(104 / 101))
+
+
 def test_trades_are_cut_into_periods():
     assert backtest(needs.data("formats/BCHEUR.csv"))["period"] == "1h"
     assert backtest(needs.data("formats/BTCUSDT-aggTrades-2026-01-01.csv"))["period"] == "1s"

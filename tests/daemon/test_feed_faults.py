@@ -45,6 +45,17 @@ async def test_a_failed_connection_is_rebuilt(fault, tmp_path):
             await until(lambda: len(server.sockets) == 1)
 
 
+async def test_bad_frames_through_ccxt_are_dropped_and_counted_once(tmp_path):
+    async with Scripted() as server, daemon_in_loop(through_ccxt(tmp_path, server, {})) as daemon:
+        await closes(daemon)
+        server.silent = True
+        for sent, quote in enumerate([(0, 0), (-1, 100), (101, 100)], start=1):
+            await server.broadcast(server.frame("AAA/USD", *quote))
+            await until(lambda sent=sent: sum(daemon.status()["feed"]["dropped"].values()) >= sent)
+            assert (await closes(daemon, 3))["prices"]["AAA/USD"] == "100"
+        assert daemon.status()["feed"]["dropped"] == {"invalid": 2, "crossed": 1}
+
+
 async def test_one_quiet_coin_is_not_a_dead_link(tmp_path):
     async with Scripted() as server, daemon_in_loop(through_ccxt(tmp_path, server)) as daemon:
         await closes(daemon)

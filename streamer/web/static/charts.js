@@ -32,7 +32,7 @@ function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
     xaxis: { ...axis, type: "date", showgrid: false, nticks: narrow ? 4 : 8, tickangle: 0, spikethickness: 1, spikecolor: BENCHMARK, ...xaxis },
     yaxis: { ...axis, fixedrange: true, ticklabelstandoff: 6, ...yaxis },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", ...(narrow && { xref: "container", font: { size: 10.5 } }) },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", ...(narrow && { font: { size: 10.5 } }) },
     hovermode: "x unified",
     hoverlabel: { bgcolor: card.backgroundColor, bordercolor: grid, namelength: 40 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll the page

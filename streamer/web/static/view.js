@@ -47,14 +47,16 @@ function showFigures({ portfolio, quote, period, name, simulated, state }) {
   put("name", name);
   put("badge", badge, simulated ? "badge warn" : "badge");
   put("state", state, `dot ${{ running: "good", paused: "warn", halted: "bad" }[state]}`);
-  put("equity", `${money(portfolio.equity)} ${quote}`);
+  put("equity-label", `Equity, in ${quote}`);
+  put("equity", money(portfolio.equity));
   put("change", `${signed(wealth.portfolio - 1)} since the start`, tone(wealth.portfolio - 1));
   const lead = wealth.portfolio / wealth.buy_and_hold - 1;
   put("versus", signed(lead), tone(lead));
   put("benchmarks", `Buy-and-hold ${signed(wealth.buy_and_hold - 1)}, uniform ${signed(wealth.uniform - 1)}`);
-  put("regret", low === null ? "Infinite" : `${low.toFixed(3)} to ${high.toFixed(3)}`);
+  put("regret", low === null ? "Infinite" : [low, high].map((end) => end.toFixed(high < 0.01 ? 4 : 3)).join(" to "));
   put("learner", `${portfolio.learner.name}, ${whole(portfolio.learner.rounds)} rounds\u00a0of\u00a0${period}`);
-  put("fees", `${money(portfolio.fees)} ${quote}`);
+  put("fees-label", `Fees paid, in ${quote}`);
+  put("fees", money(portfolio.fees));
   put("counts", `${whole(portfolio.seq)} ${portfolio.seq === 1 ? "rebalance" : "rebalances"}`);
 }
 
