@@ -1,0 +1,122 @@
+"""Writes the tables and the figure of docs/choosing-a-learner.md."""
+
+import gzip
+import os
+import re
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+from matplotlib.figure import Figure
+from msgspec.structs import replace
+
+from benchmarks.harness import CLASSIC, ROOT, prices
+from streamer.backtest import Backtest
+from streamer.learners import create
+from streamer.learners.base import Vector
+from streamer.learners.best_crp import solve
+from streamer.learners.registry import BUILT_IN
+from streamer.prices import PriceFiles
+from streamer.settings import Paper, Rebalance, Settings
+from tests.support.bounds import bound
+from tests.support.sequences import growths, play
+
+_LEARNERS = [name for name in BUILT_IN if name != "fixed"]  # with no weights given it is `uniform`
+_CRYPTO = {
+    "Binance hourly": "binance_usdt_1h_2021_2023.csv.gz",
+    "Binance daily": "binance_usdt_1d_2021_2023.csv",
+    "CoinMarketCap daily": "coinmarketcap_usd_1d_2013_2021.csv",
+}
+_PAPERS = ["small-loss", "gradual-variation", "average-optimism", "second-order"]
+_ROUNDS = [30, 100, 300, 1000, 3000, 10_000, 20_000]
+
+
+def _wealths(dataset: str, fee: float) -> list[float]:
+    """Each learner's, and last the best CRP's."""
+
+    def variants(base: Settings) -> list[tuple[str, Settings]]:
+        base = replace(base, frictionless=not fee, paper=Paper(fee=fee, slippage=0.0), rebalance=Rebalance(band=0.0))
+        return [(name, replace(base, learner=name)) for name in _LEARNERS]
+
+    with tempfile.TemporaryDirectory() as folder, closing(Backtest()) as run:
+        if dataset in _CRYPTO:
+            path = prices("djia").with_name(_CRYPTO[dataset])
+        else:  # these lack their first row of ones
+            header, rest = gzip.decompress(prices(dataset).read_bytes()).split(b"\n", 1)
+            (path := Path(folder, "prices.csv")).write_bytes(
+                b"\n".join([header, b"1," * header.count(b",") + b"1", rest])
+            )
+        files = PriceFiles([path])
+        run.run_files(files, files.period, variants)
+        results = [tally.result(None) for tally in run.tallies]
+    return [*(result.wealth for result in results), results[0].best_crp or np.nan]
+
+
+def _table(columns: dict[str, list[float]], rows: list[str]) -> str:
+    def cell(wealth: float) -> str:
+        return f"{wealth:.3g}" if 1e-3 < wealth < 999 else f"{wealth:.1e}".replace("e+", "e").replace("e0", "e")
+
+    lines = [f"| | {' | '.join(columns)} |", "|---|" + "--:|" * len(columns)]
+    lines += [f"| {row} | {' | '.join(cell(column[i]) for column in columns.values())} |" for i, row in enumerate(rows)]
+    return "\n".join(lines)
+
+
+def _sequences() -> dict[str, Vector]:
+    rng, count = np.random.default_rng(0), _ROUNDS[-1]
+    return {
+        "Easy: (1, 0.5) every round": np.tile([1.0, 0.5], (count, 1)),
+        "Easy: like a market, 3% a round": np.exp(rng.normal(0, 0.03, (count, 2))),
+        "Hostile: one of two goes to zero, 9 times in 10 the same": np.eye(2)[(rng.random(count) < 0.1).astype(int)],
+        "Hostile: a long lead, then the leader goes to zero": np.array(
+            [[0.0, 1.0] if t % 500 == 499 else [1.0, 0.1] for t in range(count)]
+        ),
+    }
+
+
+def _regrets(rows: Vector) -> dict[str, list[tuple[float, float]]]:
+    """For each learner and length, its regret and its bound. A learner that takes a horizon is told it."""
+    found: dict[str, list[tuple[float, float]]] = {name: [] for name in [*_PAPERS, "uniform", "eg"]}
+    for part in (rows[:rounds] for rounds in _ROUNDS):
+        best = solve(lambda part=part: [part], 2).log_wealth
+        for name, curve in found.items():
+            played = play(create(name, 2, **({"horizon": len(part)} if name == "second-order" else {})), part)
+            limit = bound(name, part, played, best, copies=None) if name in _PAPERS else np.nan
+            curve.append((best - np.log(np.maximum(growths(played, part), 1e-300)).sum(), limit))
+    return found
+
+
+def _draw(curves: dict[str, dict[str, list[tuple[float, float]]]]) -> None:
+    figure = Figure(figsize=(10.5, 7.2), layout="constrained")
+    for axes, (title, learners) in zip(figure.subplots(2, 2, sharex=True).flat, curves.items(), strict=True):
+        for colour, (name, curve) in zip(["C0", "C1", "C2", "C4", "0.4", "C3"], learners.items(), strict=True):
+            regrets, limits = np.array(curve).T
+            axes.plot(_ROUNDS, regrets, color=colour, marker=".", label=name)
+            axes.plot(_ROUNDS, limits, color=colour, linestyle="--", linewidth=1)
+        axes.set(xscale="log", yscale="log")
+        axes.set_title(title, fontsize=10.5)
+        axes.grid(alpha=0.25)
+    figure.supxlabel("Rounds, T")
+    figure.supylabel("Regret (solid) and the paper's bound (dashed)")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    figure.savefig(ROOT / "docs/regret.png", dpi=100, metadata={"Software": None})
+
+
+def main() -> None:
+    datasets, sequences = [*_CRYPTO, *CLASSIC], _sequences()
+    with ProcessPoolExecutor() as pool:
+        runs = {fee: {name: pool.submit(_wealths, name, fee) for name in datasets} for fee in (0.0, 0.001)}
+        _draw(dict(zip(sequences, pool.map(_regrets, sequences.values()), strict=True)))
+        page = (ROOT / "docs/choosing-a-learner.md").read_text()
+        for fee, futures in runs.items():
+            rows = [f"`{name}`" for name in _LEARNERS] + ["best CRP, in hindsight"] * (not fee)
+            table = _table({name: future.result() for name, future in futures.items()}, rows)
+            page = re.sub(rf"(?s)(<!-- fee {fee:g} -->).*?(<!-- end -->)", rf"\1\n\n{table}\n\n\2", page)
+    (ROOT / "docs/choosing-a-learner.md").write_text(page)
+
+
+if __name__ == "__main__":
+    main()
