@@ -68,7 +68,7 @@ class CcxtAdapter(Adapter):
         # A large venue lists thousands of markets, and only ours need to stay in memory.
         if ours := [markets[symbol] for symbol in symbols if symbol in markets]:
             exchange.set_markets(ours)
-        exchange.markets_loading = None
+        exchange.markets_loading = None  # it holds the whole list
         self._catalogue = exchange
         spot = [market for market in markets.values() if market.get("spot")]
         # A list in which nothing is active says nothing about any one market.

@@ -33,7 +33,7 @@ from streamer.web.server import serving
 
 log = structlog.get_logger()
 
-_FIRST_PRICES_WAIT = 3 * SECOND
+_FIRST_PRICES_SECONDS = 3.0
 _LAST_MESSAGES_SECONDS = 3.0
 _REFUSAL_ALERT_GAP = 10 * SECOND
 
@@ -47,7 +47,6 @@ class Daemon:
         self.web_url: str | None = None
         self._metrics = Metrics(self.status)
         self._failure: Exception | None = None
-        self._first_prices_by: int | None = None
         self._warmed = not config.warmup
         self._refusal_alerted = 0
 
@@ -111,7 +110,6 @@ class Daemon:
         log.info("the feed has ended")
         engine = self.portfolio.engine
         if any(quote.seen >= engine.market.closed_at for quote in engine.market.board.quotes.values()):
-            self._first_prices_by = 0
             self._close(engine.period_end)
 
     async def _run_clock(self) -> None:
@@ -129,7 +127,7 @@ class Daemon:
             await asyncio.sleep(min((self.portfolio.engine.period_end - self._clock()) / SECOND, 0.5))
 
     def _close(self, now: int) -> None:
-        if self._stopping.is_set() or self._awaits_first_prices(now):
+        if self._stopping.is_set() or self._awaits_first_prices():
             self.portfolio.engine.skip_to(now)
             return
         try:
@@ -145,18 +143,13 @@ class Daemon:
             if self._periods_left <= 0:
                 self.stop()
 
-    def _awaits_first_prices(self, now: int) -> bool:
+    def _awaits_first_prices(self) -> bool:
         """Or a start just before a period's end would put all the cash in the first coin to tick."""
         engine = self.portfolio.engine
-        if engine.periods:
+        if engine.periods or not 0 < self.feed.receiving_for < _FIRST_PRICES_SECONDS:
             return False
         quotes = [engine.market.board.quotes[symbol] for symbol in engine.market.named(engine.market.listed)]
-        seen = [quote.seen for quote in quotes if quote.seen > 0]
-        if not seen or len(seen) == len(quotes) or any(quote.candle for quote in quotes):
-            return False
-        if self._first_prices_by is None:
-            self._first_prices_by = min(seen) + _FIRST_PRICES_WAIT
-        return now < self._first_prices_by
+        return any(quote.seen < 0 for quote in quotes) and not any(quote.candle for quote in quotes)
 
     def _report(self, outcome: Outcome) -> None:
         engine = self.portfolio.engine

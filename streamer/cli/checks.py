@@ -17,7 +17,7 @@ from streamer.cli.common import printable
 from streamer.config import Config
 from streamer.engine import Engine
 from streamer.errors import EndOfFeed, FeedError, InputError, StateError, describe
-from streamer.feeds.loading import build_adapter, list_instruments
+from streamer.feeds.loading import build_adapter, connection, list_instruments
 from streamer.market.adapter import Adapter, Instrument
 from streamer.market.alerts import listing
 from streamer.market.quotes import QuoteBoard
@@ -130,16 +130,12 @@ class _Checks:
         board, awaited = QuoteBoard(symbols, settings.checks, settings.stale_after_ns), set(symbols)
 
         async def listen() -> None:
-            stream = self.adapter.ticks(symbols)
-            try:
+            async with connection(self.adapter, symbols) as stream:
                 async for tick in stream:
                     if board.accept(time.time_ns(), tick):
                         awaited.discard(tick.symbol)
                     if not awaited:
                         return
-            finally:
-                if close := getattr(stream, "aclose", None):
-                    await close()
 
         with suppress(TimeoutError, EndOfFeed):
             async with asyncio.timeout(self.wait):

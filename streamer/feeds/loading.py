@@ -1,12 +1,13 @@
 """From the `[feed]` table to an adapter, and from its markets to ours."""
 
 import asyncio
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import asynccontextmanager
 
 from streamer import options, plugins
 from streamer.config import Config
 from streamer.errors import FeedError, InputError, describe, did_you_mean
-from streamer.market.adapter import Adapter, Instrument
+from streamer.market.adapter import Adapter, Instrument, Tick
 
 _LISTING_SECONDS = 60.0
 
@@ -30,6 +31,17 @@ def build_adapter(config: Config) -> Adapter:
 def ccxt_adapter(exchange: str) -> Adapter:
     """For the commands that take `--exchange` and no config."""
     return find_adapter("ccxt")(exchange=exchange)  # type: ignore[call-arg]
+
+
+@asynccontextmanager
+async def connection(adapter: Adapter, symbols: Sequence[str]) -> AsyncIterator[AsyncIterator[Tick]]:
+    """The adapter's ticks, closed on the way out and not whenever the generator is collected."""
+    stream = adapter.ticks(symbols)
+    try:
+        yield stream
+    finally:
+        if close := getattr(stream, "aclose", None):
+            await close()
 
 
 async def list_instruments(

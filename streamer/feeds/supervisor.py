@@ -15,7 +15,7 @@ import structlog
 
 from streamer.backoff import Backoff
 from streamer.errors import EndOfFeed, FeedError, InputError, describe, first_cause
-from streamer.feeds.loading import list_instruments
+from streamer.feeds.loading import connection, list_instruments
 from streamer.market.adapter import Adapter, Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.settings import Checks
@@ -62,6 +62,11 @@ class Supervisor:
         self.problem: str | None = None
         self.ticks = self.reconnections = 0
 
+    @property
+    def receiving_for(self) -> float:
+        """Seconds since this connection's first good tick, or 0."""
+        return 0.0 if self._live_since is None else time.monotonic() - self._live_since
+
     async def run(self) -> None:
         """Returns when a finite feed ends. Raises only for a mistake in the config, found at the start."""
         while True:
@@ -70,6 +75,7 @@ class Supervisor:
             except Exception as wrapped:
                 error = first_cause(wrapped)
                 if isinstance(error, EndOfFeed):
+                    self._live_since = None
                     return
                 if isinstance(error, InputError) and not self._ever_live:
                     raise error from None
@@ -78,7 +84,7 @@ class Supervisor:
 
     def _after(self, error: BaseException) -> float:
         """Report a lost connection, and return the seconds to wait."""
-        steady = self._live_since is not None and time.monotonic() - self._live_since >= _STEADY_SECONDS
+        steady = self.receiving_for >= _STEADY_SECONDS
         self._live_since = None
         if steady:
             self.backoff.reset()
@@ -112,8 +118,8 @@ class Supervisor:
         )
 
     async def _pump(self, symbols: Sequence[str], heard: list[bool], group: int) -> None:
-        accept, stream = self._sink.tick, self._adapter.ticks(symbols)
-        try:
+        accept = self._sink.tick
+        async with connection(self._adapter, symbols) as stream:
             async for tick in stream:
                 if accept(tick):
                     heard[group] = True
@@ -123,9 +129,6 @@ class Supervisor:
                 if not self.ticks % _TICKS_BETWEEN_TURNS:  # under a flood an adapter may never wait
                     await asyncio.sleep(0)
                     honour_cancellation()
-        finally:
-            if close := getattr(stream, "aclose", None):
-                await close()
         raise _Renew("the feed closed the connection")
 
     def _went_live(self) -> None:

@@ -107,6 +107,18 @@ async def test_the_first_close_waits_for_every_symbol(tmp_path):
             assert len(daemon.status()["fills"][-1]["fills"]) == 2
 
 
+async def test_a_symbol_that_never_ticks_does_not_cost_a_long_period(tmp_path):
+    clock = Clock()
+    clock.offset = HOUR - clock() % HOUR
+    async with Scripted() as server:
+        config = write_config(tmp_path, period="1h", feed={"adapter": "binance", **server.native_options()})
+        del server.quotes["BBB/USD"]
+        async with daemon_in_loop(config, clock) as daemon:
+            await until(lambda: daemon.feed.receiving_for > 3)
+            clock.offset += daemon.portfolio.engine.period_end - clock() - SECOND
+            assert (await closes(daemon))["target"] == {"AAA/USD": 1, "BBB/USD": 0}
+
+
 async def test_a_suspended_machine_gives_one_relative_across_the_gap(tmp_path):
     clock, outcomes = Clock(), []
     async with Scripted() as server, daemon_in_loop(through_ccxt(tmp_path, server, {}), clock) as daemon:
