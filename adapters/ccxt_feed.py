@@ -1,6 +1,7 @@
 """Any spot venue that ccxt knows, on public data and with no keys."""
 
 import asyncio
+import gc
 import math
 import re
 from collections.abc import AsyncIterator, Iterator, Sequence
@@ -63,6 +64,8 @@ class CcxtAdapter(Adapter):
         return None if self._channels[0] == "poll" else self._quirks.per_connection
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
+        # A closed exchange object is a megabyte or more in reference cycles, and Python would let dozens gather.
+        gc.collect()
         async with self._exchange() as exchange:
             markets = await exchange.load_markets()
         # A large venue lists thousands of markets, and only ours need to stay in memory.

@@ -1,6 +1,7 @@
 """Resident memory over a long life. Each case is the whole daemon, in a process of its own."""
 
 import asyncio
+import gc
 import json
 import logging
 import os
@@ -82,6 +83,7 @@ def run() -> None:
 
 if __name__ == "__main__":
     logs.configure(logging.ERROR)
+    gc.freeze()  # as `streamer run` does
     # In memory where there is such a folder: a million syncs to a disk would only make the wait longer.
     with tempfile.TemporaryDirectory(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as name:
         case, folder = sys.argv[1], Path(name)

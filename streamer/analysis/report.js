@@ -11,14 +11,16 @@ function drawAll() {
   const [least, most] = [Math.min, Math.max].map((pick) => Math.log10(ends.reduce((a, b) => pick(a, b))));
   // A learner that loses almost all leaves the chart, or the others would be one flat line.
   const floor = Math.log10(Math.min(...first.uniform)) - 1.5;
-  const scale = most - least > 1 ? { type: "log", range: [Math.max(least, floor) - 0.05, most + 0.05] } : {};
+  const range = [Math.max(least, floor) - 0.05, most + 0.05];
+  const ticks = range[1] - range[0] < 4 ? { dtick: "D2", tickformat: ",~r" } : { exponentformat: "power" };
+  const scale = most - least > 1 ? { type: "log", range, ...ticks } : {};
   draw("equity", [
     ...each("wealth"),
     curve("Buy-and-hold", first.x, first.buy_and_hold, BENCHMARK, { width: 1.2 }),
     curve("Uniform", first.x, first.uniform, BENCHMARK, { width: 1.2, dash: "dot" }),
-  ], { xaxis, yaxis: { ...scale, exponentformat: "power", minorloglabels: "complete", minexponent: 5, hoverformat: ".4g" } });
+  ], { xaxis, yaxis: { ...scale, hoverformat: ".4g" } });
   draw("drawdown", each("drawdown", { width: 1.3 }), { xaxis, yaxis: { tickformat: ".1~%" } });
-  draw("costs", each("fees"), { xaxis, yaxis: { exponentformat: "power", minexponent: 6, rangemode: "tozero", hoverformat: ",.4~r" } });
+  draw("costs", each("fees"), { xaxis, yaxis: { exponentformat: "power", minexponent: 6, separatethousands: true, rangemode: "tozero", hoverformat: ",.4~r" } });
 
   const run = runs[chosen.value];
   const shade = (name, index) => (name === "cash" ? "#cbd2dc" : name.endsWith(" others") ? BENCHMARK : `hsl(${(215 + index * 137.5) % 360},58%,${index % 2 ? 50 : 64}%)`);
