@@ -72,7 +72,7 @@ def learners() -> None:
 def backtest() -> None:
     path = prices("binance_usdt_1h_2021_2023")
     commands = [sys.executable, "-m", "streamer", "backtest", str(path)], peer_command("universal", "backtest", path)
-    mine, peer = best_of(3, *(partial(cpu_of_process, command) for command in commands))
+    mine, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
     verdict(f"streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio", peer / mine, at_least=3)
 
 

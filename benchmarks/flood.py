@@ -2,7 +2,9 @@
 
 import asyncio
 import gc
+import json
 import logging
+import sys
 import tempfile
 import time
 from functools import partial
@@ -10,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import venue
-from benchmarks.harness import best_of, verdict
+from benchmarks.harness import answer, best_of, verdict
 from streamer import logs
 from tests.support.running import daemon_in_loop, write_config
 
-_FRAMES = 200_000
+_FRAMES = 300_000
 _SYMBOLS = venue.symbols(10)
 
 
@@ -23,6 +25,7 @@ async def _bare(config: dict[str, Any]) -> float:
 
     async with ccxt.pro.binanceus({**config, "options": {"fetchMarkets": {"types": ["spot"]}}}) as exchange:
         await exchange.load_markets()
+        gc.freeze()  # as `streamer run` does
         start = time.process_time()
         while exchange.bidsasks.get("C0/USD", {}).get("bid") != venue.LAST_BID:
             await exchange.watch_bids_asks(_SYMBOLS)
@@ -39,6 +42,7 @@ async def _daemon(feed: dict[str, Any], delays: list[float]) -> float:
             market = daemon.portfolio.engine.market
             while not market.instruments:
                 await asyncio.sleep(0.001)
+            gc.freeze()
             start = time.process_time()
             async with asyncio.timeout(120):
                 while market.board.quotes["C0/USD"].bid != venue.LAST_BID:
@@ -48,18 +52,25 @@ async def _daemon(feed: dict[str, Any], delays: list[float]) -> float:
 
 
 def run() -> None:
-    logs.configure(logging.ERROR)
-    delays: dict[str, list[float]] = {"ccxt": [], "binance": []}
+    delays: dict[str, list[float]] = {}
     with venue.running(len(_SYMBOLS), flood=_FRAMES) as server:
-        jobs = [
-            partial(_bare, server.ccxt_options()["ccxt"]),
-            partial(_daemon, server.ccxt_options(), delays["ccxt"]),
-            partial(_daemon, {"adapter": "binance", **server.native_options()}, delays["binance"]),
-        ]
-        gc.freeze()  # as `streamer run` does; here the bare loop gains from it too
-        bare, through_ccxt, native = best_of(3, *(lambda job=job: asyncio.run(job()) for job in jobs))  # type: ignore[misc]
+        feeds = {"ccxt": server.ccxt_options(), "binance": {"adapter": "binance", **server.native_options()}}
+
+        def measure(name: str) -> float:
+            cost, late = answer([sys.executable, "-m", __name__, name, json.dumps(feeds.get(name, feeds["ccxt"]))])
+            delays.setdefault(name, []).extend(late)
+            return float(cost)
+
+        bare, through_ccxt, native = best_of(5, *(partial(measure, name) for name in ("bare", *feeds)))
     print(f"  a bare ccxt.pro loop: {bare * 1e6:.1f} us a frame")
     verdict(f"ccxt adapter {through_ccxt * 1e6:.1f} us; over bare", through_ccxt / bare, at_most=1.3)
     verdict(f"binance adapter {native * 1e6:.2f} us; times as fast", bare / native, at_least=6)
-    for name, found in delays.items():
+    for name, found in list(delays.items())[1:]:
         print(f"  {name}: the latest of {len(found)} closes was committed {max(found, default=0):.0f} ms after its end")
+
+
+if __name__ == "__main__":
+    logs.configure(logging.ERROR)
+    options, lateness = json.loads(sys.argv[2]), list[float]()
+    work = _bare(options["ccxt"]) if sys.argv[1] == "bare" else _daemon(options, lateness)
+    print(json.dumps([asyncio.run(work), lateness]))

@@ -6,6 +6,8 @@ good tick for `checks.silence`.
 """
 
 import asyncio
+import asyncio.selector_events
+import asyncio.sslproto
 import math
 import time
 from collections.abc import Collection, Sequence
@@ -69,6 +71,7 @@ class Supervisor:
 
     async def run(self) -> None:
         """Returns when a finite feed ends. Raises only for a mistake in the config, found at the start."""
+        _read_in_small_pieces()
         while True:
             try:
                 await race(self._connect())  # in a task of its own, whatever an adapter does to that task
@@ -162,3 +165,13 @@ class Supervisor:
                 continue
             if now != before:
                 raise _Renew("the venue's list of markets changed")
+
+
+def _read_in_small_pieces() -> None:
+    """Makes asyncio take 32 kB from a socket at a time, not 256.
+
+    ccxt handles all the frames of one read before the event loop gets another turn, so under a flood the size
+    of a read is how late a period closes. asyncio has no setting for it but these two class attributes.
+    """
+    asyncio.selector_events._SelectorSocketTransport.max_size = 32_768  # type: ignore[attr-defined]
+    asyncio.sslproto.SSLProtocol.max_size = 32_768

@@ -39,7 +39,7 @@ class Game:
 
     def play(self, relatives: Vector) -> Vector | None:
         """One round. Returns `a / <a, x>`, or None if the learner lost everything."""
-        asleep = 1.0 - self.awake
+        asleep, awake_count = 1.0 - self.awake, np.count_nonzero(self.awake)
         relatives = relatives * self.awake
         growth = float(relatives.dot(self.target))
         seen = relatives + growth * asleep
@@ -51,10 +51,10 @@ class Game:
         self.bracket.add(ratios)
         self.rounds += 1
         self.wealth = _bounded(self.wealth * growth)
-        mean = float(relatives.dot(self.awake) / self.awake.dot(self.awake))
-        self.uniform_wealth = _bounded(self.uniform_wealth * mean)
+        self.uniform_wealth = _bounded(self.uniform_wealth * float(relatives.dot(self.awake)) / awake_count)
 
-        held_growth = float(relatives.dot(self._spread(self.hold_weights)))
+        held = float(self.hold_weights.dot(self.awake))
+        held_growth = float(relatives.dot(self.hold_weights)) / held if held > 1e-300 else 1.0
         self.hold_wealth = _bounded(self.hold_wealth * held_growth)
         if held_growth > 0:
             self.hold_weights = self.hold_weights * (relatives / held_growth + asleep)

@@ -65,16 +65,20 @@ class Market:
                 for q in self.board.quotes.values()
             ]
         )
-        fresh = (mids >= 0) & self.listed
+        fresh = (mids >= 0.0) & self.listed
         reused = self.reused
         if self._reuse:
-            reused = np.where(fresh, (mids >= self.closes * self._reuse) & (self.closes > 0), reused)
-            fresh &= ~reused
+            soared = mids >= self.closes * self._reuse
+            if np.count_nonzero(soared) or np.count_nonzero(reused):
+                reused = np.where(fresh, soared & (self.closes > 0), reused)
+                fresh &= ~reused
         return Prices(np.where(fresh, mids, self.closes), fresh, reused)
 
     def close(self, now: int, prices: Prices) -> tuple[Vector, list[Alert]]:
         """Make `prices` the closes. An asset with no fresh price has a relative of 1 and catches up later."""
-        relatives = np.divide(prices.last, self.closes, out=np.ones(len(self.closes)), where=self.closes > 0)
+        unpriced = self.closes == 0.0
+        relatives = prices.last / (self.closes + unpriced)
+        relatives[unpriced] = 1.0
         alerts = []
         if prices.fresh.tobytes() != self.fresh.tobytes() or prices.reused.tobytes() != self.reused.tobytes():
             gone = self.fresh & ~prices.fresh & ~prices.reused & self.listed & self.wanted
@@ -89,7 +93,7 @@ class Market:
         return relatives, alerts
 
     def holdable(self) -> Mask:
-        return (self.closes > 0) & self.listed & self.wanted & ~self.reused
+        return (self.closes > 0.0) & self.listed & self.wanted & ~self.reused
 
     def named(self, mask: Mask) -> list[str]:
         return [symbol for symbol, chosen in zip(self.symbols, mask.tolist(), strict=True) if chosen]

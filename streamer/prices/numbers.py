@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import Literal
 
 Style = Literal["point", "comma"]
@@ -42,26 +41,25 @@ def parse(cell: str, style: Style) -> float | None:
     return float(text.replace(",", "."))
 
 
-def price_reader(style: Style) -> Callable[[str], float | None]:
-    """Reads a price, or None for a missing one. Raises ValueError for anything else."""
+def price(cell: str, style: Style) -> float | None:
+    """None for a missing price. Raises ValueError for anything else that is not one."""
+    if is_missing(cell):
+        return None
+    value = parse(cell, style)
+    if value is None and styles_of(cell):
+        raise ValueError(f"is not written with a decimal {style} like the rest of the file")
+    if value is None or not 0 <= value < math.inf:
+        raise ValueError("is not a price")
+    return value
 
-    def careful(cell: str) -> float | None:
-        if is_missing(cell):
-            return None
-        value = parse(cell, style)
-        if value is None and styles_of(cell):
-            raise ValueError(f"is not written with a decimal {style} like the rest of the file")
-        if value is None or not 0 <= value < math.inf:
-            raise ValueError("is not a price")
-        return value
 
-    def quick(cell: str) -> float | None:
-        if not cell:
-            return None
-        try:
-            value = float(cell)
-        except ValueError:
-            return careful(cell)
-        return value if 0 <= value < math.inf and "_" not in cell else careful(cell)
-
-    return quick if style == "point" else careful
+def plain_prices(cells: list[str]) -> list[float | None] | None:
+    """A whole row at once, if each cell is empty or a plain positive number, as nearly all are."""
+    text = ",".join(cells)
+    if text.encode().translate(None, b"0123456789.,e+-") or text.count("-") != text.count("e-"):
+        return None
+    try:
+        values = [float(cell) if cell else None for cell in cells]
+    except ValueError:
+        return None
+    return None if math.inf in values else values

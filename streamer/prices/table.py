@@ -172,33 +172,41 @@ class Table:
 
     def ticks(self) -> Iterator[tuple[int, int, list[Tick]]]:
         """In time order: each row's own stamp, its number, and its prices."""
-        read = numbers.price_reader(self._style) if self._style else self._undecided_price
         at, settled = self.layout.symbol, self.settled
-        prices = [(symbol or self._own_symbol, bid, ask) for symbol, bid, ask in self.layout.prices]
+        symbols = [price.symbol or self._own_symbol for price in self.layout.prices]
+        bid_columns = [price.bid for price in self.layout.prices]
+        ask_columns = [price.ask for price in self.layout.prices]
         for time, number, cells in self._stamped() if self.in_order else self._sorted():
-            ticks = []
             try:
-                for symbol, bid_at, ask_at in prices:
-                    bid = ask = read(cells[column := bid_at])
-                    if ask_at != bid_at:
-                        ask = read(cells[column := ask_at])
-                    if bid is not None and ask is not None:
-                        ticks.append(
-                            Tick(symbol if at is None else vocabulary.symbol_in(cells[at]), bid, ask, None, settled)
-                        )
-            except ValueError as error:
+                bids = self._prices(number, cells, bid_columns)
+                asks = bids if ask_columns == bid_columns else self._prices(number, cells, ask_columns)
+            except InputError:
                 if self.layout.time is None and self._is_furniture(cells):
                     continue
+                raise
+            if at is not None:
+                symbols = [vocabulary.symbol_in(cells[at])]
+            row = zip(symbols, bids, asks, strict=False)
+            yield time, number, [Tick(s, b, a, None, settled) for s, b, a in row if b is not None and a is not None]
+
+    def _prices(self, number: int, cells: list[str], columns: list[int]) -> list[float | None]:
+        if self._style == "point" and (plain := numbers.plain_prices([cells[column] for column in columns])):
+            return plain
+        values = []
+        for column in columns:
+            try:
+                values.append(numbers.price(cells[column], self._style or self._undecided_style(cells[column])))
+            except ValueError as error:
                 where = f"{self.source}, row {number}, {self.layout.names[column]}"
                 raise InputError(f'{where}: "{cells[column][:40]}" {error}') from None
-            yield time, number, ticks
+        return values
 
-    def _undecided_price(self, cell: str) -> float | None:
+    def _undecided_style(self, cell: str) -> numbers.Style:
         """Every number in the file reads both ways. Where commas part the cells, the point is the decimal mark."""
         point, comma = numbers.parse(cell, "point"), numbers.parse(cell, "comma")
         if point != comma and (self._rows.delimiter != "," or "," in cell):
-            raise ValueError(f"may be {point:g} or {comma:g}; say which with --decimal point or --decimal comma")
-        return numbers.price_reader("point")(cell)
+            raise ValueError(f"may be {point} or {comma}; say which with --decimal point or --decimal comma")
+        return "point"
 
     def _sorted(self) -> Iterator[tuple[int, int, list[str]]]:
         """SQLite sorts on disk, so a file that is out of order needs no more memory than one in order."""

@@ -62,6 +62,7 @@ class Store:
         db, latest = self._db, dict(messages)
         try:
             db.execute("PRAGMA synchronous = FULL")
+            db.execute("PRAGMA wal_autocheckpoint = 1500")  # only while the broker is away; see `forget_sent`
             with db:
                 if state is not None:
                     db.execute("REPLACE INTO engine VALUES (1, ?, ?)", (state, zlib.crc32(state)))
@@ -106,6 +107,7 @@ class Store:
         """If this is lost, to a crash or a full disk, the only harm is that some messages are sent again."""
         with suppress(sqlite3.OperationalError):
             self._db.execute("PRAGMA synchronous = NORMAL")
+            self._db.execute("PRAGMA wal_autocheckpoint = 500")  # now, when no order is waiting on it
             with self._db:
                 self._db.execute("DELETE FROM outbox WHERE id <= ?", (self._sent,))
 

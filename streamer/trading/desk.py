@@ -77,12 +77,12 @@ class Desk:
     def _rebalance(self, prices: Prices, target: Vector, band: float, alerts: list[Alert]) -> Trades:
         held = self.weights(prices.last)
         # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
-        frozen = ~prices.fresh
-        share = 1 - target.dot(frozen)
+        frozen = (~prices.fresh).astype(np.float64)
+        share = 1 - float(target.dot(frozen))
         if share > _NOISE:
-            goal = np.where(frozen, held, target * ((1 - held.dot(frozen)) / share))
+            goal = np.where(prices.fresh, target * ((1 - float(held.dot(frozen))) / share), held)
         else:
-            goal = np.where(frozen | self._market.wanted, held, 0.0)
+            goal = np.where(prices.fresh & ~self._market.wanted, 0.0, held)
         goal = self.limits.capped(goal, held, prices, alerts)
         wanted = turnover(held, goal)
         if wanted > band:
