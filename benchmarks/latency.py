@@ -12,6 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks import venue
 from benchmarks.harness import ROOT, verdict
@@ -75,7 +76,10 @@ async def _measure(folder: Path) -> dict[str, list[float]]:
 def run() -> None:
     with tempfile.TemporaryDirectory(dir=ROOT, prefix=".bench-") as folder:  # on a disk, which /tmp may not be
         os.sync()
+        psutil.cpu_times_percent()
         delays = asyncio.run(_measure(Path(folder)))
+    # On a virtual machine the tail of both follows this.
+    print(f"  CPU time stolen by the host: {getattr(psutil.cpu_times_percent(), 'steal', 0):.1f}%")
     ours, bare = (np.percentile(delays[name], [50, 99]) for name in ("main", "bare"))
     print(f"  a bare commit and publish: median {bare[0]:.1f} ms, p99 {bare[1]:.1f} ms, over {len(delays['bare'])}")
     verdict(f"streamer: median {ours[0]:.1f} ms over {len(delays['main'])} rebalances; p99 in ms", ours[1], at_most=15)
