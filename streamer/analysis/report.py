@@ -13,6 +13,7 @@ from streamer.analysis.summary import Summary
 from streamer.analysis.tally import Tally
 from streamer.charts import STATIC, plotly_script
 from streamer.market.alerts import listing
+from streamer.messages import encode
 from streamer.times import DAY, rfc3339
 
 _MOST_BANDS = 30
@@ -22,7 +23,7 @@ def render(summary: Summary, tallies: Sequence[Tally], inputs: Sequence[str]) ->
     here, timed = Path(__file__).parent, summary.period is not None
     headings, rows = summary.table()
     runs = [{**_run(t, timed), "final_regret": r.regret} for t, r in zip(tallies, summary.results, strict=True)]
-    data = msgspec.json.encode({"timed": timed, "runs": runs})
+    data = encode({"timed": timed, "runs": runs})
     return Template((here / "report.html").read_text("utf-8")).substitute(
         inputs=escape(listing(inputs)),
         badge="SIMULATED" if summary.simulated else "PAPER",

@@ -39,7 +39,7 @@ class Game:
 
     def play(self, relatives: Vector) -> Vector | None:
         """One round. Returns `a / <a, x>`, or None if the learner lost everything."""
-        asleep, awake_count = 1.0 - self.awake, np.count_nonzero(self.awake)
+        asleep, awake_count = 1.0 - self.awake, int(np.count_nonzero(self.awake))
         relatives = relatives * self.awake
         growth = float(relatives.dot(self.target))
         seen = relatives + growth * asleep

@@ -27,6 +27,12 @@ def write_prices(path, prices):
     return path
 
 
+def test_a_report_is_written_beside_the_results(tmp_path):
+    prices = write_prices(tmp_path / "p.csv", market(0, 30, 3).cumprod(axis=0))
+    (result,) = backtest(prices, "--report", tmp_path / "r.html")["results"]
+    assert f'"final_regret":{result["regret"]}' in (tmp_path / "r.html").read_text()
+
+
 def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     fills, files = BytesIO(), PriceFiles([needs.data("prices/binance_usdt_1h_2021_2023.csv.gz")])
     with closing(Backtest(fills=fills)) as run:
