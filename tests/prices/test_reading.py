@@ -280,7 +280,7 @@ PLAIN = text(wide())
         ("[[1704844800000,1,1,1,1,1],[17049", "cut short"),
         ("x" * 2_000_000, "longer than 1,048,576 characters"),
         ("1," * 20_000, "over 10,000 columns"),
-        (gzip.compress(b"1,2\n" * 2_000_000 + b" " * 50_000_000), "times its size"),
+        (gzip.compress(b"1,2\n" * 3_000_000), "times its size"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
 )
