@@ -19,10 +19,14 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
     """Write a commented config for an exchange and symbols.
 
     For example: streamer init --exchange kraken BTC/EUR ETH/EUR
+
+    The portfolio is named after the file, or `main` in config.toml, so that each has a state of its own.
     """
+    from streamer.config import checked_name
     from streamer.market.symbols import normalise_all, shared_quote
     from streamer.times import parse_duration
 
+    name = "main" if config_path.name == "config.toml" else checked_name(config_path.stem, "the file's name")
     chosen = normalise_all([s for text in symbols for s in text.split(",") if s] or ["BTC/USD", "ETH/USD", "SOL/USD"])
     shared_quote(chosen)
     parse_duration(period)
@@ -33,7 +37,8 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
         ccxt_adapter(exchange)  # refuses an exchange that ccxt does not have
         source = f'adapter = "ccxt"            # `streamer adapters` lists the others\nexchange = "{exchange.lower()}"'
     template = Path(__file__).with_name("config.template").read_text("utf-8")
-    text = template.format(period=json.dumps(period), source=source, symbols=json.dumps(chosen, ensure_ascii=False))
+    values = {"name": name, "period": period, "symbols": chosen}
+    text = template.format(source=source, **{key: json.dumps(v, ensure_ascii=False) for key, v in values.items()})
     try:
         with config_path.open("x", encoding="utf-8") as file:
             file.write(text)

@@ -34,9 +34,10 @@ def fill_lines(message: dict[str, Any]) -> list[str]:
 
 def holdings(status: dict[str, Any]) -> Group:
     portfolio, rows = status["portfolio"], []
+    stale = portfolio["stale"] if portfolio["period"] else []  # it is judged at a close
     for asset, weight in portfolio["weights"].items():
         quote = status["quotes"].get(asset)
-        flag = "set aside" if asset in portfolio["set_aside"] else "stale" if asset in portfolio["stale"] else ""
+        flag = "set aside" if asset in portfolio["set_aside"] else "stale" if asset in stale else ""
         price, age = (f"{quote['price']:,.7g}", f"{quote['age']:.1f}s") if quote else ("-", "-")
         held = float(portfolio["balances"][asset.partition("/")[0]])
         rows.append([asset, price, age, f"{held:,.6g}", f"{weight:.2%}", f"{portfolio['target'][asset]:.2%}", flag])
@@ -53,6 +54,8 @@ def render(status: dict[str, Any]) -> Group:
         f"{sum(feed['dropped'].values()):,} dropped, {feed['reconnections']:,} reconnections",
         f"Bus      {bus['url']}, {'connected' if bus['connected'] else 'not connected'}, {bus['outbox']} waiting",
     ]
+    if not portfolio["period"]:
+        lines += ["", f"Nothing is bought until the first period of {status['period']} closes."]
     fills = [line for message in status["fills"] for line in fill_lines(message)][:6]
     alerts = [printable(f"{alert['time'][11:19]}  {alert['message']}") for alert in status["alerts"][:3]]
     parts: list[Any] = [holdings(status), "", *lines]

@@ -73,3 +73,5 @@ def test_init_writes_the_shipped_config_and_overwrites_nothing(tmp_path):
     loaded = load(tmp_path, uncommented)
     assert (loaded.adapter_options, loaded.settings.symbols) == ({"exchange": "kraken"}, ("BTC/EUR", "ETH/EUR"))
     assert loaded.settings.risk.max_drawdown == 0.3
+    assert loaded.settings.name == "k"  # and not main, whose state it would take over
+    assert "the file's name" in streamer("init", "-c", "a+b.toml", cwd=tmp_path, code=2).stderr

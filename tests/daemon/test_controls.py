@@ -50,6 +50,14 @@ async def test_the_commands_steer_the_daemon_and_are_stored(tmp_path):
     assert "is `streamer run` running?" in (await command("status", "-c", config, code=1)).stderr
 
 
+async def test_status_before_the_first_close_calls_no_price_stale(tmp_path):
+    config, now = write_config(tmp_path, period="1d"), time.time_ns()
+    async with daemon_in_loop(config, lambda: now) as daemon:
+        await until(lambda: len(daemon.status()["quotes"]) == 2)
+        shown = (await command("status", "-c", config)).stdout
+    assert "until the first period of 1d closes" in shown and "stale" not in shown
+
+
 async def test_http_refusals(tmp_path):
     async with daemon_in_loop(write_config(tmp_path)) as daemon:
         pause, token = "/api/commands/pause", daemon.token
