@@ -80,13 +80,26 @@ class _Reader:
         if "date" in kinds:
             return kinds.index("date"), False
         for index in self._named("time", list(range(len(kinds)))):
-            cells = self.sample.column(index)
-            if self.roles[index][1] < vocabulary.ROLE_OF["ts"][1] and not shapes.is_counter(self._floats(cells)):
-                raise InputError(f'has a column {self.names[index]} whose "{cells[0]}" is not a time')
+            if self.roles[index][1] < vocabulary.ROLE_OF["ts"][1]:
+                self._must_count_rows(index)
+        # Below a header of several rows, pandas gives the first column's name a row of its own.
+        label, *others = self.sample.above[-1] if len(self.sample.above) > 1 else [""]
+        if others and not any(others) and vocabulary.role(label)[0] == "time" and 0 not in able:
+            self.names[0] = label
+            self._must_count_rows(0)
         if self.sample.header:
             able = [index for index in able if self._holds_times(index) or (index == 0 and self._is_ordered(index))]
         # A trade's id can pass for seconds, but hardly for a finer unit.
         return max(able, key=lambda i: len(self.sample.data[0][i].partition(".")[0]) > 11, default=None), False
+
+    def _must_count_rows(self, index: int) -> None:
+        """A column with the name of a time, and no times in it, can be passed over only if it numbers the rows."""
+        cells = self.sample.column(index)
+        values, what = self._floats(cells), f'has a column {self.names[index]} whose "{cells[0]}" is not a time'
+        if values and 20_000 < values[0] < 60_000:  # days from 1900 or from 1904, and the file does not say which
+            raise InputError(f"{what}; if it is a spreadsheet's day number, format the column as dates and save again")
+        if not shapes.is_counter(values):
+            raise InputError(what)
 
     def _holds_times(self, index: int) -> bool:
         """A price in won or rupiah is as large as a time in seconds."""

@@ -278,6 +278,8 @@ PLAIN = text(wide())
         (gzip.compress(PLAIN.encode())[:-12], "cannot be read"),
         (b"\x00\x01\x02\x00\x00binary", "is not text"),
         ("[[1704844800000,1,1,1,1,1],[17049", "cut short"),
+        ("Date,Close\n43048,1\n43049,2\n43050,3\n", "spreadsheet's day number"),
+        ("Price,Close,Open\nTicker,AA,AA\nDate,,\n43048,1,1\n43049,2,1\n43050,3,2\n", "spreadsheet's day number"),
         ("x" * 2_000_000, "longer than 1,048,576 characters"),
         ("1," * 20_000, "over 10,000 columns"),
         (gzip.compress(b"1,2\n" * 3_000_000), "times its size"),
@@ -300,7 +302,8 @@ def test_memory_does_not_grow_with_the_file(newest_first, save):
         tracemalloc.stop()
         return size
 
-    assert peak(20_000) < 1.5 * peak(4000)
+    # Less than the rows' own text, and well above what the interpreter's free lists come to hold.
+    assert peak(54_000) - peak(4000) < 50_000 * 10
 
 
 def test_every_providers_export_matches_what_is_expected():
