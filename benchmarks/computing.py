@@ -1,5 +1,6 @@
 """The engine, the learners and the backtest, in CPU time."""
 
+import compileall
 import json
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
+from benchmarks.harness import ROOT, answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
 from streamer import Instrument, Tick
 from streamer.engine import Close, Engine, Listing
 from streamer.learners import create
@@ -44,20 +45,21 @@ def quotes() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "quotes.json")).write_text(json.dumps(rows))
-        mine, peer = best_of(3, partial(cpu_of, ours), theirs)
+        mine, peer = best_of(5, partial(cpu_of, ours), theirs)
     verdict(f"{count / mine:,.0f} quotes a second, NautilusTrader {count / peer:,.0f}; ratio", peer / mine, at_least=15)
 
 
-def _round(name: str, rows: Vector) -> float:
-    learner = create(name, rows.shape[1])
-    return cpu_of(lambda: [learner.update(row) for row in rows]) / len(rows)
+def _round(name: str, rows: Vector, passes: int = 1) -> float:
+    fresh = [create(name, rows.shape[1]) for _ in range(passes)]
+    return cpu_of(lambda: [learner.update(row) for learner in fresh for row in rows]) / len(rows) / passes
 
 
 def learners() -> None:
     eg = peer_command("universal", "round", prices("nyse_o"))
     rows = classic("nyse_o")
+    # So many passes that the three take about as long, and meet the machine's changes of pace alike.
     small, second, peer = best_of(
-        5, partial(_round, "small-loss", rows), partial(_round, "second-order", rows), partial(answer, eg)
+        7, partial(_round, "small-loss", rows, 15), partial(_round, "second-order", rows, 5), partial(answer, eg)
     )
     verdict(
         f"small-loss {small * 1e6:.1f} us a round, universal-portfolios' EG {peer * 1e6:.0f} us; ratio",
@@ -71,6 +73,7 @@ def learners() -> None:
 
 def backtest() -> None:
     path = prices("binance_usdt_1h_2021_2023")
+    compileall.compile_dir(ROOT / "streamer", quiet=1)  # as pip did for the peer
     commands = [sys.executable, "-m", "streamer", "backtest", str(path)], peer_command("universal", "backtest", path)
     mine, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
     verdict(f"streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio", peer / mine, at_least=3)
