@@ -27,7 +27,7 @@ _MOST_ALERTS = 20
 
 
 class Backtest:
-    def __init__(self, orders: BinaryIO | None = None, fills: BinaryIO | None = None) -> None:
+    def __init__(self, orders: BinaryIO | None = None, fills: BinaryIO | None = None, charted: bool = False) -> None:
         """The first learner's `orders` and `fills` messages are written to these, one a line."""
         self.tallies: list[Tally] = []
         self.notes: list[str] = []
@@ -35,6 +35,7 @@ class Backtest:
         """The first learner's first few."""
         self.dropped: Counter[str] = Counter()
         self.on_progress: Callable[[int, int], None] = lambda done, total: None
+        self._charted = charted
         self._outputs = [(orders, messages.for_orders), (fills, messages.for_fills)]
 
     def run_files(self, files: PriceFiles, period: int, variants: Variants) -> None:
@@ -97,7 +98,7 @@ class Backtest:
                 self.dropped += self.tallies[0].engine.market.board.dropped
                 self.tallies[0].follow(recorded)
             else:
-                self.tallies.append(Tally(header.settings.learner, assets, recorded))
+                self.tallies.append(Tally(header.settings.learner, assets, recorded, self._charted))
             for item in recording.read_events(path, self.notes.append):
                 if isinstance(item, tuple):
                     for tally in self.tallies:
@@ -112,7 +113,7 @@ class Backtest:
 
     def _add(self, label: str, settings: Settings) -> None:
         engine = Engine(settings)
-        self.tallies.append(Tally(label, engine.assets, engine))
+        self.tallies.append(Tally(label, engine.assets, engine, self._charted))
 
     def _handle(self, event: Event) -> None:
         for tally in self.tallies:

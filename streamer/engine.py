@@ -81,8 +81,8 @@ class Engine:
 
     def skip_to(self, now: int) -> None:
         """Open the period that holds `now`. A clock that went back reopens nothing."""
-        period = self.settings.period_ns
-        self.period_end = max(self.period_end, period_start(now, period) + period)
+        if now >= self.period_end:
+            self.period_end = period_start(now, self.settings.period_ns) + self.settings.period_ns
 
     def handle(self, event: Event) -> Outcome:
         if isinstance(event, Close):
@@ -99,7 +99,7 @@ class Engine:
         self.skip_to(now)
         end = period_start(now, self.settings.period_ns)
         prices = market.prices(now)
-        any_fresh = bool(prices.fresh[prices.fresh.argmax()])
+        any_fresh = prices.fresh.item(prices.fresh.argmax())
         if not any_fresh and not self.periods:
             return Outcome(end, [])  # the series starts with the first price
 
@@ -108,7 +108,7 @@ class Engine:
         holdable = market.holdable()
         if self.settings.rebalance.hold_cash:
             relatives, holdable = np.append(relatives, 1.0), np.append(holdable, True)
-        played = any_fresh and bool(game.awake[game.awake.argmax()])
+        played = any_fresh and game.awake.item(game.awake.argmax()) > 0
         ratios = game.play(relatives) if played else None
         game.aim(holdable)
         trades = self.desk.at_close(prices, game.target[: len(market.symbols)], alerts)

@@ -56,12 +56,15 @@ class Result:
 
 
 class Tally:
-    def __init__(self, label: str, assets: Sequence[str], engine: Engine) -> None:
-        """`assets` is every asset of the run: across recordings, an engine may hold only some at a time."""
-        self.label, self.assets = label, list(assets)
+    def __init__(self, label: str, assets: Sequence[str], engine: Engine, charted: bool) -> None:
+        """`assets` is every asset of the run: across recordings, an engine may hold only some at a time.
+
+        Unless `charted`, the only points are the first and the last.
+        """
+        self.label, self.assets, self._charted = label, list(assets), charted
         self.rounds = self.rebalances = 0
         self.points: list[Point] = []
-        self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `close`)
+        self._spool = tempfile.TemporaryFile(buffering=1 << 17)  # noqa: SIM115 (closed by `close`)
         self._ruined = False
         self._stride, self._closes = 1, 0
         self._equity = self._peak = self._first_equity = engine.desk.equity(engine.market.closes) or math.nan
@@ -94,7 +97,7 @@ class Tally:
             else:
                 self._spool.write(self._widened(outcome.ratios, 1.0).tobytes())
         self._value(equity)
-        if self._closes % self._stride == 0:
+        if not self._closes or (self._charted and self._closes % self._stride == 0):
             self._sample()
         self._closes += 1
 

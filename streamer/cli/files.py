@@ -117,7 +117,7 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
         orders, fills, report = (
             given[key] and stack.enter_context(_replacing(given[key], paths)) for key in ("orders", "fills", "report")
         )
-        run = stack.enter_context(closing(Backtest(orders, fills)))
+        run = stack.enter_context(closing(Backtest(orders, fills, charted=bool(report))))
         with progress_bars() as progress:
             progress("Backtest", 0)
             run.on_progress = lambda done, total: progress("Backtest", done / total)

@@ -18,7 +18,7 @@ _MOST_STEPS = 100
 
 @lru_cache(maxsize=16)
 def ones(length: int) -> Vector:
-    """For sums as dot products, which cost a third of `sum` on short arrays."""
+    """On short arrays a dot product with it costs a third of `sum`, and arithmetic is quicker than with 1.0."""
     return np.ones(length)
 
 
@@ -35,7 +35,7 @@ def step(gradients: Vector, rate: float | Vector, hint: Vector | None) -> Vector
     mass = None if hint is None else 1.0 - rate * hint
     # Both 1 and, by Jensen's inequality, d minus the mean cost lie at or below the root.
     jensen = assets - total_of(costs) / assets
-    multiplier: Any = max(1.0, jensen) if single else np.maximum(1.0, jensen)
+    multiplier: Any = max(1.0, float(jensen)) if single else np.maximum(1.0, jensen)
     for _ in range(_MOST_STEPS):
         inverse = np.reciprocal(costs + multiplier)
         weights = inverse if mass is None else mass * inverse
@@ -69,7 +69,7 @@ class LogBarrier(Learner):
     def learn(self, relatives: Vector) -> Vector:
         ratios = relatives / relatives.dot(self.weights)
         # G itself grows like -t and would cancel against lambda; adding 1 to every entry changes no weight.
-        self.gradients += 1.0 - ratios
+        self.gradients += ones(self.assets) - ratios
         self.rate, hint = self.tune(relatives, ratios)
         return step(self.gradients, self.rate, hint)
 

@@ -44,7 +44,7 @@ class Learner:
         if checked.shape != (self.assets,):
             raise ValueError(f"expected {self.assets} price relatives, got shape {checked.shape}")
         # argmin and argmax stop at a NaN, and cost a third of min and max.
-        lowest, highest = checked[checked.argmin()], checked[checked.argmax()]
+        lowest, highest = checked.item(checked.argmin()), checked.item(checked.argmax())
         if not (lowest >= 0 and 1e-100 < highest < 1e100):
             require(lowest >= 0 and highest < math.inf, "price relatives must be finite and not negative")
             require(highest > 0, "price relatives must not all be zero")

@@ -29,11 +29,11 @@ def solve(blocks: Callable[[], Iterable[Vector]], assets: int, tolerance: float 
     for _ in range(_MOST_STEPS):
         rounds, log_wealth, pull, hessian = 0, 0.0, np.zeros(assets), np.zeros((assets, assets))
         for block in blocks():
-            growths = block.dot(x)
-            ratios = block / growths[:, None]
+            inverses = 1 / block.dot(x)
+            ratios = block * inverses[:, None]
             rounds += len(block)
-            log_wealth += np.log(growths).sum()
-            pull += ratios.sum(axis=0)
+            log_wealth -= np.log(inverses).sum()
+            pull += inverses.dot(block)
             hessian += ratios.T.dot(ratios)
         total = x.sum()
         gap = max(float(pull.max() * total - rounds), 0.0)
@@ -43,7 +43,7 @@ def solve(blocks: Callable[[], Iterable[Vector]], assets: int, tolerance: float 
             break
         if slack is None:
             slack = np.full(assets, gap)
-        barrier = 0.2 * x.dot(slack) / assets
+        barrier = 0.1 * x.dot(slack) / assets
         scaled = x[:, None] * hessian * x
         # The ridge keeps the system regular when two assets are the same.
         move = np.linalg.solve(scaled + np.diag(x * slack + 1e-14 * scaled.diagonal()), x * (pull - rounds) + barrier)

@@ -32,15 +32,15 @@ class Game:
     def aim(self, awake: NDArray[np.bool_]) -> None:
         """Set `target` for the coming round: the learner's weights over the assets that are awake."""
         weights = self.learner.weights
-        if not (weights[weights.argmin()] >= 0 and abs(weights.dot(ones(len(awake))) - 1) < 1e-6):
+        if not (weights.item(weights.argmin()) >= 0 and abs(float(weights.dot(ones(len(awake)))) - 1) < 1e-6):
             raise InputError(f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}")
         self.awake = awake.astype(np.float64)
         self.target = self._spread(weights)
 
     def play(self, relatives: Vector) -> Vector | None:
         """One round. Returns `a / <a, x>`, or None if the learner lost everything."""
-        asleep, awake_count = 1.0 - self.awake, int(np.count_nonzero(self.awake))
-        relatives = relatives * self.awake
+        awake = self.awake
+        asleep, relatives = ones(len(awake)) - awake, relatives * awake
         growth = float(relatives.dot(self.target))
         seen = relatives + growth * asleep
         try:
@@ -51,9 +51,10 @@ class Game:
         self.bracket.add(ratios)
         self.rounds += 1
         self.wealth = _bounded(self.wealth * growth)
-        self.uniform_wealth = _bounded(self.uniform_wealth * float(relatives.dot(self.awake)) / awake_count)
+        mean = float(relatives.dot(awake)) / int(np.count_nonzero(awake))
+        self.uniform_wealth = _bounded(self.uniform_wealth * mean)
 
-        held = float(self.hold_weights.dot(self.awake))
+        held = float(self.hold_weights.dot(awake))
         held_growth = float(relatives.dot(self.hold_weights)) / held if held > 1e-300 else 1.0
         self.hold_wealth = _bounded(self.hold_wealth * held_growth)
         if held_growth > 0:

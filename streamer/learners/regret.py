@@ -28,9 +28,10 @@ class RegretBracket:
         if ratios is None:
             self.ruined = True
             return
-        self.excess += ratios - 1.0
-        self.against_uniform += math.log(ratios.dot(ones(len(ratios))) / len(ratios))
-        if ratios[ratios.argmin()] > 0:
+        one = ones(len(ratios))
+        self.excess += ratios - one
+        self.against_uniform += math.log(float(ratios.dot(one)) / len(one))
+        if ratios.item(ratios.argmin()) > 0:
             self.against_asset += np.log(ratios)
         else:
             with np.errstate(divide="ignore"):  # too slow to enter every round

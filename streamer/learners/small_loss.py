@@ -25,9 +25,9 @@ class SmallLoss(LogBarrier):
     def tune(self, relatives: Vector, ratios: Vector) -> tuple[float, None]:
         x, d = self.weights, self.assets
         shares = x * ratios  # -x * g
-        alpha = x.dot(shares) / x.dot(x)
-        residual = alpha * x - shares
-        self.spread += float(residual.dot(residual))
+        along = float(x.dot(shares))
+        # The square of what is left of `shares` once its part along x is taken away.
+        self.spread += max(float(shares.dot(shares)) - along * along / float(x.dot(x)), 0.0)
         return math.sqrt(d / (4 * d + 1 + self.spread)), None
 
     def diagnostics(self) -> dict[str, float]:

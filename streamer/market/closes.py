@@ -40,6 +40,7 @@ class Market:
         self.listed = np.zeros(len(symbols), dtype=bool)
         self.wanted = np.isin(symbols, settings.symbols)
         """False for a symbol that left the config and stays only until it is sold."""
+        self._ones = np.ones(len(symbols))
         self._stale_after = settings.stale_after_ns
         self._reuse = checks.reuse if checks else None
 
@@ -76,9 +77,8 @@ class Market:
 
     def close(self, now: int, prices: Prices) -> tuple[Vector, list[Alert]]:
         """Make `prices` the closes. An asset with no fresh price has a relative of 1 and catches up later."""
-        unpriced = self.closes == 0.0
-        relatives = prices.last / (self.closes + unpriced)
-        relatives[unpriced] = 1.0
+        relatives = self._ones.copy()
+        np.divide(prices.last, self.closes, out=relatives, where=self.closes.astype(bool))
         alerts = []
         if prices.fresh.tobytes() != self.fresh.tobytes() or prices.reused.tobytes() != self.reused.tobytes():
             gone = self.fresh & ~prices.fresh & ~prices.reused & self.listed & self.wanted
@@ -93,7 +93,7 @@ class Market:
         return relatives, alerts
 
     def holdable(self) -> Mask:
-        return (self.closes > 0.0) & self.listed & self.wanted & ~self.reused
+        return self.closes.astype(np.bool_) & self.listed & self.wanted & ~self.reused
 
     def named(self, mask: Mask) -> list[str]:
         return [symbol for symbol, chosen in zip(self.symbols, mask.tolist(), strict=True) if chosen]

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -47,7 +48,7 @@ class Rows:
                     yield number, cells
 
     def _lines(self, text: IO[str]) -> Iterator[str]:
-        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), start=1):
+        for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), start=1):
             if len(line) > LONGEST_LINE:
                 raise InputError(f"{self.source}, row {number}: longer than {LONGEST_LINE:,} characters, the limit")
             yield "\n" if line.startswith(("```", "sep=")) else line

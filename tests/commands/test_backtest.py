@@ -28,9 +28,10 @@ def write_prices(path, prices):
 
 
 def test_a_report_is_written_beside_the_results(tmp_path):
-    prices = write_prices(tmp_path / "p.csv", market(0, 30, 3).cumprod(axis=0))
-    (result,) = backtest(prices, "--report", tmp_path / "r.html")["results"]
-    assert f'"final_regret":{result["regret"]}' in (tmp_path / "r.html").read_text()
+    prices = write_prices(tmp_path / "p.csv", market(0, 1600, 3).cumprod(axis=0))
+    summary = backtest(prices, "--report", tmp_path / "r.html")
+    assert summary == backtest(prices)
+    assert f'"final_regret":{summary["results"][0]["regret"]}' in (tmp_path / "r.html").read_text()
 
 
 def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
