@@ -99,7 +99,7 @@ class Engine:
         self.skip_to(now)
         end = period_start(now, self.settings.period_ns)
         prices = market.prices(now)
-        any_fresh = prices.fresh.item(prices.fresh.argmax())
+        any_fresh = bool(np.count_nonzero(prices.fresh))  # quicker than `any` on a short array
         if not any_fresh and not self.periods:
             return Outcome(end, [])  # the series starts with the first price
 
@@ -108,7 +108,7 @@ class Engine:
         holdable = market.holdable()
         if self.settings.rebalance.hold_cash:
             relatives, holdable = np.append(relatives, 1.0), np.append(holdable, True)
-        played = any_fresh and game.awake.item(game.awake.argmax()) > 0
+        played = any_fresh and bool(np.count_nonzero(game.awake))
         ratios = game.play(relatives) if played else None
         game.aim(holdable)
         trades = self.desk.at_close(prices, game.target[: len(market.symbols)], alerts)
