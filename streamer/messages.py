@@ -93,7 +93,7 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "balances": {settings.quote: plain(account.cash), **coins},
         "equity": plain(equity),
         "fees": plain(account.fees),
-        "stale": market.named(~market.fresh),
+        "stale": market.named(~market.fresh) if engine.periods else [],  # it is judged at a close
         "set_aside": market.named(market.reused | ~market.listed) if market.instruments else [],
         "regret_low": game.bracket.low,
         "regret_high": game.bracket.high,

@@ -34,10 +34,9 @@ def fill_lines(message: dict[str, Any]) -> list[str]:
 
 def holdings(status: dict[str, Any]) -> Group:
     portfolio, rows = status["portfolio"], []
-    stale = portfolio["stale"] if portfolio["period"] else []  # it is judged at a close
     for asset, weight in portfolio["weights"].items():
         quote = status["quotes"].get(asset)
-        flag = "set aside" if asset in portfolio["set_aside"] else "stale" if asset in stale else ""
+        flag = "set aside" if asset in portfolio["set_aside"] else "stale" if asset in portfolio["stale"] else ""
         price, age = (f"{quote['price']:,.7g}", f"{quote['age']:.1f}s") if quote else ("-", "-")
         held = float(portfolio["balances"][asset.partition("/")[0]])
         rows.append([asset, price, age, f"{held:,.6g}", f"{weight:.2%}", f"{portfolio['target'][asset]:.2%}", flag])

@@ -55,6 +55,7 @@ async def test_status_before_the_first_close_calls_no_price_stale(tmp_path):
     async with daemon_in_loop(config, lambda: now) as daemon:
         await until(lambda: len(daemon.status()["quotes"]) == 2)
         shown = (await command("status", "-c", config)).stdout
+        assert daemon.status()["portfolio"]["stale"] == []
     assert "until the first period of 1d closes" in shown and "stale" not in shown
 
 

@@ -67,7 +67,7 @@ function showHoldings({ portfolio, quotes, quote: cash }) {
   const wanted = $("filter").value.toUpperCase();
   $("filter").hidden = Object.keys(held).length <= 12;
   const flag = (asset) =>
-    portfolio.period === 0 ? "" : portfolio.set_aside.includes(asset) ? "set aside" : portfolio.stale.includes(asset) ? "stale" : "";
+    portfolio.set_aside.includes(asset) ? "set aside" : portfolio.stale.includes(asset) ? "stale" : "";
   // Trouble first, so that it shows even among a hundred assets.
   const assets = Object.keys(held).filter((asset) => asset.includes(wanted)).sort((a, b) => !flag(a) - !flag(b));
   fill("holdings", assets.map((asset) => {
