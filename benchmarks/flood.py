@@ -13,7 +13,7 @@ from typing import Any
 
 from benchmarks import venue
 from benchmarks.harness import answer, best_of, verdict
-from streamer import logs
+from streamer.runtime import logs
 from tests.support.running import daemon_in_loop, write_config
 
 _FRAMES = 300_000

@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 from msgspec.structs import replace
 
 from benchmarks.harness import CLASSIC, ROOT, prices
-from streamer.backtest import Backtest
 from streamer.learners import create
 from streamer.learners.base import Vector
-from streamer.learners.best_crp import solve
 from streamer.learners.registry import BUILT_IN
 from streamer.prices import PriceFiles
+from streamer.research.backtest import Backtest
+from streamer.scoring.best_crp import solve
 from streamer.settings import Paper, Rebalance, Settings
 from tests.support.bounds import bound
 from tests.support.sequences import growths, play

@@ -15,8 +15,9 @@ from streamer_adapters.simulated import SimulatedAdapter
 
 from benchmarks import venue
 from benchmarks.harness import answer, verdict
-from streamer import Tick, logs
-from streamer.backoff import Backoff
+from streamer import Tick
+from streamer.runtime import logs
+from streamer.runtime.backoff import Backoff
 from streamer.times import SECOND
 from tests.support.exchange import Scripted
 from tests.support.running import Clock, closes, daemon_in_loop, write_config

@@ -13,11 +13,11 @@ import numpy as np
 from msgspec import Struct, json
 
 from streamer.errors import InputError
-from streamer.learners.game import Game
 from streamer.learners.registry import create, find
 from streamer.market.adapter import Instrument
 from streamer.market.alerts import Alert
 from streamer.market.closes import Market, Vector
+from streamer.scoring.game import Game
 from streamer.settings import Settings
 from streamer.times import format_duration, period_start
 from streamer.trading.desk import NO_TRADES, Action, Desk, FrictionlessDesk, Trades

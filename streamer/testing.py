@@ -18,7 +18,7 @@ from typing import Any
 import pytest
 import pytest_asyncio
 
-from streamer import options
+from streamer.config import options
 from streamer.errors import EndOfFeed
 from streamer.market.adapter import Adapter, Instrument, Tick
 from streamer.market.symbols import normalise

@@ -7,7 +7,8 @@ import sys
 import pytest
 from streamer_adapters.simulated import SimulatedAdapter
 
-from streamer import config, options, plugins, settings
+from streamer import config, plugins, settings
+from streamer.config import options
 from streamer.feeds.loading import find_adapter
 from streamer.learners.registry import BUILT_IN
 from tests.support.needs import ROOT

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import structlog
 
-from streamer.backoff import Backoff
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
 from streamer.config import Bus
 from streamer.errors import InputError, describe
 from streamer.market.alerts import Alert
-from streamer.network import Address, claim
+from streamer.runtime.backoff import Backoff
+from streamer.runtime.network import Address, claim
 
 log = structlog.get_logger()
 

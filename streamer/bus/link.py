@@ -7,13 +7,13 @@ from collections.abc import Awaitable, Callable
 import aiomqtt
 import structlog
 
-from streamer.backoff import Backoff
 from streamer.bus.client import Broker
 from streamer.bus.embedded import EmbeddedBroker
 from streamer.config import Bus
 from streamer.errors import describe
 from streamer.market.alerts import Alert
-from streamer.tasks import honour_cancellation, race
+from streamer.runtime.backoff import Backoff
+from streamer.runtime.tasks import honour_cancellation, race
 
 log = structlog.get_logger()
 

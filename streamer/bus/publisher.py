@@ -10,7 +10,7 @@ import aiomqtt
 
 from streamer.bus.link import Link
 from streamer.messages import Message
-from streamer.tasks import honour_cancellation, race
+from streamer.runtime.tasks import honour_cancellation, race
 
 _RETAINED = ("portfolio", "status")
 

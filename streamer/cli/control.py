@@ -100,10 +100,10 @@ def tail(config_path: Path, topics: tuple[str, ...], count: int | None) -> None:
 
     import aiomqtt
 
-    from streamer.backoff import Backoff
     from streamer.bus import Broker
     from streamer.config import checked_name
-    from streamer.tasks import honour_cancellation
+    from streamer.runtime.backoff import Backoff
+    from streamer.runtime.tasks import honour_cancellation
 
     config = _load(config_path)
     filters = [f"streamer/{config.settings.name}/{checked_name(t, 'topic')}" for t in topics]

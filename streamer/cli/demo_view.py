@@ -8,8 +8,8 @@ from rich.live import Live
 
 from streamer.cli import status_view
 from streamer.cli.common import console, show
-from streamer.daemon import Daemon
 from streamer.engine import Outcome
+from streamer.live.daemon import Daemon
 
 
 async def run_with_view(daemon: Daemon) -> None:

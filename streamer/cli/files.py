@@ -48,8 +48,7 @@ def _variants(
 ) -> list[tuple[str, "Settings"]]:
     from msgspec.structs import replace
 
-    from streamer import options
-    from streamer.config import load
+    from streamer.config import load, options
 
     if config:
         base = replace(load(config).settings, symbols=base.symbols, quote=base.quote, period_ns=base.period_ns)
@@ -102,9 +101,9 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
 
     FILE is a price file, a folder or an archive of them, or a daemon's recordings.
     """
-    from streamer.analysis.summary import summarise
-    from streamer.backtest import Backtest, find_recordings
     from streamer.prices import Hints, PriceFiles
+    from streamer.research.backtest import Backtest, find_recordings
+    from streamer.research.summary import summarise
     from streamer.times import format_duration, parse_duration
 
     flags = {key: given[key] for key in ("fee", "slippage", "band", "cash", "hold_cash")}
@@ -141,7 +140,7 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
         for note in run.notes:
             click.echo(printable(f"note: {note}"), err=True)
         if report:
-            from streamer.analysis.report import render
+            from streamer.research.report import render
 
             report.write(render(summary, run.tallies, [path.name for path in paths]).encode())
     if as_json:
@@ -204,11 +203,11 @@ def download(
     import time
     from datetime import datetime
 
-    from streamer import logs
     from streamer.config import load
-    from streamer.download import download
     from streamer.feeds.loading import build_adapter, ccxt_adapter
     from streamer.market.symbols import normalise_all
+    from streamer.research.download import download
+    from streamer.runtime import logs
     from streamer.times import from_datetime, parse_duration, rfc3339
 
     now, length = time.time_ns(), parse_duration(period)

@@ -56,9 +56,10 @@ def demo(periods: int | None) -> None:
     import logging
     import tempfile
 
-    from streamer import config, logs
+    from streamer import config
     from streamer.cli.demo_view import run_with_view
-    from streamer.daemon import Daemon
+    from streamer.live.daemon import Daemon
+    from streamer.runtime import logs
 
     logs.configure(logging.ERROR if sys.stderr.isatty() else logging.INFO)  # the live screen shows the alerts
     with tempfile.TemporaryDirectory(prefix="streamer-demo-") as folder:
@@ -77,8 +78,9 @@ def run(config_path: Path, periods: int | None) -> None:
     It carries on from its saved state. Ctrl-C and SIGTERM stop it cleanly.
     """
     _exit_quietly_on_signals()
-    from streamer import config, logs
-    from streamer.daemon import Daemon
+    from streamer import config
+    from streamer.live.daemon import Daemon
+    from streamer.runtime import logs
 
     logs.configure()
     daemon = Daemon(config.load(config_path), periods)
@@ -94,8 +96,9 @@ def feed(config_path: Path, every: str) -> None:
     It uses the config's name, [feed], [checks] and [bus]. Daemons read it with adapter = "mqtt".
     """
     _exit_quietly_on_signals()
-    from streamer import config, logs
-    from streamer.feeder import Feeder
+    from streamer import config
+    from streamer.live.feeder import Feeder
+    from streamer.runtime import logs
     from streamer.times import SECOND, parse_duration
 
     logs.configure()

@@ -62,15 +62,25 @@ def check(config_path: Path, wait: float) -> None:
     import asyncio
     import logging
 
-    from streamer import config, logs
-    from streamer.cli.checks import run_checks
+    from streamer import config
+    from streamer.live.checks import Verdict, run_checks
+    from streamer.runtime import logs
 
     logs.configure(logging.ERROR)
-    raise SystemExit(asyncio.run(run_checks(config.load(config_path), wait)))
+    codes = [0]
+
+    def report(verdict: Verdict) -> None:
+        word, colour = ("FAIL", "red") if verdict.error else ("warn", "yellow") if verdict.warning else ("ok", "green")
+        click.echo(f"{click.style(f'{word:<4}', colour)}  {verdict.name:<9}{printable(verdict.text)}")
+        if verdict.error:
+            codes.append(2 if isinstance(verdict.error, InputError) else 1)
+
+    asyncio.run(run_checks(config.load(config_path), wait, report))
+    raise SystemExit(max(codes))
 
 
 def _described(name: str, find: Any, skip: int, *attributes: str) -> dict[str, Any]:
-    from streamer import options
+    from streamer.config import options
 
     try:
         kind = find(name)

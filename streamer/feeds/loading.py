@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
 
-from streamer import options, plugins
-from streamer.config import Config
+from streamer import plugins
+from streamer.config import Config, options
 from streamer.errors import FeedError, InputError, describe, did_you_mean
 from streamer.market.adapter import Adapter, Instrument, Tick
 

@@ -15,13 +15,13 @@ from typing import Literal, Protocol
 
 import structlog
 
-from streamer.backoff import Backoff
 from streamer.errors import EndOfFeed, FeedError, InputError, describe, first_cause
 from streamer.feeds.loading import connection, list_instruments
 from streamer.market.adapter import Adapter, Instrument, Tick
 from streamer.market.alerts import Alert
+from streamer.runtime.backoff import Backoff
+from streamer.runtime.tasks import honour_cancellation, race
 from streamer.settings import Checks
-from streamer.tasks import honour_cancellation, race
 from streamer.times import SECOND, parse_duration
 
 log = structlog.get_logger()

@@ -6,8 +6,8 @@
 array([0.33, 0.33, 0.33])
 """
 
-from streamer.learners.barrier import LogBarrier
 from streamer.learners.base import Learner
+from streamer.learners.paper.barrier import LogBarrier
 from streamer.learners.registry import create, names
 
 __all__ = ["Learner", "LogBarrier", "create", "names"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamer.learners.base import Learner, Sources, Vector, require, softmax, uniform
-from streamer.learners.fixed import as_shares
+from streamer.learners.baselines.fixed import as_shares
 
 # Most goes to the two learners with a guarantee and no option to set. Buy-and-hold pays no fee and wins
 # when one asset runs away. The mean reverters need only a small stake, since their wins are exponential.

@@ -5,22 +5,22 @@ from typing import Any
 
 from streamer import plugins
 from streamer.errors import InputError, did_you_mean
-from streamer.learners.average_optimism import AverageOptimism
 from streamer.learners.base import Learner
-from streamer.learners.buy_and_hold import BuyAndHold
-from streamer.learners.eg import ExponentiatedGradient
+from streamer.learners.baselines.buy_and_hold import BuyAndHold
+from streamer.learners.baselines.fixed import Fixed
+from streamer.learners.baselines.uniform import Uniform
 from streamer.learners.ensemble import Ensemble
-from streamer.learners.fixed import Fixed
-from streamer.learners.gradual_variation import GradualVariation
-from streamer.learners.lb_omd import LogBarrierDescent
-from streamer.learners.olmar import Olmar
-from streamer.learners.ons import OnlineNewtonStep
-from streamer.learners.pamr import Pamr
-from streamer.learners.second_order import SecondOrder
-from streamer.learners.small_loss import SmallLoss
-from streamer.learners.soft_bayes import SoftBayes
-from streamer.learners.uniform import Uniform
-from streamer.learners.universal import Universal
+from streamer.learners.heuristics.olmar import Olmar
+from streamer.learners.heuristics.pamr import Pamr
+from streamer.learners.paper.average_optimism import AverageOptimism
+from streamer.learners.paper.gradual_variation import GradualVariation
+from streamer.learners.paper.second_order import SecondOrder
+from streamer.learners.paper.small_loss import SmallLoss
+from streamer.learners.rivals.eg import ExponentiatedGradient
+from streamer.learners.rivals.lb_omd import LogBarrierDescent
+from streamer.learners.rivals.ons import OnlineNewtonStep
+from streamer.learners.rivals.soft_bayes import SoftBayes
+from streamer.learners.rivals.universal import Universal
 
 BUILT_IN: dict[str, type[Learner]] = {
     "small-loss": SmallLoss,

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from streamer.errors import InputError
 from streamer.prices.sources import Source
-from streamer.text import marked_encoding
+from streamer.runtime.text import marked_encoding
 
 LONGEST_LINE = 1 << 20
 MOST_COLUMNS = 10_000

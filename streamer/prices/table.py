@@ -17,7 +17,7 @@ from streamer.prices import header, numbers, stamps, vocabulary
 from streamer.prices.layout import understand
 from streamer.prices.rows import MOST_COLUMNS, Row, Rows
 from streamer.prices.sources import Source
-from streamer.text import LEGACY_ENCODING
+from streamer.runtime.text import LEGACY_ENCODING
 from streamer.times import DAY, MINUTE, SECOND
 
 _SAMPLE_ROWS = 120

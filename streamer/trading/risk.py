@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from streamer.learners.barrier import ones
 from streamer.market.alerts import Alert, listing
 from streamer.market.closes import Market, Mask, Prices, Vector
 from streamer.settings import Risk
@@ -11,8 +10,7 @@ from streamer.settings import Risk
 def turnover(held: Vector, goal: Vector) -> float:
     """One-way: half the sum of all changes in weight, that of the cash included."""
     change = goal - held
-    total_of = ones(len(change)).dot
-    return (float(total_of(np.abs(change))) + abs(float(total_of(change)))) / 2
+    return float(np.abs(change).sum() + abs(change.sum())) / 2
 
 
 class RiskLimits:

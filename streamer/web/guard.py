@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from streamer.network import Address
+from streamer.runtime.network import Address
 
 
 class Guard:

@@ -9,12 +9,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from streamer.charts import STATIC, plotly_script
 from streamer.config import Web
 from streamer.errors import StateError
 from streamer.messages import encode
-from streamer.network import Address, claim
+from streamer.runtime.network import Address, claim
 from streamer.trading.desk import Action
+from streamer.web.charts import STATIC, plotly_script
 from streamer.web.guard import Guard
 from streamer.web.metrics import Metrics
 

@@ -127,5 +127,5 @@ def test_a_wrong_name_or_option_is_explained(name, options, message):
 
 
 def test_a_learner_can_be_named_by_module_and_class():
-    learner = create("streamer.learners.fixed:Fixed", 2, weights=[1, 3])
+    learner = create("streamer.learners.baselines.fixed:Fixed", 2, weights=[1, 3])
     assert learner.weights.tolist() == [0.25, 0.75]

@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from streamer import config
-from streamer.daemon import Daemon
+from streamer.live.daemon import Daemon
 from tests.support.waiting import until
 
 SYMBOLS = ["AAA/USD", "BBB/USD"]

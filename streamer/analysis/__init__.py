@@ -1,1 +1,0 @@
-"""What a backtest adds up, and the report on it."""

@@ -1,0 +1,1 @@
+"""Portfolios that learn nothing."""

@@ -1,0 +1,1 @@
+"""Bets on patterns in prices, with no regret bound."""

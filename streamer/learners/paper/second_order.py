@@ -1,0 +1,64 @@
+"""Algorithm 6 of Tsai, Lin and Li (2023)."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from streamer.learners.base import Learner, Sources, Vector, is_count, require, softmax
+from streamer.learners.paper.barrier import step
+
+
+class SecondOrder(Learner):
+    """Copies of `average-optimism` at every useful rate, each weighted by its wealth.
+
+    The copies are the columns of one array. Past `horizon` rounds it starts again with twice the horizon.
+
+    >>> learner = SecondOrder(2, horizon=64)
+    >>> learner.update([1.0, 0.5])
+    >>> len(learner.rates), bool(learner.weights[0] > 0.5)
+    (7, True)
+    """
+
+    guarantee = "regret O(d log T + sqrt(d Q log T)) with no rate to choose; holds with zeros"
+    cost = "O(d log T)"
+    memory = ("horizon", "age", "rates", "log_wealths", "copies")
+    per_asset: ClassVar[Mapping[str, float]] = {"gradients": 0.0, "shares": 0.0}
+
+    def __init__(self, assets: int, horizon: int = 2**20) -> None:
+        super().__init__(assets)
+        require(is_count(horizon) and horizon <= 2**62, f"horizon must be from 1 to 2^62, not {horizon!r}")
+        self._start(max(int(horizon), 2))  # log T is 0 at T = 1, and so would every rate be
+
+    def _start(self, horizon: int) -> None:
+        count = 1 + math.ceil(math.log2(horizon))
+        scale = self.assets * math.log(horizon)
+        self.horizon, self.age = horizon, 0
+        self.rates = math.sqrt(scale) / (2 * math.sqrt(2 * scale) + np.sqrt(2.0 ** np.arange(1, count + 1)))
+        self.log_wealths = np.zeros(count)
+        self.copies = np.full((self.assets, count), 1 / self.assets)
+        self.gradients = np.zeros((self.assets, count))
+        self.shares = np.zeros((self.assets, count))
+
+    def learn(self, relatives: Vector) -> Vector:
+        if self.age == self.horizon:
+            self._start(2 * self.horizon)
+        self.age += 1
+        growths = relatives.dot(self.copies)
+        ratios = relatives[:, None] / growths
+        self.log_wealths += np.log(growths / growths[0])  # only their differences count; this keeps them small
+        self.gradients += 1.0 - ratios
+        self.shares += self.copies * ratios
+        return self._play()
+
+    def regroup(self, sources: Sources) -> None:
+        super().regroup(sources)
+        self.weights = self._play()
+
+    def _play(self) -> Vector:
+        self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1))
+        return self.copies.dot(softmax(self.log_wealths))  # type: ignore[no-any-return]
+
+    def diagnostics(self) -> dict[str, float]:
+        return {"rate": float(self.rates.dot(softmax(self.log_wealths)))}

@@ -1,0 +1,1 @@
+"""The learners with a regret bound that the paper compares its own with."""

@@ -1,0 +1,1 @@
+"""The daemon: its schedule, its portfolios, its controls and its health; and the feeder."""

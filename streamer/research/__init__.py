@@ -1,0 +1,1 @@
+"""Past prices: the backtest, the sweep, their reports, and the download."""

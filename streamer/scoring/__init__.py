@@ -1,0 +1,1 @@
+"""How a learner is measured: the game, the regret bracket, the best CRP and the lead."""

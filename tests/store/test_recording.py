@@ -1,0 +1,63 @@
+import gzip
+from contextlib import closing
+from io import BytesIO
+
+import pytest
+
+from streamer import InputError, Tick
+from streamer.config import Record
+from streamer.engine import Close
+from streamer.research.backtest import Backtest, find_recordings
+from streamer.store.recording import Recorder
+from streamer.times import MINUTE
+from tests.support.driving import Driver
+from tests.support.sequences import market
+
+
+def record(folder, periods, **limits):
+    """Returns the orders that the recorded engine gave."""
+    driver = Driver()
+    with closing(Recorder(folder, Record(True, **limits), lambda: driver.engine)) as recorder:
+        recorder.start_file()
+        for row in market(0, periods, 2).cumprod(axis=0):
+            for tick in (
+                Tick("A/USD", row[0], row[0]),
+                Tick("B/USD", row[1], row[1]),
+                Tick("B/USD", float("inf"), 1.0),
+            ):
+                driver.engine.tick(driver.now, tick)
+                recorder.tick(driver.now, tick)
+            driver.now += MINUTE
+            driver.handle(Close(driver.now))
+            recorder.event(Close(driver.now))
+    return [payload for topic, payload in driver.published if topic == "orders"]
+
+
+def replay(path):
+    with closing(Backtest(orders := BytesIO())) as run:
+        run.run_recordings(find_recordings([path]), None)
+    return orders.getvalue().splitlines(), run.notes
+
+
+def test_old_files_make_way_and_the_rest_still_replay(tmp_path):
+    live = record(tmp_path, 600, file_mb=0.004, total_mb=0.02)
+    files = sorted(tmp_path.iterdir())
+    assert sum(file.stat().st_size for file in files) <= 20_000 and not files[0].name.startswith("00000001")
+    orders, notes = replay(tmp_path)
+    assert orders and orders == live[-len(orders) :] and not notes
+
+
+@pytest.mark.parametrize("tail", [b"", bytes(2000)], ids=["cut", "cut and padded with zeros"])
+def test_a_recording_cut_short_still_reads(tail, tmp_path):
+    live = record(tmp_path, 300)
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 2 // 3] + tail)
+    (tmp_path / "00000002.rec.gz").touch()
+    orders, notes = replay(tmp_path)
+    assert len(live) / 3 < len(orders) < len(live) and orders == live[: len(orders)] and len(notes) == 1
+
+
+def test_a_recording_from_a_later_version_is_refused(tmp_path):
+    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":2}\n'))
+    with pytest.raises(InputError, match="later version"):
+        replay(tmp_path / "renamed")
