@@ -2,24 +2,25 @@
 
 The exchange's rules for its streams, and how each is met:
 - 1,024 streams a connection: `max_symbols` has a longer list split.
-- 5 messages a second from a client, pongs included: we send one, and pongs.
+- 5 messages a second from a client, pongs included: our subscriptions are spaced out.
+- A long subscription is ignored in silence: each of ours stays under 4 kB.
 - A ping must be answered with its own payload within a minute: aiohttp does that.
 - A connection is cut after 24 hours, or soon after a `serverShutdown` event: we leave first.
-- 300 connections in 5 minutes, and Retry-After on HTTP 429 and 418: the supervisor's back-off.
+- 300 connections in 5 minutes, and Retry-After on HTTP 429 and 418: the supervisor's back-off, and `Gate`.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import contextmanager
-from decimal import Decimal
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Literal, TypeVar
 
 import aiohttp
 import msgspec
 
-from streamer import Adapter, Candle, FeedError, InputError, Instrument, Tick
+from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick
 
-from . import access
+from . import access, binance_markets
+from .venues import QUIRKS
 
 T = TypeVar("T")
 
@@ -28,27 +29,18 @@ _URLS = {
     "binanceus": ("https://api.binance.us", "wss://stream.binance.us:9443"),
 }
 _PERIODS = "1s 1m 3m 5m 15m 30m 1h 2h 4h 6h 8h 12h 1d 3d 1w"
+_STREAMS_A_MESSAGE = 100
+_BETWEEN_MESSAGES = 0.3
 LIFETIME_SECONDS = 23.9 * 3600
 
 
-class _Filter(msgspec.Struct, rename="camel"):
-    filter_type: str
-    step_size: Decimal = Decimal(0)
-    min_qty: Decimal = Decimal(0)
-    min_notional: Decimal = Decimal(0)
+class _Depth(msgspec.Struct):
+    bids: list[tuple[float, float]]
+    asks: list[tuple[float, float]]
 
 
-class _Market(msgspec.Struct, rename="camel"):
-    symbol: str
-    status: str
-    base_asset: str
-    quote_asset: str
-    filters: list[_Filter]
-    is_spot_trading_allowed: bool = True
-
-
-class _ExchangeInfo(msgspec.Struct):
-    symbols: list[_Market]
+class _BadRequest(FeedError):
+    pass
 
 
 class _Book(msgspec.Struct, gc=False, rename={"update": "u", "market": "s", "bid": "b", "ask": "a"}):
@@ -66,6 +58,7 @@ class BinanceAdapter(Adapter):
     """Best bids and asks from Binance or Binance US, several times cheaper a frame than through ccxt."""
 
     max_symbols = 1024
+    taker_fee = 0.001
 
     def __init__(
         self,
@@ -78,12 +71,21 @@ class BinanceAdapter(Adapter):
         self._rest_url = (rest_url or _URLS[exchange][0]).rstrip("/")
         self._ws_url = (ws_url or _URLS[exchange][1]).rstrip("/")
         self._ids: dict[str, str] = {}
+        self._gate = access.Gate()
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
-        info = await self._get("exchangeInfo", {}, _ExchangeInfo)
-        markets = {f"{m.base_asset}/{m.quote_asset}": m for m in info.symbols if m.is_spot_trading_allowed}
-        self._ids = {symbol: market.symbol for symbol, market in markets.items()}
-        return [_instrument(symbol, market) for symbol, market in markets.items()]
+        *smaller, whole = binance_markets.queries(symbols)
+        for query in smaller:
+            with suppress(_BadRequest):
+                body = await self._get("exchangeInfo", query)
+                break
+        else:
+            body = await self._get("exchangeInfo", whole)
+        described, others = binance_markets.sift(body, symbols)
+        markets = {f"{market['baseAsset']}/{market['quoteAsset']}": market for market in described}
+        self._ids |= {symbol: market["symbol"] for symbol, market in markets.items()}
+        ours = [Instrument(s, active=m["status"] == "TRADING", **binance_markets.rules(m)) for s, m in markets.items()]
+        return ours + [Instrument(symbol) for symbol in others if len(ours) < len(symbols)]
 
     async def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
         names = {self._ids[symbol]: symbol for symbol in symbols}
@@ -99,7 +101,10 @@ class BinanceAdapter(Adapter):
                 ) as socket,
             ):
                 streams = [f"{market.lower()}@bookTicker" for market in names]
-                await socket.send_json({"method": "SUBSCRIBE", "params": streams, "id": 1})
+                for number, start in enumerate(range(0, len(streams), _STREAMS_A_MESSAGE), start=1):
+                    await asyncio.sleep(_BETWEEN_MESSAGES * bool(start))
+                    batch = streams[start : start + _STREAMS_A_MESSAGE]
+                    await socket.send_json({"method": "SUBSCRIBE", "params": batch, "id": number})
                 while clock() < leave_at:
                     message = await socket.receive()
                     if message.type is not aiohttp.WSMsgType.TEXT:
@@ -135,35 +140,35 @@ class BinanceAdapter(Adapter):
             "startTime": str(since_ms),
             "limit": str(limit),
         }
-        return [Candle(int(row[0]), *row[1:6]) for row in await self._get("klines", query, list[list[float]])]
+        return [Candle(int(row[0]), *row[1:6]) for row in _decoded(await self._get("klines", query), list[list[float]])]
 
-    async def _get(self, path: str, query: dict[str, str], kind: type[T]) -> T:
-        with self._explained():
-            async with aiohttp.request(
-                "GET",
-                f"{self._rest_url}/api/v3/{path}",
-                params=query,
-                proxy=self._proxy,
-                raise_for_status=True,
-            ) as reply:
-                return msgspec.json.decode(await reply.read(), type=kind, strict=False)
+    async def book(self, symbol: str) -> Book:
+        depth = _decoded(await self._get("depth", {"symbol": self._ids[symbol], "limit": "100"}), _Depth)
+        return Book(depth.bids, depth.asks)
+
+    async def _get(self, path: str, query: dict[str, str]) -> bytes:
+        url = f"{self._rest_url}/api/v3/{path}"
+        with self._gate.passing(), self._explained():
+            async with aiohttp.request("GET", url, params=query, proxy=self._proxy) as reply:
+                body = await reply.read()
+            if reply.status == 400:
+                raise _BadRequest(f"{self._name} answered HTTP 400: {body[:200].decode(errors='replace')}")
+            if reply.status > 400:
+                raise self._refusal(reply.status, reply.headers, body[:500].decode(errors="replace"))
+            return body
+
+    def _refusal(self, status: int, headers: Mapping[str, str], text: str = "") -> FeedError:
+        return access.refusal(self._name, status, headers, text, QUIRKS["binance"].ban_seconds)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except aiohttp.ClientResponseError as error:
-            if error.status in (403, 451):
-                raise access.blocked(self._name, error.status) from error
-            asked = error.headers.get("Retry-After", "") if error.headers else ""
-            wait = float(asked) if asked.isdecimal() else 60 * (error.status in (418, 429))
-            raise FeedError(f"{self._name} answered HTTP {error.status}", retry_after=wait) from error
-        except OSError as error:
+            raise self._refusal(error.status, error.headers or {}) from error
+        except (OSError, aiohttp.ClientError) as error:
             raise access.unreachable(self._name, error) from error
 
 
-def _instrument(symbol: str, market: _Market) -> Instrument:
-    lot = next((rule for rule in market.filters if rule.filter_type == "LOT_SIZE"), _Filter(""))
-    min_cost = max((rule.min_notional for rule in market.filters), default=Decimal(0))
-    step = lot.step_size or Decimal("1e-8")
-    return Instrument(symbol, step, lot.min_qty, min_cost, active=market.status == "TRADING")
+def _decoded(body: bytes, kind: type[T]) -> T:
+    return msgspec.json.decode(body, type=kind, strict=False)

@@ -6,7 +6,7 @@ the reader, which then takes whatever changed in the cache. A flood is thereby c
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ _METHODS: dict[Channel, tuple[str, str]] = {
     "poll": ("fetchTickers", "fetchTicker"),
 }
 _GLANCE_SECONDS = 0.05
+_NO_ASK = 1e30
 
 
 def available(has: Mapping[str, Any], quirks: Quirks) -> list[Channel]:
@@ -31,9 +32,14 @@ def available(has: Mapping[str, Any], quirks: Quirks) -> list[Channel]:
 
 class Reader:
     def __init__(
-        self, exchange: Any, channel: Channel, symbols: Sequence[str], quirks: Quirks, poll_seconds: float
+        self, exchange: Any, channel: Channel, names: Mapping[str, str], quirks: Quirks, poll_seconds: float
     ) -> None:
-        self._exchange, self._channel, self._symbols = exchange, channel, symbols
+        """`names` has our symbol for each name that the exchange object is asked for."""
+        symbols = list(names)
+        self._exchange, self._channel, self._symbols, self._names = exchange, channel, symbols, names
+        self._stamped = channel != "tickers" or quirks.tickers_have_stamps
+        self.sided = channel == "bids_asks" or (channel == "tickers" and quirks.tickers_have_sides)
+        """Whether the channel has bids and asks."""
         self._poll_seconds = poll_seconds
         self._returned: dict[str, Any] = {}
         self._seen: dict[str, tuple[Any, Tick]] = {}
@@ -45,6 +51,8 @@ class Reader:
             jobs = [partial(self._call, many, list(symbols[i : i + size])) for i in range(0, len(symbols), size)]
         else:
             jobs = [partial(self._call, one, symbol) for symbol in symbols]
+        if quirks.keep_alive and channel != "poll":
+            jobs.append(partial(exchange.subscribe, quirks.keep_alive))
         # Some calls never resolve although their cache fills, so it is also looked at on a timer.
         self._tasks = [
             asyncio.create_task(self._repeat(job)) for job in (*jobs, partial(asyncio.sleep, _GLANCE_SECONDS))
@@ -58,7 +66,7 @@ class Reader:
         self._wake.clear()
         ticks = []
         for symbol, entry in self._entries():
-            tick, last = _tick(symbol, entry), self._seen.get(symbol)
+            tick, last = self._tick(self._names[symbol], entry), self._seen.get(symbol)
             # Most venues make a new entry for each frame, and some change the old one.
             if last is None or last[0] is not entry or last[1] != tick:
                 self._seen[symbol] = entry, tick
@@ -102,11 +110,13 @@ class Reader:
             self._wake.set()
             await asyncio.sleep(self._poll_seconds)
 
-
-def _tick(symbol: str, entry: Mapping[str, Any]) -> Tick:
-    bid, ask = entry.get("bid"), entry.get("ask")
-    if bid is None or ask is None:
-        bid = ask = entry.get("last", entry.get("price"))
-        if bid is None:  # ccxt turns a price of zero into None; the checks should count it
+    def _tick(self, symbol: str, entry: Mapping[str, Any]) -> Tick:
+        """ccxt turns a price of zero into None. Where there are sides, the last trade never stands in for one."""
+        bid, ask, last = entry.get("bid"), entry.get("ask"), entry.get("last", entry.get("price"))
+        if bid or ask:
+            self.sided, bid, ask = True, bid or 0.0, ask or 0.0
+        elif not last:
             bid = ask = math.nan
-    return Tick(symbol, float(bid), float(ask), entry.get("timestamp"))
+        else:
+            bid, ask = (0.0, _NO_ASK) if self.sided else (last, last)
+        return Tick(symbol, float(bid), float(ask), entry.get("timestamp") if self._stamped else None)

@@ -4,19 +4,21 @@ import asyncio
 import gc
 import math
 import re
+import time
 from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager, suppress
-from decimal import Decimal
+from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
 from difflib import get_close_matches
 from typing import Any
 
-from streamer import Adapter, Candle, FeedError, InputError, Instrument, Tick
+from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick
 
-from . import access, ccxt_channels, ccxt_import
-from .venues import QUIRKS, Channel, Quirks
+from . import access, ccxt_channels, ccxt_import, ccxt_markets
+from .venues import Channel, quirks_of
 
 _KEYS = {"apiKey", "secret", "password", "uid", "login", "privateKey", "walletAddress", "token", "twofa"}
-_REGIONAL_BLOCK = re.compile(r"(?:^|\s|\()(451|403)(?:[ ,]|$)")
+_HANDSHAKE = re.compile(r"\b([45]\d\d), message=")
+FALLBACK_SECONDS = 3600.0
+"""How long a lesser channel is read before the best is tried again."""
 
 
 class CcxtAdapter(Adapter):
@@ -41,15 +43,22 @@ class CcxtAdapter(Adapter):
         if not 0 < poll_seconds <= 3600:
             raise InputError("feed.poll_seconds must be above 0 and at most 3600")
         self._kind = getattr(streaming if self._name in streaming.exchanges else rest, self._name)
-        self._quirks, self._poll_seconds = QUIRKS.get(self._name, Quirks()), poll_seconds
+        self._quirks, self._poll_seconds = quirks_of(self._kind), poll_seconds
         proxy = access.proxy_url(proxy)
-        ours = {"timeout_on_exit": 0, "options": {"defaultType": "spot", "tradesLimit": 100}}
+        ours = {
+            "timeout_on_exit": 0,
+            "enableLastHttpResponse": False,
+            "options": {"defaultType": "spot", "tradesLimit": 100},
+        }
         proxies = {"httpsProxy": proxy, "wssProxy": proxy} if proxy else {}
         self._config = self._kind.deep_extend(ours, self._quirks.config, proxies, ccxt or {})
         self._catalogue: Any = None  # a closed exchange object that holds the markets
         self._rest: Any = None
 
-        has = self._kind(self._config).has
+        self._gate, self._turn, self._fell_back_at = access.Gate(), 0, 0.0
+
+        described = self._kind(self._config)
+        has, self.taker_fee = described.has, (described.fees.get("trading") or {}).get("taker") or None
         if has.get("spot") is False:
             raise InputError(f"feed.exchange: {self._name} has no spot markets, and futures are not traded")
         self._channels = ccxt_channels.available(has, self._quirks)
@@ -61,48 +70,60 @@ class CcxtAdapter(Adapter):
     @property
     def max_symbols(self) -> int | None:  # type: ignore[override]
         # Polling shares one exchange object, and so one rate limiter.
-        return None if self._channels[0] == "poll" else self._quirks.per_connection
+        return None if self._channels[self._turn] == "poll" else self._quirks.per_connection
+
+    def fall_back(self) -> bool:
+        self._turn, self._fell_back_at = (self._turn + 1) % len(self._channels), time.monotonic()
+        self._describe(sided=True)
+        return len(self._channels) > 1
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
         # A closed exchange object is a megabyte or more in reference cycles, and Python would let dozens gather.
         gc.collect()
-        async with self._exchange() as exchange:
-            markets = await exchange.load_markets()
-        # A large venue lists thousands of markets, and only ours need to stay in memory.
-        if ours := [markets[symbol] for symbol in symbols if symbol in markets]:
-            exchange.set_markets(ours)
-        exchange.markets_loading = None  # it holds the whole list
-        self._catalogue = exchange
-        spot = [market for market in markets.values() if market.get("spot")]
-        # A list in which nothing is active says nothing about any one market.
-        flags_count = any(market.get("active") is not False for market in spot)
-        return [self._instrument(market, market.get("active") is not False or not flags_count) for market in spot]
+        with self._gate.passing():
+            async with self._exchange() as exchange:
+                listed = await ccxt_markets.load(exchange, self._ccxt, self._quirks, symbols)
+        if exchange.markets:
+            self._catalogue = exchange
+            if self._rest:
+                self._rest.set_markets_from_exchange(exchange)
+        return listed
 
     async def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
-        channel, ccxt = self._channels[0], self._ccxt
-        async with self._exchange() as exchange:
-            exchange.set_markets_from_exchange(self._catalogue)
-            reader = ccxt_channels.Reader(exchange, channel, symbols, self._quirks, self._poll_seconds)
-            try:
-                while True:
-                    for tick in await reader.news():
-                        yield tick
-            except (ccxt.NotSupported, ccxt.ArgumentsRequired, ccxt.AuthenticationError):
-                if self._channels[0] == channel and len(self._channels) > 1:
-                    del self._channels[0]  # `has` promised more than a spot client without keys gets
-                raise
-            finally:
-                await reader.stop()
+        turn, channel, ccxt = self._turn, self._channels[self._turn], self._ccxt
+        with self._gate.passing() if channel == "poll" else nullcontext():
+            async with self._exchange() as exchange:
+                names = self._prepare(exchange, channel, symbols)
+                reader = ccxt_channels.Reader(exchange, channel, names, self._quirks, self._poll_seconds)
+                try:
+                    while not turn or time.monotonic() < self._fell_back_at + FALLBACK_SECONDS:
+                        ticks = await reader.news()
+                        if ticks:
+                            self._describe(reader.sided)
+                        for tick in ticks:
+                            yield tick
+                    self._turn = 0
+                except (ccxt.NotSupported, ccxt.ArgumentsRequired, ccxt.AuthenticationError):
+                    if self._turn == turn and channel in self._channels[:-1]:
+                        self._channels.remove(channel)  # `has` promised more than a spot client without keys gets
+                    raise
+                finally:
+                    await reader.stop()
+
+    async def book(self, symbol: str) -> Book:
+        with self._gate.passing(), self._explained(rest := self._requester()):
+            if not rest.has.get("fetchOrderBook"):
+                raise NotImplementedError
+            book = await rest.fetch_order_book(symbol, self._quirks.book_levels)
+        return Book(*([(level[0], level[1]) for level in book[side]] for side in ("bids", "asks")))
 
     async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> list[Candle]:
-        if self._rest is None:
-            self._rest = self._kind(self._config)
-            self._rest.set_markets_from_exchange(self._catalogue)
-        periods = self._rest.timeframes if self._rest.has.get("fetchOHLCV") else None
-        if period not in (periods or ()):
+        rest = self._requester()
+        offered = (rest.timeframes or ()) if rest.has.get("fetchOHLCV") else ()
+        if period not in (periods := [each for each in offered if each not in self._quirks.false_periods]):
             raise InputError(f"{self._name} has no candles of {period}; it has: {', '.join(periods or ['none'])}")
-        with self._explained():
-            rows = await self._rest.fetch_ohlcv(symbol, period, since_ms, limit)
+        with self._gate.passing(), self._explained(rest):
+            rows = await rest.fetch_ohlcv(symbol, period, since_ms, limit)
         return [
             Candle(int(row[0]), *(math.nan if value is None else float(value) for value in row[1:6]))
             for row in rows
@@ -114,12 +135,48 @@ class CcxtAdapter(Adapter):
             await self._rest.close()
             self._rest = None
 
+    def _prepare(self, exchange: Any, channel: Channel, symbols: Sequence[str]) -> dict[str, str]:
+        """Gives a new exchange object its markets. Returns our symbol for each name that it is to ask for."""
+        rename, markets = self._quirks.stream_name, self._catalogue.markets
+        if not rename or channel == "poll":
+            exchange.set_markets_from_exchange(self._catalogue)
+            return {symbol: symbol for symbol in symbols}
+        names = {rename(markets[symbol]["info"]) or symbol: symbol for symbol in symbols}
+        exchange.set_markets([{**markets[symbol], "symbol": name} for name, symbol in names.items()])
+        return names
+
+    def _describe(self, sided: bool) -> None:
+        channel, best = self._channels[self._turn], self._channels[0]
+        doubts = [f"{self._name}'s {best} channel gave no price, so {channel} is read instead"] if self._turn else []
+        if not sided:
+            doubts.append(f"{self._name}'s {channel} channel has no spread, so only paper.slippage stands for it")
+        self.caveat = "; ".join(doubts) or None
+
+    def _requester(self) -> Any:
+        """One object for all candles and books, so that they share its rate limiter."""
+        if self._rest is None:
+            self._rest = self._new()
+            self._rest.set_markets_from_exchange(self._catalogue)
+        return self._rest
+
+    def _new(self) -> Any:
+        """ccxt's errors keep neither the status nor the headers of the reply, so the object is made to."""
+        exchange = self._kind(self._config)
+        exchange.last_status, exchange.last_refusal, on_response = 0, ({}, ""), exchange.on_rest_response
+
+        def noted(status: int, reason: str, url: str, method: str, headers: Any, text: str, *request: Any) -> Any:
+            exchange.last_status, exchange.last_refusal = status, (headers, text[:500])
+            return on_response(status, reason, url, method, headers, text, *request)
+
+        exchange.on_rest_response = noted
+        return exchange
+
     @asynccontextmanager
     async def _exchange(self) -> AsyncIterator[Any]:
         """A new object for each connection: one that has hung recovers in no other way."""
-        exchange = self._kind(self._config)
+        exchange = self._new()
         try:
-            with self._explained():
+            with self._explained(exchange):
                 yield exchange
         finally:
             with suppress(TimeoutError):
@@ -129,28 +186,19 @@ class CcxtAdapter(Adapter):
             await exchange.close()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, exchange: Any) -> Iterator[None]:
+        exchange.last_status = 0
         try:
             yield
         except self._ccxt.BaseError as error:
-            if status := _REGIONAL_BLOCK.search(str(error)[:300]):
-                raise access.blocked(self._name, int(status[1])) from error
+            status, (headers, text) = exchange.last_status, exchange.last_refusal
+            if handshake := _HANDSHAKE.search(str(error)[:300]):
+                cause = error.args[0] if isinstance(error.args[0], Exception) else error.__cause__ or error.__context__
+                status, headers, text = int(handshake[1]), getattr(cause, "headers", None) or {}, ""
             if isinstance(error.__cause__, OSError):
                 raise access.unreachable(self._name, error.__cause__) from error
-            if isinstance(error, self._ccxt.RateLimitExceeded | self._ccxt.DDoSProtection):
-                raise FeedError(f"{self._name} asks us to slow down: {error}", retry_after=10) from error
-            if isinstance(error, self._ccxt.OperationFailed):
-                raise FeedError(f"the connection to {self._name} failed: {error}") from error
-            raise
-
-    def _instrument(self, market: dict[str, Any], active: bool) -> Instrument:
-        precision, limits = market["precision"].get("amount"), market.get("limits") or {}
-        step, digits = Decimal("1e-8"), None
-        if self._catalogue.precisionMode == self._ccxt.SIGNIFICANT_DIGITS:
-            digits = int(precision) if precision else None
-        elif self._catalogue.precisionMode == self._ccxt.DECIMAL_PLACES:
-            step = step if precision is None else Decimal(10) ** -int(precision)
-        elif precision:
-            step = Decimal(str(precision))
-        amount, cost = (Decimal(str(max((limits.get(key) or {}).get("min") or 0, 0))) for key in ("amount", "cost"))
-        return Instrument(market["symbol"], step, amount, cost, digits, active)
+            if isinstance(error, self._ccxt.RateLimitExceeded | self._ccxt.DDoSProtection) and status < 403:
+                status = 429  # some venues say so in the body of a reply that looks well
+            if status in (403, 418, 429, 451) or status >= 500:
+                raise access.refusal(self._name, status, headers, text, self._quirks.ban_seconds) from error
+            raise FeedError(f"the connection to {self._name} failed: {error}") from error

@@ -1,6 +1,7 @@
 """Ticks from the bus, as `streamer feed` or any other program publishes them. docs/scaling.md has the format."""
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
@@ -49,10 +50,12 @@ class MqttAdapter(Adapter):
         ca_file: Path | None = None,
         failover_seconds: float = 1.0,
         max_age_seconds: float = 10.0,
+        version: Literal[3, 5] = 3,
     ) -> None:
         if not source or not source.isprintable() or set(source) & set("/+#"):
             raise InputError("feed.source must be the `name` of a feeder, with no /, + or #")
-        self._broker = Broker(url, user, ca_file, table="feed")
+        self._broker = Broker(url, user, ca_file, table="feed", version=version)
+        self._has_listened = False
         self._prefix, self._failover, self._max_age = f"streamer/{source}", failover_seconds, max_age_seconds
         self._known: dict[str, Instrument] = {}  # outlives a broker that restarts and forgets
 
@@ -83,11 +86,13 @@ class MqttAdapter(Adapter):
         following = dict.fromkeys(symbols, ("", 0.0))  # each symbol's feeder, and until when
         async with self._broker.connect() as client:
             await client.subscribe(f"{self._prefix}/ticks")
+            # After a gap, what the broker kept is from before it.
+            max_age, self._has_listened = -math.inf if self._has_listened else self._max_age, True
             async for message in client.messages:
                 batch = self._decode(message, _Ticks)
                 if batch is None:
                     continue
-                if message.retain and time.time() - batch.time.timestamp() > self._max_age:
+                if message.retain and time.time() - batch.time.timestamp() > max_age:
                     self.dropped["old"] += 1
                     continue
                 if batch.simulated and not self.simulated:

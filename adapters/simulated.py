@@ -6,10 +6,11 @@ import random
 from collections.abc import AsyncIterator, Sequence
 from decimal import Decimal
 
-from streamer import Adapter, InputError, Instrument, Tick
+from streamer import Adapter, Book, InputError, Instrument, Tick
 
 _FAMILIAR = {"BTC": 60_000.0, "ETH": 2_500.0, "SOL": 150.0, "XRP": 0.6, "DOGE": 0.12}
 _CRASH_STEPS, _CRASH_LEAVES = 40, 0.1
+_LEVELS, _LEVEL_STEP, _LEVEL_WORTH = 100, 0.0002, 2000.0
 _CATCH_UP_SECONDS = 1.0
 
 
@@ -44,6 +45,7 @@ class SimulatedAdapter(Adapter):
         self._random = random.Random(seed)
         self._moves: dict[str, float] = {}  # the log of each price over its first
         self._steps = 0
+        self._quotes: dict[str, Tick] = {}
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
         return [Instrument(symbol, min_cost=Decimal(1)) for symbol in symbols]
@@ -57,6 +59,21 @@ class SimulatedAdapter(Adapter):
                 yield tick
             due = max(due + 1 / self._rate, clock() - _CATCH_UP_SECONDS)
             await asyncio.sleep(due - clock())
+
+    async def book(self, symbol: str) -> Book:
+        quote = self._quotes.get(symbol) or self._quote(symbol, self._first_price(symbol))
+
+        def levels(best: float, step: float) -> list[tuple[float, float]]:
+            return [
+                (float(f"{best * (1 + step * n):.7g}"), float(f"{_LEVEL_WORTH / best:.4g}")) for n in range(_LEVELS)
+            ]
+
+        return Book(levels(quote.bid, -_LEVEL_STEP), levels(quote.ask, _LEVEL_STEP))
+
+    def _quote(self, symbol: str, mid: float) -> Tick:
+        bid, ask = (float(f"{mid * (1 + side * self._spread / 2):.7g}") for side in (-1, 1))
+        self._quotes[symbol] = Tick(symbol, bid, ask)
+        return self._quotes[symbol]
 
     def _first_price(self, symbol: str) -> float:
         return _FAMILIAR.get(symbol.partition("/")[0]) or 10 ** random.Random(f"{self._seed}{symbol}").uniform(-1, 3)
@@ -76,7 +93,5 @@ class SimulatedAdapter(Adapter):
             if symbol == crashing:
                 move += math.log(_CRASH_LEAVES) / _CRASH_STEPS
             self._moves[symbol] = move = min(max(move, -20.0), 20.0)
-            mid = first * math.exp(move)
-            bid, ask = (float(f"{mid * (1 + side * self._spread / 2):.7g}") for side in (-1, 1))
-            ticks.append(Tick(symbol, bid, ask))
+            ticks.append(self._quote(symbol, first * math.exp(move)))
         return ticks

@@ -12,11 +12,12 @@ import numpy as np
 
 from benchmarks.harness import ROOT, answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
 from streamer import Instrument, Tick
-from streamer.engine import Close, Engine, Listing
+from streamer.engine import Engine
+from streamer.events import Close, Listing
 from streamer.learners import create
-from streamer.learners.base import Vector
 from streamer.settings import Settings
 from streamer.times import MILLISECOND, SECOND
+from streamer.vectors import Vector
 from tests.support.sequences import classic, market
 
 
@@ -36,7 +37,7 @@ def quotes() -> None:
             if now >= engine.period_end:
                 engine.handle(Close(now))
             accept(now, tick)
-        assert engine.periods == periods and not engine.market.board.dropped
+        assert engine.periods == periods and not engine.board.dropped
 
     def theirs() -> float:
         result = answer(peer_command("nautilus", "quotes", path))

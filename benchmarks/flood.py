@@ -39,7 +39,7 @@ async def _daemon(feed: dict[str, Any], delays: list[float]) -> float:
             write_config(Path(folder), period="1s", feed={**feed, "symbols": _SYMBOLS})
         ) as daemon:
             daemon.on_close = lambda outcome: delays.append((time.time_ns() - outcome.time) / 1e6)
-            market = daemon.portfolio.engine.market
+            market = daemon.league.first.engine.market
             while not market.instruments:
                 await asyncio.sleep(0.001)
             gc.freeze()
@@ -47,7 +47,7 @@ async def _daemon(feed: dict[str, Any], delays: list[float]) -> float:
             async with asyncio.timeout(120):
                 while market.board.quotes["C0/USD"].bid != venue.LAST_BID:
                     await asyncio.sleep(0.01)
-            assert not market.board.dropped and not daemon.feed.reconnections
+            assert not market.board.dropped and not daemon.pacer.feed.reconnections
             return (time.process_time() - start) / _FRAMES
 
 

@@ -16,12 +16,12 @@ from msgspec.structs import replace
 
 from benchmarks.harness import CLASSIC, ROOT, prices
 from streamer.learners import create
-from streamer.learners.base import Vector
+from streamer.learners.best_crp import solve
 from streamer.learners.registry import BUILT_IN
 from streamer.prices import PriceFiles
 from streamer.research.backtest import Backtest
-from streamer.scoring.best_crp import solve
 from streamer.settings import Paper, Rebalance, Settings
+from streamer.vectors import Vector
 from tests.support.bounds import bound
 from tests.support.sequences import growths, play
 

@@ -1,50 +1,34 @@
 """The engine: events in, outcomes out. It has no clock, socket, file or await.
 
-A driver hands it ticks with the time they were received, and closes a period once the time has reached
-`period_end`. At a close the market turns its quotes into price relatives, the learner plays one round, and
-the desk trades towards the new weights. The same events always give the same orders.
+A driver hands it ticks with the time they were received, and tells it when a period closes. At a close the market
+turns its quotes into price relatives, the learner plays one round, and the desk trades towards the new weights.
+The same events always give the same orders.
 """
 
 import inspect
+from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from decimal import Decimal
+from typing import Any, Literal
 
 import numpy as np
 from msgspec import Struct, json
 
-from streamer.errors import InputError
+from streamer.errors import InputError, Refused
+from streamer.events import Close, Command, Depth, Event, Gap, Listing, Look
 from streamer.learners.registry import create, find
-from streamer.market.adapter import Instrument
 from streamer.market.alerts import Alert
-from streamer.market.closes import Market, Vector
+from streamer.market.books import Held
+from streamer.market.closes import Market, Prices
+from streamer.market.quotes import NEVER, QuoteBoard, View
 from streamer.scoring.game import Game
 from streamer.settings import Settings
-from streamer.times import format_duration, period_start
-from streamer.trading.desk import NO_TRADES, Action, Desk, FrictionlessDesk, Trades
+from streamer.times import format_duration, period_end, period_start
+from streamer.trading.desk import NO_TRADES, Desk, FrictionlessDesk, Trades
+from streamer.trading.swaps import Swaps
+from streamer.vectors import Vector
 
-
-class Listing(Struct, frozen=True, tag="listing"):
-    """The feed has connected, and these are its markets."""
-
-    time: int
-    instruments: tuple[Instrument, ...]
-    simulated: bool = False
-
-
-class Close(Struct, frozen=True, tag="close"):
-    """The time has reached `period_end`, or passed it by any amount."""
-
-    time: int
-
-
-class Command(Struct, frozen=True, tag="command"):
-    time: int
-    action: Action
-    id: str = ""
-    source: str = ""
-
-
-Event = Listing | Close | Command
+Priced = Literal["none", "some", "all"]
 
 
 class Outcome(Struct, frozen=True):
@@ -59,101 +43,208 @@ class Outcome(Struct, frozen=True):
 
 
 class Engine:
-    def __init__(self, settings: Settings, saved: Mapping[str, Any] | None = None) -> None:
-        """A new portfolio, or with `saved` (see `state`) one that carries on under today's settings."""
+    def __init__(
+        self,
+        settings: Settings,
+        saved: Mapping[str, Any] | None = None,
+        board: QuoteBoard | None = None,
+        bracketed: bool = True,
+    ) -> None:
+        """A new portfolio, or with `saved` (see `state`) one that carries on under today's settings.
+
+        Engines that share a `board` have each tick checked once. For `bracketed`, see `Game`.
+        """
         self.settings = settings
         # A symbol that has left the config stays until it is sold.
         unsold = [s for s in saved["desk"]["account"]["coins"] if s not in settings.symbols] if saved else []
-        symbols = [*settings.symbols, *sorted(unsold)]
-        self.assets = [*symbols, settings.quote] if settings.rebalance.hold_cash else symbols
-        self.market = Market(settings, symbols)
+        self.symbols = [*settings.symbols, *sorted(unsold)]
+        self.assets = [*self.symbols, settings.quote] if settings.rebalance.hold_cash else self.symbols
+        self.board = board or QuoteBoard(settings)
+        self.board.follow(self.symbols, saved["quotes"] if saved else {})
+        self.tick = self.board.accept
+        self.market = Market(settings, self.symbols, self.board)
         self.desk = (FrictionlessDesk if settings.frictionless else Desk)(settings, self.market)
-        self.tick = self.market.board.accept
-        self.periods = 0
-        self.period_end = -(2**63)
+        self.ledger = self.desk.ledger
+        self._swaps = Swaps(self.market, self.desk)
+        self.periods, self.period_end = 0, NEVER
         self.simulated: bool | None = None
+        self.life = ""
+        """Tells this portfolio from any other that had its name."""
+        self._targets: deque[Vector] = deque(maxlen=settings.delay + 1)
         self._first_assets: int = saved["first_assets"] if saved else len(self.assets)
+        self._identity = _identity(settings)
         if saved:
-            _refuse_changes(saved["identity"], _identity(settings))
-        self.game = Game(create(settings.learner, self._first_assets, **_learner_options(settings)))
+            _refuse_changes(saved["identity"], self._identity)
+        self.game = Game(create(settings.learner, self._first_assets, **learner_options(settings)), bracketed)
         if saved:
             self._restore(saved)
 
-    def skip_to(self, now: int) -> None:
-        """Open the period that holds `now`. A clock that went back reopens nothing."""
-        if now >= self.period_end:
-            self.period_end = period_start(now, self.settings.period_ns) + self.settings.period_ns
-
     def handle(self, event: Event) -> Outcome:
-        if isinstance(event, Close):
-            return self._close(event.time)
-        if isinstance(event, Command):
-            return self._obey(event)
-        if self.periods and event.simulated != self.simulated:
-            _refuse_changes({"feed": _kind_of_feed(self.simulated)}, {"feed": _kind_of_feed(event.simulated)})
-        self.simulated = event.simulated
-        return Outcome(event.time, self.market.relist(event.instruments))
+        match event:
+            case Close():
+                return self.close(event.time, late=event.late)
+            case Command():
+                return self._obey(event)
+            case Look():
+                return self._look(self.market.prices(event.time))
+            case Listing():
+                return self._relist(event)
+            case Depth():
+                self.board.books[event.symbol] = Held(event.time, event.book, event.mid)
+            case Gap():
+                self.board.mistrust()
+                self.market.interrupt(event.time)
+        return Outcome(event.time, [])
 
-    def _close(self, now: int) -> Outcome:
-        market, game = self.market, self.game
-        self.skip_to(now)
-        end = period_start(now, self.settings.period_ns)
-        prices = market.prices(now)
-        any_fresh = bool(np.count_nonzero(prices.fresh))  # quicker than `any` on a short array
-        if not any_fresh and not self.periods:
-            return Outcome(end, [])  # the series starts with the first price
+    def close(self, now: int, view: View | None = None, late: bool = False) -> Outcome:
+        """On the board's quotes, or on `view` from a driver that has whole periods."""
+        market, game, count = self.market, self.game, len(self.symbols)
+        end = now if late else period_start(now, self.settings.period_ns)
+        prices = market.prices(now, view)
+        alerts = [self._swaps.undo_bad_close(place, prices) for place in prices.mistaken]
+        if alerts:
+            prices = market.prices(now, view)
+        any_fresh = market.any_fresh if prices.fresh is market.fresh else bool(prices.fresh.any())
+        if not any_fresh and (late or not self.periods):
+            return Outcome(end, alerts)  # the series starts with the first price
 
-        self.periods += 1
-        relatives, alerts = market.close(now, prices)
-        holdable = market.holdable()
-        if self.settings.rebalance.hold_cash:
+        self.periods, self.period_end = self.periods + 1, period_end(now, self.settings.period_ns)
+        news, fallen = market.close(prices)
+        alerts += news
+        relatives, holdable = prices.relatives, market.holdable
+        if len(self.assets) > count:
             relatives, holdable = np.append(relatives, 1.0), np.append(holdable, True)
-        played = any_fresh and bool(np.count_nonzero(game.awake))
+        for place in fallen:
+            self._swaps.note_fall(place, relatives.item(place), game.stakes(relatives, place))
+        played = any_fresh and game.playing > 0
         ratios = game.play(relatives) if played else None
         game.aim(holdable)
-        trades = self.desk.at_close(prices, game.target[: len(market.symbols)], alerts)
-        return Outcome(end, alerts, trades, relatives, played, ratios)
+
+        self._targets.append(game.target[:count])
+        if len(self._targets) <= self.settings.delay:
+            return Outcome(end, alerts, self.desk.wait(prices), relatives, played, ratios)
+        return Outcome(end, alerts, self.desk.at_close(prices, self._targets[0], alerts), relatives, played, ratios)
 
     def _obey(self, command: Command) -> Outcome:
         alerts: list[Alert] = []
-        if command.action == "rebalance" and not self.periods:
-            return Outcome(command.time, [Alert("command-refused", "no rebalance before the first close")])
-        target = self.game.target[: len(self.market.symbols)]
-        trades = self.desk.obey(command.action, self.market.prices(command.time), target, alerts)
-        return Outcome(command.time, alerts, trades)
+        try:
+            return Outcome(command.time, alerts, self._carry_out(command, self.market.prices(command.time), alerts))
+        except Refused as refusal:
+            return Outcome(command.time, [*alerts, Alert("command-refused", str(refusal))])
 
-    def state(self) -> dict[str, Any]:
+    def _carry_out(self, command: Command, prices: Prices, alerts: list[Alert]) -> Trades:
+        market, desk, action = self.market, self.desk, command.action
+        if action in ("pause", "liquidate"):
+            desk.pause()
+        if action == "resume":
+            desk.resume(prices)
+        if action == "swap":
+            alert, stakes = self._swaps.settle(command.symbol, Decimal(command.ratio), prices)
+            alerts.append(alert)
+            if stakes:
+                self.game.correct(self.symbols.index(command.symbol), float(command.ratio), *stakes)
+            market.mark(market.prices(command.time))
+        if action in ("pause", "resume", "swap") or self.settings.frictionless:
+            return NO_TRADES
+
+        if action == "rebalance" and not self.periods:
+            raise Refused("no rebalance before the first close")
+        market.mark(prices)
+        if action == "liquidate":
+            return desk.sell_all(prices, alerts)
+        if action == "rebalance":
+            # The last close's target may be for other symbols, if the config or the venue has changed since.
+            holdable = np.append(market.holdable & ~prices.reused, True)[: len(self.assets)]
+            return desk.rebalance(prices, self.game.spread(holdable * 1.0)[: len(self.symbols)], alerts)
+        amount = Decimal(command.amount)
+        return desk.move_cash(amount if action == "deposit" else amount.copy_negate(), prices, alerts)
+
+    def _look(self, prices: Prices) -> Outcome:
+        alerts = [] if self.periods else self.market.review(prices)
+        if not self.desk.awaited:
+            return Outcome(prices.time, alerts)
+        self.market.mark(prices)
+        return Outcome(prices.time, alerts, self.desk.sell_all(prices, alerts))
+
+    def _relist(self, listing: Listing) -> Outcome:
+        if self.periods and listing.simulated != self.simulated:
+            _refuse_changes({"feed": _kind_of_feed(self.simulated)}, {"feed": _kind_of_feed(listing.simulated)})
+        self.simulated = listing.simulated
+        if listing.reconnected:
+            self.board.reconnected()
+        return Outcome(listing.time, self.market.relist(listing.instruments))
+
+    # What a driver may ask.
+
+    @property
+    def wealth(self) -> float:
+        return self.ledger.wealth(self.equity)
+
+    @property
+    def equity(self) -> float:
+        return self.ledger.equity(self.market.marks)
+
+    def priced(self, now: int) -> Priced:
+        """How much of the market a close would have now. Candles come together, and a wide quote is an answer."""
+        prices = self.market.prices(now)
+        if not prices.fresh.any():
+            return "none"
+        return (
+            "some" if self.market.unheard(prices).any() and not self.board.has_candles(self.market.closed_at) else "all"
+        )
+
+    def heard_since_close(self) -> bool:
+        return any(seen >= self.market.closed_at for _, seen in self.board.latest().values())
+
+    def lacks_close(self, now: int) -> bool:
+        """It has not opened, or its last close is overdue or found no price."""
+        return now >= self.period_end or not self.market.any_fresh
+
+    def has_news(self, now: int, waited: bool) -> bool:
+        """A coin that waits to be sold has a price; or, having `waited`, it cannot open and should say why."""
+        if not self.desk.awaited and (self.periods or not waited):
+            return False
+        prices = self.market.prices(now)
+        if self.desk.awaited.intersection(self.market.named(prices.fresh)):
+            return True
+        return not self.periods and waited and not prices.fresh.any() and self.market.has_new_trouble(prices)
+
+    def state(self, with_quotes: bool = True) -> dict[str, Any]:
+        """What seldom changes is under `rare`, so that it need seldom be stored."""
+        (market, instruments), (game, bracket) = self.market.state(), self.game.state()
         return {
-            "identity": _identity(self.settings),
+            "identity": self._identity,
+            "life": self.life,
             "assets": self.assets,
             "first_assets": self._first_assets,
             "periods": self.periods,
             "period_end": self.period_end,
             "simulated": self.simulated,
-            "market": self.market.state(),
-            "game": self.game.state(),
+            "quotes": self.board.state() if with_quotes else {},
+            "market": market,
+            "game": game,
             "desk": self.desk.state(),
+            "falls": self._swaps.state(),
+            "rare": {"instruments": instruments, "bracket": bracket},
         }
 
     def _restore(self, saved: Mapping[str, Any]) -> None:
-        self.periods, self.period_end, self.simulated = (
-            saved["periods"],
-            saved["period_end"],
-            saved["simulated"],
-        )
-        self.market.restore(saved["market"])
+        self.life, self.simulated = saved["life"], saved["simulated"]
+        self.periods, self.period_end = saved["periods"], saved["period_end"]
+        self.market.restore(saved["market"], saved["rare"]["instruments"])
         self.desk.restore(saved["desk"])
-        self.game.restore(saved["game"])
+        self._swaps.restore(saved["falls"])
+        self.game.restore(saved["game"], saved["rare"]["bracket"])
         if saved["assets"] != self.assets:
             places = {asset: place for place, asset in enumerate(saved["assets"])}
             self.game.regroup([places.get(asset) for asset in self.assets])
 
 
-def _learner_options(settings: Settings) -> dict[str, Any]:
+def learner_options(settings: Settings) -> dict[str, Any]:
     """A learner with a `fee` option is told what a trade costs, unless the user has said otherwise."""
     if settings.frictionless or "fee" not in inspect.signature(find(settings.learner)).parameters:
         return settings.learner_options
-    return {"fee": settings.paper.fee + settings.paper.slippage, **settings.learner_options}
+    return {"fee": min(settings.paper.fee + settings.paper.slippage, 0.99), **settings.learner_options}
 
 
 def _identity(settings: Settings) -> dict[str, Any]:
@@ -164,6 +255,7 @@ def _identity(settings: Settings) -> dict[str, Any]:
         "period": format_duration(settings.period_ns),
         "quote currency": settings.quote,
         "starting cash": settings.paper.cash,
+        "starting holdings": settings.paper.holdings,
     }
 
 
@@ -175,6 +267,6 @@ def _refuse_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     for what, value in now.items():
         if before[what] != value:
             raise InputError(
-                f"the {what} changed from {before[what]} to {value}, and the portfolio's history cannot be "
-                "carried over. Change it back, or set another `name` to start a new portfolio beside this one"
+                f"the {what} changed from {before[what]} to {value}, and the portfolio's history cannot be carried "
+                "over. Change it back, run `streamer reset`, or set another `name` to start a new portfolio"
             )

@@ -13,7 +13,11 @@ class InputError(ValueError):
 
 
 class StateError(Exception):
-    """The state file cannot be used or written."""
+    """Something that the daemon needs, such as its state file or a port, cannot be used now."""
+
+
+class Refused(Exception):
+    """A command cannot be carried out, and none of it was."""
 
 
 class FeedError(Exception):
@@ -53,6 +57,6 @@ def describe(error: BaseException) -> str:
     """One bounded line about an error, safe to log or publish."""
     error = first_cause(error)
     text = " ".join(str(error).split())
-    if not isinstance(error, InputError | StateError | FeedError):
+    if not isinstance(error, InputError | StateError | FeedError | Refused):
         text = f"{type(error).__name__}: {text}".removesuffix(": ")
     return without_credentials(text)[:_LONGEST_MESSAGE]

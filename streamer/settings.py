@@ -1,6 +1,6 @@
 """Everything that shapes the engine's decisions. The tables here are those of config.toml."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
@@ -17,9 +17,12 @@ class Rebalance(Struct, frozen=True):
 
 
 class Paper(Struct, frozen=True):
-    cash: Annotated[float, Meta(ge=1e-9, le=1e15)] = 10000.0
+    cash: Annotated[float, Meta(ge=0, le=1e15)] = 10000.0
     fee: Cost = 0.001
     slippage: Cost = 0.0005
+    fills: Literal["quote", "book"] = "quote"
+    max_impact: Annotated[float, Meta(ge=0, lt=1)] = 0.01
+    holdings: dict[str, Annotated[float, Meta(ge=0, le=1e30)]] = {}
 
 
 class Risk(Struct, frozen=True):
@@ -36,6 +39,7 @@ class Checks(Struct, frozen=True):
     stale_after: Duration | None = None
     silence: Duration = "30s"
     recheck: Duration = "10m"
+    max_spread: Annotated[float, Meta(gt=0, lt=2)] = 0.05
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -50,6 +54,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     risk: Risk = Risk()
     checks: Checks = Checks()
     frictionless: bool = False
+    delay: int = 0
+    """For backtests: the closes between a target and the trade towards it."""
+    standing_ns: int = 0
+    """For live feeds: how long a tick that nothing can be checked against must stand before it is believed."""
 
     @property
     def stale_after_ns(self) -> int:

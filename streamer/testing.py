@@ -19,8 +19,9 @@ import pytest
 import pytest_asyncio
 
 from streamer.config import options
-from streamer.errors import EndOfFeed
-from streamer.market.adapter import Adapter, Instrument, Tick
+from streamer.errors import EndOfFeed, FeedError
+from streamer.market import books
+from streamer.market.adapter import Adapter, Book, Instrument, Tick
 from streamer.market.symbols import normalise
 
 __all__ = ["AdapterConformance"]
@@ -32,6 +33,8 @@ class AdapterConformance:
 
     symbols: Sequence[str] = ()
     timeout: float = 20.0
+    significant_digits: bool = False
+    """Set it if the venue really counts few significant digits in an amount."""
 
     @pytest_asyncio.fixture
     async def listed(self, adapter: Adapter) -> AsyncIterator[list[Instrument]]:
@@ -53,6 +56,32 @@ class AdapterConformance:
         for symbol in self.symbols:
             assert symbol == normalise(symbol), f"{symbol} must be written BASE/QUOTE, in capitals"
             assert names.count(symbol) == 1, f"{symbol} must be listed once, and active"
+
+    async def test_does_not_take_decimal_places_for_digits(self, listed: list[Instrument]) -> None:
+        # A venue that counts significant digits has one figure for all its markets, and not a small one.
+        digits = {item.amount_digits for item in listed if item.amount_digits}
+        assert self.significant_digits or (len(digits) <= 1 and min(digits, default=5) >= 5), (
+            f"amount_digits of {sorted(digits)} would coarsen orders: it counts significant digits. For decimal "
+            "places, give amount_step = 10 ** -places. If the venue does count digits, set `significant_digits = True`"
+        )
+
+    async def test_a_book_if_there_is_one_is_in_order_and_near_the_ticks(
+        self, adapter: Adapter, listed: list[Instrument]
+    ) -> None:
+        if type(adapter).book is Adapter.book:
+            return
+        for symbol in self.symbols:
+            tick = (await self._one_round(adapter, [symbol]))[-1]
+            given = await asyncio.wait_for(adapter.book(symbol), self.timeout)
+            assert isinstance(given, Book), f"book() must return a Book, not {given!r}"
+            try:
+                book = books.checked(given)
+            except FeedError as error:
+                raise AssertionError(f"{symbol}: {error}") from None
+            assert book.bids and book.asks, f"the book of {symbol} must have both sides"
+            assert 0.8 < book.bids[0][0] / tick.bid < 1.25, (
+                f"a level is (price, amount), but the best bid is {book.bids[0]}"
+            )
 
     async def test_an_unknown_symbol_does_not_spoil_the_list(self, adapter: Adapter, listed: list[Instrument]) -> None:
         found = await asyncio.wait_for(adapter.instruments([*self.symbols, "NOSUCHCOIN/USD"]), self.timeout)

@@ -1,7 +1,7 @@
 """Instants and durations. Inside the program both are whole nanoseconds, instants from 1970 UTC."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 from streamer.errors import InputError
@@ -17,11 +17,11 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def parse_duration(text: str) -> int:
+def parse_duration(text: str, longest: int = 366 * DAY) -> int:
     # A capital M means a month on every exchange, so it is not read as minutes.
     match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(ms|m|[sShHdDwW])", text.strip())
     length = int(Decimal(match[1]) * _UNITS[match[2].lower()]) if match else 0
-    if not MILLISECOND <= length <= 366 * DAY or length % MILLISECOND:
+    if not MILLISECOND <= length <= longest or length % MILLISECOND:
         raise InputError(f'"{text}" is not a duration from 1ms to 366d, such as "200ms", "5s", "1m" or "1h"')
     return length
 
@@ -38,11 +38,37 @@ def from_datetime(moment: datetime) -> int:
     return (moment - _EPOCH) // _MICROSECOND * 1000
 
 
+def parse_moment(given: str | date, now: int, flag: str) -> int:
+    """A date, a time, or a duration before `now`."""
+    text = str(given).strip()
+    try:
+        if re.fullmatch(r"[\d. ]+[a-zA-Z]{1,2}", text):
+            return now - parse_duration(text, longest=100 * 366 * DAY)
+        return from_datetime(datetime.fromisoformat(text))
+    except ValueError:
+        raise InputError(f"{flag}: {text} is not a date such as 2024-01-01, or a time ago such as 90d") from None
+
+
+def next_month(instant: int, months: int = 1) -> int:
+    """The start of the month that is so many after the one that holds `instant`."""
+    moment = to_datetime(instant)
+    year, month = divmod(moment.year * 12 + moment.month - 1 + months, 12)
+    return from_datetime(datetime(year, month + 1, 1, tzinfo=UTC))
+
+
+def to_datetime(instant: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=instant // 1000)
+
+
 def rfc3339(instant: int) -> str:
-    return (_EPOCH + timedelta(microseconds=instant // 1000)).isoformat().replace("+00:00", "Z")
+    return to_datetime(instant).isoformat().replace("+00:00", "Z")
 
 
 def period_start(instant: int, period: int) -> int:
     """Periods are aligned to UTC, and whole weeks start on Monday as the exchanges' do."""
     origin = 4 * DAY if period % _UNITS["w"] == 0 else 0
     return instant - (instant - origin) % period
+
+
+def period_end(instant: int, period: int) -> int:
+    return period_start(instant, period) + period

@@ -10,7 +10,7 @@ from streamer_adapters.simulated import SimulatedAdapter
 from streamer import config, plugins, settings
 from streamer.config import options
 from streamer.feeds.loading import find_adapter
-from streamer.learners.registry import BUILT_IN
+from streamer.learners.registry import BUILT_IN, find
 from tests.support.needs import ROOT
 from tests.support.running import daemon_in_loop, write_config
 from tests.support.sequences import hostile, play
@@ -36,13 +36,22 @@ def test_links_lead_somewhere(path):
 
 
 def test_every_key_and_option_is_described():
-    tables = [settings.Rebalance, settings.Paper, settings.Risk, settings.Checks, config.Bus, config.Web, config.Record]
+    tables = [
+        settings.Rebalance,
+        settings.Paper,
+        settings.Risk,
+        settings.Checks,
+        config.Bus,
+        config.Web,
+        config.Record,
+        config.Notify,
+    ]
     adapters = [find_adapter(name) for name in plugins.registered("streamer.adapters")]
     assert SimulatedAdapter in adapters
     for text, kinds, skip in [
         (page("configuration"), tables, 0),
         (page("adapters") + page("scaling"), adapters, 0),
-        (page("learners"), BUILT_IN.values(), 1),
+        (page("learners"), map(find, BUILT_IN), 1),
     ]:
         assert [key for kind in kinds for key in options.parameters(kind, skip) if f"{key}`" not in text] == []
 
@@ -61,7 +70,7 @@ async def test_the_example_command_is_obeyed(tmp_path):
     async with daemon_in_loop(
         write_config(tmp_path, bus={"url": "embedded://127.0.0.1:0", "commands": True})
     ) as daemon:
-        await until(lambda: daemon.portfolio.engine.periods and not daemon.status()["bus"]["outbox"])
-        code = snippets("messages")[0].replace("qos=1", f"qos=1, port={daemon.link.broker.address.port}")
+        await until(lambda: daemon.league.first.engine.periods and not daemon.status()["bus"]["outbox"])
+        code = snippets("messages")[0].replace("qos=1", f"qos=1, port={daemon.outlet.link.broker.address.port}")
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-        await until(lambda: daemon.portfolio.state == "paused")
+        await until(lambda: daemon.league.first.state == "paused")

@@ -14,7 +14,7 @@ from streamer.config import Bus
 from streamer.errors import InputError
 
 PASSWORD_VARIABLE = "STREAMER_MQTT_PASSWORD"
-_TIMEOUT = 5.0
+TIMEOUT = 5.0
 _MOST_QUEUED = 1000
 
 
@@ -30,14 +30,22 @@ class _NewestWin(asyncio.Queue[aiomqtt.Message]):
 class Broker:
     """Where a broker is and how to log in. The password comes from STREAMER_MQTT_PASSWORD.
 
-    `table` names the config table that the values came from, for errors.
+    `table` names the config table that the values came from, for errors. `version` 5 is MQTT 5, and the default 3.1.1.
     """
 
-    def __init__(self, url: str, user: str | None = None, ca_file: Path | None = None, table: str = "bus") -> None:
+    def __init__(
+        self,
+        url: str,
+        user: str | None = None,
+        ca_file: Path | None = None,
+        table: str = "bus",
+        version: int | None = None,
+    ) -> None:
         bus = Bus(url)
         self.address = bus.address(f"{table}.url").reachable
         self.password = os.environ.get(PASSWORD_VARIABLE) or None
         self.user = user or ("streamer" if self.password else None)
+        self.version = version or 3
         self._tls = None
         if bus.scheme == "mqtts":
             try:
@@ -59,7 +67,8 @@ class Broker:
             identifier=identifier or f"streamer-{os.urandom(6).hex()}",
             will=will,
             tls_context=self._tls,
-            timeout=_TIMEOUT,
+            protocol=aiomqtt.ProtocolVersion.V5 if self.version == 5 else aiomqtt.ProtocolVersion.V311,
+            timeout=TIMEOUT,
             keepalive=15,
             queue_type=_NewestWin,
             max_queued_incoming_messages=_MOST_QUEUED,

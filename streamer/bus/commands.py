@@ -7,16 +7,12 @@ from typing import Annotated
 
 import msgspec
 
-from streamer.engine import Command
+from streamer.errors import Refused
+from streamer.events import Action, Command
 from streamer.times import SECOND, from_datetime
-from streamer.trading.desk import Action
 
 LIFETIME_SECONDS = 30
 _LARGEST = 4096
-
-
-class Refused(Exception):
-    pass
 
 
 class _Request(msgspec.Struct):
@@ -24,10 +20,15 @@ class _Request(msgspec.Struct):
     id: Annotated[str, msgspec.Meta(pattern=r"\A[A-Za-z0-9_-]{1,64}\Z")]
     time: str
     signature: str
+    symbol: str = ""
+    ratio: str = ""
+    amount: str = ""
 
 
-def sign(token: str, name: str, action: str, command_id: str, time: str) -> str:
-    return hmac.new(token.encode(), f"{name}\n{action}\n{command_id}\n{time}".encode(), "sha256").hexdigest()
+def sign(token: str, name: str, action: str, command_id: str, time: str, *arguments: str) -> str:
+    return hmac.new(
+        token.encode(), "\n".join([name, action, command_id, time, *arguments]).encode(), "sha256"
+    ).hexdigest()
 
 
 def verify(payload: bytes, retained: bool, token: str, name: str, now: int, seen: Callable[[str], bool]) -> Command:
@@ -37,13 +38,14 @@ def verify(payload: bytes, retained: bool, token: str, name: str, now: int, seen
     try:
         request = msgspec.json.decode(payload[:_LARGEST], type=_Request)
         sent = from_datetime(datetime.fromisoformat(request.time))
+        command = Command(now, request.action, request.id, "mqtt", request.symbol, request.ratio, request.amount)
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Refused("it is malformed") from None
-    expected = sign(token, name, request.action, request.id, request.time)
+    expected = sign(token, name, request.action, request.id, request.time, *command.arguments)
     if not hmac.compare_digest(expected.encode(), request.signature.encode()):
         raise Refused("its signature is wrong")
     if abs(now - sent) > LIFETIME_SECONDS * SECOND:
         raise Refused(f"it has expired: its time is over {LIFETIME_SECONDS} seconds from ours")
     if seen(request.id):
         raise Refused("it is a repeat")
-    return Command(now, request.action, request.id, "mqtt")
+    return command

@@ -8,18 +8,16 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-import structlog
-
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
 from streamer.config import Bus
-from streamer.errors import InputError, describe
+from streamer.errors import InputError, StateError, describe
 from streamer.market.alerts import Alert
 from streamer.runtime.backoff import Backoff
+from streamer.runtime.logs import log
 from streamer.runtime.network import Address, claim
 
-log = structlog.get_logger()
-
 # iotcore's defaults bind every interface, cap a payload at 20 kB and let the log grow.
+# It gets one listener, of one version: with both, an MQTT 5 message that has a property crashes the other's clients.
 _CONFIG = """
 id = 0
 [router]
@@ -27,11 +25,11 @@ max_connections = 1000
 max_outgoing_packet_count = 200
 max_segment_size = 1048576
 max_segment_count = 10
-[v4.1]
+[{version}.1]
 name = "streamer"
 listen = "{listen}"
 next_connection_delay_ms = 1
-[v4.1.connections]
+[{version}.1.connections]
 connection_timeout_ms = 10000
 max_payload_size = 4194304
 max_inflight_count = 100
@@ -55,7 +53,7 @@ class EmbeddedBroker:
 
     async def start(self) -> None:
         claim(self._listen, "bus.url").close()
-        config = _CONFIG.format(listen=self._listen)
+        config = _CONFIG.format(listen=self._listen, version="v5" if self._broker.version == 5 else "v4")
         if self._broker.password:
             user, password = (json.dumps(x, ensure_ascii=False) for x in (self._broker.user, self._broker.password))
             config += f"auth = {{ {user} = {password} }}\n"
@@ -94,7 +92,7 @@ class EmbeddedBroker:
                 await asyncio.sleep(backoff.delay())
                 try:
                     await self.start()
-                except (OSError, InputError) as error:
+                except (OSError, InputError, StateError) as error:
                     log.warning("the embedded broker cannot be started", error=describe(error))
             backoff.reset()
             restarted = True

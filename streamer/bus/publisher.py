@@ -1,4 +1,4 @@
-"""Drains the outbox onto the bus, in order and at least once, and keeps `status` true."""
+"""Drains one portfolio's outbox onto the bus, in order and at least once, and keeps its `status` true."""
 
 import asyncio
 import time
@@ -8,47 +8,65 @@ from typing import Protocol
 
 import aiomqtt
 
-from streamer.bus.link import Link
+from streamer.bus import window
+from streamer.bus.link import Session
+from streamer.bus.witness import Witness
+from streamer.market.alerts import Alert
 from streamer.messages import Message
-from streamer.runtime.tasks import honour_cancellation, race
+from streamer.runtime.backoff import Backoff
+from streamer.runtime.logs import log
+from streamer.runtime.tasks import race, wait_for
 
 _RETAINED = ("portfolio", "status")
+_CLASH_SECONDS = 60.0
+_Window = window.Window[tuple[int, Message]]
 
 
 class Outbox(Protocol):
-    def waiting(self) -> list[tuple[int, str, bytes]]: ...
-    def mark_sent(self, message_id: int) -> None: ...
-    def forget_sent(self) -> None: ...
+    sent: int
+
+    def waiting(self, after: int, most: int) -> list[tuple[int, str, bytes]]: ...
     def retained(self) -> list[Message]: ...
+
+
+class Owner(Protocol):
+    name: str
+    unstored: deque[Message]
+
+    @property
+    def state(self) -> str: ...
 
 
 class Publisher:
     def __init__(
         self,
-        name: str,
+        owner: Owner,
         outbox: Outbox,
-        status: Callable[[str], Message],
+        witness: Witness,
+        announcement: Callable[[str], Message],
+        alert: Callable[[Alert], None],
         on_command: Callable[[bytes, bool], None] | None,
         on_sent: Callable[[Message], None],
     ) -> None:
-        self._name, self._outbox, self._status = name, outbox, status
-        self._on_command, self._on_sent = on_command, on_sent
+        self._owner, self._outbox, self._witness = owner, outbox, witness
+        self._alert, self._on_command, self._on_sent = alert, on_command, on_sent
+        self._announcement = announcement
         self._wake = asyncio.Event()
-        self._state = "running"
         self._announced: str | None = None
-        self._finishing = False
-        self._blocked_since: float | None = None
-        self.unstored: deque[Message] = deque(maxlen=100)
-        """Alerts that could not be stored, because the disk is what they are about."""
+        self._has_spoken = self._finishing = False
+        self._blocked_since: float | None = time.monotonic()
+        self._refusal: str | None = None
+        self._clash: tuple[float, str] | None = None
+        # With a fixed identifier, a new connection displaces an old one that the broker thinks is alive.
+        self.session = Session(self._serve, f"streamer-{owner.name}", self._will)
 
-    def notify(self, state: str) -> None:
+    def notify(self) -> None:
         """There is something new in the outbox, or a new state."""
-        self._state = state
         self._blocked_since = self._blocked_since or time.monotonic()
         self._wake.set()
 
     def finish(self) -> None:
-        """Make `run` return, once all is sent and the status is `offline`."""
+        """End the session, once all is sent and the status is `offline`."""
         self._finishing = True
         self._wake.set()
 
@@ -57,57 +75,106 @@ class Publisher:
         """Seconds for which something has waited and nothing has gone out."""
         return time.monotonic() - self._blocked_since if self._blocked_since else 0.0
 
-    async def run(self, link: Link) -> None:
-        def will() -> aiomqtt.Will:
-            return aiomqtt.Will(self._topic("status"), self._status("offline").payload, qos=1, retain=True)
+    @property
+    def problem(self) -> str | None:
+        clashing = self._clash and time.monotonic() - self._clash[0] < _CLASH_SECONDS
+        return self._refusal or (self._clash[1] if self._clash and clashing else None)
 
-        # With a fixed identifier, a new connection displaces an old one that the broker thinks is alive.
-        await link.run(self._serve, f"streamer-{self._name}", will)
+    def _will(self) -> aiomqtt.Will:
+        return aiomqtt.Will(self._topic("status"), self._announcement("offline").payload, qos=1, retain=True)
 
     async def _serve(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(self._topic("status"), qos=1)
-        if self._on_command:
-            await client.subscribe(self._topic("commands"), qos=1)
-        await race(self._drain(client), self._listen(client))
+        past = not self._has_spoken
+        for topic in ["status", *["portfolio"] * past, *["commands"] * bool(self._on_command)]:
+            await client.subscribe(self._topic(topic), qos=1)
+        await race(self._drain(client, past), self._listen(client, past))
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
+    async def _listen(self, client: aiomqtt.Client, past: bool) -> None:
         """Also the only way that an idle client learns of a lost broker."""
         async for message in client.messages:
-            if self._on_command and message.topic.value == self._topic("commands"):
+            topic = message.topic.value.rpartition("/")[2]
+            if topic == "commands" and self._on_command:
                 self._on_command(message.payload, message.retain)
-            elif b'"offline"' in message.payload and not message.retain:
-                self._announced = None  # the will of an earlier connection came late
-                self._wake.set()
+            elif past and message.retain:
+                if alert := self._witness.of_the_past(message.payload):
+                    self._alert(alert)
+            elif topic == "status":
+                self._hear_status(message.payload, message.retain)
 
-    async def _drain(self, client: aiomqtt.Client) -> None:
-        self._announced = None
+    def _hear_status(self, payload: bytes, retained: bool) -> None:
+        if alert := self._witness.of_a_namesake(payload):
+            known, self._clash = self.problem == alert.message, (time.monotonic(), alert.message)
+            if not known:
+                self._alert(alert)
+        if b'"offline"' in payload and not retained and not self._finishing:
+            self._announced = None  # the will of an earlier connection came late
+            self._wake.set()
+
+    async def _drain(self, client: aiomqtt.Client, past: bool) -> None:
+        flying: _Window = window.Window(client, self._wake.set)
+        self._announced, self._has_spoken = None, True
         for message in self._outbox.retained():
-            await self._publish(client, message)
+            self._send(flying, message)
+        cursor, refused, backoff = self._outbox.sent, False, Backoff(0.25, 5.0)
         while True:
             self._wake.clear()
-            if self._announced != self._state:
-                self._announced = self._state
-                await self._publish(client, self._status(self._state))
-            if batch := self._outbox.waiting():
-                for message_id, topic, payload in batch:
-                    await self._publish(client, Message(topic, payload))
-                    self._outbox.mark_sent(message_id)
-                    self._on_sent(Message(topic, payload))
-                self._outbox.forget_sent()
-            elif self.unstored:
-                await self._publish(client, self.unstored[0])
-                self.unstored.popleft()
-            elif self._finishing:
-                await self._publish(client, self._status("offline"))
+            for (number, message), reason in flying.answers():
+                refused = refused or not self._settle(number, message, reason)
+            if refused and not flying:  # start again from the message that was refused
+                if self._finishing:
+                    return
+                await asyncio.sleep(backoff.delay())
+                cursor, refused, self._announced = self._outbox.sent, False, None
+            if not refused:
+                cursor = self._fill(flying, cursor)
+            if flying:
+                await wait_for(self._wake, 1.0)
+            elif past:  # by now the broker has sent what it had retained
+                past = False
+                await client.unsubscribe(self._topic("portfolio"))
+            elif self._announced == "offline":
                 return
+            elif self._finishing:
+                self._announce(flying, "offline")
             elif not self._wake.is_set():
                 self._blocked_since = None
                 await self._wake.wait()
 
-    async def _publish(self, client: aiomqtt.Client, message: Message) -> None:
-        await client.publish(self._topic(message.topic), message.payload, qos=1, retain=message.topic in _RETAINED)
-        honour_cancellation()
-        self._blocked_since = time.monotonic()
+    def _fill(self, flying: _Window, cursor: int) -> int:
+        if self._announced not in (self._owner.state, "offline"):
+            self._announce(flying, self._owner.state)
+        room = int(cursor <= self._outbox.sent) if self._refusal else window.SIZE - len(flying)
+        for cursor, topic, payload in self._outbox.waiting(cursor, room) if room > 0 else ():  # noqa: B020
+            self._send(flying, Message(topic, payload), cursor)
+        while self._owner.unstored and len(flying) < window.SIZE:
+            self._send(flying, self._owner.unstored.popleft())
+        return cursor
+
+    def _settle(self, number: int, message: Message, reason: str | None) -> bool:
+        """False if the broker refused a message of the outbox."""
+        if not number:
+            if reason:
+                log.warning(f"the broker refuses {self._topic(message.topic)} ({reason})", kind="broker-refused")
+            return True
+        if reason and not self._refusal:
+            advice = "its access rules must let this user write there. The outbox is kept until they do"
+            self._refusal = f"the broker refuses {self._topic(message.topic)} ({reason}); {advice}"
+            self._alert(Alert("broker-refused", self._refusal))
+        if reason:
+            return False
+        if self._refusal:
+            self._refusal = None
+            self._alert(Alert("broker-restored", "the broker takes our messages again"))
+        self._outbox.sent, self._blocked_since = number, time.monotonic()
+        self._on_sent(message)
+        return True
+
+    def _announce(self, flying: _Window, state: str) -> None:
+        self._announced = state
+        self._send(flying, self._announcement(state))
+
+    def _send(self, flying: _Window, message: Message, number: int = 0) -> None:
+        flying.send(self._topic(message.topic), message.payload, message.topic in _RETAINED, (number, message))
 
     def _topic(self, last: str) -> str:
-        return f"streamer/{self._name}/{last}"
+        return f"streamer/{self._owner.name}/{last}"

@@ -5,11 +5,20 @@ import sys
 
 import click
 
-from streamer.cli import control, files, running, setup
+from streamer.cli import control, files, running, setup, study
+from streamer.cli.common import note_repeated_flags
 from streamer.errors import FeedError, InputError, StateError, without_credentials
 
 
 class _Sections(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            note_repeated_flags(command, click.Context(command, parent=ctx), rest)
+        return name, command, rest
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in _SECTIONS.items():
             with formatter.section(title):
@@ -17,7 +26,7 @@ class _Sections(click.Group):
 
 
 _SECTIONS = {"Start": [running.demo, *setup.COMMANDS, running.run, running.feed]}
-_SECTIONS |= {"Watch and control": control.COMMANDS, "Study": files.COMMANDS}
+_SECTIONS |= {"Watch and control": control.COMMANDS, "Study": [*study.COMMANDS, *files.COMMANDS]}
 
 
 @click.group(
@@ -41,6 +50,8 @@ def main() -> None:
     try:
         streamer(prog_name="streamer")
     except (InputError, StateError, FeedError, OSError) as error:
+        if logs := sys.modules.get("streamer.runtime.logs"):
+            logs.stderr.flush()  # so that the error comes last
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in without_credentials(str(error)))
         click.echo(f"error: {text}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

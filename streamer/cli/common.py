@@ -1,7 +1,8 @@
 """What several commands share."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,12 @@ config_option = click.option(
     show_default=True,
     help="The config file.",
 )
+portfolio_option = click.option(
+    "-p",
+    "--portfolio",
+    metavar="NAME",
+    help="One portfolio of a league. Controls go to all by default, and the rest to the first.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead.")
 
 
@@ -27,6 +34,18 @@ def print_json(value: object) -> None:
     import msgspec
 
     click.echo(msgspec.json.format(msgspec.json.encode(value, enc_hook=float), indent=2))
+
+
+def note(text: str) -> None:
+    click.echo(printable(f"note: {text}"), err=True)
+
+
+def note_repeated_flags(command: click.Command, context: click.Context, arguments: list[str]) -> None:
+    with suppress(click.ClickException):  # the command reports a mistake itself
+        *_, order = command.make_parser(context).parse_args(list(arguments))
+        for flag, count in Counter(order).items():
+            if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+                note(f"{flag.opts[-1]} was given {count} times, and only the last counts")
 
 
 def console(stderr: bool = False) -> "Console":

@@ -1,13 +1,12 @@
 """The commands that watch and steer a daemon."""
 
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamer.cli.common import config_option, json_option, print_json, printable, show
+from streamer.cli.common import config_option, json_option, portfolio_option, print_json, printable, show
 from streamer.errors import InputError, StateError
 
 if TYPE_CHECKING:
@@ -20,78 +19,52 @@ def _load(path: Path) -> "Config":
     return config.load(path, one_quote=False)
 
 
-def _found_at(config: "Config", what: str) -> str | None:
-    """Where the running daemon says that its `web` or `bus` is."""
-    try:
-        return json.loads(config.state_file("addresses").read_text())[what]  # type: ignore[no-any-return]
-    except (OSError, ValueError, KeyError):
-        return None
+@click.command()
+@config_option
+@portfolio_option
+@json_option
+def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
+    """Show a portfolio's holdings and health.
 
+    When the daemon is stopped, they come from its state file.
+    """
+    from streamer.cli.status_view import render
+    from streamer.live import remote
 
-def _web_url(config: "Config") -> str:
-    address = config.web.address()
-    if address is None:
-        raise InputError(f'{config.path}: web.listen is "off", and this command works through the web server')
-    return _found_at(config, "web") or f"http://{address.reachable}"
-
-
-def _ask(config: "Config", path: str, method: str = "GET") -> Any:
-    import urllib.error
-    import urllib.request
-
-    from streamer.store.token import read_token
-
-    url, token = _web_url(config), config.state_file("token")
-    gone = f"the daemon {config.settings.name} does not answer at {url}; is `streamer run` running?"
-    if not token.exists():
-        raise StateError(gone)
-    request = urllib.request.Request(
-        url + path, method=method, headers={"Authorization": f"Bearer {read_token(token)}"}
-    )
-    try:
-        # No proxy from the environment may see the token.
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=10) as reply:
-            return json.load(reply)
-    except urllib.error.HTTPError as error:
-        reason = json.load(error)["error"] if error.headers.get_content_type() == "application/json" else error
-        raise StateError(f"{url} refused: {reason}") from None
-    except (OSError, ValueError):
-        raise StateError(gone) from None
+    found, _ = remote.status(_load(config_path), portfolio)
+    print_json(found) if as_json else show(render(found))
 
 
 @click.command()
 @config_option
 @json_option
-def status(config_path: Path, as_json: bool) -> None:
-    """Show the running daemon's holdings and health."""
-    config = _load(config_path)
-    found = _ask(config, "/api/status")
-    if found["name"] != config.settings.name:
-        raise StateError(f"the daemon at {_web_url(config)} is {found['name']}, not {config.settings.name}")
-    if as_json:
-        print_json(found)
-    else:
-        from streamer.cli.status_view import render
+def league(config_path: Path, as_json: bool) -> None:
+    """Rank the portfolios, and say whose lead is more than luck."""
+    from streamer.cli.status_view import standings
+    from streamer.live import remote
 
-        show(render(found))
+    found, rows = remote.status(_load(config_path), None, of_league=True)
+    print_json(rows) if as_json else show(standings(found, rows))
 
 
 @click.command()
 @config_option
 def dashboard(config_path: Path) -> None:
     """Print the dashboard's link, with the token for its controls."""
+    from streamer.live.remote import web_url
     from streamer.store.token import read_token
 
     config = _load(config_path)
-    click.echo(f"{_web_url(config)}/#token={read_token(config.state_file('token'))}")
+    click.echo(f"{web_url(config)}/#token={read_token(config.state_file('token'))}")
 
 
 @click.command()
 @config_option
+@portfolio_option
 @click.argument("topics", nargs=-1)
 @click.option("--count", type=click.IntRange(min=1), help="Stop after this many messages.")
-def tail(config_path: Path, topics: tuple[str, ...], count: int | None) -> None:
-    """Print the portfolio's messages as they cross the bus.
+def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], count: int | None) -> None:
+    """Print the portfolios' messages as they cross the bus.
 
     TOPICS are any of orders, fills, portfolio, status and alerts; the default is all.
     """
@@ -102,19 +75,26 @@ def tail(config_path: Path, topics: tuple[str, ...], count: int | None) -> None:
 
     from streamer.bus import Broker
     from streamer.config import checked_name
+    from streamer.live.remote import found_at
     from streamer.runtime.backoff import Backoff
     from streamer.runtime.tasks import honour_cancellation
 
     config = _load(config_path)
-    filters = [f"streamer/{config.settings.name}/{checked_name(t, 'topic')}" for t in topics]
+    if config.bus.off:
+        raise InputError(f'{config.source}: bus.url is "off", so there is nothing to follow')
+    names = [each.name for each in ([config.named(portfolio)] if portfolio else config.portfolios)]
+    ends = [checked_name(topic, "topic") for topic in topics] or ["#"]
+    filters = [(f"streamer/{name}/{end}", 1) for name in names for end in ends]
 
     async def follow() -> None:
         backoff, left, told = Backoff(0.2, 5.0), count, False
         while True:
-            url = (config.bus.scheme == "embedded" and _found_at(config, "bus")) or config.bus.url
+            url = (config.bus.scheme == "embedded" and found_at(config, "bus")) or config.bus.url
             try:
-                async with Broker(url, config.bus.user, config.bus.ca_file).connect() as client:
-                    await client.subscribe([(f, 1) for f in filters or [f"streamer/{config.settings.name}/#"]])
+                async with Broker(
+                    url, config.bus.user, config.bus.ca_file, version=config.bus.version
+                ).connect() as client:
+                    await client.subscribe(filters)
                     backoff.reset()
                     told = False
                     async for message in client.messages:
@@ -132,40 +112,92 @@ def tail(config_path: Path, topics: tuple[str, ...], count: int | None) -> None:
         asyncio.run(follow())
 
 
-def _command(action: str, text: str) -> click.Command:
-    @click.command(action, help=text)
-    @config_option
-    def command(config_path: Path) -> None:
-        config = _load(config_path)
-        result = _ask(config, f"/api/commands/{action}", "POST")
-        orders = f"; {result['orders']} orders filled" if action in ("rebalance", "liquidate") else ""
-        click.echo(f"{config.settings.name} is {result['state']}{orders}")
+def _command(action: str, text: str, *arguments: str) -> click.Command:
+    def command(config_path: Path, portfolio: str | None, **given: str) -> None:
+        from streamer.live.remote import ask
 
-    return command
+        config = _load(config_path)
+        result = ask(config, f"/api/commands/{action}", portfolio, given)
+        for answer in result.get("portfolios") or [{**result, "name": config.settings.name}]:
+            if not answer["error"]:
+                click.echo(printable(_said(action, answer, config.settings.quote)))
+        if result["error"]:
+            raise StateError(f"refused: {result['error']}")
+
+    for argument in reversed(arguments):
+        command = click.argument(argument)(command)
+    return click.command(action, help=text)(config_option(portfolio_option(command)))
+
+
+def _said(action: str, answer: dict[str, Any], quote: str) -> str:
+    parts = [f"{answer['name']} is {answer['state']}"]
+    if action in ("rebalance", "liquidate") or answer["orders"]:
+        parts.append(f"{answer['orders']} orders filled")
+    if action in ("deposit", "withdraw"):
+        parts.append(f"equity is now {float(answer['equity']):,.2f} {quote}")
+    unsold = [f"  unsold: {symbol}, {why}" for symbol, why in answer.get("unsold", {}).items()]
+    return "\n".join(["; ".join(filter(None, [*parts, answer.get("message")])), *unsold])
 
 
 @click.command()
 @config_option
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+def backup(config_path: Path, file: Path) -> None:
+    """Copy the state file, safely while the daemon runs.
+
+    To restore it, run `streamer reset`, then put FILE in the state folder as NAME.sqlite.
+    """
+    from streamer.store import upkeep
+
+    upkeep.backup(_load(config_path).state_file("sqlite"), file)
+    click.echo(f"Copied the state to {file}.")
+
+
+@click.command()
+@config_option
+@portfolio_option
+def reset(config_path: Path, portfolio: str | None) -> None:
+    """Archive the state, so that the next run starts afresh.
+
+    Nothing is deleted. The daemon must be stopped.
+    """
+    from streamer.store import upkeep
+
+    config = _load(config_path)
+    archive = upkeep.reset(config.state_file("sqlite"), config.recordings, config.key(portfolio) if portfolio else None)
+    click.echo(f"The old state is in {archive}. {portfolio or 'Every portfolio'} starts afresh at the next run.")
+
+
+@click.command()
+@config_option
+@portfolio_option
 @click.argument("what", type=click.Choice(["fills", "orders", "equity", "commands"]), default="fills")
 @click.option("--format", "style", type=click.Choice(["csv", "jsonl"]), default="csv", show_default=True)
 @click.option("--from-seq", type=click.IntRange(0, 2**62), default=0, help="Start at this rebalance, to fill a gap.")
-def export(config_path: Path, what: str, style: str, from_seq: int) -> None:
+def export(config_path: Path, portfolio: str | None, what: str, style: str, from_seq: int) -> None:
     """Print fills, orders, equity or commands from the state file.
 
     It is safe while the daemon runs.
     """
     from streamer.store.export import export
 
-    export(_load(config_path).state_file("sqlite"), what, style, from_seq, sys.stdout)
+    config = _load(config_path)
+    export(config.state_file("sqlite"), config.key(portfolio), what, style, from_seq, sys.stdout)
 
 
 COMMANDS = [
     status,
+    league,
     dashboard,
     tail,
     _command("pause", "Stop trading, but go on learning."),
     _command("resume", "Trade again after a pause, a sale or a drawdown halt."),
     _command("rebalance", "Trade to the target now, whatever the band."),
     _command("liquidate", "Sell everything to cash, and pause."),
+    _command("swap", "Settle a coin of which one old has become RATIO new.", "symbol", "ratio"),
+    _command("deposit", "Pay in AMOUNT of the quote currency.", "amount"),
+    _command("withdraw", "Take out AMOUNT, and sell what that needs.", "amount"),
     export,
+    backup,
+    reset,
 ]

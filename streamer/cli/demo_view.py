@@ -9,10 +9,10 @@ from rich.live import Live
 from streamer.cli import status_view
 from streamer.cli.common import console, show
 from streamer.engine import Outcome
-from streamer.live.daemon import Daemon
+from streamer.live.service import Service
 
 
-async def run_with_view(daemon: Daemon) -> None:
+async def run_with_view(daemon: Service) -> None:
     view = asyncio.create_task(_show(daemon))
     try:
         await daemon.run()
@@ -23,23 +23,28 @@ async def run_with_view(daemon: Daemon) -> None:
         view.result()
 
 
-async def _show(daemon: Daemon) -> None:
+async def _show(daemon: Service) -> None:
     await daemon.started.wait()
     out = console()
     # The link holds the token, so it is shown to a person and never written to what may be a log.
     click.echo("A simulated market: the prices are made up, and so is any gain. Ctrl-C stops it.")
     click.echo(f"Dashboard  {daemon.web_url}/{f'#token={daemon.token}' if out.is_terminal else ''}")
-    click.echo(f"Broker     {daemon.link.url}  (topics streamer/demo/#)")
-    click.echo(f"Control    streamer pause -c {daemon.config.path}\n")
+    click.echo(f"Broker     {daemon.bus_url}  (topics streamer/#)")
+    click.echo(f"Control    streamer pause -c {daemon.config.source}\n")
+
+    def league() -> Group:
+        return status_view.standings({**daemon.status(), "simulated": False, "problems": []}, daemon.standings())
 
     def print_period(outcome: Outcome) -> None:
         status = daemon.status()
-        orders = status_view.fill_lines(status["fills"][0]) if outcome.trades.fills else []
-        show(status_view.holdings(status), *(f"order {line}" for line in orders), "")
+        orders = status_view.fill_lines(status["fills"][0], status["quote"]) if outcome.trades.fills else []
+        show(status_view.holdings(status), *(f"order {line}" for line in orders), "", league(), "")
 
     if not out.is_terminal:
         daemon.on_close = print_period
         return
     with Live(Group(), console=out, auto_refresh=False, redirect_stderr=False) as live:
-        daemon.on_close = lambda outcome: live.update(status_view.render(daemon.status()), refresh=True)
+        daemon.on_close = lambda outcome: live.update(
+            Group(status_view.holdings(daemon.status()), "", league()), refresh=True
+        )
         await asyncio.Future()

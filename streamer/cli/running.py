@@ -3,11 +3,15 @@
 import sys
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamer.cli.common import config_option
+
+if TYPE_CHECKING:
+    from streamer.live.feeder import Feeder
+    from streamer.live.service import Service
 
 _periods_option = click.option("--periods", type=click.IntRange(min=1), help="Stop cleanly after this many closes.")
 
@@ -17,12 +21,23 @@ period = "1s"
 [feed]
 adapter = "simulated"
 symbols = ["BTC/USD", "ETH/USD", "SOL/USD", "XRP/USD", "DOGE/USD"]
+[paper]
+fills = "book"
 [rebalance]
 band = 0.005
 [bus]
 url = "embedded://127.0.0.1:0"
 [web]
 listen = "127.0.0.1:0"
+[[portfolios]]
+name = "hold"
+learner = { name = "buy-and-hold" }
+[[portfolios]]
+name = "ensemble"
+learner = { name = "ensemble" }
+[[portfolios]]
+name = "bold"
+learner = { name = "olmar" }
 """
 
 
@@ -34,16 +49,24 @@ def _exit_quietly_on_signals() -> None:
         signal.signal(number, lambda *_: sys.exit(0))
 
 
-def _serve(work: Callable[[], Coroutine[Any, Any, None]], stop: Callable[[], None]) -> None:
+def _serve(work: Callable[[], Coroutine[Any, Any, None]], process: "Service | Feeder") -> None:
     import asyncio
     import gc
     import signal
 
+    from streamer.runtime import systemd
+    from streamer.runtime.network import read_in_small_pieces
+    from streamer.runtime.tasks import race
+
     async def main() -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop)
-        await work()
+            asyncio.get_running_loop().add_signal_handler(number, process.stop)
+        try:
+            await race(work(), systemd.report(process.started))
+        finally:
+            systemd.notify("STOPPING=1")
 
+    read_in_small_pieces()
     gc.freeze()  # or a full collection walks every imported module, and delays a close by tens of milliseconds
     asyncio.run(main())
 
@@ -51,22 +74,22 @@ def _serve(work: Callable[[], Coroutine[Any, Any, None]], stop: Callable[[], Non
 @click.command()
 @_periods_option
 def demo(periods: int | None) -> None:
-    """Run the whole daemon on a simulated market, with no network."""
+    """Run a league of four portfolios on a simulated market."""
     _exit_quietly_on_signals()
     import logging
     import tempfile
 
     from streamer import config
     from streamer.cli.demo_view import run_with_view
-    from streamer.live.daemon import Daemon
+    from streamer.live.service import Service
     from streamer.runtime import logs
 
-    logs.configure(logging.ERROR if sys.stderr.isatty() else logging.INFO)  # the live screen shows the alerts
+    logs.configure(logging.ERROR if sys.stderr.isatty() else logging.INFO)  # the live screen would be torn by more
     with tempfile.TemporaryDirectory(prefix="streamer-demo-") as folder:
         path = Path(folder, "config.toml")
         path.write_text(_DEMO_CONFIG)
-        daemon = Daemon(config.load(path), periods)
-        _serve(lambda: run_with_view(daemon), daemon.stop)
+        daemon = Service(config.load(path), periods)
+        _serve(lambda: run_with_view(daemon), daemon)
 
 
 @click.command()
@@ -79,12 +102,12 @@ def run(config_path: Path, periods: int | None) -> None:
     """
     _exit_quietly_on_signals()
     from streamer import config
-    from streamer.live.daemon import Daemon
+    from streamer.live.service import Service
     from streamer.runtime import logs
 
     logs.configure()
-    daemon = Daemon(config.load(config_path), periods)
-    _serve(daemon.run, daemon.stop)
+    daemon = Service(config.load(config_path), periods)
+    _serve(daemon.run, daemon)
 
 
 @click.command()
@@ -103,4 +126,4 @@ def feed(config_path: Path, every: str) -> None:
 
     logs.configure()
     feeder = Feeder(config.load(config_path, one_quote=False), parse_duration(every) / SECOND)
-    _serve(feeder.run, feeder.stop)
+    _serve(feeder.run, feeder)

@@ -9,6 +9,8 @@ import click
 from streamer.cli.common import config_option, json_option, print_json, printable, show, table
 from streamer.errors import InputError
 
+_GROWS = "grows with every round: for backtests of up to 10,000 periods, and not for the daemon"
+
 
 @click.command()
 @config_option
@@ -23,6 +25,7 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
     The portfolio is named after the file, or `main` in config.toml, so that each has a state of its own.
     """
     from streamer.config import checked_name
+    from streamer.config.ports import unclaimed_ports
     from streamer.market.symbols import normalise_all, shared_quote
     from streamer.times import parse_duration
 
@@ -30,14 +33,16 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
     chosen = normalise_all([s for text in symbols for s in text.split(",") if s] or ["BTC/USD", "ETH/USD", "SOL/USD"])
     shared_quote(chosen)
     parse_duration(period)
-    source = 'adapter = "simulated"'
+    source, fee = 'adapter = "simulated"', 0.001
     if exchange != "simulated":
         from streamer.feeds.loading import ccxt_adapter
 
-        ccxt_adapter(exchange)  # refuses an exchange that ccxt does not have
+        fee = ccxt_adapter(exchange).taker_fee or fee  # refuses an exchange that ccxt does not have
         source = f'adapter = "ccxt"            # `streamer adapters` lists the others\nexchange = "{exchange.lower()}"'
     template = Path(__file__).with_name("config.template").read_text("utf-8")
-    values = {"name": name, "period": period, "symbols": chosen}
+    values: dict[str, object] = {"name": name, "period": period, "symbols": chosen, "fee": fee}
+    bus, web = unclaimed_ports(config_path.absolute().parent)
+    values |= {"bus": f"embedded://127.0.0.1:{bus}", "web": f"127.0.0.1:{web}"}
     text = template.format(source=source, **{key: json.dumps(v, ensure_ascii=False) for key, v in values.items()})
     try:
         with config_path.open("x", encoding="utf-8") as file:
@@ -57,7 +62,8 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
     show_default=True,
     help="Seconds to wait for prices.",
 )
-def check(config_path: Path, wait: float) -> None:
+@click.option("--notify", "send_test", is_flag=True, help="Send a test to each URL in STREAMER_NOTIFY.")
+def check(config_path: Path, wait: float, send_test: bool) -> None:
     """Test the config, the exchange, the broker and the state folder."""
     import asyncio
     import logging
@@ -75,7 +81,7 @@ def check(config_path: Path, wait: float) -> None:
         if verdict.error:
             codes.append(2 if isinstance(verdict.error, InputError) else 1)
 
-    asyncio.run(run_checks(config.load(config_path), wait, report))
+    asyncio.run(run_checks(config.load(config_path), wait, send_test, report))
     raise SystemExit(max(codes))
 
 
@@ -97,8 +103,10 @@ def _list(entries: list[dict[str, Any]], as_json: bool) -> None:
         return
     rows = []
     for entry in entries:
-        facts = {**entry, "options": ", ".join(entry.get("options", ()))}
-        lines = [f"{key}: {facts[key]}" for key in ("options", "guarantee", "cost", "broken") if facts.get(key)]
+        facts = {**entry, "options": ", ".join(entry.get("options", ())), "memory": entry.get("grows") and _GROWS}
+        lines = [
+            f"{key}: {facts[key]}" for key in ("options", "guarantee", "cost", "memory", "broken") if facts.get(key)
+        ]
         rows.append([entry["name"], printable("\n".join(filter(None, [entry.get("about"), *lines])) + "\n")])
     show(table(["Name", "About"], rows, left=(0, 1)))
 
@@ -117,12 +125,31 @@ def adapters(as_json: bool) -> None:
 
 
 @click.command()
+@click.argument("name", required=False)
 @json_option
-def learners(as_json: bool) -> None:
-    """List the learners, with options, guarantee and cost."""
-    from streamer.learners.registry import find, names
+def learners(name: str | None, as_json: bool) -> None:
+    """List the learners by group, or describe the one NAME."""
+    from streamer.learners.registry import GROUPS, find, names
 
-    _list([_described(name, find, 1, "guarantee", "cost") for name in names()], as_json)
+    if name:
+        find(name)
+    groups = {each: title for title, group in GROUPS.items() for each in group}
+    entries = [
+        _described(each, find, 1, "guarantee", "cost", "grows") | {"group": groups.get(each, "Plug-ins")}
+        for each in ([name] if name else names())
+    ]
+    if name or as_json:
+        _list(entries, as_json)
+        return
+    for title in dict.fromkeys(entry["group"] for entry in entries):
+        click.secho(title, bold=True)
+        for entry in (entry for entry in entries if entry["group"] == title):
+            facts = [f"broken: {entry['broken']}" if "broken" in entry else f"guarantee: {entry['guarantee']}"]
+            facts += [f"options: {', '.join(entry['options'])}"] if entry.get("options") else []
+            label = entry["name"] + " *" * bool(entry.get("grows"))
+            click.echo(printable(f"  {label:<19} " + f"\n{'':22}".join(facts)))
+        click.echo()
+    click.echo(f"* Its memory {_GROWS}.\n`streamer learners NAME` says more of one.")
 
 
 @click.command()

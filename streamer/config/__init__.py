@@ -1,75 +1,53 @@
-"""Reads and checks config.toml."""
+"""config.toml, or a dict of its shape, into checked settings."""
 
-import tomllib
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
-from streamer.config import options
+from streamer import plugins
+from streamer.config import options, reading
+from streamer.config.tables import Bus, Notify, Record, Web
 from streamer.errors import InputError
-from streamer.market.symbols import normalise_all, shared_quote
-from streamer.runtime import text
-from streamer.runtime.network import Address, parse_address
+from streamer.market.symbols import normalise, normalise_all, shared_quote
 from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Settings
-from streamer.times import parse_duration
+from streamer.times import SECOND, parse_duration
 
-_LARGEST_FILE = 1 << 20
-_MQTT_PORTS = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}
+__all__ = ["Bus", "Config", "Notify", "Record", "Web", "checked_learner", "checked_name", "from_table", "load"]
 
-
-class Bus(Struct, frozen=True):
-    url: str = "embedded://127.0.0.1:1883"
-    user: str | None = None
-    ca_file: Path | None = None
-    commands: bool = False
-
-    @property
-    def scheme(self) -> str:
-        return self.url.partition("://")[0].lower()
-
-    def address(self, key: str = "bus.url") -> Address:
-        if "@" in self.url:  # the URL is not repeated: it holds a secret
-            raise InputError(f"{key} must hold no log-in; set `user`, and STREAMER_MQTT_PASSWORD in the environment")
-        if self.scheme not in _MQTT_PORTS:
-            raise InputError(f"{key} must start with embedded://, mqtt:// or mqtts://")
-        return parse_address(self.url, key, f"{self.scheme}://127.0.0.1:1883", _MQTT_PORTS[self.scheme])
+MOST_PORTFOLIOS = 200
+_STANDING = 3 * SECOND
 
 
-class Web(Struct, frozen=True):
-    listen: str = "127.0.0.1:8080"
-    hosts: tuple[str, ...] = ()
-
-    def address(self) -> Address | None:
-        return None if self.listen == "off" else parse_address(f"//{self.listen}", "web.listen", "127.0.0.1:8080")
-
-
-class Record(Struct, frozen=True):
-    enabled: bool = False
-    file_mb: Annotated[float, Meta(gt=0, le=1e6)] = 64.0
-    total_mb: Annotated[float, Meta(gt=0, le=1e9)] = 1024.0
-
-
-class _File(Struct, frozen=True, kw_only=True):
-    feed: dict[str, Any]
+class _Portfolio(Struct, frozen=True, kw_only=True):
     name: str = "main"
-    period: Duration = "1m"
-    state_dir: Path = Path("state")
-    warmup: Annotated[int, Meta(ge=0, le=10_000)] = 0
     learner: dict[str, Any] = {}
     rebalance: Rebalance = Rebalance()
     paper: Paper = Paper()
     risk: Risk = Risk()
+
+
+class _File(_Portfolio, frozen=True, kw_only=True):
+    feed: dict[str, Any]
+    period: Duration = "1m"
+    state_dir: Path = Path("state")
+    warmup: Annotated[int, Meta(ge=0, le=10_000)] = 0
     checks: Checks = Checks()
     bus: Bus = Bus()
     web: Web = Web()
     record: Record = Record()
+    notify: Notify = Notify()
+    portfolios: tuple[dict[str, Any], ...] = ()
 
 
 class Config(Struct, frozen=True):
-    path: Path
-    settings: Settings
+    source: str
+    """What errors call it."""
+    folder: Path
+    portfolios: tuple[Settings, ...]
     state_dir: Path
     warmup: int
     adapter: str
@@ -77,6 +55,27 @@ class Config(Struct, frozen=True):
     bus: Bus
     web: Web
     record: Record
+    notify: Notify
+
+    @property
+    def settings(self) -> Settings:
+        """The first portfolio's. It names the files, and all share its feed, period and checks."""
+        return self.portfolios[0]
+
+    def named(self, name: str | None) -> Settings:
+        for settings in self.portfolios:
+            if name is None or unicodedata.normalize("NFC", name) == settings.name:
+                return settings
+        raise InputError(f'there is no portfolio "{name}"; there is: {", ".join(s.name for s in self.portfolios)}')
+
+    def key(self, name: str | None) -> str:
+        """What the state file calls a portfolio. The first has no name there, as the file has it."""
+        settings = self.named(name)
+        return "" if settings is self.settings else settings.name
+
+    @property
+    def recordings(self) -> Path:
+        return self.state_dir / "recordings" / self.settings.name
 
     def state_file(self, suffix: str) -> Path:
         return self.state_dir / f"{self.settings.name}.{suffix}"
@@ -85,9 +84,13 @@ class Config(Struct, frozen=True):
 def load(path: Path, *, one_quote: bool = True) -> Config:
     """A feeder serves many portfolios, so its symbols need not share `one_quote` currency."""
     try:
-        return _build(path, _read(path), one_quote)
+        return _build(str(path), path.absolute().parent, reading.read(path), one_quote)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def from_table(table: Mapping[str, Any]) -> Config:
+    return _build("the config", Path.cwd(), table, True)
 
 
 def checked_name(name: str, key: str = "name") -> str:
@@ -106,35 +109,13 @@ def checked_learner(name: str, table: dict[str, Any]) -> dict[str, Any]:
     return options.checked(find(name), table, "learner.", skip=1, taken=["name"])
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except FileNotFoundError:
-        raise InputError("no such file; `streamer init` writes one") from None
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > _LARGEST_FILE:
-        raise InputError("is over 1 MiB, too large for a config")
-    # An unknown code page does no harm in a comment. In a value, it would have to be guessed.
-    source = data.decode(text.marked_encoding(data[:512]), errors="replace")
-    try:
-        table = tomllib.loads(source.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
-    for key, value in table.items():
-        if "\ufffd" in str(value):
-            raise InputError(f"{key} holds text in a legacy code page; save the file as UTF-8")
-    return table
-
-
-def _build(path: Path, table: dict[str, Any], one_quote: bool) -> Config:
-    folder = path.absolute().parent
+def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool) -> Config:
     if not table:
         raise InputError("is empty; it needs at least a [feed] table, and `streamer init` writes one")
     file = _File(**options.checked(_File, table, "", folder=folder))
-    feed, learner = dict(file.feed), dict(file.learner)
+    feed = dict(file.feed)
     adapter = options.converted(feed.pop("adapter", "ccxt"), str, "feed.adapter")
+    plugins.look_beside(adapter, folder)
     if "symbols" not in feed:
         raise InputError('feed.symbols is missing; write, for one, symbols = ["BTC/USD", "ETH/USD"]')
     typed = options.converted(feed.pop("symbols"), list[str], "feed.symbols")
@@ -143,21 +124,69 @@ def _build(path: Path, table: dict[str, Any], one_quote: bool) -> Config:
         quote = shared_quote(symbols if one_quote else symbols[:1])
     except InputError as error:
         raise InputError(f"feed.symbols: {error}") from None
-    learner_name = options.converted(learner.pop("name", "small-loss"), str, "learner.name")
-    file.bus.address()
+    if not file.bus.off:
+        file.bus.address()
     file.web.address()
     if file.record.file_mb > file.record.total_mb / 2 and "file_mb" in table["record"]:
         raise InputError("record.file_mb must be at most half of record.total_mb")
-    settings = Settings(
-        name=checked_name(file.name),
-        period_ns=parse_duration(file.period),
-        symbols=symbols,
-        quote=quote,
-        learner=learner_name,
-        learner_options=checked_learner(learner_name, learner) if learner else {},
-        rebalance=file.rebalance,
-        paper=file.paper,
-        risk=file.risk,
-        checks=file.checks,
+    if len(file.portfolios) >= MOST_PORTFOLIOS:
+        raise InputError(f"one daemon runs at most {MOST_PORTFOLIOS} portfolios; share them out behind `streamer feed`")
+
+    period = parse_duration(file.period)
+    shared = Settings(
+        period_ns=period, symbols=symbols, quote=quote, checks=file.checks, standing_ns=min(_STANDING, period // 2)
     )
-    return Config(path, settings, folder / file.state_dir, file.warmup, adapter, feed, file.bus, file.web, file.record)
+    portfolios = [_settings(shared, file, folder)]
+    for number, own in enumerate(file.portfolios, start=1):
+        try:
+            portfolios.append(_settings(shared, _companion(table, own), folder))
+            if portfolios[-1].name.casefold() in (other.name.casefold() for other in portfolios[:-1]):
+                raise InputError(f"another portfolio is named {portfolios[-1].name}")
+        except InputError as error:
+            raise InputError(f"[[portfolios]] number {number}: {error}") from None
+    edges = file.bus, file.web, file.record, file.notify
+    return Config(source, folder, tuple(portfolios), folder / file.state_dir, file.warmup, adapter, feed, *edges)
+
+
+def _companion(top: Mapping[str, Any], own: Mapping[str, Any]) -> _Portfolio:
+    """What its table leaves out comes from the top level, key by key. One learner's options are not another's."""
+    if "name" not in own:
+        raise InputError("name is missing")
+    options.checked(_Portfolio, own, "")
+    merged = {key: {**top.get(key, {}), **own.get(key, {})} for key in ("learner", "rebalance", "paper", "risk")}
+    if merged["learner"].get("name", "small-loss") != top.get("learner", {}).get("name", "small-loss"):
+        merged["learner"] = own["learner"]
+    return _Portfolio(**options.checked(_Portfolio, {"name": own["name"], **merged}, ""))
+
+
+def _settings(shared: Settings, own: _Portfolio, folder: Path) -> Settings:
+    given = dict(own.learner)
+    learner = options.converted(given.pop("name", "small-loss"), str, "learner.name")
+    members = given.get("members")
+    for member in [learner, *(members if isinstance(members, list) else ())]:
+        plugins.look_beside(str(member.get("name") if isinstance(member, dict) else member), folder)
+    return replace(
+        shared,
+        name=checked_name(own.name),
+        learner=learner,
+        learner_options=checked_learner(learner, given) if given else {},
+        rebalance=own.rebalance,
+        paper=_paper(own.paper, shared),
+        risk=own.risk,
+    )
+
+
+def _paper(paper: Paper, shared: Settings) -> Paper:
+    """With its holdings by symbol."""
+    holdings: dict[str, float] = {}
+    for coin, amount in paper.holdings.items():
+        if coin.strip().upper() == shared.quote:
+            raise InputError(f"paper.holdings.{coin} is the quote currency; give it as paper.cash")
+        symbol = normalise(coin if "/" in coin else f"{coin}/{shared.quote}")
+        if symbol not in shared.symbols or symbol in holdings:
+            why = "is there twice" if symbol in holdings else f"has no price; add {symbol} to feed.symbols"
+            raise InputError(f"paper.holdings.{coin} {why}")
+        holdings[symbol] = amount
+    if paper.cash < 1e-9 and not any(holdings.values()):
+        raise InputError("paper.cash must be above 0, unless paper.holdings has coins to start from")
+    return replace(paper, holdings=holdings)

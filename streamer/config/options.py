@@ -59,7 +59,7 @@ def checked(
 
 def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
     def path(wanted: type, given: object) -> Path:
-        if wanted is not Path or not isinstance(given, str) or "\0" in given:
+        if wanted is not Path or not isinstance(given, str | Path) or "\0" in str(given):
             raise TypeError("Expected a path")
         return folder / Path(given).expanduser()
 
@@ -78,6 +78,10 @@ def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     return result
+
+
+def hint_of(kind: type, key: str) -> Any:
+    return _hints(kind)[key]
 
 
 def _hints(kind: type) -> dict[str, Any]:

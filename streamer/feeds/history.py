@@ -1,19 +1,49 @@
-"""Past candles through an adapter, page by page, and a learner warmed up on them."""
+"""Past candles through an adapter, page by page, and learners warmed up on them."""
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import TypeVar
 
 from msgspec.structs import replace
 
-from streamer.engine import Close, Engine, Listing
+from streamer.engine import Engine
+from streamer.errors import FeedError, InputError, describe
+from streamer.events import Listing
+from streamer.feeds.retries import asked_wait
 from streamer.learners import Learner
 from streamer.market.adapter import Adapter, Candle, Instrument, Tick
+from streamer.runtime.backoff import Backoff
+from streamer.runtime.logs import log
 from streamer.settings import Settings
 from streamer.times import MILLISECOND, format_duration, period_start
 
+T = TypeVar("T")
+
 _PAGE = 200  # the smallest page among the large venues
-_PAGE_SECONDS = 60.0
+_REQUEST_SECONDS = 60.0
+_TRIES = 5
+_LONGEST_PATIENCE = 600.0
+
+
+async def patiently(request: Callable[[], Awaitable[T]]) -> T:
+    """Tries a few times, as far apart as the venue asks. Any failure but the user's ends as a FeedError."""
+    backoff = Backoff(0.5, 30.0)
+    for tries_left in reversed(range(_TRIES)):
+        try:
+            async with asyncio.timeout(_REQUEST_SECONDS):
+                return await request()
+        except InputError:
+            raise
+        except Exception as error:
+            if not tries_left or asked_wait(error) > _LONGEST_PATIENCE:
+                raise FeedError(describe(error), asked_wait(error)) from error
+            delay = max(backoff.delay(), asked_wait(error))
+            log.warning("a request failed; trying again", error=describe(error), wait_seconds=round(delay, 1))
+            await asyncio.sleep(delay)
+    raise AssertionError("the last try returns or raises")
 
 
 async def pages(
@@ -22,31 +52,41 @@ async def pages(
     """The candles that open from `since` and have closed by `until`, each page with the time it reaches."""
     length, cursor, last = period // MILLISECOND, since // MILLISECOND, (until - period) // MILLISECOND
     while cursor <= last:
-        async with asyncio.timeout(_PAGE_SECONDS):
-            given = await adapter.candles(symbol, format_duration(period), cursor, _PAGE)
+        given = await patiently(partial(adapter.candles, symbol, format_duration(period), cursor, _PAGE))
         by_time = {candle.open_ms: candle for candle in given if candle.open_ms >= cursor}
+        if any(later - earlier < 0.9 * length for earlier, later in pairwise(sorted(by_time))):
+            raise InputError(
+                f"the venue's candles of {format_duration(period)} are shorter than that; use another period"
+            )
         # An empty page is a time before the listing, or an outage.
         cursor = max(by_time) + length if by_time else cursor + _PAGE * length
         yield [by_time[time] for time in sorted(by_time) if time <= last], min(cursor * MILLISECOND, until)
 
 
-async def warmed_learner(
-    adapter: Adapter, settings: Settings, instruments: Sequence[Instrument], periods: int, now: int
-) -> Learner:
-    """A learner that has played the last `periods` finished candles. No order comes of it."""
-    period = settings.period_ns
-    until = period_start(now, period)
-    closes: defaultdict[int, list[Tick]] = defaultdict(list)
-    for symbol in (item.symbol for item in instruments if item.active):
-        async for page, _ in pages(adapter, symbol, period, until - (periods + 1) * period, until):
-            for candle in page:
-                closes[candle.open_ms * MILLISECOND].append(Tick(symbol, candle.close, candle.close, candle=True))
-    engine = Engine(replace(settings, name="warmup"))
-    engine.desk.mode = "paused"
-    engine.handle(Listing(now, tuple(instruments)))
-    for opened in sorted(closes):
-        for tick in closes[opened]:
-            engine.tick(opened, tick)
-        engine.handle(Close(opened + period))
-        await asyncio.sleep(0)
-    return engine.game.learner
+class WarmUp:
+    """The last `periods` finished candles. What has been fetched outlives a failure."""
+
+    def __init__(self, adapter: Adapter, period: int, periods: int, now: int) -> None:
+        self._adapter, self._period, self._until = adapter, period, period_start(now, period)
+        self._reached: defaultdict[str, int] = defaultdict(lambda: self._until - (periods + 1) * period)
+        self._closes: defaultdict[int, list[Tick]] = defaultdict(list)
+
+    async def fetch(self, instruments: Sequence[Instrument]) -> None:
+        for symbol in (item.symbol for item in instruments if item.active):
+            async for page, reached in pages(self._adapter, symbol, self._period, self._reached[symbol], self._until):
+                self._reached[symbol] = reached
+                for candle in page:
+                    tick = Tick(symbol, candle.close, candle.close, candle=True)
+                    self._closes[candle.open_ms * MILLISECOND].append(tick)
+
+    async def learner(self, settings: Settings, instruments: Sequence[Instrument]) -> Learner:
+        """One that has played the candles. No order comes of it."""
+        engine = Engine(replace(settings, name="warmup"), bracketed=False)
+        engine.desk.pause()
+        engine.handle(Listing(self._until, tuple(instruments)))
+        for opened in sorted(self._closes):
+            for tick in self._closes[opened]:
+                engine.tick(opened, tick)
+            engine.close(opened + self._period)
+            await asyncio.sleep(0)
+        return engine.game.learner

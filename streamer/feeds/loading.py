@@ -19,13 +19,14 @@ def find_adapter(name: str) -> type[Adapter]:
 def build_adapter(config: Config) -> Adapter:
     try:
         kind = find_adapter(config.adapter)
-        folder = config.path.absolute().parent
-        arguments = options.checked(kind, config.adapter_options, "feed.", folder=folder, taken=["adapter", "symbols"])
+        arguments = options.checked(
+            kind, config.adapter_options, "feed.", folder=config.folder, taken=["adapter", "symbols"]
+        )
         return kind(**arguments)
     except InputError as error:
-        raise InputError(f"{config.path}: {error}") from None
+        raise InputError(f"{config.source}: {error}") from None
     except Exception as error:
-        raise InputError(f"{config.path}: the adapter {config.adapter} cannot start: {describe(error)}") from error
+        raise InputError(f"{config.source}: the adapter {config.adapter} cannot start: {describe(error)}") from error
 
 
 def ccxt_adapter(exchange: str) -> Adapter:

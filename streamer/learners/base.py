@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Vector = NDArray[np.float64]
+from streamer.vectors import Vector, greatest, least
+
 Sources = Sequence[int | None]
 """For each asset of a new list, its place in the old list, or None for a newcomer."""
 
@@ -20,6 +21,8 @@ class Learner:
 
     guarantee: ClassVar[str] = "none stated"
     cost: ClassVar[str] = "not stated"
+    grows: bool = False
+    """True if it keeps more with every round. The daemon refuses such a learner."""
     memory: ClassVar[tuple[str, ...]] = ()
     """Attributes to keep across a restart: numbers, strings, float arrays, or lists of those."""
     per_asset: ClassVar[Mapping[str, float]] = {}
@@ -43,8 +46,7 @@ class Learner:
             raise ValueError(f"price relatives must be numbers: {error}") from error
         if checked.shape != (self.assets,):
             raise ValueError(f"expected {self.assets} price relatives, got shape {checked.shape}")
-        # argmin and argmax stop at a NaN, and cost a third of min and max.
-        lowest, highest = checked.item(checked.argmin()), checked.item(checked.argmax())
+        lowest, highest = least(checked), greatest(checked)
         if not (lowest >= 0 and 1e-100 < highest < 1e100):
             require(lowest >= 0 and highest < math.inf, "price relatives must be finite and not negative")
             require(highest > 0, "price relatives must not all be zero")
@@ -96,7 +98,7 @@ def normalised(amounts: Vector) -> Vector:
 
 
 def softmax(logs: Vector) -> Vector:
-    shares: Vector = np.exp(logs - logs[logs.argmax()])
+    shares: Vector = np.exp(logs - logs.max())
     shares /= shares.sum()
     return shares
 
@@ -122,3 +124,16 @@ def regrouped_weights(weights: Vector, sources: Sources) -> Vector:
 
 def _copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray | list) else value
+
+
+def require_positive(**options: float | None) -> None:
+    for name, value in options.items():
+        require(value is None or 1e-30 <= value <= 1e30, f"{name} must be above 0, not {value}")
+
+
+def regrouped_square(matrix: Vector, sources: Sources) -> Vector:
+    return regrouped(regrouped(matrix, sources, 0.0).T, sources, 0.0)
+
+
+def require_window(window: int, least: int, most: int) -> None:
+    require(is_count(window, least) and window <= most, f"window must be from {least} to {most}, not {window!r}")

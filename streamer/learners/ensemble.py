@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector, require, softmax, uniform
+from streamer.learners.base import Learner, Sources, require, softmax, uniform
 from streamer.learners.baselines.fixed import as_shares
+from streamer.learners.registry import create
+from streamer.vectors import Vector
 
 # Most goes to the two learners with a guarantee and no option to set. Buy-and-hold pays no fee and wins
 # when one asset runs away. The mean reverters need only a small stake, since their wins are exponential.
@@ -48,8 +50,6 @@ class Ensemble(Learner):
         priors: Sequence[float] | None = None,
         fee: float = 0.0,
     ) -> None:
-        from streamer.learners.registry import create  # the registry lists this class
-
         super().__init__(assets)
         require(0 <= fee < 1, f"fee must be from 0 to below 1, not {fee}")
         if members is None:
@@ -62,6 +62,7 @@ class Ensemble(Learner):
         require(all(isinstance(table.get("name"), str) for table in tables), "each member needs a name")
         self.fee = fee
         self.members = [create(table.pop("name"), assets, **table) for table in tables]
+        self.grows = any(member.grows for member in self.members)
         count = len(self.members)
         self.priors = uniform(count) if priors is None else as_shares(priors, count, "priors", "member")
         self.log_wealths = _log(self.priors)
@@ -79,7 +80,7 @@ class Ensemble(Learner):
         logs = self.log_wealths + _log(growths)
         # With every member ruined there is no wealth to follow, and the priors keep the weights valid.
         self.log_wealths = logs - logs.max() if logs.max() > -np.inf else _log(self.priors)
-        return softmax(self.log_wealths).dot(targets)  # type: ignore[no-any-return]
+        return softmax(self.log_wealths).dot(targets)
 
     def state(self) -> dict[str, Any]:
         return {**super().state(), "members": [member.state() for member in self.members]}

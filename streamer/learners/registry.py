@@ -1,44 +1,52 @@
-"""Learners by name."""
+"""Learners by name. A learner's module is imported when it is first asked for."""
 
 import inspect
+from importlib import import_module
 from typing import Any
 
 from streamer import plugins
 from streamer.errors import InputError, did_you_mean
 from streamer.learners.base import Learner
-from streamer.learners.baselines.buy_and_hold import BuyAndHold
-from streamer.learners.baselines.fixed import Fixed
-from streamer.learners.baselines.uniform import Uniform
-from streamer.learners.ensemble import Ensemble
-from streamer.learners.heuristics.olmar import Olmar
-from streamer.learners.heuristics.pamr import Pamr
-from streamer.learners.paper.average_optimism import AverageOptimism
-from streamer.learners.paper.gradual_variation import GradualVariation
-from streamer.learners.paper.second_order import SecondOrder
-from streamer.learners.paper.small_loss import SmallLoss
-from streamer.learners.rivals.eg import ExponentiatedGradient
-from streamer.learners.rivals.lb_omd import LogBarrierDescent
-from streamer.learners.rivals.ons import OnlineNewtonStep
-from streamer.learners.rivals.soft_bayes import SoftBayes
-from streamer.learners.rivals.universal import Universal
 
-BUILT_IN: dict[str, type[Learner]] = {
-    "small-loss": SmallLoss,
-    "gradual-variation": GradualVariation,
-    "average-optimism": AverageOptimism,
-    "second-order": SecondOrder,
-    "ensemble": Ensemble,
-    "uniform": Uniform,
-    "fixed": Fixed,
-    "buy-and-hold": BuyAndHold,
-    "eg": ExponentiatedGradient,
-    "soft-bayes": SoftBayes,
-    "lb-omd": LogBarrierDescent,
-    "ons": OnlineNewtonStep,
-    "universal": Universal,
-    "olmar": Olmar,
-    "pamr": Pamr,
+GROUPS = {
+    "The paper's four (Tsai, Lin and Li 2023)": {
+        "small-loss": "paper.small_loss:SmallLoss",
+        "gradual-variation": "paper.gradual_variation:GradualVariation",
+        "average-optimism": "paper.average_optimism:AverageOptimism",
+        "second-order": "paper.second_order:SecondOrder",
+    },
+    "Baselines, and a mix of learners": {
+        "ensemble": "ensemble:Ensemble",
+        "uniform": "baselines.uniform:Uniform",
+        "fixed": "baselines.fixed:Fixed",
+        "buy-and-hold": "baselines.buy_and_hold:BuyAndHold",
+    },
+    "Rivals with a regret bound": {
+        "eg": "rivals.eg:ExponentiatedGradient",
+        "eg-tilde": "rivals.eg_tilde:EgTilde",
+        "soft-bayes": "rivals.soft_bayes:SoftBayes",
+        "bsm": "rivals.bsm:BarrierSubgradient",
+        "lb-omd": "rivals.lb_omd:LogBarrierDescent",
+        "ons": "rivals.ons:OnlineNewtonStep",
+        "universal": "rivals.universal:Universal",
+        "bisons": "rivals.bisons:Bisons",
+        "pae-dons": "rivals.pae_dons:PaeDons",
+        "lb-ftrl": "rivals.lb_ftrl:LogBarrierLeader",
+        "vb-ftrl": "rivals.vb_ftrl:VolumetricLeader",
+        "ada-barrons": "rivals.ada_barrons:AdaBarrons",
+    },
+    "Heuristics with no bound": {
+        "olmar": "heuristics.olmar:Olmar",
+        "rmr": "heuristics.rmr:Rmr",
+        "pamr": "heuristics.pamr:Pamr",
+        "wmamr": "heuristics.wmamr:Wmamr",
+        "cwmr": "heuristics.cwmr:Cwmr",
+        "anticor": "heuristics.anticor:Anticor",
+        "corn": "heuristics.corn:Corn",
+    },
 }
+BUILT_IN = {name: target for group in GROUPS.values() for name, target in group.items()}
+_handed_over: dict[str, type[Learner]] = {}
 
 
 def names() -> list[str]:
@@ -47,7 +55,18 @@ def names() -> list[str]:
 
 
 def find(name: str) -> type[Learner]:
-    return BUILT_IN.get(name) or plugins.load("learner", name, Learner, BUILT_IN)
+    if name not in BUILT_IN:
+        return _handed_over.get(name) or plugins.load("learner", name, Learner, BUILT_IN)
+    module, _, kind = BUILT_IN[name].partition(":")
+    return getattr(import_module(f"streamer.learners.{module}"), kind)
+
+
+def name_of(kind: type[Learner]) -> str:
+    """A name that `find` knows from now on, even for a class that cannot be imported, such as a notebook's."""
+    name = f"{kind.__module__}:{kind.__qualname__}"
+    if _handed_over.setdefault(name, kind) is not kind:  # defined again, or made by a function
+        _handed_over[name := f"{name}#{id(kind):x}"] = kind
+    return name
 
 
 def create(name: str, assets: int, **options: Any) -> Learner:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamer.learners.base import Vector, normalised
+from streamer.learners.base import normalised
+from streamer.vectors import Vector
 
 
 def project(point: Vector) -> Vector:

@@ -6,26 +6,37 @@ import shutil
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import aiomqtt
-import filelock
+from msgspec.structs import replace
 
+from streamer import messages, notify
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
 from streamer.bus.embedded import EmbeddedBroker
+from streamer.bus.link import Link
+from streamer.bus.window import Window
 from streamer.config import Config
-from streamer.engine import Engine
 from streamer.errors import EndOfFeed, FeedError, InputError, StateError, describe
 from streamer.feeds.loading import build_adapter, connection, list_instruments
-from streamer.live.portfolio import resume
+from streamer.feeds.retries import asked_wait
+from streamer.live.portfolio import restored
+from streamer.market import books
 from streamer.market.adapter import Adapter, Instrument
-from streamer.market.alerts import listing
+from streamer.market.alerts import Alert, listing
 from streamer.market.quotes import QuoteBoard
 from streamer.runtime.network import claim
+from streamer.runtime.tasks import wait_for
 from streamer.store import database
+from streamer.store.state import in_use
 from streamer.store.token import read_token
 
 _LEAST_FREE_MB = 50
+
+
+class _Warning(Exception):
+    """It would run, but not as the user may expect."""
 
 
 class Verdict(NamedTuple):
@@ -35,10 +46,12 @@ class Verdict(NamedTuple):
     warning: bool = False
 
 
-async def run_checks(config: Config, wait: float, report: Callable[[Verdict], None]) -> None:
+async def run_checks(config: Config, wait: float, send_test: bool, report: Callable[[Verdict], None]) -> None:
     async def attempt(name: str, test: Callable[[], Awaitable[str]]) -> bool:
         try:
             verdict = Verdict(name, await test())
+        except _Warning as warning:
+            verdict = Verdict(name, str(warning), warning=True)
         except Exception as error:
             verdict = Verdict(name, describe(error), error)
         report(verdict)
@@ -49,10 +62,16 @@ async def run_checks(config: Config, wait: float, report: Callable[[Verdict], No
     await attempt("state", checks.state)
     await attempt("broker", checks.broker)
     await attempt("web", checks.web)
+    if notify.urls() or send_test:
+        await attempt("notify", lambda: checks.notifications(send_test))
     if usable:
         try:
             if await attempt("exchange", checks.exchange) and await attempt("symbols", checks.symbols):
                 await attempt("prices", checks.prices)
+                if any(settings.paper.fills == "book" for settings in config.portfolios):
+                    await attempt("books", checks.books)
+            if any(settings.paper.fee < (checks.adapter.taker_fee or 0) for settings in config.portfolios):
+                await attempt("fee", checks.fee)
         finally:
             await checks.adapter.close()
 
@@ -66,9 +85,9 @@ class _Checks:
 
     async def settings(self) -> str:
         settings = self.config.settings
-        Engine(settings)
+        restored(replace(self.config, state_dir=Path(os.devnull)), {})
         self.adapter = build_adapter(self.config)
-        return f"{self.config.path}: {settings.learner} on {len(settings.symbols)} symbols"
+        return f"{self.config.source}: {settings.learner} on {len(settings.symbols)} symbols"
 
     async def state(self) -> str:
         config, path = self.config, self.config.state_file("sqlite")
@@ -79,29 +98,50 @@ class _Checks:
             raise StateError(f"only {free} MB are free in {folder}; make room, or change state_dir")
         if not path.exists():
             return f"a new portfolio will start in {config.state_dir}"
-        try:
-            with filelock.FileLock(config.state_file("lock"), blocking=False):
-                pass
-        except filelock.Timeout:
-            self.running = True
+        self.running = in_use(path)
         if config.state_file("token").exists():
             read_token(config.state_file("token"))
-        periods = resume(config, database.load(path)).periods
+        periods = restored(config, database.load(path))[0].engine.periods
         return f"{path} holds {periods} periods" + (", and its daemon is running" if self.running else "")
 
     async def broker(self) -> str:
         bus = self.config.bus
-        broker = Broker(bus.url, bus.user, bus.ca_file)
+        if bus.off:
+            return "switched off"
         if bus.scheme == "embedded":
             if not self.running:
-                EmbeddedBroker(bus, broker)
+                EmbeddedBroker(bus, Broker(bus.url, bus.user, bus.ca_file))
             return f"the embedded broker {'has' if self.running else 'can have'} {bus.address()}"
+        link = Link(bus, lambda alert: None)
         try:
-            async with broker.connect():
-                return f"connected to {bus.url}"
+            async with link.connect() as client:
+                await self._may_publish(client)
         except aiomqtt.MqttError as error:
             advice = f"start it, or check bus.url, bus.user, bus.ca_file and {PASSWORD_VARIABLE}"
             raise FeedError(f"cannot connect to {bus.url} ({error}); {advice}") from None
+        if link.broker.version != 5:
+            raise _Warning(f"connected to {bus.url} in MQTT 3.1.1, which hides whether its access rules let us publish")
+        return f"connected to {bus.url}"
+
+    async def _may_publish(self, client: aiomqtt.Client) -> None:
+        """Tries the one topic on which a test does no harm: a message on `orders` might be acted on."""
+        answered = asyncio.Event()
+        flying: Window[str] = Window(client, answered.set)
+        test = Alert("check", "`streamer check` is testing whether it may publish")
+        for topic in (f"streamer/{settings.name}/alerts" for settings in self.config.portfolios):
+            answered.clear()
+            flying.send(topic, messages.for_alert(test, time.time_ns(), False).payload, False, topic)
+            await wait_for(answered, 6.0)
+            if refusal := next((reason for _, reason in flying.answers() if reason), None):
+                raise InputError(f"the broker refuses {topic} ({refusal}); let this user write to {topic[:-6]}#")
+
+    async def notifications(self, send_test: bool) -> str:
+        if not (numbers := range(len(notify.urls()))):
+            raise InputError(f"there is nowhere to send a test; put Apprise URLs in {notify.VARIABLE}")
+        body = "This is a test from `streamer check`." if send_test else None
+        if failures := await notify.send(numbers, f"streamer {self.config.settings.name}", body):
+            raise StateError("; ".join(f"{notify.which(number)} {reason}" for number, reason in failures.items()))
+        return f"{len(numbers)} in {notify.VARIABLE}; " + ("a test was sent" if send_test else "--notify sends a test")
 
     async def web(self) -> str:
         address = self.config.web.address()
@@ -120,26 +160,56 @@ class _Checks:
         if idle := [symbol for symbol, item in self.instruments.items() if not item.active]:
             raise InputError(f"{listing(idle)}: not trading now, and would be set aside; remove from feed.symbols")
         share = settings.paper.cash / len(settings.symbols)
-        if dear := [symbol for symbol, item in self.instruments.items() if item.min_cost > share]:
+        if not settings.paper.holdings and (
+            dear := [symbol for symbol, item in self.instruments.items() if item.min_cost > share]
+        ):
             raise InputError(f"{listing(dear)}: an even share of the cash is below the minimum order; raise paper.cash")
+        if limited := [symbol for symbol, item in self.instruments.items() if not item.market_orders]:
+            raise _Warning(f"{listing(limited)}: the venue takes no market orders now, so they would be skipped")
         return f"{listing(settings.symbols)}: trading"
 
     async def prices(self) -> str:
-        settings = self.config.settings
-        symbols = settings.symbols[: self.adapter.max_symbols]
-        board, awaited = QuoteBoard(symbols, settings.checks, settings.stale_after_ns), set(symbols)
+        symbols, tried = self.config.settings.symbols[: self.adapter.max_symbols], set()
+        while True:
+            failure: Exception | None = None
+            try:
+                awaited, wide = await self._listen(symbols)
+                if len(awaited) < len(symbols):
+                    break
+            except Exception as error:
+                failure = error
+            tried.add(self.adapter.caveat)
+            if (failure and asked_wait(failure)) or not self.adapter.fall_back() or self.adapter.caveat in tried:
+                advice = "try a longer --wait, or another feed.channel"
+                raise failure or FeedError(f"no price came in {self.wait:g} seconds; {advice}")
+        doubts = [f"{listing(wide)}: wider than checks.max_spread" * bool(wide), self.adapter.caveat]
+        text = f"arriving, but none yet for {listing(sorted(awaited))}" if awaited else "arriving for every symbol"
+        if any(doubts):
+            raise _Warning("; ".join(filter(None, [text, *doubts])))
+        return text
 
-        async def listen() -> None:
-            async with connection(self.adapter, symbols) as stream:
+    async def _listen(self, symbols: tuple[str, ...]) -> tuple[set[str], list[str]]:
+        """The symbols that gave no tick, and those whose quote is too wide."""
+        board, awaited = QuoteBoard(self.config.settings, symbols), set(symbols)
+        with suppress(TimeoutError, EndOfFeed):
+            async with asyncio.timeout(self.wait), connection(self.adapter, symbols) as stream:
                 async for tick in stream:
                     if board.accept(time.time_ns(), tick):
                         awaited.discard(tick.symbol)
                     if not awaited:
-                        return
+                        break
+        return awaited, [symbols[place] for place in board.view(time.time_ns(), symbols, 0).wide]
 
-        with suppress(TimeoutError, EndOfFeed):
+    async def books(self) -> str:
+        symbol = self.config.settings.symbols[0]
+        try:
             async with asyncio.timeout(self.wait):
-                await listen()
-        if len(awaited) == len(symbols):
-            raise FeedError(f"no price came in {self.wait:g} seconds; try a longer --wait, or another feed.channel")
-        return f"arriving, but none yet for {listing(sorted(awaited))}" if awaited else "arriving for every symbol"
+                book = books.checked(await self.adapter.book(symbol))
+        except Exception as error:
+            why = "this feed has no order books" if isinstance(error, NotImplementedError) else describe(error)
+            raise _Warning(f"{why}; orders would fill at the quote") from None
+        return f"{symbol} has {len(book.bids)} bids and {len(book.asks)} asks"
+
+    async def fee(self) -> str:
+        ours, theirs = min(settings.paper.fee for settings in self.config.portfolios), self.adapter.taker_fee or 0
+        raise _Warning(f"paper.fee is {ours * 100:g}%, below the venue's listed taker fee of {theirs * 100:g}%")

@@ -1,234 +1,149 @@
-"""The daemon: gives the engine a clock, a feed, a disk and a bus, and owns every task."""
+"""The daemon as a part of someone else's program."""
 
 import asyncio
-import json
+import os
 import time
-import uuid
-from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack, suppress
+import weakref
+from collections.abc import AsyncIterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-import structlog
+import msgspec
+from msgspec.structs import replace
 
-from streamer import messages
-from streamer.bus import commands
-from streamer.bus.link import Link
-from streamer.bus.publisher import Publisher
-from streamer.config import Config
-from streamer.engine import Close, Command, Event, Listing, Outcome
-from streamer.errors import StateError
-from streamer.feeds.history import warmed_learner
-from streamer.feeds.loading import build_adapter
-from streamer.feeds.supervisor import Supervisor
-from streamer.live import health
+from streamer import config as configs
+from streamer.errors import InputError, Refused, StateError
+from streamer.events import ARGUMENTS
+from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
-from streamer.market.adapter import Instrument, Tick
-from streamer.market.alerts import Alert
-from streamer.messages import Message
-from streamer.runtime import systemd
+from streamer.live.service import Service
+from streamer.live.subscription import TOPICS, Message, Subscription
+from streamer.market.adapter import Adapter
+from streamer.messages import Message as Sent
+from streamer.messages import encode
 from streamer.runtime.tasks import race
-from streamer.store.token import ensure_token
-from streamer.times import SECOND, format_duration, rfc3339
-from streamer.trading.desk import Action
-from streamer.web.metrics import Metrics
-from streamer.web.server import serving
-
-log = structlog.get_logger()
-
-_FIRST_PRICES_SECONDS = 3.0
-_LAST_MESSAGES_SECONDS = 3.0
-_REFUSAL_ALERT_GAP = 10 * SECOND
 
 
 class Daemon:
-    def __init__(self, config: Config, periods: int | None = None, clock: Callable[[], int] = time.time_ns) -> None:
-        self.config, self._periods_left, self._clock = config, periods, clock
-        self.adapter = build_adapter(config)
-        self.started, self._stopping = asyncio.Event(), asyncio.Event()
-        self.on_close: Callable[[Outcome], None] = lambda outcome: None
-        self.web_url: str | None = None
-        self._metrics = Metrics(self.status)
-        self._failure: Exception | None = None
-        self._warmed = not config.warmup
-        self._refusal_alerted = 0
+    """Runs in the caller's event loop for as long as its `async with` block does.
 
-    def stop(self) -> None:
-        self._stopping.set()
+    `config` is a path, or a dict shaped like the file. An `adapter` takes the place of the one that `[feed]` names,
+    and is closed at the end. No signal handler is installed, and the log goes to the standard logger `streamer`.
+    """
 
-    async def run(self) -> None:
-        async with AsyncExitStack() as stack:
-            await self._open(stack)
-            self.started.set()
-            systemd.notify("READY=1")
-            await race(self._publisher.run(self.link), self._trade())
-            if self._failure:
-                raise self._failure
-            log.info("stopped", periods=self.portfolio.engine.periods, outbox=self.portfolio.store.outbox_depth())
+    def __init__(self, config: str | os.PathLike[str] | Mapping[str, Any], adapter: Adapter | None = None) -> None:
+        if adapter is not None and not isinstance(adapter, Adapter):
+            raise InputError(f"adapter must be an instance of a subclass of streamer.Adapter, not {adapter!r}")
+        loaded = configs.from_table(config) if isinstance(config, Mapping) else configs.load(Path(config))
+        self._config = replace(loaded, adapter=type(adapter).__name__) if adapter else loaded
+        self._adapter = adapter
+        self._task: asyncio.Task[None] | None = None
 
-    async def _open(self, stack: AsyncExitStack) -> None:
-        config, settings = self.config, self.config.settings
-        stack.push_async_callback(self.adapter.close)
-        self.portfolio = Portfolio(config, lambda message: self._publisher.unstored.append(message))
-        stack.callback(self.portfolio.close)
-        engine = self.portfolio.engine
-        engine.skip_to(self._clock())  # the period that was open at the last stop is not closed on old prices
-        self.token = ensure_token(config.state_file("token"))
-        on_command = self._command_from_bus if config.bus.commands else None
-        self._publisher = Publisher(settings.name, self.portfolio.store, self._announcement, on_command, self._sent)
-        self._publisher.notify(self.portfolio.state)
-        new = [symbol for symbol in settings.symbols if symbol not in engine.market.instruments]
-        self.feed = Supervisor(self.adapter, engine.market.symbols, new, settings.checks, self)
-        self.link = Link(config.bus, self.alert, restarted=engine.periods > 0)
-        self.web_url = await stack.enter_async_context(serving(config.web, self.token, self, self._metrics))
-        await stack.enter_async_context(self.link)
-        addresses = config.state_file("addresses")  # so that `streamer status` and `tail` can find a port 0
-        with suppress(OSError):
-            addresses.write_text(json.dumps({"web": self.web_url, "bus": self.link.url}))
-        stack.callback(addresses.unlink, missing_ok=True)
-        log.info(
-            "paper trading on SIMULATED prices" if self.adapter.simulated else "paper trading",
-            name=settings.name,
-            learner=settings.learner,
-            period=format_duration(settings.period_ns),
-            periods_so_far=engine.periods,
-            dashboard=self.web_url,
-            bus=self.link.url,
+    async def __aenter__(self) -> "Daemon":
+        if self._task and not self._task.done():
+            raise StateError("this daemon is running already")
+        self._service = Service(self._config, adapter=self._adapter)
+        self._service.on_open = self._opened
+        self._subscriptions: weakref.WeakSet[Subscription] = weakref.WeakSet()
+        self._task = asyncio.create_task(self._run(), name="streamer")
+        try:
+            await race(self._service.started.wait(), asyncio.wait([self._task]))
+        except asyncio.CancelledError:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+            raise
+        if not self._service.started.is_set():
+            self._task.result()
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        """Raises what stopped the daemon, if anything did and the block has no error of its own."""
+        assert self._task
+        self._service.stop()
+        try:
+            await asyncio.wait([self._task])
+        except asyncio.CancelledError:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+            raise
+        if not self._task.cancelled() and (failure := self._task.exception()) and error is None:
+            raise failure
+
+    def messages(self, *topics: str, portfolio: str | None = None) -> AsyncIterator[Message]:
+        """The messages of `topics`, or all, from now on; of one `portfolio`, or all. It ends when the daemon does.
+
+        However slowly it is read, it gives every order and fill, and the first call that asks for them starts from
+        the daemon's start. Of the other topics only the newest wait.
+        """
+        if unknown := set(topics) - set(TOPICS):
+            raise InputError(f"there is no topic {min(unknown)}; the topics are {', '.join(TOPICS)}")
+        league, topics = self._started().league, topics or TOPICS
+        seqs = {}
+        for each in league.portfolios if portfolio is None else [league.named(portfolio)]:
+            firsts = [self._unread.pop((each, topic), each.engine.desk.seq) for topic in topics]
+            seqs[each] = min(firsts)
+        subscription = Subscription(league.store.path, topics, seqs)
+        self._subscriptions.add(subscription)
+        for each in seqs:
+            subscription.offer(each, [self._announcement(each)])
+        if self._task and self._task.done():
+            subscription.end(None if self._task.cancelled() else self._task.exception())
+        return subscription
+
+    async def command(
+        self, action: str, *values: object, portfolio: str | None = None, **named: object
+    ) -> dict[str, Any]:
+        """As the command line's: `command("deposit", 500)`, `command("swap", "BTC/USD", 1000)`. A refusal raises."""
+        names = ARGUMENTS.get(action, ())
+        if len(values) > len(names):
+            raise InputError(f"{action} takes {' and '.join(names) or 'no argument'}")
+        answer = await self._running().command(
+            action, portfolio, {**dict(zip(names, values, strict=False)), **named}, "python"
         )
-        for alert in self.portfolio.changes():
-            self.alert(alert)
+        if answer["error"]:
+            raise Refused(answer["error"])
+        return answer
 
-    async def _trade(self) -> None:
+    def status(self, portfolio: str | None = None) -> dict[str, Any]:
+        """What `streamer status --json` prints."""
+        return msgspec.json.decode(encode(self._running().status(portfolio)))  # type: ignore[no-any-return]
+
+    def league(self) -> list[dict[str, Any]]:
+        """What `streamer league --json` prints."""
+        return self._running().standings()
+
+    async def _run(self) -> None:
+        failure = None
         try:
-            await race(self._stopping.wait(), self._run_feed(), self._run_clock())
+            await self._service.run()
         except Exception as error:
-            self._fail(error)
-        self.stop()
-        systemd.notify("STOPPING=1")
-        self._publisher.finish()
-        await asyncio.sleep(_LAST_MESSAGES_SECONDS)  # cut short when the publisher is done
+            failure = error
+            raise
+        finally:
+            for subscription in self._subscriptions:
+                subscription.end(failure)
 
-    async def _run_feed(self) -> None:
-        await self.feed.run()
-        log.info("the feed has ended")
-        engine = self.portfolio.engine
-        if any(quote.seen >= engine.market.closed_at for quote in engine.market.board.quotes.values()):
-            self._close(engine.period_end)
+    def _opened(self, league: League) -> None:
+        self._unread = {(p, topic): p.engine.desk.seq for p in league.portfolios for topic in ("orders", "fills")}
+        self._states = {portfolio: portfolio.state for portfolio in league.portfolios}
+        league.listeners.append(self._offer)
 
-    async def _run_clock(self) -> None:
-        period, behind = self.config.settings.period_ns, False
-        while True:
-            now, end = self._clock(), self.portfolio.engine.period_end
-            if now >= end:
-                self._close(now)
-            was_behind, behind = behind, now < end - period - SECOND
-            if behind and not was_behind:
-                text = f"the clock went back; no period closes twice, so the next close is at {rfc3339(end)}"
-                self.alert(Alert("clock", text))
-            systemd.notify("WATCHDOG=1")
-            # In short naps, because the wall clock can jump while the loop's own does not.
-            await asyncio.sleep(min((self.portfolio.engine.period_end - self._clock()) / SECOND, 0.5))
+    def _offer(self, portfolio: Portfolio, sent: Sequence[Sent]) -> None:
+        if self._states[portfolio] != portfolio.state:
+            self._states[portfolio] = portfolio.state
+            sent = [self._announcement(portfolio), *sent]
+        for subscription in self._subscriptions:
+            subscription.offer(portfolio, sent)
 
-    def _close(self, now: int) -> None:
-        if self._stopping.is_set() or self._awaits_first_prices():
-            self.portfolio.engine.skip_to(now)
-            return
-        try:
-            outcome = self._apply(Close(now))
-            if outcome is None or outcome.relatives is None:
-                return
-            self._report(outcome)
-        except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's
-            self._fail(error)
-            return
-        if self._periods_left is not None:
-            self._periods_left -= 1
-            if self._periods_left <= 0:
-                self.stop()
+    def _announcement(self, portfolio: Portfolio) -> Sent:
+        return portfolio.announcement(portfolio.state, time.time_ns(), self._service.adapter.simulated)
 
-    def _awaits_first_prices(self) -> bool:
-        """Or a start just before a period's end would put all the cash in the first coin to tick."""
-        engine = self.portfolio.engine
-        if engine.periods or not 0 < self.feed.receiving_for < _FIRST_PRICES_SECONDS:
-            return False
-        quotes = [engine.market.board.quotes[symbol] for symbol in engine.market.named(engine.market.listed)]
-        return any(quote.seen < 0 for quote in quotes) and not any(quote.candle for quote in quotes)
+    def _started(self) -> Service:
+        if not (self._task and self._service.started.is_set()):
+            raise StateError("the daemon has not started; use it as `async with Daemon(config) as daemon`")
+        return self._service
 
-    def _report(self, outcome: Outcome) -> None:
-        engine = self.portfolio.engine
-        equity = round(engine.desk.equity(engine.market.closes), 2)
-        log.info("period closed", period=engine.periods, equity=equity, orders=len(outcome.trades.fills))
-        self.on_close(outcome)
-
-    def _apply(self, event: Event) -> Outcome | None:
-        outcome = self.portfolio.apply(event)
-        self._publisher.notify(self.portfolio.state)
-        return outcome
-
-    def _fail(self, error: Exception) -> None:
-        self._failure = self._failure or error
-        self.stop()
-
-    # What the feed's supervisor calls.
-
-    def tick(self, tick: Tick) -> bool:
-        now = self._clock()
-        if now >= self.portfolio.engine.period_end:  # so a flood that starves the timer delays no close
-            self._close(now)
-        return self.portfolio.tick(now, tick)
-
-    async def listed(self, instruments: Sequence[Instrument]) -> None:
-        if not self._warmed and not self.portfolio.engine.periods:
-            config = self.config
-            learner = await warmed_learner(self.adapter, config.settings, instruments, config.warmup, self._clock())
-            self.portfolio.adopt(learner)
-            log.info("warmed the learner up", rounds=learner.rounds, asked=config.warmup)
-        self._warmed = True
-        self._apply(Listing(self._clock(), tuple(instruments), self.adapter.simulated))
-
-    def alert(self, alert: Alert) -> None:
-        self.portfolio.alert(alert, self._clock(), self.adapter.simulated)
-        self._publisher.notify(self.portfolio.state)
-
-    def has_quiet_symbol(self) -> bool:
-        return not self.portfolio.engine.market.prices(self._clock()).fresh.all()
-
-    # What the bus and the web server call.
-
-    def status(self) -> dict[str, Any]:
-        return health.status(self.portfolio, self.adapter, self.feed, self.link, self._publisher, self._clock())
-
-    def history(self, after: int) -> list[tuple[Any, ...]]:
-        return self.portfolio.store.history(after)
-
-    def command(self, action: Action) -> dict[str, Any]:
-        return self._obey(Command(self._clock(), action, uuid.uuid4().hex, "http"))
-
-    def _obey(self, command: Command) -> dict[str, Any]:
-        if self._stopping.is_set():
-            raise StateError("the daemon is stopping")
-        outcome = self._apply(command)
-        if outcome is None:
-            raise StateError(f"{self.portfolio.disk_problem}, so the command was not carried out")
-        log.info("command", action=command.action, source=command.source, orders=len(outcome.trades.fills))
-        refusal = next((alert.message for alert in outcome.alerts if alert.kind == "command-refused"), None)
-        return {"state": self.portfolio.state, "orders": len(outcome.trades.fills), "error": refusal}
-
-    def _command_from_bus(self, payload: bytes, retained: bool) -> None:
-        name, now = self.config.settings.name, self._clock()
-        try:
-            self._obey(commands.verify(payload, retained, self.token, name, now, self.portfolio.store.has_command))
-        except (commands.Refused, StateError) as reason:
-            # Anyone who can publish can cause a refusal, so not each may cost a write to the disk.
-            if abs(now - self._refusal_alerted) >= _REFUSAL_ALERT_GAP:
-                self._refusal_alerted = now
-                self.alert(Alert("command-refused", f"a command from the bus was refused: {reason}"))
-            else:
-                log.warning(f"a command from the bus was refused: {reason}", kind="command-refused")
-
-    def _announcement(self, state: str) -> Message:
-        simulated = self.adapter.simulated or self.portfolio.engine.simulated
-        return messages.message("status", self._clock(), simulated, state=state)
-
-    def _sent(self, message: Message) -> None:
-        if message.topic == "portfolio":
-            self._metrics.published(message.payload, self._clock())
+    def _running(self) -> Service:
+        if self._started().stopping.is_set():
+            raise StateError("the daemon has stopped")
+        return self._service

@@ -1,56 +1,61 @@
 """`streamer feed`: an adapter alone, whose instruments and newest ticks go onto the bus for any daemon."""
 
 import asyncio
+import math
 import time
 import uuid
 from collections.abc import Sequence
+from decimal import Decimal
 from urllib.parse import quote
 
 import aiomqtt
 import msgspec
-import structlog
 
 from streamer import messages
-from streamer.bus.link import Link
+from streamer.bus.link import Link, Session
 from streamer.config import Config
+from streamer.errors import InputError
 from streamer.feeds.loading import build_adapter
 from streamer.feeds.supervisor import Supervisor
+from streamer.live.schedule import Continuity
 from streamer.market.adapter import Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard
-from streamer.runtime import systemd
+from streamer.runtime.logs import log
 from streamer.runtime.tasks import honour_cancellation, race
 from streamer.trading.account import plain
-
-log = structlog.get_logger()
 
 _TICKS_A_MESSAGE = 1000
 
 
 class Feeder:
     def __init__(self, config: Config, interval: float) -> None:
+        if config.bus.off:
+            raise InputError(f'{config.source}: bus.url is "off", and a feeder has nowhere else to publish')
         settings = config.settings
         self._config, self._interval = config, interval
         self._adapter = build_adapter(config)
         self._id = uuid.uuid4().hex[:12]
         # A bad tick must not displace a good one. Jumps are passed on, for each daemon to judge.
-        self._board = QuoteBoard(settings.symbols, settings.checks, settings.stale_after_ns)
+        self._board = QuoteBoard(settings, settings.symbols)
+        self._continuity = Continuity(time.time_ns())
+        self._supervisor = Supervisor(self._adapter, settings.symbols, settings.symbols, settings.checks, self)
         self._newest: dict[str, Tick] = {}
         self._instruments: dict[str, Instrument] = {}
         self._announced = False
-        self._stopping = asyncio.Event()
+        self.started, self.stopping = asyncio.Event(), asyncio.Event()
 
     def stop(self) -> None:
-        self._stopping.set()
+        self.stopping.set()
 
     async def run(self) -> None:
-        settings = self._config.settings
-        supervisor = Supervisor(self._adapter, settings.symbols, settings.symbols, settings.checks, self)
         try:
             async with Link(self._config.bus, self.alert) as link:
                 log.info("feeding", topic=self._topic("ticks"), bus=link.url, feeder=self._id)
-                systemd.notify("READY=1")
-                await race(self._stopping.wait(), supervisor.run(), link.run(self._serve), _watchdog())
+                self.started.set()
+                await race(
+                    self.stopping.wait(), self._supervisor.run(), link.run(Session(self._serve)), self._keep_time()
+                )
         finally:
             await self._adapter.close()
 
@@ -61,9 +66,10 @@ class Feeder:
             if not self._announced:
                 self._announced = True
                 for item in list(self._instruments.values()):
-                    sizes = {name: plain(getattr(item, name)) for name in ("amount_step", "min_amount", "min_cost")}
-                    payload = self._payload(**{**msgspec.structs.asdict(item), **sizes})
+                    fields = msgspec.structs.asdict(item)
+                    payload = self._payload(**{k: plain(v) if isinstance(v, Decimal) else v for k, v in fields.items()})
                     await client.publish(self._topic(f"instruments/{quote(item.symbol, safe='')}"), payload, 1, True)
+            self._note_gap()
             ticks, self._newest = list(self._newest.values()), {}
             for start in range(0, len(ticks), _TICKS_A_MESSAGE):
                 batch = ticks[start : start + _TICKS_A_MESSAGE]
@@ -77,29 +83,36 @@ class Feeder:
     def _topic(self, rest: str) -> str:
         return f"streamer/{self._config.settings.name}/{rest}"
 
+    async def _keep_time(self) -> None:
+        while True:
+            self._note_gap()
+            await asyncio.sleep(0.25)
+
+    def _note_gap(self) -> bool:
+        """What a feeder that stood still has in its buffers would look new to every daemon."""
+        if broken := self._continuity.broken(time.time_ns()):
+            self._supervisor.renew()
+            self.lost()
+        return broken
+
     def tick(self, tick: Tick) -> bool:
+        if self._note_gap():
+            return False
         alive = self._board.accept(time.time_ns(), tick)
-        held = self._board.quotes.get(tick.symbol)
         # A second trade under the same stamp is no sign of life, but it is the newest price.
-        if alive or (held and (held.bid, held.ask, held.stamp_ms) == (tick.bid, tick.ask, tick.stamp_ms)):
-            self._newest[tick.symbol] = tick
+        if alive or self._board.holds(tick):
+            bid, ask = (side if math.isfinite(side) else 0.0 for side in (tick.bid, tick.ask))  # JSON has no NaN
+            self._newest[tick.symbol] = Tick(tick.symbol, bid, ask, tick.stamp_ms, tick.candle)
         return alive
 
-    async def listed(self, instruments: Sequence[Instrument]) -> None:
+    async def listed(self, instruments: Sequence[Instrument], reconnected: bool) -> None:
         gone = {symbol: msgspec.structs.replace(item, active=False) for symbol, item in self._instruments.items()}
         self._instruments = gone | {item.symbol: item for item in instruments}
         self._announced = False
-        self._board.reconnected()
+
+    def lost(self) -> None:
+        self._newest.clear()
+        self._board.mistrust()
 
     def alert(self, alert: Alert) -> None:
         log.warning(alert.message, kind=alert.kind)
-
-    def has_quiet_symbol(self) -> bool:
-        since = time.time_ns() - self._config.settings.stale_after_ns
-        return any(quote.seen < since for quote in self._board.quotes.values())
-
-
-async def _watchdog() -> None:
-    while True:
-        systemd.notify("WATCHDOG=1")
-        await asyncio.sleep(1)

@@ -1,68 +1,145 @@
-"""What the dashboard, `streamer status`, /healthz and /metrics are told about a running daemon."""
+"""What the dashboard, `streamer status`, /healthz and /metrics are told: of a running daemon, or from a state file."""
 
 import math
+import time
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import msgspec
 
 from streamer import messages
-from streamer.bus.link import Link
-from streamer.bus.publisher import Publisher
-from streamer.feeds.supervisor import Supervisor
-from streamer.live.portfolio import Portfolio
+from streamer.config import Config
+from streamer.live.league import League
+from streamer.live.outlet import Outlet
+from streamer.live.pacer import Pacer
+from streamer.live.portfolio import Portfolio, restored
 from streamer.market.adapter import Adapter
+from streamer.runtime import logs
+from streamer.scoring import lead
+from streamer.store import database
+from streamer.store.shelf import Shelf
+from streamer.store.state import in_use
 from streamer.times import SECOND, format_duration, rfc3339
+from streamer.trading.account import EXACT, ZERO, plain
 
-OUTBOX_STUCK_SECONDS = 15.0
 
+class Health:
+    def __init__(
+        self, league: League, pacer: Pacer, adapter: Adapter, outlet: Outlet, clock: Callable[[], int]
+    ) -> None:
+        self._league, self._pacer, self._adapter, self._outlet, self._clock = league, pacer, adapter, outlet, clock
 
-def status(
-    portfolio: Portfolio, adapter: Adapter, feed: Supervisor, link: Link, publisher: Publisher, now: int
-) -> dict[str, Any]:
-    engine, settings = portfolio.engine, portfolio.config.settings
-    quotes = {
-        symbol: {"price": (quote.bid + quote.ask) / 2, "age": max(now - quote.seen, 0) / SECOND}
-        for symbol, quote in engine.market.board.quotes.items()
-        if not math.isnan(quote.bid) and quote.seen > 0
-    }
-    stale_after = settings.stale_after_ns / SECOND
-    depth = portfolio.store.outbox_depth()
-    problems = []
-    if feed.state == "down":
-        problems.append(f"the feed is stale: {feed.problem}")
-    elif min((quote["age"] for quote in quotes.values()), default=math.inf) > stale_after:
-        problems.append(f"the feed is stale: no price in the last {stale_after:g} seconds")
-    if depth and publisher.blocked_for > OUTBOX_STUCK_SECONDS:
-        problems.append(f"the outbox is stuck: {depth} messages wait for the broker at {link.url}")
-    if portfolio.disk_problem:
-        problems.append(portfolio.disk_problem)
-    return {
-        "name": settings.name,
-        "time": rfc3339(now),
-        "state": portfolio.state,
-        "simulated": bool(adapter.simulated or engine.simulated),
-        "quote": settings.quote,
-        "period": format_duration(settings.period_ns),
-        "starting_cash": settings.paper.cash,
-        "problems": problems,
-        "feed": {
-            "adapter": portfolio.config.adapter,
+    def status(self, name: str | None = None) -> dict[str, Any]:
+        portfolio, feed, now = self._league.named(name), self._pacer.feed, self._clock()
+        schedule, found = self._pacer.schedule, _described(self._league.config, portfolio, now)
+        found["portfolio"]["next_close"] = found["next_close"] = rfc3339(schedule.due)
+        found["feed"] |= {
             "state": feed.state,
             "problem": feed.problem,
             "ticks": feed.ticks,
-            "dropped": dict(engine.market.board.dropped + adapter.dropped),
+            "dropped": dict(self._league.board.dropped + self._adapter.dropped),
             "reconnections": feed.reconnections,
-            "stale_after": stale_after,
-        },
-        "bus": {"url": link.url, "connected": link.connected, "problem": link.problem, "outbox": depth},
-        "quotes": quotes,
-        "portfolio": messages.portfolio(engine),
-        "fills": [msgspec.json.decode(payload) for payload in portfolio.store.recent_fills(10)],
-        "alerts": [
-            msgspec.json.decode(payload)
-            for payload in [
-                *(m.payload for m in reversed(publisher.unstored)),
-                *portfolio.store.recent_alerts(20),
-            ]
-        ],
+        }
+        return found | {
+            "simulated": self._adapter.simulated or found["simulated"],
+            "close_owed": schedule.owed and portfolio.engine.lacks_close(now),
+            "problems": self.problems(),
+            "bus": self._outlet.status(portfolio),
+            "quotes": self._quotes(now),
+            "log_lines_dropped": logs.stderr.dropped,
+        }
+
+    def problems(self) -> list[str]:
+        feed, schedule, first = self._pacer.feed, self._pacer.schedule, self._league.first
+        stale_after = first.settings.stale_after_ns / SECOND
+        found = []
+        if feed.state == "down":
+            found.append(f"the feed is stale: {feed.problem}")
+        elif min((quote["age"] for quote in self._quotes(self._clock()).values()), default=math.inf) > stale_after:
+            found.append(f"the feed is stale: no price in the last {stale_after:g} seconds")
+        if schedule.behind:
+            found.append(f"the clock went back, and no period closes until {rfc3339(schedule.due)}")
+        failures = [portfolio.failure for portfolio in self._league.portfolios]
+        return [*found, *self._outlet.problems(), *filter(None, [first.disk_problem, *failures])]
+
+    def _quotes(self, now: int) -> dict[str, dict[str, float]]:
+        latest = self._league.board.latest()
+        return {symbol: {"price": mid, "age": max(now - seen, 0) / SECOND} for symbol, (mid, seen) in latest.items()}
+
+
+def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """A portfolio's status and the league's standings, as last stored."""
+    path = config.state_file("sqlite")
+    with database.reading(path) as db:
+        db.execute("BEGIN")
+        portfolios = restored(config, database.states_in(db))
+        portfolio = portfolios[config.portfolios.index(config.named(name))]
+        portfolio.shelf = Shelf(db, portfolio.key)
+        found, table = _described(config, portfolio, time.time_ns()), standings(portfolios)
+        found["bus"] = {
+            "url": config.bus.url,
+            "connected": False,
+            "problem": None,
+            "outbox": portfolio.shelf.outbox_depth(),
+        }
+        last = portfolio.shelf.history(portfolio.engine.periods - 1)
+    running = in_use(path)
+    when = f"the last close was at {rfc3339(last[0][1] * 1_000_000)}" if last else "there has been no close"
+    why = "runs, but cannot be asked" if running else "is not running"
+    found["problems"] = [f"the daemon {why}, so these figures are from its state file; {when}"]
+    for entry in () if running else (found, *table):
+        entry["stored_state"], entry["state"] = entry["state"], "offline"
+    return found, table
+
+
+def standings(portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
+    rows = []
+    for portfolio in portfolios:
+        engine, figures = portfolio.engine, portfolio.lead_figures(len(portfolios) - 1)
+        equity = messages.holdings(engine)["equity"]
+        rows.append(
+            {
+                "name": portfolio.name,
+                "learner": portfolio.settings.learner,
+                "state": portfolio.state,
+                "equity": equity,
+                "wealth": engine.ledger.wealth(float(equity)),
+                **figures,
+                "verdict": lead.verdict(figures["lead_low"], figures["lead_high"]) if portfolio.key else None,
+                "shared_periods": portfolio.lead.periods if portfolio.key else None,
+                "period": engine.periods,
+                "seq": engine.desk.seq,
+            }
+        )
+    return rows
+
+
+def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]:
+    """The part of a status that needs no running daemon."""
+    engine, settings, shelf = portfolio.engine, portfolio.settings, portfolio.shelf
+    body = messages.portfolio(engine) | portfolio.lead_figures(len(config.portfolios) - 1)
+    account, coins = engine.ledger.account, {}
+    for symbol, price in body["prices"].items():
+        value = EXACT.multiply(account.coins.get(symbol, ZERO), Decimal(price))
+        coins[symbol] = {"value": plain(value), "profit": plain(EXACT.subtract(value, account.spent.get(symbol, ZERO)))}
+    alerts = [*(message.payload for message in reversed(portfolio.unstored)), *shelf.recent_alerts(20)]
+    idle: dict[str, Any] = {"state": "offline", "problem": None, "ticks": 0, "dropped": {}, "reconnections": 0}
+    return {
+        "name": settings.name,
+        "portfolios": [each.name for each in config.portfolios],
+        "time": rfc3339(now),
+        "state": portfolio.state,
+        "simulated": bool(engine.simulated),
+        "quote": settings.quote,
+        "period": format_duration(settings.period_ns),
+        "next_close": None,
+        "close_owed": False,
+        "starting_cash": settings.paper.cash,
+        "feed": {"adapter": config.adapter, **idle, "stale_after": settings.stale_after_ns / SECOND},
+        "quotes": {},
+        "portfolio": body,
+        "coins": coins,
+        "fills": [msgspec.json.decode(payload) for payload in shelf.recent_fills(10)],
+        "alerts": [msgspec.json.decode(payload) for payload in alerts],
     }

@@ -1,134 +1,123 @@
-"""The engine made durable: an event counts only once its whole outcome is on disk."""
+"""One portfolio of a daemon: its engine, what was last stored of it, and its lead over the first."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+import secrets
+from collections import deque
+from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
-import structlog
+import msgspec
 
 from streamer import messages
 from streamer.config import Config
-from streamer.engine import Close, Command, Engine, Event, Listing, Outcome
-from streamer.errors import InputError, StateError
-from streamer.learners import Learner
-from streamer.market.adapter import Tick
+from streamer.engine import Engine
+from streamer.errors import InputError
 from streamer.market.alerts import Alert, listing
+from streamer.market.quotes import QuoteBoard
 from streamer.messages import Message
-from streamer.store.codec import pack, unpack
-from streamer.store.recording import Recorder
-from streamer.store.state import Store
+from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
+from streamer.settings import Settings
+from streamer.store.codec import pack_apart, unpack_together
+from streamer.store.shelf import Shelf
+from streamer.trading.account import exact
 
-log = structlog.get_logger()
-
-
-def resume(config: Config, saved: dict[str, Any] | None) -> Engine:
-    """The engine for `config`. Until the first close there is no history that a change could spoil."""
-    try:
-        if saved and saved["periods"]:
-            return Engine(config.settings, saved)
-        engine = Engine(config.settings)
-    except InputError as error:
-        raise InputError(f"{config.path}: {error}") from None
-    if saved:
-        engine.desk.mode = saved["desk"]["mode"]
-    return engine
+_Sample = tuple[str, int, float]
+"""The first portfolio's life, how many periods older it is, and our log wealth less its own."""
 
 
 class Portfolio:
-    def __init__(self, config: Config, unstored: Callable[[Message], None]) -> None:
-        """`unstored` takes the alerts that the disk would not."""
-        self.config, self._unstored = config, unstored
+    shelf: Shelf
+    _sample: _Sample | None
+
+    def __init__(self, settings: Settings, key: str, saved: dict[str, Any] | None, board: QuoteBoard) -> None:
+        self.settings, self.name, self.key, self._board = settings, settings.name, key, board
+        self.failure: str | None = None
+        """Why its learner was stopped."""
         self.disk_problem: str | None = None
-        self._recording_failed = False
-        self._recorder: Recorder | None = None
-        with ExitStack() as stack:
-            self.store = Store(config.state_file("sqlite"))
-            stack.callback(self.store.close)
-            self.engine = resume(config, self.store.saved)
-            self._committed = pack(self.engine.state())
-            if config.record.enabled:
-                folder = config.state_dir / "recordings" / config.settings.name
-                self._recorder = Recorder(folder, config.record, lambda: self.engine)
-                stack.callback(self._recorder.close)
-                self._recorder.start_file()
-            self.close = stack.pop_all().close
+        self.unstored: deque[Message] = deque(maxlen=100)
+        """Alerts that could not be stored, because the disk is what they are about."""
+        self.stored_rare: bytes | None = None
+        self._load(saved if saved and _has_history(saved) else None)
+        if saved and not _has_history(saved):  # until then no change of the config can spoil anything
+            self.engine.life, self.engine.desk.mode = saved["life"], saved["desk"]["mode"]
+        self._assets_before = saved["assets"] if saved and saved["periods"] else None
+        if self.engine.game.learner.grows:
+            raise InputError(
+                f"the learner {settings.learner} keeps every past round, or has a member that does, so its "
+                "memory grows for ever. It can be backtested, but a daemon needs constant memory"
+            )
+
+    def begin(self, first: "Portfolio") -> None:
+        """Starts a run, whose orders no other run's can be taken for."""
+        self.engine.life = self.engine.life or secrets.token_hex(6)
+        self.engine.desk.run = secrets.token_hex(6)
+        if self is not first and not (self.engine.periods or first.engine.periods):
+            self._sample = first.engine.life, 0, 0.0  # they start together, so their first purchases count
+        self.committed = self.packed()
 
     @property
     def state(self) -> str:
-        return "halted" if self.disk_problem else self.engine.desk.mode
+        return "halted" if self.disk_problem or self.failure else self.engine.desk.mode
+
+    def compare(self, first: "Portfolio") -> None:
+        """After a close that both had. A stretch in which either missed one does not count."""
+        ours, theirs = self.engine, first.engine
+        sample = theirs.life, theirs.periods - ours.periods, log_wealth(ours.wealth) - log_wealth(theirs.wealth)
+        if self._sample and self._sample[0] != sample[0]:
+            self.lead = Lead()
+        elif self._sample and self._sample[1] == sample[1]:
+            self.lead.add(sample[2] - self._sample[2])
+        self._sample = sample
+
+    def lead_figures(self, compared: int) -> dict[str, Any]:
+        return self.lead.figures(compared) if self.key else NO_LEAD
+
+    def announcement(self, state: str, now: int, simulated: bool) -> Message:
+        engine = self.engine
+        whose = {"life": engine.life, "run": engine.desk.run, "seq": engine.desk.seq, "period": engine.periods}
+        return messages.message("status", now, simulated or engine.simulated, state=state, **whose)
 
     def changes(self) -> list[Alert]:
         """What the config has changed about the assets since the last run."""
-        saved, engine = self.store.saved, self.engine
-        if not (saved and saved["periods"]):
+        if self._assets_before is None:
             return []
-        joined = [asset for asset in engine.assets if asset not in saved["assets"]]
-        leaving = engine.market.named(~engine.market.wanted)
+        joined = [asset for asset in self.engine.assets if asset not in self._assets_before]
+        leaving = [symbol for symbol in self.engine.symbols if symbol not in self.settings.symbols]
         notes = [
             (joined, "symbol-added", "joins the portfolio"),
             (leaving, "symbol-removed", "no longer in the config, and sold as soon as it can be"),
         ]
         return [Alert(kind, f"{listing(names)}: {what}") for names, kind, what in notes if names]
 
-    def tick(self, now: int, tick: Tick) -> bool:
-        alive = self.engine.tick(now, tick)
-        if self._recorder:
-            self._recorder.tick(now, tick)
-        return alive
+    def packed(self) -> tuple[bytes, bytes]:
+        lead = {"lead": msgspec.to_builtins(self.lead), "sample": self._sample}
+        return pack_apart({**self.engine.state(with_quotes=not self.key), **lead})
 
-    def apply(self, event: Event) -> Outcome | None:
-        """None if the outcome could not be stored. Then the event has not happened."""
-        outcome = self.engine.handle(event)
-        if isinstance(event, Close) and outcome.relatives is None:
-            return outcome
-        state = pack(self.engine.state())
+    def roll_back(self) -> None:
+        self._load(unpack_together(*self.committed))
+
+    def _load(self, saved: dict[str, Any] | None) -> None:
+        self.engine = Engine(self.settings, saved, self._board)
+        self.lead = Lead(**(saved or {}).get("lead", {}))
+        sample = (saved or {}).get("sample")
+        self._sample = sample and tuple(sample)
+
+
+def _has_history(saved: dict[str, Any]) -> bool:
+    desk = saved["desk"]
+    moved = exact(saved["identity"]["starting cash"]) != Decimal(desk["paid_in"])
+    return bool(saved["periods"] or desk["seq"] or desk["liquidating"] or moved)
+
+
+def restored(config: Config, saved: Mapping[str, dict[str, Any]]) -> list[Portfolio]:
+    """The config's portfolios, on one board, carrying on from what a state file holds."""
+    board, found = QuoteBoard(config.settings), []
+    for settings in config.portfolios:
+        key = config.key(settings.name)
         try:
-            command = event if isinstance(event, Command) else None
-            self.store.commit(state, messages.for_outcome(self.engine, outcome), outcome.time, command)
-        except StateError as error:
-            if isinstance(event, Listing):  # it moves no money, and the next commit will hold it
-                self._committed = state
-            self._roll_back(error, event.time)
-            return None
-        self._committed = state
-        for alert in outcome.alerts:
-            log.warning(alert.message, kind=alert.kind)
-        if self.disk_problem and isinstance(event, Close):
-            self.disk_problem = None
-            self.alert(Alert("disk-restored", "the state can be written again, and trading goes on"), event.time)
-        self._record(event)
-        return outcome
-
-    def alert(self, alert: Alert, now: int, simulated: bool = False) -> None:
-        (log.info if alert.kind.endswith("restored") else log.warning)(alert.message, kind=alert.kind)
-        message = messages.for_alert(alert, now, simulated or self.engine.simulated)
-        try:
-            self.store.commit(None, [message], now)
-        except StateError:
-            self._unstored(message)
-
-    def adopt(self, learner: Learner) -> None:
-        self.engine.game.learner = learner
-        self._committed = pack(self.engine.state())
-        if self._recorder:
-            self._recorder.start_file()
-
-    def _roll_back(self, error: StateError, now: int) -> None:
-        abandoned = self.engine
-        self.engine = Engine(self.config.settings, unpack(self._committed))
-        self.engine.period_end = abandoned.period_end
-        self.engine.market.board.quotes.update(abandoned.market.board.quotes)
-        self.engine.market.board.dropped.update(abandoned.market.board.dropped)
-        if self._recorder:
-            self._recorder.start_file()
-        if not self.disk_problem:
-            self.disk_problem = str(error)
-            self.alert(Alert("disk-full", f"{error}; trading is halted until there is room on the disk"), now)
-
-    def _record(self, event: Event) -> None:
-        if self._recorder:
-            self._recorder.event(event)
-            problem = self._recorder.problem
-            if problem and not self._recording_failed:
-                self.alert(Alert("recording-failed", f"cannot record ({problem}); trading goes on"), event.time)
-            self._recording_failed = problem is not None
+            if key and key not in saved and (own := config.state_dir / f"{key}.sqlite").exists():
+                raise InputError(f"{own} is a portfolio of that name with a daemon of its own; choose another name")
+            found.append(Portfolio(settings, key, saved.get(key), board))
+        except InputError as error:
+            raise InputError(f"{config.source}: {f'portfolio {key}: ' if key else ''}{error}") from None
+    return found

@@ -1,4 +1,4 @@
-"""The adapter contract: what a feed supplies, and the three kinds of thing it supplies."""
+"""The adapter contract: what a feed supplies, and the kinds of thing it supplies."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -11,9 +11,17 @@ from msgspec.structs import force_setattr
 
 from streamer.errors import InputError
 
+_SIZES = {
+    "amount_step": Decimal("1e-8"),
+    "min_amount": Decimal(0),
+    "min_cost": Decimal(0),
+    "max_amount": None,
+    "max_cost": None,
+}
+
 
 class Tick(Struct, frozen=True, gc=False):
-    """The best bid and ask of a symbol, as floats. A trade has its price as both.
+    """The best bid and ask of a symbol, as floats. A trade has its price as both, and an empty side is 0.
 
     `stamp_ms` is the exchange's own time, in milliseconds from 1970. It serves only to spot old and
     out-of-order ticks. `candle` marks a finished candle's close, which needs no confirming.
@@ -27,31 +35,46 @@ class Tick(Struct, frozen=True, gc=False):
 
 
 class Instrument(Struct, frozen=True):
-    """A spot market, named `BASE/QUOTE`, with the venue's rules for the size of an order.
+    """A spot market, named `BASE/QUOTE`, with the venue's rules for one market order.
 
-    An amount is a multiple of `amount_step` and, if given, has at most `amount_digits` significant digits.
+    Amounts are in the coin and costs in the quote currency. A size may be any number or its text, or None for no rule.
     """
 
     symbol: str
     amount_step: Decimal = Decimal("1e-8")
+    """An amount is a multiple of this. Three decimal places are a step of 0.001."""
     min_amount: Decimal = Decimal(0)
     min_cost: Decimal = Decimal(0)
     amount_digits: int | None = None
+    """The most SIGNIFICANT digits, which few venues count: with 3, 1234.5 becomes 1230. Not decimal places."""
     active: bool = True
+    max_amount: Decimal | None = None
+    max_cost: Decimal | None = None
+    market_orders: bool = True
+    """False while the venue quotes the market but takes only limit orders."""
 
     def __post_init__(self) -> None:
-        for name in ("amount_step", "min_amount", "min_cost"):
+        for name, no_rule in _SIZES.items():
             given = getattr(self, name)
             try:
-                size = Decimal(str(given))
-                valid = Decimal("1e-30") <= size <= Decimal("1e30") or (size == 0 and name != "amount_step")
+                size = Decimal(str(given or 0))
+                valid = Decimal("1e-30") <= size <= Decimal("1e30") or (
+                    size == 0 and (given is None or name != "amount_step")
+                )
             except InvalidOperation:
                 valid = False
             if not valid:
                 raise ValueError(f"{self.symbol}: {name} cannot be {given!r}")
-            force_setattr(self, name, size.normalize())
+            force_setattr(self, name, size.normalize() or no_rule)
         if self.amount_digits is not None and not 1 <= self.amount_digits <= 50:
             raise ValueError(f"{self.symbol}: amount_digits cannot be {self.amount_digits!r}")
+
+
+class Book(Struct, frozen=True):
+    """The orders that rest in a market: a `(price, amount)` for each level, best first."""
+
+    bids: Sequence[tuple[float, float]]
+    asks: Sequence[tuple[float, float]]
 
 
 class Candle(Struct, frozen=True):
@@ -73,6 +96,10 @@ class Adapter(ABC):
     """True if the prices are made up. Every message and page then says so."""
     max_symbols: int | None = None
     """The most symbols for one call of `ticks`. A longer list is split among several calls."""
+    taker_fee: float | None = None
+    """What the venue lists as its fee for a market order. `streamer check` warns of a lower `paper.fee`."""
+    caveat: str | None = None
+    """What a user should know about the prices as they are read now. It is shown whenever it changes."""
 
     @abstractmethod
     async def instruments(self, symbols: Sequence[str]) -> Iterable[Instrument]:
@@ -85,6 +112,14 @@ class Adapter(ABC):
     async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> Sequence[Candle]:
         """Optional, for `warmup` and `download`: every candle of the `limit` periods from `since_ms`."""
         raise InputError(f"{type(self).__name__} has no candles, which warmup and download need")
+
+    async def book(self, symbol: str) -> Book:
+        """Optional, for `paper.fills = "book"`: the market's depth now. It is asked for one symbol at a time."""
+        raise NotImplementedError
+
+    def fall_back(self) -> bool:
+        """Optional: connections give no price, so choose another way to read them. False if there is none."""
+        return False
 
     async def close(self) -> None:  # noqa: B027
         """Optional: release what outlives a connection."""

@@ -12,7 +12,8 @@ from msgspec.structs import replace
 
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
-from streamer.prices.sources import find_sources
+from streamer.prices.sources import InMemory, find_sources
+from streamer.prices.spacing import end_of
 from streamer.prices.table import Hints, Table
 from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
 
@@ -25,7 +26,7 @@ _Entry = tuple[int, int, list[Tick], Table, int]
 class PriceFiles:
     """Reads files, folders and archives. Anything that cannot be read for certain raises InputError."""
 
-    def __init__(self, paths: Sequence[Path], hints: Hints | None = None) -> None:
+    def __init__(self, paths: Sequence[Path | InMemory], hints: Hints | None = None) -> None:
         self._tables = tables = [Table(source, hints or Hints()) for source in find_sources(paths)]
         untimed = [table for table in tables if table.layout.time is None]
         if untimed and len(tables) > 1:
@@ -35,6 +36,10 @@ class PriceFiles:
         self.row_count = sum(table.count for table in tables)
         self.interval = max(table.interval for table in tables)
         """The longest candle in any of the files, or 0."""
+        self.only_closes = all(t.settled and all(p.bid == p.ask for p in t.layout.prices) for t in tables)
+        self.one_spacing = len({table.interval for table in tables if table.count > 1}) <= 1
+        self.by_calendar = self.interval >= 28 * DAY
+        """Its rows are months or longer, which no even period fits."""
 
         # BTC-USD in one file and BTCUSD in the next are one symbol, under its first spelling.
         spellings: dict[str, str] = {}
@@ -44,7 +49,7 @@ class PriceFiles:
             self._renamed[table] = {theirs: ours for theirs, ours in names.items() if theirs != ours}
             spellings |= {re.sub("[-_/]", "", name): name for name in names.values()}
         self.symbols = list(dict.fromkeys(self._renamed[t].get(s, s) for t in tables for s in t.symbols))
-        self.first_time = min(table.first + self._delay(table) for table in tables)
+        self.first_time = min(self._known(table, table.first) for table in tables)
 
     @property
     def period(self) -> int:
@@ -55,6 +60,14 @@ class PriceFiles:
     def rows(self) -> Iterator[tuple[int, list[Tick]]]:
         """Each row's ticks, with the time they became known: for a candle, the last instant that it covers."""
         return ((entry[0], entry[2]) for entry in self._entries())
+
+    def whole_periods(self) -> Iterator[tuple[int, list[float | None]]] | None:
+        """If each row is all the closes of one period: as `rows`, but as a price or None for each of `symbols`."""
+        table, *others = self._tables
+        if others or self.by_calendar or not (self.only_closes and table.row_a_period):
+            return None
+        delay = self._known(table, 0)
+        return ((stamp + delay, closes) for stamp, _, _, closes, _ in table.values())
 
     def summary(self) -> list[dict[str, Any]]:
         """For each symbol, how many rows have a price for it, and the first and last, by the file's own stamps."""
@@ -83,24 +96,49 @@ class PriceFiles:
             for symbol, (rows, first, last, table) in found.items()
         ]
 
-    def _delay(self, table: Table) -> int:
+    def _known(self, table: Table, stamp: int, length: int | None = None) -> int:
         if table.layout.stamped_at_close:
-            return -1
-        return max((table.interval or (self.interval if table.settled and table.count == 1 else 0)) - 1, 0)
+            return stamp - 1
+        length = length or table.interval or (self.interval if table.settled and table.count == 1 else 0)
+        return end_of(stamp, length) - 1 if length else stamp
+
+    def _end(self, table: Table) -> int:
+        longest = max((length for stretches in table.longer.values() for _, _, length in stretches), default=None)
+        return self._known(table, table.last, longest)
 
     def _read(self, table: Table) -> Iterator[_Entry]:
-        delay, renamed = self._delay(table), self._renamed[table]
-        for stamp, number, ticks in table.ticks():
+        renamed = self._renamed[table]
+        for known, stamp, ticks, _, number in self._in_known_order(table) if table.longer else self._as_stamped(table):
             if renamed:
                 ticks = [replace(tick, symbol=renamed.get(tick.symbol, tick.symbol)) for tick in ticks]
-            yield stamp + delay, stamp, ticks, table, number
+            yield known, stamp, ticks, table, number
+
+    def _as_stamped(self, table: Table) -> Iterator[_Entry]:
+        return ((self._known(table, stamp), stamp, ticks, table, number) for stamp, number, ticks in table.ticks())
+
+    def _in_known_order(self, table: Table) -> Iterator[_Entry]:
+        """A long candle waits until it has ended, while shorter ones pass."""
+        waiting: list[tuple[int, int, str, _Entry]] = []
+        for known, stamp, ticks, _, number in self._as_stamped(table):
+            while waiting and waiting[0][0] <= known:
+                yield heapq.heappop(waiting)[3]
+            usual = []
+            for tick in ticks:
+                stretches = table.longer.get(tick.symbol, ())
+                if length := next((length for start, end, length in stretches if start <= stamp < end), None):
+                    later = max(self._known(table, stamp, length), known)
+                    heapq.heappush(waiting, (later, number, tick.symbol, (later, stamp, [tick], table, number)))
+                else:
+                    usual.append(tick)
+            yield known, stamp, usual, table, number
+        yield from (item[3] for item in sorted(waiting))
 
     def _entries(self) -> Iterator[_Entry]:
         # Files that follow one another share a lane, so that years of daily files are not all open at once.
         lanes: list[list[Table]] = []
         for table in sorted(self._tables, key=lambda table: table.first):
-            start = table.first + self._delay(table)
-            lane = next((lane for lane in lanes if lane[-1].last + self._delay(lane[-1]) < start), None)
+            start = self._known(table, table.first)
+            lane = next((lane for lane in lanes if self._end(lane[-1]) < start), None)
             if lane is None:
                 lanes.append(lane := [])
             lane.append(table)

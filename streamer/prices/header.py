@@ -30,6 +30,14 @@ def kind_of(cell: str) -> str:
     return "clock" if stamps.CLOCK.fullmatch(cell.strip()) else "date" if stamps.is_time(cell) else "text"
 
 
+def of_a_frame(header: list[list[str]], data: list[list[str]]) -> Sample:
+    """Its header is known, so no row is taken for a title."""
+    if not data or not header[0]:
+        raise InputError("is empty")
+    kinds = [_majority([kind_of(cell) for cell in column]) for column in zip(*data, strict=True)]
+    return Sample(header, _header(header, kinds) or header[-1], data, kinds)
+
+
 def split(rows: list[list[str]]) -> Sample:
     numeric = [row for row in rows if any(kind_of(cell) in ("number", "epoch") for cell in row)]
     if not numeric:
@@ -61,7 +69,8 @@ def _is_data(row: list[str], kinds: list[str]) -> bool:
     if time is not None:
         if kind_of(row[time]) == kinds[time]:
             return True
-        if vocabulary.role(row[time])[0] == "time":  # a header whose assets have numbers for names
+        # A header whose assets have numbers for names, or a day that has only a time so far.
+        if vocabulary.role(row[time])[0] == "time" or kind_of(row[time]) == "clock":
             return False
     names = [cell.strip() for cell in row if cell.strip()]
     if len(names) > 1 and names == [str(number) for number in range(len(names))]:

@@ -1,6 +1,7 @@
 """What each column means: by its name where that is known, and else by the shape of its values."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -31,15 +32,21 @@ class Layout:
     symbol: int | None
     stamped_at_close: bool
     names: list[str]
+    note: str | None = None
 
 
 def understand(sample: Sample, style: numbers.Style, price_column: str | None) -> Layout:
     return _Reader(sample, style).layout(price_column)
 
 
+def all_assets(names: list[str]) -> Layout:
+    return Layout("closes", [Price(name, i, i) for i, name in enumerate(names)], None, None, None, False, names)
+
+
 class _Reader:
     def __init__(self, sample: Sample, style: numbers.Style) -> None:
         self.sample, self.style = sample, style
+        self.note: str | None = None
         width = len(sample.kinds)
         self.names = ((sample.header or []) + [""] * width)[:width]
         self.roles = [vocabulary.role(name) for name in self.names]
@@ -54,7 +61,9 @@ class _Reader:
         symbol = self._symbol()
         kind, prices = self._chosen(price_column) if price_column else self._by_name() or self._by_shape(symbol)
         symbols = [price.symbol for price in prices]
-        if twice := next((name for name in symbols if symbols.count(name) > 1), None):
+        if shapes.are_returns({p.bid: self._floats(self.sample.column(p.bid)) for p in prices[:20]}):
+            raise InputError("holds what look like returns, and not prices; compound them into prices first")
+        if twice := next((name for name, count in Counter(symbols).items() if count > 1), None):
             raise InputError(f"has two columns for {twice}")
         clock = self.sample.kinds.index("clock") if "clock" in self.sample.kinds else None
         if self.time is None and (clock is not None or symbol is not None or kind == "trades"):
@@ -64,7 +73,9 @@ class _Reader:
             if ":" in dates[0] or (self.sample.kinds[self.time] == "epoch" and len(dates[0].strip()) != 8):
                 clock = None  # the column of times is complete by itself
         names = [name or f"column {index + 1}" for index, name in enumerate(self.names)]
-        return Layout(kind, prices, self.time, clock, None if symbols[0] else symbol, self.stamped_at_close, names)
+        return Layout(
+            kind, prices, self.time, clock, None if symbols[0] else symbol, self.stamped_at_close, names, self.note
+        )
 
     def _named(self, role: str, among: list[int]) -> list[int]:
         """The columns with the best name for the role."""
@@ -138,6 +149,10 @@ class _Reader:
 
     def _by_name(self) -> tuple[Kind, list[Price]] | None:
         closes, bids, asks, lasts = (self._named(role, self.numeric) for role in ("close", "bid", "ask", "price"))
+        if adjusted := self._named("adjusted", self.numeric):
+            if closes or lasts:
+                self.note = f"its prices are those of {self.names[adjusted[0]]}, which allows for splits and dividends"
+            closes = adjusted
         roles = {role for role, _ in self.roles}
         if bids and asks and not closes:
             return "quotes", [Price(None, bids[0], asks[0])]
@@ -172,9 +187,11 @@ class _Reader:
     def _by_shape(self, symbol: int | None) -> tuple[Kind, list[Price]]:
         header, values = self.sample.header, self._values()
         narrow = len(self.sample.kinds) <= 16 and (self.time is not None or bool(header))
-        close = shapes.candle_close(values, must_chain=bool(header) and symbol is None) if narrow else None
-        if close is not None:
-            return "candles", [Price(None, close, close)]
+        if narrow and (found := shapes.candles(values, surely=not header or symbol is not None)):
+            if found.close is None:
+                either = " or ".join(self.names[index] or f"column {index + 1}" for index in found.ends)
+                raise InputError(f"holds candles, whose close may be {either}; {_NAME_IT}")
+            return "candles", [Price(None, found.close, found.close)]
         if sum(role in ("range", "bid", "ask") for role, _ in self.roles) * 4 >= len(self.numeric) > 0:
             raise InputError(f"has no column of closes, nor both a bid and an ask; {_NAME_IT}")
         assets = [index for index in self.numeric if self._may_be_prices(index)]

@@ -5,8 +5,11 @@ import re
 import unicodedata
 from typing import Literal
 
+import msgspec
+
 Style = Literal["point", "comma"]
 
+_floats = msgspec.json.Decoder(list[float | None])
 _MISSING = {"", "-", "--", "—", "null", "none", "nil", "nan", "na", "n/a", "n.a.", "<na>", "\\n"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 _CURRENCY = "$€£¥₩₹₽₿ "
@@ -55,11 +58,11 @@ def price(cell: str, style: Style) -> float | None:
 
 def plain_prices(cells: list[str]) -> list[float | None] | None:
     """A whole row at once, if each cell is empty or a plain positive number, as nearly all are."""
-    text = ",".join(cells)
-    if text.encode().translate(None, b"0123456789.,e+-") or text.count("-") != text.count("e-"):
+    text = f",{','.join(cells)},"
+    if text.encode().translate(None, b"0123456789.,e+-") or ",-" in text:
         return None
-    try:
-        values = [float(cell) if cell else None for cell in cells]
-    except ValueError:
+    try:  # as JSON, which is read several times quicker than by `float`
+        values = _floats.decode(f"[{text.replace(',,', ',null,').replace(',,', ',null,')[1:-1]}]")
+    except msgspec.DecodeError:
         return None
-    return None if math.inf in values else values
+    return values if len(values) == len(cells) else None

@@ -2,36 +2,65 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from statistics import median
+from itertools import combinations, pairwise, permutations, product
+from statistics import mean, median, pstdev
+from typing import NamedTuple
 
 Values = Mapping[int, Sequence[float]]
 """For each numeric column, its sampled values, oldest first."""
 
-# Where open, high, low and close stand among four neighbouring columns, in the orders that exports use.
-_CANDLE_ORDERS = [(0, 1, 2, 3), (1, 2, 3, 0), (0, 2, 3, 1), (2, 1, 0, 3), (3, 1, 2, 0)]
+_MOST_COLUMNS = 12
+_ENOUGH_ROWS = 3
 
 
-def candle_close(values: Values, must_chain: bool) -> int | None:
-    """The close among four columns that behave as a candle's.
+class Candles(NamedTuple):
+    ends: tuple[int, int]
+    """The open and the close, in the file's order."""
+    close: int | None
+    """None if the values do not tell which of the two it is."""
 
-    With `must_chain`, each open must also follow on from the close before, which four assets never do.
+
+def candles(values: Values, surely: bool) -> Candles | None:
+    """Four columns that behave as a candle's: two bound the others in every row, and those two cross each other.
+
+    Assets at different price levels are bounded too, but keep their order and their distance. Unless the file is
+    `surely` of one asset, that is ruled out.
     """
-    for start in values:
-        if not all(start + offset in values for offset in range(4)):
+    columns = list(values)[:_MOST_COLUMNS]
+    fours = sorted(combinations(columns, 4), key=lambda four: four[3] - four[0])
+    for four, (high, low) in product(fours, dict.fromkeys([(1, 2), (2, 3), (1, 0), *permutations(range(4), 2)])):
+        first, second = (four[place] for place in range(4) if place not in (high, low))
+        rows = list(zip(values[four[low]], values[first], values[second], values[four[high]], strict=True))
+        if not rows or sum(0 < lo <= min(a, b) and max(a, b) <= hi for lo, a, b, hi in rows) < 0.9 * len(rows):
             continue
-        fits: list[tuple[float, int, int]] = []
-        for order in _CANDLE_ORDERS:
-            opens, highs, lows, closes = (values[start + offset] for offset in order)
-            rows = list(zip(opens, highs, lows, closes, strict=True))
-            if rows and sum(low <= min(o, c) and max(o, c) <= high for o, high, low, c in rows) >= 0.9 * len(rows):
-                gap = sum(abs(o - c) for o, c in zip(opens[1:], closes, strict=False))
-                moves = sum(abs(b - a) for a, b in pairwise(closes))
-                if not must_chain or gap < 0.5 * moves:
-                    fits.append((gap if gap < 0.5 * moves else math.inf, len(fits), start + order[3]))
-        if fits:
-            return min(fits)[2]
+        # A candle's open follows on from the close before it, more closely than its close does from the open before.
+        forward, backward = (sum(abs(y[i] - x[j]) for x, y in pairwise(rows)) for i, j in ((1, 2), (2, 1)))
+        moves = sum(abs(y[1] - x[1]) + abs(y[2] - x[2]) for x, y in pairwise(rows)) / 2
+        chained = min(forward, backward) < 0.5 * moves
+        ranges = sum(hi - lo for lo, _, _, hi in rows) / len(rows)
+        level = sum(row[0] for row in rows) / len(rows)
+        tight = len(rows) >= _ENOUGH_ROWS and ranges * (len(rows) - 1) < 6 * moves and ranges < 0.5 * level
+        if not (chained or tight or (surely and four[3] - four[0] == 3 and ranges < 10 * level)):
+            continue
+        if min(forward, backward) < (0.5 if chained else 0.8) * max(forward, backward) and (chained or len(rows) > 30):
+            return Candles((first, second), second if forward < backward else first)
+        # With overnight gaps only the order tells: the close comes last, unless the high and the low do.
+        return Candles((first, second), four[3] if {high, low} == {1, 2} or (high, low) == (1, 0) else None)
     return None
+
+
+def are_returns(values: Values) -> bool:
+    """Changes about zero, or factors about one that forget their past as no price does."""
+    cells = [value for column in values.values() for value in column]
+    if cells and sum(value < 0 for value in cells) >= max(0.15 * len(cells), 2):
+        return True
+    long = [column for column in values.values() if len(column) >= 30 and pstdev(column) > 2e-3 * abs(mean(column))]
+    return len(long) == len(values) > 0 and all(
+        abs(median(column) - 1) < 0.01
+        and len(set(column)) > len(column) / 3
+        and mean((b - a) ** 2 for a, b in pairwise(column)) > 1.3 * pstdev(column) ** 2
+        for column in long
+    )
 
 
 def is_counter(column: Sequence[float]) -> bool:

@@ -4,7 +4,7 @@ import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath
@@ -16,6 +16,7 @@ LARGEST_UNPACKED = 16 << 30
 HIGHEST_RATIO = 200
 _RATIO_APPLIES_FROM = 8 << 20
 _SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".feather", ".arrow", ".parquet", ".gz", ".zip"}
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,21 @@ class Source:
             raise InputError(f"{self} cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """A table that a program hands over. Its header is known, and its rows count from 0."""
+
+    label: str
+    header: list[list[str]]
+    rows: Callable[[], Iterator[list[str]]]
+    only_prices: bool = False
+    """Every column is an asset."""
+    name = PurePath("prices")
+
+    def __str__(self) -> str:
+        return self.label
+
+
 class _Metered(io.RawIOBase):
     def __init__(self, source: Source, file: gzip.GzipFile, packed: int) -> None:
         self._source, self._file, self._packed, self._count = source, file, packed, 0
@@ -72,9 +88,12 @@ def _check_size(source: Source, unpacked: int, packed: int) -> None:
         raise InputError(f"{source} unpacks to over {HIGHEST_RATIO} times its size, the limit; unpack it first")
 
 
-def find_sources(paths: Sequence[Path]) -> list[Source]:
-    sources = []
+def find_sources(paths: Sequence[Path | InMemory]) -> list[Source | InMemory]:
+    sources: list[Source | InMemory] = []
     for path in paths:
+        if isinstance(path, InMemory):
+            sources.append(path)
+            continue
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
         if not (path.is_file() or path.is_dir()):
@@ -84,7 +103,7 @@ def find_sources(paths: Sequence[Path]) -> list[Source]:
             files = sorted(f for f in path.rglob("*") if f.is_file() and _holds_prices(f.relative_to(path)))
         found = [source for file in files for source in _members(file)]
         if not found:
-            raise InputError(f"{path} holds no price file (CSV, JSON, feather or Parquet; save a spreadsheet as CSV)")
+            raise InputError(f"{path} holds no price file (CSV, JSON, a workbook, feather or Parquet)")
         sources += found
     return list(dict.fromkeys(sources))
 
@@ -96,9 +115,16 @@ def _members(path: Path) -> list[Source]:
                 raise InputError(f"{path} is not a whole zip archive")
             return [Source(path)]
         with zipfile.ZipFile(path) as archive:
+            if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):  # a workbook, whatever its name
+                _check_size(Source(path), sum(info.file_size for info in archive.infolist()), path.stat().st_size)
+                return [Source(path)]
             return [Source(path, name) for name in sorted(archive.namelist()) if _holds_prices(PurePath(name))]
 
 
 def _holds_prices(name: PurePath) -> bool:
-    hidden = any(part.startswith((".", "__MACOSX")) for part in name.parts)
-    return name.suffix.lower() in _SUFFIXES and not hidden and name.stem.lower() not in ("readme", "license")
+    hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in name.parts)
+    return (
+        name.suffix.lower() in (*_SUFFIXES, *WORKBOOKS)
+        and not hidden
+        and name.stem.lower() not in ("readme", "license")
+    )

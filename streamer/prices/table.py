@@ -4,19 +4,20 @@ import codecs
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 
 import msgspec
 
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
 from streamer.prices import header, numbers, stamps, vocabulary
-from streamer.prices.layout import understand
+from streamer.prices.layout import all_assets, understand
 from streamer.prices.rows import MOST_COLUMNS, Row, Rows
-from streamer.prices.sources import Source
+from streamer.prices.sources import InMemory, Source
+from streamer.prices.spacing import Spacing, evened
 from streamer.runtime.text import LEGACY_ENCODING
 from streamer.times import DAY, MINUTE, SECOND
 
@@ -36,7 +37,9 @@ class Hints:
 
 
 class Table:
-    def __init__(self, source: Source, hints: Hints) -> None:
+    interval: int
+
+    def __init__(self, source: Source | InMemory, hints: Hints) -> None:
         self.source, self._hints = source, hints
         self.notes: list[str] = []
         try:
@@ -57,17 +60,44 @@ class Table:
     def _survey(self) -> None:
         first_rows = [cells for _, cells in islice(self._rows, _SAMPLE_ROWS)]
         try:
-            self._sample = sample = header.split(first_rows)
+            if isinstance(self.source, InMemory):
+                sample = header.of_a_frame(self.source.header, first_rows[len(self.source.header) :])
+            else:
+                sample = header.split(first_rows)
+            self._sample = sample
         except InputError as error:
             raise InputError(f"{self.source} {error}") from None
-        self._style = self._hints.decimal or self._decimal_style()
+        self._style = self._hints.decimal or ("point" if self._rows.typed else self._decimal_style())
         try:
-            self.layout = understand(sample, self._style or "point", self._hints.price_column)
+            if isinstance(self.source, InMemory) and self.source.only_prices:
+                self.layout = all_assets(self.source.header[0])
+            else:
+                self.layout = understand(sample, self._style or "point", self._hints.price_column)
         except InputError as error:
             raise InputError(f"{self.source} {error}") from None
+        self._account_for_the_rest()
         self._order = self._hints.date_order or self._date_order()
         self._own_symbol = vocabulary.symbol_from_path(self.source.name)
+        self._names = [price.symbol or self._own_symbol for price in self.layout.prices]
+        self._bid_columns = [price.bid for price in self.layout.prices]
         self._measure()
+
+    def _account_for_the_rest(self) -> None:
+        """Says what was chosen or passed over, where that could change a result."""
+        layout, sample = self.layout, self._sample
+        self.notes += [f"{self.source}: {layout.note}"] if layout.note else []
+        for row in sample.above:
+            if layout.time is not None and layout.time < len(row) and header.kind_of(row[layout.time]) == "clock":
+                self.notes.append(
+                    f'{self.source}: the row at "{row[layout.time]}" has no date: skipped as an unfinished day'
+                )
+        if isinstance(self.source, InMemory) and layout.kind == "closes":
+            for index, name in enumerate(layout.names):
+                if sample.kinds[index] == "text" and not vocabulary.role(name)[0] and not self.source.only_prices:
+                    place, cell = next(
+                        (n, c) for n, c in enumerate(sample.column(index)) if header.kind_of(c) == "text"
+                    )
+                    raise InputError(f'{self.source}, row {place}, {name}: "{cell[:40]}" is not a price')
 
     def _data(self) -> Iterator[Row]:
         return islice(self._rows, len(self._sample.above), None)
@@ -79,7 +109,17 @@ class Table:
             for cell in (cells[index] for index in columns if index < len(cells)):
                 if not cell.isdecimal() and len(styles := numbers.styles_of(cell)) == 1:
                     return styles[0]
-        return None
+        return "point" if self._is_metatrader() else None
+
+    def _is_metatrader(self) -> bool:
+        """It writes candles with a column more than it names, and always a decimal point."""
+        names, rows = self._sample.header or [], self._sample.data
+        candles = sum(vocabulary.role(name)[0] in ("range", "close") for name in names) == 4
+        return (
+            candles
+            and self._rows.delimiter != ","
+            and all(len(row) == len(names) + 1 and row[-1].isdecimal() and "," not in "".join(row) for row in rows)
+        )
 
     def _date_order(self) -> stamps.DateOrder | None:
         """The first date that can be read only one way decides."""
@@ -105,6 +145,7 @@ class Table:
         """Each row of data with its time and its number. Rows with no time count as days from 1970."""
         at, clock, width = self.layout.time, self.layout.clock, len(self._sample.kinds)
         named = len("\0".join(self._sample.header or ()).rstrip("\0").split("\0")) if self._sample.header else width
+        named += self._is_metatrader()
         needed = max(max(max(price[1:]) for price in self.layout.prices), at or 0, self.layout.symbol or 0, clock or 0)
         for count, (number, cells) in enumerate(self._data()):
             try:
@@ -124,6 +165,8 @@ class Table:
 
     def _is_furniture(self, cells: list[str]) -> bool:
         """A footer, a row of totals, or the header again where files were joined."""
+        if isinstance(self.source, InMemory):
+            return False
         if not any(c.isdigit() for cell in cells for c in cell) or cells in self._sample.above:
             return True
         label = vocabulary.words(next(cell for cell in cells if cell.strip()))
@@ -134,7 +177,8 @@ class Table:
         symbols: dict[str, None] = {}
         early: list[tuple[str, int]] = []
         self.count, self.in_order, grain = 0, True, 0
-        self.first = self.last = previous = 0
+        self.first = self.last = previous = closest = 0
+        spacing = Spacing()
         for time, number, cells in self._stamped():
             symbol = "" if at is None else vocabulary.symbol_in(cells[at])
             if symbol not in symbols:
@@ -146,20 +190,40 @@ class Table:
                 self.first = self.last = previous = time
             if self.count < _SAMPLE_TIMES:
                 early.append((symbol, time))
+            if self.count and (self.count == 1 or time - previous < closest):
+                closest = time - previous
             self.count += 1
             self.in_order &= time >= previous
+            if self.in_order:
+                spacing.add(time, self._present(cells))
             self.first, self.last = min(self.first, time), max(self.last, time)
             grain, previous = math.gcd(grain, time - previous), time
         if not self.count:
             raise InputError(f"{self.source} has no rows of prices")
-        named = [price.symbol or self._own_symbol for price in self.layout.prices]
-        self.symbols = named if at is None else list(symbols)
+        self.symbols = self._names if at is None else list(symbols)
         self.mean_gap = (self.last - self.first) * len(symbols) // max(self.count - len(symbols), 1)
         self._spacing([b[1] - a[1] for a, b in pairwise(sorted(early)) if a[0] == b[0]], grain)
+        self.longer: dict[Hashable, list[list[int]]] = {}
+        """By symbol, the stretches in which candles are longer than `interval`."""
+        if self.interval and self.layout.time is not None and not self.layout.stamped_at_close:
+            if not self.in_order:
+                spacing = Spacing()
+                for time, _, cells in self._sorted():
+                    spacing.add(time, self._present(cells))
+            finest = spacing.finest()
+            self.interval = finest if 0 < 2 * finest <= self.interval else self.interval
+            self.longer = spacing.longer_than(self.interval)
+        self.row_a_period = at is None and not self.longer and 0 < self.interval <= closest
+        """Each row has every symbol, and a period to itself."""
+
+    def _present(self, cells: list[str]) -> list[str]:
+        if self.layout.symbol is not None:
+            return [vocabulary.symbol_in(cells[self.layout.symbol])]
+        return list(compress(self._names, map(cells.__getitem__, self._bid_columns)))
 
     def _spacing(self, gaps: list[int], grain: int) -> None:
         """Sets `interval`, the length of a candle or 0, and `settled`: whether a row is a close, not a tick."""
-        kind = self.layout.kind
+        kind, gaps = self.layout.kind, list(map(evened, gaps))
         usual, times = max(Counter(filter(None, gaps)).items(), key=lambda g: (g[1], -g[0]), default=(0, 0))
         even = usual >= SECOND and times >= max(0.4 * sum(map(bool, gaps)), min(len(gaps), 2))
         snapshots = kind != "trades" and 0 not in gaps and (even or (kind == "prices" and self.mean_gap >= MINUTE))
@@ -167,27 +231,28 @@ class Table:
         self.interval = 0
         if self.settled:
             self.interval = usual if even else grain if grain >= MINUTE else 0
-            if 28 * DAY <= min(filter(None, gaps), default=0) <= 31 * DAY:
-                self.interval = 28 * DAY  # months: no two of them share a period of four weeks
 
     def ticks(self) -> Iterator[tuple[int, int, list[Tick]]]:
         """In time order: each row's own stamp, its number, and its prices."""
-        at, settled = self.layout.symbol, self.settled
-        symbols = [price.symbol or self._own_symbol for price in self.layout.prices]
-        bid_columns = [price.bid for price in self.layout.prices]
+        settled = self.settled
+        for time, number, symbols, bids, asks in self.values():
+            row = zip(symbols, bids, asks, strict=False)
+            yield time, number, [Tick(s, b, a, None, settled) for s, b, a in row if b is not None and a is not None]
+
+    def values(self) -> Iterator[tuple[int, int, list[str], list[float | None], list[float | None]]]:
+        """As `ticks`, but with the row's symbols, bids and asks as lists."""
+        at, symbols, bid_columns = self.layout.symbol, self._names, self._bid_columns
         ask_columns = [price.ask for price in self.layout.prices]
+        sided = ask_columns != bid_columns
         for time, number, cells in self._stamped() if self.in_order else self._sorted():
             try:
                 bids = self._prices(number, cells, bid_columns)
-                asks = bids if ask_columns == bid_columns else self._prices(number, cells, ask_columns)
+                asks = self._prices(number, cells, ask_columns) if sided else bids
             except InputError:
                 if self.layout.time is None and self._is_furniture(cells):
                     continue
                 raise
-            if at is not None:
-                symbols = [vocabulary.symbol_in(cells[at])]
-            row = zip(symbols, bids, asks, strict=False)
-            yield time, number, [Tick(s, b, a, None, settled) for s, b, a in row if b is not None and a is not None]
+            yield time, number, symbols if at is None else [vocabulary.symbol_in(cells[at])], bids, asks
 
     def _prices(self, number: int, cells: list[str], columns: list[int]) -> list[float | None]:
         if self._style == "point" and (plain := numbers.plain_prices([cells[column] for column in columns])):
@@ -198,7 +263,8 @@ class Table:
                 values.append(numbers.price(cells[column], self._style or self._undecided_style(cells[column])))
             except ValueError as error:
                 where = f"{self.source}, row {number}, {self.layout.names[column]}"
-                raise InputError(f'{where}: "{cells[column][:40]}" {error}') from None
+                when = f" (at {cells[self.layout.time]})" if self._rows.typed and self.layout.time is not None else ""
+                raise InputError(f'{where}: "{cells[column][:40]}" {error}{when}') from None
         return values
 
     def _undecided_style(self, cell: str) -> numbers.Style:

@@ -11,7 +11,8 @@ _ROLES = {
     "snappedat ts t period day datum fecha data дата index",
     "close_time": "closetime timeclose endtime",
     "symbol": "symbol ticker pair market instrument instrumentid productid asset coin code slug name",
-    "close": "close closeprice closingprice closelast schluss schlusskurs cierre cloture закрытие adjclose",
+    "close": "close closeprice closingprice closelast schluss schlusskurs cierre cloture закрытие",
+    "adjusted": "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjcloseprice adjusted",
     "bid": "bid bidprice bestbid bestbidprice bidpx bids0price",
     "ask": "ask askprice bestask bestaskprice askpx asks0price offer",
     "price": "price last lastprice tradeprice px mid midprice zuletzt dernier ultimo kurs preis precio prix цена "
@@ -29,6 +30,7 @@ QUOTES = tuple(_QUOTES.split())
 _COIN_NAMES = {"BITCOIN CASH": "BCH", "ETHEREUM CLASSIC": "ETC", "BITCOIN": "BTC", "ETHEREUM": "ETH"}
 _COIN_NAMES |= {"SOLANA": "SOL", "CARDANO": "ADA", "DOGECOIN": "DOGE", "LITECOIN": "LTC", "RIPPLE": "XRP"}
 _NOT_A_NAME = re.compile(r"\d+(?:[MHDWS]|MIN)?|HISTORICAL|DATA|PRICES?|DAILY|HOURLY|COINMARKETCAP|CSV|[DH]")
+_A_TIME = re.compile(r"(?:19[7-9]|20[0-3])\d(?:0[1-9]|1[0-2])?|0\d\d")
 
 
 def words(label: str) -> list[str]:
@@ -38,7 +40,7 @@ def words(label: str) -> list[str]:
 
 
 def role(label: str) -> tuple[str, int]:
-    return ROLE_OF.get("".join(words(label)), ("", 0))
+    return ROLE_OF.get("".join(words(re.sub(r"^\d+[a-z]?\. ", "", label))), ("", 0))  # "4. close"
 
 
 @lru_cache(maxsize=16384)
@@ -53,6 +55,10 @@ def is_pair(text: str) -> bool:
 def symbol_from_path(path: PurePath) -> str:
     """BTCUSDT-1h-2021-10.csv is BTCUSDT, XRP_ETH-5m.feather is XRP/ETH, and ETHUSD/2021.csv is ETHUSD."""
     stems = [re.sub(r"(\.[A-Z]{2,7})+$", "", part.upper()) for part in (path.name, path.parent.name)]
+    # A year or a date is a part of what the folder names. Any other long number is a ticker.
+    ticker = re.fullmatch(r"(\d{3,6})(?:[\W_].*)?", stems[0])
+    if ticker and not _A_TIME.fullmatch(ticker[1]) and not any(map(is_pair, re.split(r"[\W_]+", stems[0]))):
+        return ticker[1]
     for stem in stems:
         parts = re.findall(r"([^\W_]+)([\W_]*)", stem)
         names = [word for word, _ in parts if not _NOT_A_NAME.fullmatch(word)]

@@ -1,6 +1,5 @@
 """`streamer download`: candles into a CSV that `backtest` reads, and that a later run carries on."""
 
-import asyncio
 import csv
 import os
 from collections.abc import Callable, Sequence
@@ -9,19 +8,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
-import structlog
-
-from streamer.errors import FeedError, InputError, describe
-from streamer.feeds.history import pages
+from streamer.errors import FeedError, InputError
+from streamer.feeds.history import pages, patiently
 from streamer.feeds.loading import list_instruments
 from streamer.market.adapter import Adapter
-from streamer.runtime.backoff import Backoff
 from streamer.times import MILLISECOND, format_duration, from_datetime, rfc3339
 
-log = structlog.get_logger()
-
 _HEADER = ["time", "symbol", "interval", "open", "high", "low", "close", "volume"]
-_TRIES = 5
 
 
 @dataclass
@@ -31,8 +24,12 @@ class Span:
     candles: int = 0
     first: int = 0
     last: int = 0
+    hole: tuple[int, int] = (0, 0)
+    """The opening times of the two neighbouring candles that are furthest apart."""
 
     def add(self, time: int) -> None:
+        if self.candles and time - self.last > self.hole[1] - self.hole[0]:
+            self.hole = self.last, time
         self.first, self.last = (min(self.first, time), max(self.last, time)) if self.candles else (time, time)
         self.candles += 1
 
@@ -62,27 +59,32 @@ async def download(
         on_progress(symbol, 1.0)
 
     try:
-        await list_instruments(adapter, symbols, symbols)
+        await patiently(lambda: list_instruments(adapter, symbols, symbols))
         with path.open("a", newline="", encoding="utf-8") as file:
             if not file.tell():
                 csv.writer(file).writerow(_HEADER)
             for symbol in symbols:
-                span = spans.setdefault(symbol, Span())
-                backoff, failures = Backoff(0.5, 30.0), 0
-                while True:
-                    before = span.candles
-                    try:
-                        await fetch(symbol, span, file)
-                        break
-                    except (FeedError, TimeoutError) as error:
-                        failures = 1 if span.candles > before else failures + 1
-                        if failures == _TRIES:
-                            raise FeedError(f"{describe(error)}. Run the same command again to carry on") from None
-                        log.warning("a page failed; trying again", error=describe(error))
-                        await asyncio.sleep(max(backoff.delay(), min(getattr(error, "retry_after", 0), 120)))
+                await fetch(symbol, spans.setdefault(symbol, Span()), file)
+    except FeedError as error:
+        raise FeedError(f"{error}. Run the same command again to carry on") from None
     finally:
         await adapter.close()
     return {symbol: spans[symbol] for symbol in symbols}
+
+
+def notes(spans: dict[str, Span], period: int, since: int) -> list[str]:
+    found = [
+        f"{symbol} has a gap of {(span.hole[1] - span.hole[0]) // period - 1:,} candles, from "
+        f"{rfc3339(span.hole[0] + period)} to {rfc3339(span.hole[1])}: the venue has none, or keeps only its newest"
+        for symbol, span in spans.items()
+        if span.hole[1] - span.hole[0] > period
+    ]
+    if late := [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]:
+        why = (
+            "the venue has nothing older, or the file was begun from a later date, and a download only adds to its end"
+        )
+        found.append(f"{', '.join(late)} starts after --since: {why}")
+    return found
 
 
 def _already_there(path: Path, interval: str) -> dict[str, Span]:

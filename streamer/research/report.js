@@ -5,6 +5,18 @@ const each = (key, line) => runs.map((run, index) => curve(run.label, run.x, run
 const chosen = document.getElementById("chosen");
 chosen.append(...runs.map((run, index) => new Option(run.label, index)));
 
+function drawMonths(months) {
+  document.getElementById("months-card").hidden = !timed;
+  if (!timed) return;
+  const years = [...new Set(months.map(([month]) => month.slice(0, 4)))];
+  const z = years.map(() => Array(12).fill(null));
+  for (const [month, change] of months) z[years.indexOf(month.slice(0, 4))][month.slice(5) - 1] = change;
+  const x = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+  const text = z.map((row) => row.map((change) => (change === null ? "" : `${(100 * change).toFixed(Math.abs(change) < 0.1 ? 1 : 0)}%`)));
+  draw("months", [heat(x, years, z, text, { zmin: -0.3, zmax: 0.3 })],
+    { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: 12 }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
+}
+
 function drawAll() {
   const [first] = runs;
   const ends = runs.flatMap((run) => run.wealth).filter((value) => value > 0);
@@ -20,13 +32,17 @@ function drawAll() {
     curve("Uniform", first.x, first.uniform, BENCHMARK, { width: 1.2, dash: "dot" }),
   ], { xaxis, yaxis: { ...scale, hoverformat: ".4g" } });
   draw("drawdown", each("drawdown", { width: 1.3 }), { xaxis, yaxis: { tickformat: ".1~%" } });
-  draw("costs", each("fees"), { xaxis, yaxis: { exponentformat: "power", minexponent: 6, separatethousands: true, rangemode: "tozero", hoverformat: ",.4~r" } });
+  draw("costs", [...each("fees"), ...each("slippage", { dash: "dot" }).map((trace) => ({ ...trace, showlegend: false, name: `${trace.name}, slippage` }))], { xaxis, yaxis: { exponentformat: "power", minexponent: 6, separatethousands: true, rangemode: "tozero", hoverformat: ",.4~r" } });
 
   const run = runs[chosen.value];
   const shade = (name, index) => (name === "cash" ? "#cbd2dc" : name.endsWith(" others") ? BENCHMARK : `hsl(${(215 + index * 137.5) % 360},58%,${index % 2 ? 50 : 64}%)`);
   draw("weights", run.weights.map(([name, y], index) =>
     curve(name, run.x, y, shade(name, index), { width: 0 }, { stackgroup: "all", fillcolor: shade(name, index) })),
   { xaxis, yaxis: { tickformat: ".0%", hoverformat: ".2%", range: [0, 1] }, hovermode: run.weights.length > 14 ? "closest" : "x unified" });
+  drawMonths(run.months);
+  const gains = run.contributions.map(([, gain]) => gain);
+  draw("contributions", [{ type: "bar", x: run.contributions.map(([name]) => label(name)), y: gains, marker: { color: gains.map((gain) => (gain < 0 ? LOSS : GAIN)) } }],
+    { showlegend: false, hovermode: "closest", xaxis: { type: "category", tickangle: "auto", nticks: 40 }, yaxis: { hoverformat: ",.4~r" } });
   document.getElementById("regret-title").textContent = `Regret of ${run.label}${run.regret.length ? "" : ": infinite, as it lost everything"}`;
   const [low, high] = [0, 1].map((end) => run.regret.map((point) => point[end]));
   draw("regret", [...band(run.x, low, high), curve("Exact, at the end", run.x.slice(-1), [run.final_regret], PALETTE[0], {}, { mode: "markers", marker: { size: 9, color: PALETTE[0] } })],

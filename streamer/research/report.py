@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.market.alerts import listing
 from streamer.messages import encode
-from streamer.research.summary import Summary
+from streamer.research.summary import Summary, terms
 from streamer.research.tally import Tally
 from streamer.times import DAY, rfc3339
 from streamer.web.charts import STATIC, plotly_script
@@ -20,32 +20,48 @@ _MOST_BANDS = 30
 
 
 def render(summary: Summary, tallies: Sequence[Tally], inputs: Sequence[str]) -> str:
-    here, timed = Path(__file__).parent, summary.period is not None
-    headings, rows = summary.table()
+    timed = summary.period is not None
     runs = [{**_run(t, timed), "final_regret": r.regret} for t, r in zip(tallies, summary.results, strict=True)]
-    data = encode({"timed": timed, "runs": runs})
-    return Template((here / "report.html").read_text("utf-8")).substitute(
-        inputs=escape(listing(inputs)),
+    return page(
+        "report",
+        {"timed": timed, "runs": runs},
+        heading=escape(f"Backtest of {listing(inputs)}"),
         badge="SIMULATED" if summary.simulated else "PAPER",
         title=escape(summary.title()),
-        headings=_tags("th", headings),
-        rows="".join(f"<tr>{_tags('td', row)}</tr>" for row in rows),
-        footnotes=_tags("li", summary.footnotes()),
-        assumptions=_tags("li", _assumptions(summary)),
-        data=data.decode().replace("<", "\\u003c"),
-        theme=(STATIC / "theme.css").read_text("utf-8"),
-        plotly=plotly_script().read_text("utf-8"),
-        scripts=(STATIC / "charts.js").read_text("utf-8") + (here / "report.js").read_text("utf-8"),
+        table=table(*summary.table()),
+        footnotes=tags("li", [*summary.footnotes(), *summary.notes]),
+        assumptions=tags("li", _assumptions(summary)),
     )
 
 
-def _tags(tag: str, texts: Iterable[str]) -> str:
+def page(name: str, data: object, **parts: str) -> str:
+    """The cards of `name`.html, drawn by `name`.js from `data`. `parts` are HTML."""
+    here = Path(__file__).parent
+    return Template((here / "page.html").read_text("utf-8")).substitute(
+        parts,
+        cards=Template((here / f"{name}.html").read_text("utf-8")).substitute(parts),
+        data=encode(data).decode().replace("<", "\\u003c"),
+        theme=(STATIC / "theme.css").read_text("utf-8"),
+        plotly=plotly_script().read_text("utf-8"),
+        scripts=(STATIC / "charts.js").read_text("utf-8") + (here / f"{name}.js").read_text("utf-8"),
+    )
+
+
+def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    body = "".join(f"<tr>{tags('td', row)}</tr>" for row in rows)
+    return f"<table><thead><tr>{tags('th', headings)}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def tags(tag: str, texts: Iterable[str]) -> str:
     return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 
 def _run(tally: Tally, timed: bool) -> dict[str, Any]:
     points = tally.points
-    series = {key: [getattr(point, key) for point in points] for key in ("wealth", "buy_and_hold", "uniform", "fees")}
+    series = {
+        key: [getattr(point, key) for point in points]
+        for key in ("wealth", "buy_and_hold", "uniform", "fees", "slippage")
+    }
     weights = np.array([point.weights for point in points])
     peaks = weights.max(axis=0)
     order = [int(index) for index in np.argsort(-weights.mean(axis=0), kind="stable") if peaks[index] > 0]
@@ -58,9 +74,20 @@ def _run(tally: Tally, timed: bool) -> dict[str, Any]:
         "x": [rfc3339(point.time) if timed else point.time // DAY for point in points],
         "drawdown": [-point.drawdown for point in points],
         "weights": [(name, values.round(5).tolist()) for name, values in bands],
-        "regret": tally.regret_curves(),
+        "regret": tally.played.brackets([point.rounds for point in points]),
+        "months": [
+            (rfc3339(end - 1)[:7], wealth / before - 1 if before else None)
+            for (end, wealth), before in zip(tally.months.items(), [1.0, *tally.months.values()], strict=False)
+        ],
+        "contributions": _largest(tally.contributions()),
         **series,
     }
+
+
+def _largest(gains: dict[str, float]) -> list[tuple[str, float]]:
+    ranked = sorted(gains.items(), key=lambda gain: -abs(gain[1]))
+    rest = [(f"{len(ranked) - _MOST_BANDS} others", sum(gain for _, gain in ranked[_MOST_BANDS:]))]
+    return sorted(ranked[:_MOST_BANDS] + rest * (len(ranked) > _MOST_BANDS), key=lambda gain: -gain[1])
 
 
 def _assumptions(summary: Summary) -> list[str]:
@@ -71,12 +98,16 @@ def _assumptions(summary: Summary) -> list[str]:
         "The Sharpe ratio takes the risk-free rate as zero. Turnover is one-way, in multiples of the portfolio.",
     ]
     if summary.settings.frictionless:
-        return [summary.costs(), "The portfolio is set to the learner's weights exactly, at every close.", *always]
+        return [
+            terms(summary.settings),
+            "The portfolio is set to the learner's weights exactly, at every close.",
+            *always,
+        ]
     limits = [f"{name} = {value:g}" for name, value in msgspec.structs.asdict(summary.settings.risk).items() if value]
     return [
-        summary.costs(),
-        "An order is decided at a period's close and fills at once and in full, at prices known by then. "
-        "It never moves the market, however large it is.",
+        terms(summary.settings),
+        "An order fills at prices known by its close. Unless a recording has the book, it fills in full and never "
+        "moves the market, however large it is.",
         "Buys fill at the ask and sells at the bid, each moved against us by the slippage. Candles and trades have "
         "no spread, so there the slippage has to stand for it.",
         "A recording keeps the venue's steps and minimum sizes. A price file has none.",

@@ -7,10 +7,14 @@ from typing import Any
 
 from streamer.errors import InputError
 from streamer.market.alerts import Alert
-from streamer.research.tally import Result, Tally
+from streamer.research import rounds
+from streamer.research.backtest import Backtest
+from streamer.research.tally import Result
+from streamer.scoring import lead
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, rfc3339
 
+TOO_SHORT = "a backtest needs prices in two periods or more; give it more, a wider span, or a shorter --period"
 _SHORTEST_YEARLY = 30 * DAY
 
 
@@ -26,14 +30,18 @@ class Summary:
     results: list[Result]
     buy_and_hold: float
     uniform: float
+    benchmarks: dict[str, tuple[float, float | None, float | None, float | None, float]]
+    """Each one's wealth, its three yearly figures and its drawdown."""
     dropped: dict[str, int]
     alerts: Sequence[tuple[int, Alert]]
+    notes: Sequence[str]
 
     def as_json(self) -> dict[str, Any]:
         return {
             "periods": self.periods,
             "assets": len(self.settings.symbols),
             "period": format_duration(self.period) if self.period else None,
+            "delay": self.settings.delay,
             "simulated": self.simulated,
             "results": [asdict(result) for result in self.results],
             "best_crp": self.results[0].best_crp,
@@ -41,6 +49,7 @@ class Summary:
             "uniform": self.uniform,
             "dropped": self.dropped,
             "alerts": [{"time": rfc3339(time), "kind": a.kind, "message": a.message} for time, a in self.alerts],
+            "notes": list(self.notes),
         }
 
     def title(self) -> str:
@@ -53,38 +62,35 @@ class Summary:
         return f"{label}{_counted(len(self.settings.symbols), 'asset')}, {_counted(self.periods, 'period')}{span}"
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        headings = ["Learner", "Wealth", "Annual\nreturn", "Annual\nvol.", "Sharpe", "Max\ndrawdown"]
-        yearly = self.end - self.start >= _SHORTEST_YEARLY  # a few hours say nothing about a year
-        rows = [
-            [
-                result.learner,
-                _figure(result.wealth),
-                _percent(result.annual_return if yearly else None),
-                _percent(result.volatility),
-                "-" if result.sharpe is None or not yearly else f"{result.sharpe:.2f}",
-                _percent(result.max_drawdown),
-                *map(_figure, (result.turnover, result.fees, result.regret)),
-            ]
-            for result in self.results
-        ]
-        return [*headings, "Turnover", "Fees", "Regret"], rows
+        """It leaves out the columns that say nothing: a few hours say nothing about a year."""
+        yearly = self.period is not None and self.end - self.start >= _SHORTEST_YEARLY
+        booked = [cost for cost in ("spread", "impact") if any(getattr(result, cost) for result in self.results)]
+        costs = [] if self.settings.frictionless else ["fees", "slippage", *booked]
 
-    def costs(self) -> str:
-        paper = self.settings.paper
-        if self.settings.frictionless:
-            return "Frictionless: no cost, band, rounding, price check or risk limit."
-        return (
-            f"From {paper.cash:,.15g} in cash, with a fee of {paper.fee * 100:g}%, slippage of "
-            f"{paper.slippage * 100:g}% and a band of {self.settings.rebalance.band * 100:g}%."
-        )
+        def row(label: str, before: float, wealth: float, *figures: float | None) -> list[str]:
+            annual, volatility, sharpe, drawdown = figures
+            of_a_year = [_percent(annual), _percent(volatility), "-" if sharpe is None else f"{sharpe:.2f}"]
+            return [label, figure(wealth), figure(before), *of_a_year * yearly, _percent(drawdown)]
+
+        rows = [
+            row(r.learner, r.wealth_before_costs, r.wealth, r.annual_return, r.volatility, r.sharpe, r.max_drawdown)
+            + [figure(getattr(r, key)) for key in ("turnover", *costs, "regret")]
+            for r in self.results
+        ]
+        for name, figures in self.benchmarks.items():
+            rows.append(row(f"({name})", figures[0], *figures) + ["-"] * (len(costs) + 2))
+        headings = ["Learner", "Wealth", "Before\ncosts", *["Annual\nreturn", "Annual\nvol.", "Sharpe"] * yearly]
+        return [*headings, "Max\ndrawdown", "Turnover", *map(str.capitalize, costs), "Regret"], rows
 
     def footnotes(self) -> list[str]:
         first = self.results[0]
-        best = f", best constant rebalanced portfolio {_figure(first.best_crp)}" if first.best_crp else ""
+        best = f" The best constant rebalanced portfolio ends at {figure(first.best_crp)}." if first.best_crp else ""
         notes = [
-            f"Wealth is final over initial. {self.costs()}",
-            f"With no costs: buy-and-hold {_figure(self.buy_and_hold)}, uniform {_figure(self.uniform)}{best}.",
-            "Regret is that best portfolio's log wealth minus the learner's, before costs.",
+            f"Wealth is final over initial. {terms(self.settings)}",
+            f"The benchmarks, in brackets, pay no costs.{best}",
+            "Regret is the best constant rebalanced portfolio's log wealth minus the learner's, before costs.",
+            *(f"{r.learner} against {first.learner}: {worded(asdict(r))}." for r in self.results[1:]),
+            *[lead.LIMIT] * (len(self.results) > 1),
         ]
         if stuck := [f"{r.learner} {r.stale_share:.1%}" for r in self.results if r.stale_share >= 0.001]:
             notes.append(
@@ -100,17 +106,16 @@ class Summary:
         return rfc3339(time)[:10] if self.end - self.start >= _SHORTEST_YEARLY else rfc3339(time)
 
 
-def summarise(
-    tallies: Sequence[Tally],
-    period: int | None,
-    dropped: Mapping[str, int],
-    alerts: Sequence[tuple[int, Alert]],
-) -> Summary:
-    first = tallies[0]
+def summarise(run: Backtest) -> Summary:
+    first, period = run.tallies[0], run.period
     if not first.rounds:
-        raise InputError("a backtest needs prices in two periods or more; give it more, or a shorter --period")
-    results = [tally.result(period) for tally in tallies]
-    start, end, engine = first.points[0], first.points[-1], first.engine
+        raise InputError(TOO_SHORT)
+    results = [tally.result(period is not None, len(run.tallies) - 1) for tally in run.tallies]
+    start, end, engine, notes = first.points[0], first.points[-1], first.engine, list(run.notes)
+    if len(first.assets) > rounds.MOST_ASSETS:
+        notes.append(
+            f"the best CRP was skipped, as there are over {rounds.MOST_ASSETS:,} assets; the regret is bracketed"
+        )
     return Summary(
         settings=engine.settings,
         simulated=bool(engine.simulated),
@@ -121,20 +126,45 @@ def summarise(
         results=results,
         buy_and_hold=end.buy_and_hold,
         uniform=end.uniform,
-        dropped=dict(dropped),
-        alerts=alerts,
+        benchmarks={
+            name: (curve.wealth, *curve.yearly(first.rounds, first.years), curve.drawdown)
+            for name, curve in first.benchmarks.items()
+        },
+        dropped=dict(run.dropped),
+        alerts=run.alerts,
+        notes=notes,
     )
+
+
+def terms(settings: Settings, with_band: bool = True) -> str:
+    paper = settings.paper
+    when = f"{_counted(settings.delay, 'period')} after" if settings.delay else "at"
+    fills = f"Orders fill {when} the close that they were decided on."
+    if settings.frictionless:
+        return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
+    band = f", a band of {settings.rebalance.band * 100:g}%" * with_band
+    start = f"From {paper.cash:,.15g} in cash{' and the holdings' * bool(paper.holdings)}"
+    return f"{start}, with a fee of {paper.fee * 100:g}%{band} and slippage of {paper.slippage * 100:g}%. {fills}"
+
+
+def worded(figures: Mapping[str, Any]) -> str:
+    """A lead, its verdict and its interval."""
+    low, high = figures["lead_low"], figures["lead_high"]
+    interval = "too few periods for an interval" if low is None else f"95% interval {low:+.3g} to {high:+.3g}"
+    return f"{lead.verdict(low, high)}, with a lead of {figures['lead']:+.3g} in log wealth ({interval})"
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _figure(value: float) -> str:
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
     if not math.isfinite(value):
         return "inf"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
 def _percent(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1%}" if abs(value) < 100 else f"{value * 100:.2g}%"
+    return "-" if value is None else f"{value:.1%}" if abs(value) < 100 else "over 10,000%"

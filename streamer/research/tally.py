@@ -1,20 +1,22 @@
-"""Adds up one learner's run in constant memory. The rounds, which the best CRP needs, go to a temporary file."""
+"""Adds up one learner's run. Unless it is to keep its whole history, that takes constant memory."""
 
 import math
-import tempfile
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from streamer.engine import Engine, Outcome
-from streamer.learners.base import Vector
-from streamer.scoring import best_crp
-from streamer.scoring.regret import RegretBracket
-from streamer.times import DAY
+from streamer.research.rounds import Rounds
+from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
+from streamer.times import DAY, next_month
+from streamer.trading.account import COSTS, ZERO, Fill
+from streamer.vectors import Vector
 
-_BLOCK_ROWS = 2048
+Keep = Literal["ends", "charts", "all"]
+"""The first and last point; enough points to draw; or those and every close and fill."""
 _MOST_POINTS = 1500
 _YEAR = 365.25 * DAY
 
@@ -30,7 +32,7 @@ class Point(NamedTuple):
     drawdown: float
     """The deepest since the sample before."""
     fees: float
-    turnover: float
+    slippage: float
     weights: Vector
 
 
@@ -45,152 +47,189 @@ class Result:
     max_drawdown: float
     turnover: float
     fees: float
+    spread: float
+    impact: float
+    slippage: float
     rebalances: int
     stale_share: float
     """The share of the final equity that is in assets with no price at the end."""
-    regret: float
+    regret: float | None
     regret_low: float
     regret_high: float
     best_crp: float | None
     best_crp_gap: float | None
+    lead: float | None
+    lead_low: float | None
+    lead_high: float | None
+
+
+class Curve:
+    """The figures of one wealth, close by close, from 1."""
+
+    def __init__(self) -> None:
+        self.wealth = self._peak = 1.0
+        self.drawdown = self.recent_drawdown = self._sum = self._squares = 0.0
+
+    def add(self, wealth: float, played: bool) -> None:
+        if played and self.wealth:
+            change = wealth / self.wealth - 1
+            self._sum, self._squares = self._sum + change, self._squares + change * change
+        self.wealth = wealth
+        if wealth > self._peak:
+            self._peak = wealth
+        elif (fall := 1 - wealth / self._peak) > self.recent_drawdown:
+            self.recent_drawdown, self.drawdown = fall, max(self.drawdown, fall)
+
+    def yearly(self, rounds: int, years: float) -> tuple[float | None, float | None, float | None]:
+        """The return, the volatility and the Sharpe ratio."""
+        if not (years > 0 and rounds > 1):
+            return None, None, None
+        mean, a_year = self._sum / rounds, rounds / years
+        volatility = math.sqrt(max(self._squares - rounds * mean * mean, 0.0) / (rounds - 1) * a_year)
+        annual = _exp(math.log(self.wealth) / years) - 1 if self.wealth > 0 else -1.0
+        return annual, volatility, mean * a_year / volatility if volatility else None
 
 
 class Tally:
-    def __init__(self, label: str, assets: Sequence[str], engine: Engine, charted: bool) -> None:
-        """`assets` is every asset of the run: across recordings, an engine may hold only some at a time.
-
-        Unless `charted`, the only points are the first and the last.
-        """
-        self.label, self.assets, self._charted = label, list(assets), charted
+    def __init__(
+        self, label: str, assets: Sequence[str], engine: Engine, keep: Keep, first: "Tally | None" = None
+    ) -> None:
+        """`assets` is every asset of the run: across recordings, an engine may hold only some at a time."""
+        self.label, self.assets, self._keep, self._first = label, list(assets), keep, first
         self.rounds = self.rebalances = 0
         self.points: list[Point] = []
-        self._spool = tempfile.TemporaryFile(buffering=1 << 17)  # noqa: SIM115 (closed by `close`)
-        self._ruined = False
-        self._stride, self._closes = 1, 0
-        self._equity = self._peak = self._first_equity = engine.desk.equity(engine.market.closes) or math.nan
-        self._first_wealths = [wealth or math.nan for wealth in _wealths(engine)]
-        self._first_fees = engine.desk.account.fees
-        self._first_time: int | None = None
-        self._time = 0
-        self._sum = self._squares = self._turnover = self._drawdown = self._recent_drawdown = 0.0
+        self.curve, self.benchmarks = Curve(), {} if first else {"buy-and-hold": Curve(), "uniform": Curve()}
+        self.months: dict[int, float] = {}
+        """The wealth at each month's last close, by the month's end."""
+        self.times, self.equities, self.weights = array("q"), array("d"), array("d")
+        self.fills: list[tuple[int, int, Fill]] = []
+        self.played = Rounds(len(assets))
+        self._lead, self._gap = Lead(), 0.0
+        self._stride, self._closes, self._turnover, self._month_end = 1, 0, 0.0, -(2**63)
+        self._first_time = self._time = 0
         self.follow(engine)
+        self._first_wealths = [wealth or math.nan for wealth in (engine.wealth, *_wealths(engine))]
+        self._first_costs = [getattr(engine.ledger.account, cost) for cost in COSTS]
+        self._first_profits = self._profits()
+        self._held = self._marks = self._gains = np.zeros(len(engine.symbols))
 
     def follow(self, engine: Engine) -> None:
         self.engine = engine
         self._places = None if engine.assets == self.assets else [self.assets.index(a) for a in engine.assets]
 
     def add(self, outcome: Outcome) -> None:
-        self._turnover += outcome.trades.turnover
-        self.rebalances += bool(outcome.trades.fills)
+        engine, trades = self.engine, outcome.trades
+        self._turnover += trades.turnover
+        if trades.fills:
+            self.rebalances += 1
+            if self._keep == "all":
+                self.fills += [(outcome.time, engine.desk.seq, fill) for fill in trades.fills]
         if outcome.relatives is None:
             return
-        equity = self.engine.desk.equity(self.engine.market.closes)
-        self._time = outcome.time
-        if self._first_time is None:
-            self._first_time = outcome.time
+        self._time, equity = outcome.time, engine.equity
         if outcome.played:
             self.rounds += 1
-            change = equity / self._equity - 1 if self._equity else 0.0
-            self._sum, self._squares = self._sum + change, self._squares + change * change
-            if outcome.ratios is None:
-                self._ruined = True
-            else:
-                self._spool.write(self._widened(outcome.ratios, 1.0).tobytes())
-        self._value(equity)
-        if not self._closes or (self._charted and self._closes % self._stride == 0):
+            self.played.add(None if outcome.ratios is None else self._widened(outcome.ratios, 1.0))
+        self.curve.add(engine.ledger.wealth(equity) / self._first_wealths[0], outcome.played)
+        if self._first:
+            before, self._gap = self._gap, log_wealth(self.curve.wealth) - log_wealth(self._first.curve.wealth)
+            self._lead.add(self._gap - before)
+        else:
+            self.benchmarks["buy-and-hold"].add(engine.game.hold_wealth / self._first_wealths[2], outcome.played)
+            self.benchmarks["uniform"].add(engine.game.uniform_wealth / self._first_wealths[3], outcome.played)
+        if not self._closes:
+            self._first_time = outcome.time
+        if not self._closes or (self._keep != "ends" and self._closes % self._stride == 0):
             self._sample()
         self._closes += 1
+        if self._keep != "ends":
+            self._remember(equity)
 
-    def result(self, period: int | None) -> Result:
-        """With no `period`, for a file with no times, there are no yearly figures."""
-        market, desk = self.engine.market, self.engine.desk
-        self._value(desk.equity(market.closes))
+    @property
+    def years(self) -> float:
+        return (self._time - self._first_time) / _YEAR
+
+    def result(self, timed: bool, compared: int) -> Result:
+        """Prices with no times have no yearly figures."""
+        engine = self.engine
+        self.curve.add(engine.wealth / self._first_wealths[0], False)  # a command may have come after the last close
         self._sample()
-        wealth, own = self._equity / self._first_equity, _wealths(self.engine)[0] / self._first_wealths[0]
-        annual = volatility = sharpe = None
-        years = (self._time - (self._first_time or 0)) / _YEAR
-        if period and years and self.rounds > 1:
-            mean, a_year = self._sum / self.rounds, self.rounds / years
-            deviation = math.sqrt(max(self._squares - self.rounds * mean * mean, 0.0) / (self.rounds - 1))
-            annual = _exp(math.log(wealth) / years) - 1 if wealth > 0 else -1.0
-            volatility = deviation * math.sqrt(a_year)
-            sharpe = mean * a_year / volatility if volatility else None
-        bracket, best = RegretBracket(len(self.assets)), None
-        if self._ruined:
-            bracket.add(None)
-        else:
-            best = best_crp.solve(self._blocks, len(self.assets))
-            for block in self._blocks():
-                bracket.add_many(block)
+        own, regret = engine.game.wealth / self._first_wealths[1], self.played.regret()
+        annual, volatility, sharpe = self.curve.yearly(self.rounds, self.years * timed)
         return Result(
             learner=self.label,
-            wealth=wealth,
+            wealth=self.curve.wealth,
             wealth_before_costs=own,
             annual_return=annual,
             volatility=volatility,
             sharpe=sharpe,
-            max_drawdown=self._drawdown,
+            max_drawdown=self.curve.drawdown,
             turnover=self._turnover,
-            fees=self.points[-1].fees,
+            **self._costs(),
             rebalances=self.rebalances,
-            stale_share=float(desk.weights(market.closes).dot(~market.fresh)),
-            # The solver stops just short of the best CRP, which a single asset may be.
-            regret=max(best.log_wealth, bracket.low) if best else math.inf,
-            regret_low=bracket.low,
-            regret_high=bracket.high,
-            best_crp=own * _exp(max(best.log_wealth, bracket.low)) if best else None,
-            best_crp_gap=best.gap if best else None,
+            stale_share=float(engine.ledger.weights(engine.market.marks).dot(~engine.market.fresh)),
+            regret=regret.exact,
+            regret_low=regret.low,
+            regret_high=regret.high,
+            best_crp=None if regret.exact is None or regret.gap is None else own * _exp(regret.exact),
+            best_crp_gap=regret.gap,
+            **(self._lead.figures(compared) if self._first else NO_LEAD),
         )
 
-    def regret_curves(self) -> list[tuple[float, float]]:
-        """The bracket's two ends at each point; nothing for a learner that lost everything."""
-        if self._ruined:
-            return []
-        curves, done = [], 0
-        bracket = RegretBracket(len(self.assets))
-        self._spool.seek(0)
-        for point in self.points:
-            while done < point.rounds:
-                block = self._read(min(point.rounds - done, _BLOCK_ROWS))
-                bracket.add_many(block)
-                done += len(block)
-            curves.append((bracket.low, bracket.high))
-        return curves
+    def contributions(self) -> dict[str, float]:
+        """What each asset added to the equity, after the costs of trading it."""
+        if self.engine.settings.frictionless:
+            return dict(zip(self.engine.symbols, self._gains.tolist(), strict=True))
+        return {symbol: profit - self._first_profits.get(symbol, 0.0) for symbol, profit in self._profits().items()}
 
     def close(self) -> None:
-        self._spool.close()
+        self.played.close()
 
-    def _value(self, equity: float) -> None:
-        self._equity, self._peak = equity, max(self._peak, equity)
-        self._recent_drawdown = max(self._recent_drawdown, 1 - equity / self._peak)
+    def _remember(self, equity: float) -> None:
+        engine = self.engine
+        if self._time > self._month_end:
+            self._month_end = next_month(self._time - 1)
+        self.months[self._month_end] = self.curve.wealth
+        if engine.settings.frictionless:  # it has no fills to add up
+            self._gains = self._gains + self._held * (engine.market.marks - self._marks)
+            self._held, self._marks = engine.ledger.amounts, engine.market.marks
+        if self._keep == "all":
+            self.times.append(self._time)
+            self.equities.append(equity)
+            self.weights.frombytes(self._weights().tobytes())
+
+    def _profits(self) -> dict[str, float]:
+        ledger = self.engine.ledger
+        values = dict(zip(self.engine.symbols, (ledger.amounts * self.engine.market.marks).tolist(), strict=True))
+        return {
+            s: values.get(s, 0.0) - float(ledger.account.spent.get(s, ZERO)) for s in {**values, **ledger.account.spent}
+        }
+
+    def _costs(self) -> dict[str, Any]:
+        account = self.engine.ledger.account
+        return {
+            cost: float(getattr(account, cost) - first) for cost, first in zip(COSTS, self._first_costs, strict=True)
+        }
+
+    def _weights(self) -> Vector:
+        engine = self.engine
+        weights = np.zeros(len(engine.assets))
+        weights[: len(engine.symbols)] = engine.ledger.weights(engine.market.marks)
+        return self._widened(weights, 0.0)
 
     def _sample(self) -> None:
-        engine, points = self.engine, self.points
-        _, hold, uniform = (now / first for now, first in zip(_wealths(engine), self._first_wealths, strict=True))
-        weights = np.zeros(len(engine.assets))
-        weights[: len(engine.market.symbols)] = engine.desk.weights(engine.market.closes)
-        fees = float(engine.desk.account.fees - self._first_fees)
-        wealth, held = self._equity / self._first_equity, self._widened(weights, 0.0)
+        points, curve, costs = self.points, self.curve, self._costs()
+        _, hold, uniform = (
+            now / first for now, first in zip(_wealths(self.engine), self._first_wealths[1:], strict=True)
+        )
         if len(points) == _MOST_POINTS:
             deepest = [max(p.drawdown for p in points[max(i - 1, 0) : i + 1]) for i in range(0, len(points), 2)]
-            self._recent_drawdown = max(self._recent_drawdown, points[-1].drawdown)
+            curve.recent_drawdown = max(curve.recent_drawdown, points[-1].drawdown)
             points[:] = [point._replace(drawdown=depth) for point, depth in zip(points[::2], deepest, strict=True)]
             self._stride *= 2
-        points.append(
-            Point(
-                self._time,
-                self.rounds,
-                wealth,
-                hold,
-                uniform,
-                self._recent_drawdown,
-                fees,
-                self._turnover,
-                held,
-            )
-        )
-        self._drawdown = max(self._drawdown, self._recent_drawdown)
-        self._recent_drawdown = 0.0
+        wealths = curve.wealth, hold, uniform, curve.recent_drawdown
+        points.append(Point(self._time, self.rounds, *wealths, costs["fees"], costs["slippage"], self._weights()))
+        curve.recent_drawdown = 0.0
 
     def _widened(self, values: Vector, absent: float) -> Vector:
         if self._places is None:
@@ -198,14 +237,6 @@ class Tally:
         wide = np.full(len(self.assets), absent)
         wide[self._places] = values
         return wide
-
-    def _read(self, rows: int) -> Vector:
-        return np.frombuffer(self._spool.read(8 * rows * len(self.assets))).reshape(-1, len(self.assets))
-
-    def _blocks(self) -> Iterator[Vector]:
-        self._spool.seek(0)
-        while len(block := self._read(_BLOCK_ROWS)):
-            yield block
 
 
 def _wealths(engine: Engine) -> tuple[float, float, float]:

@@ -1,15 +1,25 @@
-"""Logs on standard error: readable on a terminal, JSON lines elsewhere, with no secret and no flood."""
+"""The log. In someone else's program it goes to the standard logger `streamer`, and nothing is configured.
 
+The commands call `configure`, which puts it on standard error: readable on a terminal, JSON lines elsewhere, with no
+secret and no flood.
+"""
+
+import atexit
 import logging
+import os
+import queue
 import sys
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
 from streamer.errors import without_credentials
 
+_MOST_WAITING_LINES = 1000
 _QUIET_SECONDS = 60.0
 _MOST_REMEMBERED = 256
 
@@ -40,19 +50,58 @@ class _Forward(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         error = {"error": repr(record.exc_info[1])[:300]} if record.exc_info else {}
-        structlog.get_logger().warning(record.getMessage().partition("\n")[0][:200], source=record.name, **error)
+        log.warning(record.getMessage().partition("\n")[0][:200], source=record.name, **error)
 
 
-def _write(line: str) -> None:
-    try:
-        sys.stderr.write(without_credentials(line) + "\n")
-        sys.stderr.flush()
-    except OSError:  # a full disk or a closed pipe under the log must not stop the trading
-        pass
+class _Stderr:
+    """Writes in a thread of its own, so that a reader that stalls costs lines and not closes."""
+
+    def __init__(self) -> None:
+        self.dropped = self._reported = 0
+        self._lines: queue.Queue[str] = queue.Queue(_MOST_WAITING_LINES)
+        self._thread: threading.Thread | None = None
+
+    def put(self, line: str) -> None:
+        if not self._thread:
+            self._thread = threading.Thread(target=self._write, name="log", daemon=True)
+            self._thread.start()
+            atexit.register(self.flush)
+        try:
+            self._lines.put_nowait(line)
+        except queue.Full:
+            self.dropped += 1
+
+    debug = info = warning = error = critical = put
+
+    def flush(self, seconds: float = 1.0) -> None:
+        with self._lines.all_tasks_done:
+            self._lines.all_tasks_done.wait_for(lambda: not self._lines.unfinished_tasks, seconds)
+
+    def _write(self) -> None:
+        while True:
+            data = (without_credentials(self._lines.get()) + "\n").encode(errors="replace")
+            with suppress(OSError):  # a full disk or a closed pipe under the log must not stop the trading
+                while data:  # not through sys.stderr, whose lock a stalled write would hold at exit
+                    data = data[os.write(2, data) :]
+            if self.dropped > self._reported and self._lines.empty():
+                self._reported = self.dropped
+                log.info("log lines were dropped, because nothing was reading them", dropped=self.dropped)
+            self._lines.task_done()
 
 
-class _Logger:
-    debug = info = warning = error = critical = staticmethod(_write)
+def _to_standard_logger(logger: WrappedLogger, level: str, event: EventDict) -> EventDict:
+    error = event.pop("exc_info", None)
+    text = " ".join([str(event.pop("event")), *(f"{key}={value}" for key, value in event.items())])
+    _standard.log(_LEVELS[level], without_credentials(text), exc_info=error)
+    raise structlog.DropEvent
+
+
+_LEVELS = {name.lower(): number for name, number in logging.getLevelNamesMapping().items()}
+_standard = logging.getLogger("streamer")
+_standard.addHandler(logging.NullHandler())
+_processors: list[Processor] = [Throttle(), _to_standard_logger]
+stderr = _Stderr()
+log = structlog.BoundLogger(stderr, _processors, {})
 
 
 def configure(level: int = logging.INFO) -> None:
@@ -67,9 +116,12 @@ def configure(level: int = logging.INFO) -> None:
             # The default formatter would print local variables, and a secret may be among them.
             structlog.dev.ConsoleRenderer(sort_keys=False, exception_formatter=structlog.dev.plain_traceback),
         ]
-    structlog.configure(
-        processors=[Throttle(), structlog.processors.add_log_level, *render],
-        wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *names: _Logger(),
-    )
+
+    def at_level(logger: WrappedLogger, name: str, event: EventDict) -> EventDict:
+        if _LEVELS[name] < level:
+            raise structlog.DropEvent
+        return event
+
+    _processors[:] = [at_level, Throttle(), structlog.processors.add_log_level, *render]
+    structlog.configure(_processors, logger_factory=lambda *names: stderr)  # for plug-ins
     logging.basicConfig(level=logging.WARNING, handlers=[_Forward()], force=True)

@@ -1,11 +1,12 @@
 """Addresses to listen on and to connect to."""
 
+import errno
 import ipaddress
 import socket
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from streamer.errors import InputError
+from streamer.errors import InputError, StateError
 
 
 class Address(NamedTuple):
@@ -46,4 +47,19 @@ def claim(address: Address, key: str) -> socket.socket:
         return socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET)
     except OSError as error:
         reason = str(error.strerror).partition(" (")[0].lower()
-        raise InputError(f"cannot listen on {address}: {reason}. Change {key} in the config") from None
+        # A port that is busy, or an interface that is not up yet, may be there at the next try.
+        kind = StateError if error.errno in (errno.EADDRINUSE, errno.EADDRNOTAVAIL) else InputError
+        raise kind(f"cannot listen on {address}: {reason}. Change {key} in the config") from None
+
+
+def read_in_small_pieces() -> None:
+    """Makes asyncio take 32 kB from a socket at a time, not 256. It holds for the whole process.
+
+    ccxt handles all the frames of one read before the event loop gets another turn, so under a flood the size
+    of a read is how late a period closes. asyncio has no setting for it but these two class attributes.
+    """
+    import asyncio.selector_events
+    import asyncio.sslproto
+
+    asyncio.selector_events._SelectorSocketTransport.max_size = 32_768  # type: ignore[attr-defined]
+    asyncio.sslproto.SSLProtocol.max_size = 32_768

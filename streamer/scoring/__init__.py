@@ -1,1 +1,1 @@
-"""How a learner is measured: the game, the regret bracket, the best CRP and the lead."""
+"""How a learner is measured: the game, the regret bracket and the lead."""

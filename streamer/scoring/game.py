@@ -9,88 +9,113 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamer.errors import InputError
-from streamer.learners.base import Learner, Sources, Vector, regrouped, regrouped_weights, uniform
-from streamer.learners.paper.barrier import ones
+from streamer.learners.base import Learner, Sources, regrouped, regrouped_weights, uniform
 from streamer.scoring.regret import RegretBracket
+from streamer.vectors import Mask, Vector, least, total
 
 
 class Game:
-    def __init__(self, learner: Learner) -> None:
+    _held: Vector
+
+    def __init__(self, learner: Learner, bracketed: bool = True) -> None:
+        """A driver that keeps the rounds, and brackets the regret at the end, can do without it being `bracketed`."""
         assets = learner.assets
-        self.learner = learner
+        self.learner, self._bracketed = learner, bracketed
         self.bracket = RegretBracket(assets)
         self.rounds = 0
-        self.awake = np.zeros(assets)  # 1 or 0, as of the last close
         self.target = np.zeros(assets)
-        self.hold_weights = uniform(assets)
         # The wealth, from 1 and before costs, of the learner and of the two benchmarks.
         self.wealth = self.hold_wealth = self.uniform_wealth = 1.0
+        self._wake(np.zeros(assets, dtype=bool), uniform(assets))
 
-    def aim(self, awake: NDArray[np.bool_]) -> None:
+    def aim(self, awake: Mask) -> None:
         """Set `target` for the coming round: the learner's weights over the assets that are awake."""
         weights = self.learner.weights
-        if not (weights.item(weights.argmin()) >= 0 and abs(float(weights.dot(ones(len(awake)))) - 1) < 1e-6):
+        if not (least(weights) >= 0 and abs(total(weights) - 1) < 1e-6):
             raise InputError(f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}")
-        self.awake = awake.astype(np.float64)
-        self.target = self._spread(weights)
+        if awake is not self._mask:
+            self._wake(awake, self.hold_weights)
+        self.target = self.spread(self.awake)
+
+    def spread(self, awake: Vector) -> Vector:
+        weights = self.learner.weights
+        share = weights.dot(awake)
+        if share > 1e-300:
+            return weights * awake / share
+        return awake / max(awake.sum(), 1.0)
 
     def play(self, relatives: Vector) -> Vector | None:
         """One round. Returns `a / <a, x>`, or None if the learner lost everything."""
-        awake = self.awake
-        asleep, relatives = ones(len(awake)) - awake, relatives * awake
         growth = float(relatives.dot(self.target))
-        seen = relatives + growth * asleep
+        seen = np.where(self._mask, relatives, growth)
         try:
             self.learner.update(seen)
-        except ValueError as error:  # only with the price checks off, when every price falls to zero at once
+        except ValueError as error:  # such as every price falling to zero at once, with the checks off
             raise InputError(f"round {self.rounds + 1}: {error}") from error
         ratios = seen / growth if growth > 1e-300 else None
-        self.bracket.add(ratios)
+        if self._bracketed:
+            self.bracket.add(None if ratios is None else ratios[None])
         self.rounds += 1
         self.wealth = _bounded(self.wealth * growth)
-        mean = float(relatives.dot(awake)) / int(np.count_nonzero(awake))
-        self.uniform_wealth = _bounded(self.uniform_wealth * mean)
+        self.uniform_wealth = _bounded(self.uniform_wealth * float(relatives.dot(self.awake)) / self.playing)
 
-        held = float(self.hold_weights.dot(awake))
-        held_growth = float(relatives.dot(self.hold_weights)) / held if held > 1e-300 else 1.0
+        held, grown = float(total(self._held)), self._held * relatives
+        held_growth = float(total(grown)) / held if held > 1e-300 else 1.0
         self.hold_wealth = _bounded(self.hold_wealth * held_growth)
         if held_growth > 0:
-            self.hold_weights = self.hold_weights * (relatives / held_growth + asleep)
+            self._held = grown / held_growth
         return ratios
 
-    def _spread(self, weights: Vector) -> Vector:
-        total = weights.dot(self.awake)
-        if total > 1e-300:
-            return weights * self.awake / total  # type: ignore[no-any-return]
-        return self.awake / max(self.awake.sum(), 1.0)
+    def stakes(self, relatives: Vector, place: int) -> tuple[float, float]:
+        """The share of the learner's and of the uniform portfolio that one asset will be after this round."""
+        own, even = relatives * self.target, relatives * self.awake
+        return float(own[place] / (own.sum() or 1.0)), float(even[place] / (even.sum() or 1.0))
+
+    def correct(self, place: int, ratio: float, own_stake: float, uniform_stake: float) -> None:
+        """An earlier relative was `ratio` times too low. The wealths can be put right; what was learned cannot."""
+        self.wealth *= 1 + own_stake * (ratio - 1)
+        self.uniform_wealth *= 1 + uniform_stake * (ratio - 1)
+        weights = self.hold_weights
+        weights[place] *= ratio
+        self.hold_wealth *= float(weights.sum())
+        self._wake(self._mask, weights / weights.sum())
+
+    @property
+    def hold_weights(self) -> Vector:
+        return self._held + self._parked
+
+    def _wake(self, mask: Mask, hold_weights: Vector) -> None:
+        self._mask, self.awake, self.playing = mask, mask.astype(np.float64), int(mask.sum())
+        self._held, self._parked = hold_weights * mask, hold_weights * ~mask  # buy-and-hold's, awake and asleep
 
     def regroup(self, sources: Sources) -> None:
         self.learner.regroup(sources)
         self.bracket.regroup(sources)
-        self.hold_weights = regrouped_weights(self.hold_weights, sources)
-        self.awake = regrouped(self.awake, sources, 0.0)
-        self.target = self._spread(self.learner.weights)
+        self._wake(regrouped(self.awake, sources, 0.0) > 0, regrouped_weights(self.hold_weights, sources))
+        self.target = self.spread(self.awake)
 
-    def state(self) -> dict[str, Any]:
-        return {
+    def state(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What changes every round, and what seldom does."""
+        bracket, rare = self.bracket.state()
+        state = {
             "learner": self.learner.state(),
-            "bracket": self.bracket.state(),
+            "bracket": bracket,
             "rounds": self.rounds,
             "awake": self.awake,
             "target": self.target,
             "hold_weights": self.hold_weights,
             "wealths": [self.wealth, self.hold_wealth, self.uniform_wealth],
         }
+        return state, rare
 
-    def restore(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Any], rare: Mapping[str, Any]) -> None:
         self.learner.restore(state["learner"])
-        self.bracket.restore(state["bracket"])
-        self.rounds, self.awake, self.target = state["rounds"], state["awake"], state["target"]
-        self.hold_weights = state["hold_weights"]
+        self.bracket.restore(state["bracket"], rare)
+        self.rounds, self.target = state["rounds"], state["target"]
         self.wealth, self.hold_wealth, self.uniform_wealth = state["wealths"]
+        self._wake(state["awake"] > 0, state["hold_weights"])
 
 
 def _bounded(wealth: float) -> float:

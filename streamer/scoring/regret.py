@@ -1,4 +1,4 @@
-"""Brackets the regret against the best constant rebalanced portfolio (CRP) with O(d) numbers."""
+"""Brackets the regret against the best constant rebalanced portfolio (CRP), in memory that does not grow."""
 
 import math
 from collections.abc import Mapping
@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from streamer.learners.base import Sources, Vector, regrouped
-from streamer.learners.paper.barrier import ones
+from streamer.learners.base import Sources, regrouped
+from streamer.scoring.second_order import SecondOrderBracket
+from streamer.vectors import Vector
+
+MOST_ASSETS = 100
+"""Above this, the second-order bracket costs too much to keep and to store."""
 
 
 class RegretBracket:
     """Works on `ratios`: each asset's relative over the portfolio's own, `a / <a, x>`.
 
-    The regret is at least that against the best single asset and against the uniform CRP.
-    By convexity it is at most the largest sum of `ratio - 1`.
+    To first order, the regret is at least that against the best single asset and against the uniform CRP, and by
+    convexity at most the largest sum of `ratio - 1`. `low` and `high` are where that meets the second-order bracket.
     """
 
     def __init__(self, assets: int) -> None:
@@ -22,35 +26,35 @@ class RegretBracket:
         self.against_asset = np.zeros(assets)
         self.against_uniform = 0.0
         self.ruined = False
+        self.low = self.high = 0.0
+        self._finer = self._new_finer()
 
-    def add(self, ratios: Vector | None) -> None:
-        """One round. None is a round in which the portfolio lost everything."""
-        if ratios is None:
+    def add(self, rounds: Vector | None, steps: int = 2) -> None:
+        """A row for each round, or None for one in which the portfolio lost everything."""
+        if rounds is None:
             self.ruined = True
-            return
-        one = ones(len(ratios))
-        self.excess += ratios - one
-        self.against_uniform += math.log(float(ratios.dot(one)) / len(one))
-        if ratios.item(ratios.argmin()) > 0:
-            self.against_asset += np.log(ratios)
-        else:
-            with np.errstate(divide="ignore"):  # too slow to enter every round
-                self.against_asset += np.log(ratios)
+        elif not self.ruined:
+            self.excess += (rounds - 1.0).sum(axis=0)
+            with np.errstate(divide="ignore"):
+                self.against_uniform += float(np.log(rounds.mean(axis=1)).sum())
+                self.against_asset += np.log(rounds).sum(axis=0)
+            if self._finer:
+                self._finer.add(rounds)
+        self._narrow(steps)
 
-    def add_many(self, rounds: Vector) -> None:
-        """A row for each round."""
-        self.excess += (rounds - 1.0).sum(axis=0)
-        self.against_uniform += float(np.log(rounds.mean(axis=1)).sum())
-        with np.errstate(divide="ignore"):
-            self.against_asset += np.log(rounds).sum(axis=0)
+    def _narrow(self, steps: int | None) -> None:
+        low, high = max(float(self.against_asset.max()), self.against_uniform), float(self.excess.max())
+        if self.ruined:
+            low = high = math.inf
+        elif self._finer and steps is not None:
+            least, most = self._finer.bounds(steps)
+            low = max(low, min(least, high))
+            high = max(low, min(most, high))
+        self.low, self.high = low, high
 
-    @property
-    def low(self) -> float:
-        return math.inf if self.ruined else max(float(self.against_asset.max()), self.against_uniform)
-
-    @property
-    def high(self) -> float:
-        return math.inf if self.ruined else float(self.excess.max())
+    def _new_finer(self) -> SecondOrderBracket | None:
+        """It can begin at any time: by concavity, the past lies between these two sums."""
+        return SecondOrderBracket(self.against_asset, self.excess) if len(self.excess) <= MOST_ASSETS else None
 
     def regroup(self, sources: Sources) -> None:
         """A newcomer has been asleep all along, with a ratio of 1."""
@@ -60,15 +64,23 @@ class RegretBracket:
         if not reordered:
             # The past of the new uniform CRP is unknown, but by concavity it did no worse than this.
             self.against_uniform = float(self.against_asset.mean())
+        if self._finer and len(sources) <= MOST_ASSETS:
+            self._finer.regroup(sources)
+        else:
+            self._finer = self._new_finer()
+        self._narrow(10)
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "excess": self.excess.copy(),
-            "against_asset": self.against_asset.copy(),
-            "against_uniform": self.against_uniform,
-            "ruined": self.ruined,
-        }
+    def state(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What changes every round, and what seldom does."""
+        finer, rare = self._finer.state() if self._finer else ({}, {})
+        first = {"excess": self.excess, "against_asset": self.against_asset, "against_uniform": self.against_uniform}
+        return {**first, "ruined": self.ruined, "ends": [self.low, self.high], **finer}, rare
 
-    def restore(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Any], rare: Mapping[str, Any]) -> None:
         self.excess, self.against_asset = state["excess"].copy(), state["against_asset"].copy()
         self.against_uniform, self.ruined = state["against_uniform"], state["ruined"]
+        self._finer = self._new_finer()
+        self._narrow(None)
+        if self._finer and rare:
+            self._finer.restore({**state, **rare})
+            self.low, self.high = state["ends"]

@@ -12,6 +12,15 @@ def pack(state: dict[str, Any]) -> bytes:
     return _encoder.encode(state)
 
 
+def pack_apart(state: dict[str, Any]) -> tuple[bytes, bytes]:
+    """An engine's state without its `rare` part, and that part."""
+    return pack({key: value for key, value in state.items() if key != "rare"}), pack(state["rare"])
+
+
+def unpack_together(common: bytes, rare: bytes) -> dict[str, Any]:
+    return {**unpack(common), "rare": unpack(rare)}
+
+
 def unpack(data: bytes) -> dict[str, Any]:
     return _decoder.decode(data)
 

@@ -8,29 +8,40 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from streamer.errors import InputError
-from streamer.store.codec import unpack
+import msgspec
 
-FORMAT = 1
+from streamer.errors import InputError
+from streamer.store import upgrade
+from streamer.store.codec import unpack_together
+
+FORMAT = 2
+TABLES = ("engine", "rare", "rebalances", "history", "commands", "alerts", "retained", "outbox")
+"""Each has a column `portfolio`, which is empty for the daemon's first."""
 _APPLICATION_ID = int.from_bytes(b"STRM")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
-CREATE TABLE engine (id INTEGER PRIMARY KEY CHECK (id = 1), state BLOB NOT NULL, crc INTEGER NOT NULL);
-CREATE TABLE rebalances (seq INTEGER PRIMARY KEY, orders BLOB NOT NULL, fills BLOB NOT NULL);
+CREATE TABLE engine (portfolio TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE rare (portfolio TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE rebalances (
+    portfolio TEXT NOT NULL, seq INTEGER NOT NULL, orders BLOB NOT NULL, fills BLOB NOT NULL, UNIQUE (portfolio, seq)
+);
 CREATE TABLE history (
-    period INTEGER PRIMARY KEY, time INTEGER NOT NULL, seq INTEGER NOT NULL, equity TEXT NOT NULL,
-    buy_and_hold REAL, uniform REAL, regret_low REAL, regret_high REAL
-);
+    portfolio TEXT NOT NULL, period INTEGER NOT NULL, time INTEGER NOT NULL, seq INTEGER NOT NULL, equity TEXT NOT NULL,
+    buy_and_hold REAL, uniform REAL, regret_low REAL, regret_high REAL, wealth REAL, PRIMARY KEY (portfolio, period)
+) WITHOUT ROWID;
 CREATE TABLE commands (
-    number INTEGER PRIMARY KEY, time INTEGER NOT NULL, id TEXT NOT NULL UNIQUE,
-    action TEXT NOT NULL, source TEXT NOT NULL
+    number INTEGER PRIMARY KEY, time INTEGER NOT NULL, id TEXT NOT NULL, action TEXT NOT NULL, source TEXT NOT NULL,
+    arguments TEXT NOT NULL, portfolio TEXT NOT NULL, UNIQUE (portfolio, id)
 );
-CREATE TABLE alerts (number INTEGER PRIMARY KEY, payload BLOB NOT NULL);
-CREATE TABLE retained (topic TEXT PRIMARY KEY, payload BLOB NOT NULL);
-CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, payload BLOB NOT NULL);
-CREATE INDEX outbox_by_topic ON outbox (topic, id);
-PRAGMA journal_mode = WAL;
+CREATE TABLE alerts (number INTEGER PRIMARY KEY, payload BLOB NOT NULL, portfolio TEXT NOT NULL);
+CREATE INDEX alerts_by_portfolio ON alerts (portfolio, number);
+CREATE TABLE retained (portfolio TEXT NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL, UNIQUE (portfolio, topic));
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, payload BLOB NOT NULL, portfolio TEXT NOT NULL
+);
+CREATE INDEX outbox_in_order ON outbox (portfolio, id);
+CREATE INDEX outbox_by_topic ON outbox (portfolio, topic, id)
 """
 
 
@@ -43,13 +54,18 @@ def create(path: Path) -> None:
     ):
         leftover.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as db:
-        db.executescript(_SCHEMA)
+        db.executescript(f"{_SCHEMA}; PRAGMA journal_mode = WAL")
     os.replace(draft, path)
 
 
+def bring_up_to_date(db: sqlite3.Connection) -> None:
+    if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT:
+        upgrade.tables(db, _SCHEMA.split(";"))
+
+
 @contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A read-only connection, which is safe beside a running daemon."""
+def reading(path: Path, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
+    """A read-only connection, which is safe beside a running daemon. An older format is read from a copy."""
     if not path.exists():
         raise InputError(f"there is no state at {path}; `streamer run` creates it")
     try:
@@ -62,25 +78,44 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
                     f"{path} is from a later version of streamer (format {version}; this one reads {FORMAT}). "
                     "It was left untouched; upgrade streamer to use it"
                 )
-            yield db
+            if version == FORMAT or as_it_is:
+                yield db
+                return
+            with closing(sqlite3.connect("")) as copy:
+                _check_pages(db)
+                db.backup(copy)
+                bring_up_to_date(copy)
+                yield copy
     except sqlite3.OperationalError as error:
         raise InputError(f"{path} cannot be read ({error}). It was left untouched") from None
-    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+    except (sqlite3.DatabaseError, UnicodeDecodeError, KeyError, msgspec.DecodeError) as error:
         raise InputError(
             f"{path} is damaged ({error}). It was left untouched; restore a backup, or move it away to start anew"
         ) from None
 
 
-def load(path: Path) -> dict[str, Any] | None:
-    """Checks the whole file, and returns the engine's state if it has one."""
+def load(path: Path) -> dict[str, dict[str, Any]]:
+    """Checks the whole file, and returns the state of each engine in it."""
     with reading(path) as db:
-        verdict = db.execute("PRAGMA quick_check(1)").fetchone()[0]
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(" ".join(verdict.split()))
-        row = db.execute("SELECT state, crc FROM engine").fetchone()
-        if row and not (isinstance(row[0], bytes) and zlib.crc32(row[0]) == row[1]):
-            raise sqlite3.DatabaseError("the engine's state fails its checksum")
-        state = unpack(row[0]) if row else None
-        if db.execute("SELECT count(*) FROM rebalances").fetchone()[0] != (state["desk"]["seq"] if state else 0):
+        db.execute("BEGIN")  # one moment's view, beside a running daemon
+        _check_pages(db)
+        states = states_in(db)
+        counts = dict(db.execute("SELECT portfolio, count(*) FROM rebalances GROUP BY portfolio"))
+        if counts != {key: state["desk"]["seq"] for key, state in states.items() if state["desk"]["seq"]}:
             raise sqlite3.DatabaseError("its orders and its account disagree")
-        return state
+        return states
+
+
+def states_in(db: sqlite3.Connection) -> dict[str, dict[str, Any]]:
+    states = {}
+    for key, *parts in db.execute("SELECT * FROM engine LEFT JOIN rare USING (portfolio)"):
+        if not all(isinstance(data, bytes) and zlib.crc32(data) == crc for data, crc in (parts[:2], parts[2:])):
+            raise sqlite3.DatabaseError("the engine's state fails its checksum")
+        states[key] = unpack_together(*parts[::2])
+    return states
+
+
+def _check_pages(db: sqlite3.Connection) -> None:
+    verdict = db.execute("PRAGMA quick_check(1)").fetchone()[0]
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(" ".join(verdict.split()))

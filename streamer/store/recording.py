@@ -1,51 +1,79 @@
-"""Recordings of what an engine saw: gzipped JSON lines, flushed at every event.
+"""Recordings of what the engines saw: gzipped JSON lines, flushed at every event.
 
-Each file opens with a header that holds the settings and the engine's whole state, so any file replays on
-its own. Then a tick is `[time, symbol, bid, ask, stamp_ms, candle]`, and any other event is an object.
+Each file opens with a header that holds every portfolio's settings and whole state, so any file replays on its own.
+Then a tick is `[time, symbol, bid, ask, stamp_ms, candle]`, and any other event is an object.
 """
 
 import gzip
 import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from streamer.config import Record
-from streamer.engine import Close, Command, Engine, Event, Listing
+from streamer.engine import Engine
 from streamer.errors import InputError
+from streamer.events import Depth, Event
 from streamer.market.adapter import Tick
 from streamer.messages import encode
 from streamer.settings import Settings
-from streamer.store.codec import pack
+from streamer.store import upgrade
+from streamer.store.codec import pack, unpack
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".rec.gz"
 _OPENING = b'{"streamer_recording":'
 _BATCH = 1000
 _LONGEST_LINE = 1 << 28
-
-_TickRow = tuple[int, str, float | None, float | None, float | None, bool]
-_decoder: msgspec.json.Decoder[_TickRow | Event] = msgspec.json.Decoder(_TickRow | Listing | Close | Command)
 
 
 class Header(msgspec.Struct, frozen=True):
     streamer_recording: int
     settings: Settings
     state: bytes
+    companions: tuple[tuple[Settings, bytes], ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [self.settings.name, *(settings.name for settings, _ in self.companions)]
+
+    def portfolio(self, name: str) -> tuple[Settings, dict[str, Any]]:
+        first = unpack(self.state) if self.streamer_recording > 1 else upgrade.state(unpack(self.state))
+        for settings, state in self.companions:
+            if settings.name == name:
+                return settings, {**unpack(state), "quotes": first["quotes"]}
+        return self.settings, first
+
+
+class _Only(msgspec.Struct, frozen=True, tag="only"):
+    """An event that went to some of the portfolios."""
+
+    names: Sequence[str]
+    event: Event
+
+
+class _End(msgspec.Struct, frozen=True, tag="end"):
+    more: bool
+    """The daemon went on, in the next file."""
+
+
+_TickRow = tuple[int, str, float | None, float | None, float | None, bool]
+_decoder: msgspec.json.Decoder[_TickRow | Event | _Only | _End] = msgspec.json.Decoder(_TickRow | Event | _Only | _End)
 
 
 class Recorder:
-    """Told of each event after the engine has had it. A failure stops the recording, never the trading."""
+    """Told of each event after the engines have had it. A failure stops the recording, never the trading."""
 
-    def __init__(self, folder: Path, limits: Record, engine: Callable[[], Engine]) -> None:
-        self._folder, self._engine = folder, engine
+    def __init__(self, folder: Path, limits: Record, engines: Callable[[], Sequence[Engine]]) -> None:
+        self._folder, self._engines = folder, engines
         self._total_bytes = limits.total_mb * 1e6
         self._file_bytes = min(limits.file_mb * 1e6, self._total_bytes / 2)
         self._file: gzip.GzipFile | None = None
-        self._path = folder
+        self._path, self._header_bytes = folder, 0
         self._lines: list[object] = []
         self.problem: OSError | None = None
 
@@ -54,45 +82,49 @@ class Recorder:
         if len(self._lines) >= _BATCH:
             self._flush()
 
-    def event(self, event: Event) -> None:
+    def event(self, event: Event, only: Sequence[str] | None = None) -> None:
         if self._file is None:
             self.start_file()
         else:
-            self._lines.append(event)
+            self._lines.append(event if only is None else _Only(only, event))
             self._flush()
 
     def start_file(self) -> None:
-        """Begin again from the engine as it is now."""
-        self.close()
-        engine = self._engine()
+        """Begin again from the engines as they are now."""
+        self.close(more=True)
+        first, *others = self._engines()
+        companions = tuple((engine.settings, pack(engine.state(with_quotes=False))) for engine in others)
+        books = [Depth(came, symbol, book, mid) for symbol, (came, book, mid) in first.board.books.items()]
+        self._path = self._folder
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             files = sorted(self._folder.glob(f"{'[0-9]' * 8}{SUFFIX}"))
             self._path = self._folder / f"{int(files[-1].name[:8]) + 1 if files else 1:08}{SUFFIX}"
             size = sum(file.stat().st_size for file in files)
             for oldest in files:
-                if size + self._file_bytes <= self._total_bytes:
+                if size + max(self._file_bytes, 2 * self._header_bytes) <= self._total_bytes:
                     break
                 size -= oldest.stat().st_size
                 oldest.unlink()
             self._file = gzip.GzipFile(self._path, "xb", compresslevel=3)
-            self._write([Header(FORMAT, engine.settings, pack(engine.state()))])
+            self._write([Header(FORMAT, first.settings, pack(first.state()), companions), *books])
+            self._header_bytes = self._path.stat().st_size
             self.problem = None
         except OSError as error:
             self._abandon(error)
             with suppress(OSError):
                 self._path.unlink()
 
-    def close(self) -> None:
+    def close(self, more: bool = False) -> None:
         with suppress(OSError):
-            self._write(self._lines)
+            self._write([*self._lines, _End(more)])
         self._abandon(self.problem)
 
     def _flush(self) -> None:
         lines, self._lines = self._lines, []
         try:
             self._write(lines)
-            if self._file and self._path.stat().st_size >= self._file_bytes:
+            if self._file and self._path.stat().st_size >= max(self._file_bytes, 2 * self._header_bytes):
                 self.start_file()
         except OSError as error:
             self._abandon(error)
@@ -130,9 +162,11 @@ def read_header(path: Path) -> Header | None:
     return None
 
 
-def read_events(path: Path, note: Callable[[str], None]) -> Iterator[tuple[int, Tick] | Event]:
-    lines = _lines(path, note)
-    next(lines, None)
+def read_events(path: Path, name: str, note: Callable[[str], None], last: bool) -> Iterator[tuple[int, Tick] | Event]:
+    """What the portfolio `name` saw. If this is the `last` file at hand, one that should follow is missed."""
+    notes: list[str] = []
+    lines, end = _lines(path, notes.append), None
+    marks_its_end = b'"streamer_recording":1,' not in next(lines, b"")[:30]
     for number, line in enumerate(lines, start=2):
         try:
             item = _decoder.decode(line)
@@ -140,12 +174,19 @@ def read_events(path: Path, note: Callable[[str], None]) -> Iterator[tuple[int, 
             raise InputError(f"{path}, line {number}: {error}") from None
         if isinstance(item, tuple):
             now, symbol, bid, ask, stamp, candle = item  # JSON has null for NaN and infinity alike
-            yield (
-                now,
-                Tick(symbol, math.nan if bid is None else bid, math.nan if ask is None else ask, stamp, candle),
-            )
-        else:
+            yield now, Tick(symbol, math.nan if bid is None else bid, math.nan if ask is None else ask, stamp, candle)
+        elif isinstance(item, _End):
+            end = item
+        elif not isinstance(item, _Only):
             yield item
+        elif name in item.names:
+            yield item.event
+    if notes:
+        note(notes[0])
+    elif marks_its_end and not end:
+        note(f"{path} is not whole: the recording failed, as on a full disk, and the daemon went on")
+    elif last and end and end.more:
+        note(f"{path} is not the whole run: the daemon went on, in a file that is missing here")
 
 
 def _lines(path: Path, note: Callable[[str], None]) -> Iterator[bytes]:

@@ -1,19 +1,20 @@
-"""The daemon's state file. One transaction holds the engine, its history and the outgoing messages."""
+"""The daemon's state file. One transaction holds every engine that changed, its history and its outgoing messages."""
 
 import sqlite3
 import zlib
-from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import filelock
 import msgspec
 
-from streamer.engine import Command
-from streamer.errors import InputError, StateError
+from streamer.errors import StateError
+from streamer.events import Command
 from streamer.messages import Message
 from streamer.store import database
+from streamer.store.shelf import Shelf
 
 RECENT_PERIODS = 1000
 KEPT_ALERTS = 1000
@@ -30,78 +31,74 @@ class _Summary(msgspec.Struct):
     regret_high: float | None
 
 
+class Entry(NamedTuple):
+    """One portfolio's part of a commit. A part of its state that is None has not changed."""
+
+    key: str
+    messages: Sequence[Message]
+    time: int
+    state: bytes | None = None
+    rare: bytes | None = None
+    command: Command | None = None
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    lock = filelock.FileLock(path.with_suffix(".lock"), blocking=False, thread_local=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise StateError(f"another daemon is already using {path}; stop it, or set another `name`") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def in_use(path: Path) -> bool:
+    with suppress(StateError), locked(path):
+        return False
+    return True
+
+
 class Store:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._sent = 0
-        with ExitStack() as stack:
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), blocking=False))
-                if not path.exists():
-                    database.create(path)
-                self.saved = database.load(path)
-                self._db = stack.enter_context(closing(sqlite3.connect(path, timeout=1.0)))
-                self._db.execute("PRAGMA journal_size_limit = 8000000")
-            except filelock.Timeout:
-                raise StateError(f"another daemon is already using {path}; stop it, or set another `name`") from None
-            except (OSError, sqlite3.Error) as error:
-                raise StateError(f"cannot write to {path.parent} ({error}); check state_dir") from None
-            except (KeyError, msgspec.DecodeError) as error:
-                raise InputError(f"{path} is damaged ({error!r}). It was left untouched") from None
+    def __init__(self, path: Path, outbox: bool = True) -> None:
+        """Takes the file for this process and reads it. Nothing in it changes before `open`."""
+        self.path, self._outbox = path, outbox
+        self._shelves: list[Shelf] = []
+        self._db: sqlite3.Connection
+        with ExitStack() as stack, self._explained():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(path))
+            if not path.exists():
+                database.create(path)
+            self.saved = database.load(path)
             self._stack = stack.pop_all()
 
+    def open(self) -> None:
+        with self._explained():
+            self._db = self._stack.enter_context(closing(sqlite3.connect(self.path, timeout=1.0)))
+            self._db.execute("PRAGMA journal_size_limit = 32000000")
+            database.bring_up_to_date(self._db)
+        self._stack.callback(self.forget_sent)
+
     def close(self) -> None:
-        self.forget_sent()
         self._stack.close()
 
-    def commit(
-        self, state: bytes | None, messages: Sequence[Message], time: int, command: Command | None = None
-    ) -> None:
+    def shelf(self, key: str) -> Shelf:
+        self._shelves.append(Shelf(self._db, key))
+        return self._shelves[-1]
+
+    def commit(self, entries: Sequence[Entry]) -> None:
         """All of it reaches the disk, or none of it and StateError is raised."""
-        db, latest = self._db, dict(messages)
         try:
-            db.execute("PRAGMA synchronous = FULL")
-            db.execute("PRAGMA wal_autocheckpoint = 1500")  # only while the broker is away; see `forget_sent`
-            with db:
-                if state is not None:
-                    db.execute("REPLACE INTO engine VALUES (1, ?, ?)", (state, zlib.crc32(state)))
-                if command:
-                    row = (command.time, command.id, command.action, command.source)
-                    db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?)", row)
-                if "orders" in latest:
-                    db.execute("INSERT INTO rebalances VALUES (NULL, ?, ?)", (latest["orders"], latest["fills"]))
-                if "portfolio" in latest:
-                    self._add_period(latest["portfolio"], time)
-                if "alerts" in latest:
-                    db.executemany(
-                        "INSERT INTO alerts VALUES (NULL, ?)",
-                        [m[1:] for m in messages if m.topic == "alerts"],
-                    )
-                    db.execute("DELETE FROM alerts WHERE number <= last_insert_rowid() - ?", (KEPT_ALERTS,))
-                db.executemany("INSERT INTO outbox VALUES (NULL, ?, ?)", messages)
-                db.executemany(
-                    "DELETE FROM outbox WHERE topic = ?1 AND id <= "
-                    "(SELECT id FROM outbox WHERE topic = ?1 ORDER BY id DESC LIMIT 1 OFFSET ?2)",
-                    [(topic, WAITING_UPDATES) for topic in ("portfolio", "alerts") if topic in latest],
-                )
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA wal_autocheckpoint = 6000")  # only while nothing is sent; see `forget_sent`
+            with self._db:
+                for entry in entries:
+                    self._write(entry)
         except sqlite3.OperationalError as error:
             raise StateError(f"cannot write {self.path.name} ({error})") from error
-
-    def _add_period(self, payload: bytes, time: int) -> None:
-        now = msgspec.json.decode(payload, type=_Summary)
-        benchmarks = (now.wealth["buy_and_hold"], now.wealth["uniform"])
-        row = (now.period, time, now.seq, now.equity, *benchmarks, now.regret_low, now.regret_high)
-        self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
-        self._db.execute("REPLACE INTO retained VALUES ('portfolio', ?)", (payload,))
-        self._db.executemany("DELETE FROM history WHERE period = ?", [(p,) for p in thinned_at(now.period)])
-
-    def waiting(self, most: int = 100) -> list[tuple[int, str, bytes]]:
-        query = "SELECT id, topic, payload FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
-        return self._db.execute(query, (self._sent, most)).fetchall()
-
-    def mark_sent(self, message_id: int) -> None:
-        self._sent = message_id
 
     def forget_sent(self) -> None:
         """If this is lost, to a crash or a full disk, the only harm is that some messages are sent again."""
@@ -109,31 +106,56 @@ class Store:
             self._db.execute("PRAGMA synchronous = NORMAL")
             self._db.execute("PRAGMA wal_autocheckpoint = 500")  # now, when no order is waiting on it
             with self._db:
-                self._db.execute("DELETE FROM outbox WHERE id <= ?", (self._sent,))
+                sent = [(shelf.key, shelf.sent) for shelf in self._shelves if shelf.sent]
+                self._db.executemany("DELETE FROM outbox WHERE portfolio = ? AND id <= ?", sent)
 
-    def outbox_depth(self) -> int:
-        return int(self._db.execute("SELECT count(*) FROM outbox WHERE id > ?", (self._sent,)).fetchone()[0])
+    def _write(self, entry: Entry) -> None:
+        db, key, latest = self._db, entry.key, dict(entry.messages)
+        for table, data in (("engine", entry.state), ("rare", entry.rare)):
+            if data is not None:
+                db.execute(f"REPLACE INTO {table} VALUES (?, ?, ?)", (key, data, zlib.crc32(data)))
+        if command := entry.command:
+            row = (command.time, command.id, command.action, command.source, " ".join(command.arguments), key)
+            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+        if "orders" in latest:
+            db.execute(
+                "INSERT INTO rebalances SELECT ?1, coalesce(max(seq), 0) + 1, ?2, ?3 "
+                "FROM rebalances WHERE portfolio = ?1",
+                (key, latest["orders"], latest["fills"]),
+            )
+        if "portfolio" in latest:
+            self._add_period(key, latest["portfolio"], entry.time)
+        if "alerts" in latest:
+            alerts = [(message.payload, key) for message in entry.messages if message.topic == "alerts"]
+            db.executemany("INSERT INTO alerts VALUES (NULL, ?, ?)", alerts)
+            db.execute(
+                "DELETE FROM alerts WHERE portfolio = ?1 AND number <= "
+                "(SELECT number FROM alerts WHERE portfolio = ?1 ORDER BY number DESC LIMIT 1 OFFSET ?2)",
+                (key, KEPT_ALERTS),
+            )
+        if self._outbox:
+            db.executemany("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", [(*message, key) for message in entry.messages])
+            db.executemany(
+                "DELETE FROM outbox WHERE portfolio = ?1 AND topic = ?2 AND id <= "
+                "(SELECT id FROM outbox WHERE portfolio = ?1 AND topic = ?2 ORDER BY id DESC LIMIT 1 OFFSET ?3)",
+                [(key, topic, WAITING_UPDATES) for topic in ("portfolio", "alerts") if topic in latest],
+            )
 
-    def retained(self) -> list[Message]:
-        """What a restarted broker has forgotten, unless the outbox is about to bring it anyway."""
-        query = "SELECT * FROM retained WHERE topic NOT IN (SELECT topic FROM outbox WHERE id > ?)"
-        return [Message(*row) for row in self._db.execute(query, (self._sent,))]
+    def _add_period(self, key: str, payload: bytes, time: int) -> None:
+        now = msgspec.json.decode(payload, type=_Summary)
+        scores = now.wealth["buy_and_hold"], now.wealth["uniform"], now.regret_low, now.regret_high
+        row = (key, now.period, time, now.seq, now.equity, *scores, now.wealth["portfolio"])
+        self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self._db.execute("REPLACE INTO retained VALUES (?, 'portfolio', ?)", (key, payload))
+        thinned = [(key, period) for period in thinned_at(now.period)]
+        self._db.executemany("DELETE FROM history WHERE portfolio = ? AND period = ?", thinned)
 
-    def has_command(self, command_id: str) -> bool:
-        return self._db.execute("SELECT 1 FROM commands WHERE id = ?", (command_id,)).fetchone() is not None
-
-    def history(self, after: int) -> list[tuple[Any, ...]]:
-        return self._db.execute(
-            "SELECT period, time / 1000000, CAST(equity AS REAL), buy_and_hold, uniform, regret_low, regret_high "
-            "FROM history WHERE period > ? ORDER BY period",
-            (after,),
-        ).fetchall()
-
-    def recent_fills(self, most: int) -> list[bytes]:
-        return [row[0] for row in self._db.execute("SELECT fills FROM rebalances ORDER BY seq DESC LIMIT ?", (most,))]
-
-    def recent_alerts(self, most: int) -> list[bytes]:
-        return [row[0] for row in self._db.execute("SELECT payload FROM alerts ORDER BY number DESC LIMIT ?", (most,))]
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.Error) as error:
+            raise StateError(f"cannot write to {self.path.parent} ({error}); check state_dir") from None
 
 
 def thinned_at(period: int) -> list[int]:

@@ -6,10 +6,14 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from streamer.settings import Paper
+
 Side = Literal["buy", "sell"]
+Source = Literal["quote", "book"]
 ZERO = Decimal(0)
 EXACT = Context(prec=400, traps=[Inexact, InvalidOperation])
 """Wide enough for any price and amount that pass the checks, and raises rather than round."""
+COSTS = ("fees", "spread", "impact", "slippage")
 
 
 def exact(number: float) -> Decimal:
@@ -37,44 +41,63 @@ class Order(Struct, frozen=True):
 
 
 class Fill(Struct, frozen=True):
+    """Its costs are in the quote currency. The last three are in the price: together, its distance from the mid."""
+
     order: Order
+    source: Source
     price: Decimal
     fee: Decimal
+    spread: Decimal
+    impact: Decimal
+    slippage: Decimal
 
 
 class Account:
-    def __init__(self, cash: float, fee: float, slippage: float) -> None:
-        self.cash = exact(cash)
-        self.coins: dict[str, Decimal] = {}
-        self.fees = ZERO
-        self._fee, self._slippage = exact(fee), exact(slippage)
+    def __init__(self, paper: Paper) -> None:
+        self.cash = exact(paper.cash)
+        self.coins = {symbol: exact(amount) for symbol, amount in paper.holdings.items() if amount}
+        self.fees = self.spread = self.impact = self.slippage = ZERO
+        self.spent: dict[str, Decimal] = {}
+        """The cash that has gone into each coin, less what has come out. Its profit is its value minus this."""
+        self._fee, self._slippage = exact(paper.fee), exact(paper.slippage)
+        self.markup = EXACT.multiply(EXACT.add(1, self._slippage), EXACT.add(1, self._fee))
+        """What a purchase takes from the cash, over its price in the market."""
 
-    def unit_cost(self, ask: Decimal) -> Decimal:
-        """What buying one coin takes from the cash."""
-        with localcontext(EXACT):
-            return ask * (1 + self._slippage) * (1 + self._fee)
-
-    def fill(self, order: Order) -> Fill:
+    def fill(self, order: Order, mean: Decimal, half_spread: Decimal, source: Source) -> Fill:
+        """`mean` is the price that the market gives for this amount, before slippage."""
+        symbol, amount = order.symbol, order.amount
         with localcontext(EXACT):
             sign = 1 if order.side == "buy" else -1
-            price = order.price * (1 + sign * self._slippage)
-            fee = order.amount * price * self._fee
-            cash = self.cash - sign * order.amount * price - fee
-            coins = self.coins.get(order.symbol, ZERO) + sign * order.amount
+            slip = mean * self._slippage
+            price = mean + sign * slip
+            fee = amount * price * self._fee
+            paid = sign * amount * price + fee
+            cash, coins = self.cash - paid, self.coins.get(symbol, ZERO) + sign * amount
             if cash < 0 or coins < 0:
                 raise ArithmeticError(f"{order} would leave a balance below zero")
-            self.cash, self.coins[order.symbol] = cash, coins
+            fill = Fill(
+                order, source, price, fee, amount * half_spread, amount * abs(mean - order.price), amount * slip
+            )
+            self.cash, self.coins[symbol] = cash, coins
+            self.spent[symbol] = self.spent.get(symbol, ZERO) + paid
             self.fees += fee
-        return Fill(order, price, fee)
+            self.spread += fill.spread
+            self.impact += fill.impact
+            self.slippage += fill.slippage
+        return fill
 
     def equity(self, prices: Mapping[str, Decimal]) -> Decimal:
         with localcontext(EXACT):
-            return sum((held * prices[s] for s, held in self.coins.items() if held), self.cash)
+            return sum((held * prices.get(s, ZERO) for s, held in self.coins.items() if held), self.cash)
 
     def state(self) -> dict[str, Any]:
-        coins = {symbol: str(held) for symbol, held in self.coins.items() if held}
-        return {"cash": str(self.cash), "fees": str(self.fees), "coins": coins}
+        return {
+            **{name: str(getattr(self, name)) for name in ("cash", *COSTS)},
+            "coins": {symbol: str(held) for symbol, held in self.coins.items() if held},
+            "spent": {symbol: str(paid) for symbol, paid in self.spent.items()},
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.cash, self.fees = Decimal(state["cash"]), Decimal(state["fees"])
-        self.coins = {symbol: Decimal(held) for symbol, held in state["coins"].items()}
+        for name in ("cash", *COSTS):
+            setattr(self, name, Decimal(state[name]))
+        self.coins, self.spent = ({s: Decimal(v) for s, v in state[name].items()} for name in ("coins", "spent"))

@@ -1,70 +1,124 @@
 """Sizes the orders of one rebalance by the venue's rules, and fills them: sells first, then buys."""
 
-from collections.abc import Mapping
-from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal
+import base64
+import hashlib
+from collections.abc import Callable, Mapping
+from decimal import ROUND_UP, Context, Decimal
 
 from msgspec import Struct
 
 from streamer.market.adapter import Instrument
-from streamer.market.closes import Market
+from streamer.market.symbols import base_of
 from streamer.trading.account import EXACT, ZERO, Account, Fill, Order, Side, exact, plain
+from streamer.trading.offers import DOWN, Offer
 
-_DOWN = Context(prec=60, rounding=ROUND_DOWN)
+MOST_PIECES = 100
 _UP = Context(prec=8, rounding=ROUND_UP)
 _SHOWN = Context(prec=8)
 
 
 class Skipped(Struct, frozen=True):
-    """An order too small for the venue. Both sizes are amounts of the coin."""
+    """An order that was left out, or cut. The sizes are amounts of the coin."""
 
     symbol: str
     side: Side
     reason: str
     wanted: Decimal
-    needed: Decimal
+    needed: Decimal = ZERO
+    """The venue's smallest order, if this one was below it."""
+    filled: Decimal = ZERO
 
     def __str__(self) -> str:
-        return (
-            f"{self.side} {self.symbol} is below the venue's {self.reason}: "
-            f"wanted {plain(self.wanted)}, needs {plain(self.needed)}"
-        )
+        order, coin = f"{self.side} {self.symbol}", base_of(self.symbol)
+        wanted = f"wanted {plain(self.wanted)} {coin}"
+        if self.needed:
+            return f"{order} is below the venue's {self.reason}: {wanted}, needs {plain(self.needed)} {coin}"
+        return f"{order} is held back by {self.reason}: {wanted}, filled {plain(self.filled)} {coin}"
+
+
+def order_ids(name: str, run: str, seq: int, time: int) -> Callable[[int], str]:
+    """Names the orders of one rebalance, in few enough letters and digits for any venue's client order id.
+
+    `run` is new at each start, so a restored backup repeats no id. What had no run keeps the plain form.
+    """
+    if not run:
+        return lambda number: f"{name}-{seq}-{number}"
+    tag = base64.b32encode(hashlib.blake2s(f"{run} {name} {time}".encode(), digest_size=5).digest()).decode().lower()
+    return lambda number: f"s{seq}n{number}x{tag}"
 
 
 def execute(
-    account: Account, market: Market, changes: Mapping[str, float], cash_kept: float, prefix: str
+    account: Account,
+    changes: Mapping[str, tuple[float, Instrument, Offer]],
+    cash_kept: float,
+    order_id: Callable[[int], str],
 ) -> tuple[list[Fill], list[Skipped]]:
     """Buy or sell each of `changes`, an amount of coins; minus infinity sells all. Keep `cash_kept` unspent."""
     fills: list[Fill] = []
     skipped: list[Skipped] = []
 
-    def place(symbol: str, side: Side, wanted: Decimal, price: Decimal) -> None:
-        rules = market.instruments[symbol]
-        amount = _rounded_down(wanted, rules)
-        if amount and amount >= rules.min_amount and EXACT.multiply(amount, price) >= rules.min_cost:
-            fills.append(account.fill(Order(f"{prefix}-{len(fills) + 1}", symbol, side, amount, price)))
-        else:
-            needed, reason = _smallest_order(rules, price)
-            skipped.append(Skipped(symbol, side, reason, _SHOWN.plus(wanted), needed))
+    def place(symbol: str, wanted: Decimal, rules: Instrument, offer: Offer) -> None:
+        pieces, held_back = _pieces(wanted, rules, offer)
+        for amount in pieces:
+            order = Order(order_id(len(fills) + 1), symbol, offer.side, amount, offer.touch)
+            fills.append(account.fill(order, offer.take(amount), offer.half_spread, offer.source))
+        if held_back:
+            filled = _SHOWN.plus(sum(pieces, ZERO))
+            skipped.append(Skipped(symbol, offer.side, held_back, _SHOWN.plus(wanted), filled=filled))
+        elif not pieces:
+            needed, reason = _smallest_order(rules, offer.touch)
+            skipped.append(Skipped(symbol, offer.side, reason, _SHOWN.plus(wanted), needed))
 
-    quotes = market.board.quotes
-    for symbol, change in changes.items():
+    costs = {}
+    for symbol, (change, rules, offer) in changes.items():
         if change < 0:
-            place(symbol, "sell", min(exact(-change), account.coins[symbol]), exact(quotes[symbol].bid))
+            place(symbol, min(exact(-change), account.coins[symbol]), rules, offer)
+        else:
+            costs[symbol] = change * float(EXACT.multiply(offer.touch, account.markup))
 
-    asks = {symbol: exact(quotes[symbol].ask) for symbol, change in changes.items() if change > 0}
-    costs = {symbol: account.unit_cost(ask) for symbol, ask in asks.items()}
     # Spread, slippage and fees leave less cash than the weights ask for. Every buy shrinks alike.
-    needed = sum(changes[symbol] * float(cost) for symbol, cost in costs.items())
+    needed = sum(costs.values())
     scale = min(1.0, max(float(account.cash) - cash_kept, 0.0) / needed) if needed else 0.0
-    for symbol, ask in asks.items():
-        affordable = _DOWN.divide(account.cash, costs[symbol])
-        place(symbol, "buy", min(exact(changes[symbol] * scale), affordable), ask)
+    for symbol in costs:
+        change, rules, offer = changes[symbol]
+        share = EXACT.multiply(exact(change * scale), offer.touch)
+        place(symbol, offer.worth(min(share, DOWN.divide(account.cash, account.markup))), rules, offer)
     return fills, skipped
+
+
+def _pieces(wanted: Decimal, rules: Instrument, offer: Offer) -> tuple[list[Decimal], str | None]:
+    """The amounts of the orders that go furthest towards `wanted`, and what holds back the rest, if anything."""
+    amount, held_back = _rounded_down(wanted, rules), None
+    if not _is_enough(amount, rules, offer.touch):
+        return [], None
+    if not rules.market_orders:
+        return [], "the venue, which takes no market orders now"
+    if amount > offer.depth:
+        amount, held_back = _rounded_down(offer.depth, rules), "the book's depth within paper.max_impact"
+    largest = min(rules.max_amount or amount, DOWN.divide(rules.max_cost, offer.touch) if rules.max_cost else amount)
+    if amount <= largest and not held_back:
+        return [amount], None
+
+    largest = _rounded_down(largest, rules)
+    count = int(_UP.divide(amount, largest).to_integral_value(ROUND_UP)) if largest else 0
+    if count > MOST_PIECES or not count:
+        count, held_back = min(count, MOST_PIECES), held_back or "the venue's largest order"
+    pieces = []
+    for left in range(count, 0, -1):  # even pieces, so that the last is not below the minimum
+        piece = min(_rounded_down(DOWN.divide(amount, left), rules), largest)
+        if _is_enough(piece, rules, offer.touch):
+            pieces.append(piece)
+            amount = EXACT.subtract(amount, piece)
+    return pieces, held_back or (None if pieces else "the venue's largest order")
+
+
+def _is_enough(amount: Decimal, rules: Instrument, price: Decimal) -> bool:
+    return bool(amount) and amount >= rules.min_amount and EXACT.multiply(amount, price) >= rules.min_cost
 
 
 def _rounded_down(amount: Decimal, rules: Instrument) -> Decimal:
     if rules.amount_digits:
-        amount = amount.quantize(Decimal(1).scaleb(amount.adjusted() + 1 - rules.amount_digits), context=_DOWN)
+        amount = amount.quantize(Decimal(1).scaleb(amount.adjusted() + 1 - rules.amount_digits), context=DOWN)
     return EXACT.multiply(EXACT.divide_int(amount, rules.amount_step), rules.amount_step)
 
 

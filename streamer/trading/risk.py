@@ -3,14 +3,15 @@
 import numpy as np
 
 from streamer.market.alerts import Alert, listing
-from streamer.market.closes import Market, Mask, Prices, Vector
+from streamer.market.closes import Market, Prices
 from streamer.settings import Risk
+from streamer.vectors import Mask, Vector, total
 
 
 def turnover(held: Vector, goal: Vector) -> float:
     """One-way: half the sum of all changes in weight, that of the cash included."""
     change = goal - held
-    return float(np.abs(change).sum() + abs(change.sum())) / 2
+    return float(total(np.abs(change)) + abs(total(change))) / 2
 
 
 class RiskLimits:
@@ -20,11 +21,14 @@ class RiskLimits:
         self.peak_equity = 0.0
         self.acting: set[str] = set()
 
-    def drawdown(self, prices: Prices, equity: float) -> Alert | None:
-        """Note the new peaks. An alert means that trading must halt."""
+    def drawdown(self, prices: Prices, equity: float, assured: float) -> Alert | None:
+        """Note the new peaks. An alert means that trading must halt.
+
+        `assured` is the equity without any gain that only a wide quote shows.
+        """
         self.peak_prices = np.maximum(self.peak_prices, prices.last)
-        self.peak_equity = max(self.peak_equity, equity)
-        limit, fall = self._risk.max_drawdown, 1 - equity / self.peak_equity
+        self.peak_equity = max(self.peak_equity, assured)
+        limit, fall = self._risk.max_drawdown, 1 - equity / self.peak_equity if self.peak_equity else 0.0
         if limit is None or fall < limit:
             return None
         return Alert(

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from typing import Any
+from itertools import product
+from typing import Any, Protocol
 
 import msgspec
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from streamer.messages import Message
 from streamer.times import SECOND, from_datetime
 
 
@@ -16,9 +18,14 @@ class _Stamped(msgspec.Struct):
     time: datetime
 
 
+class Source(Protocol):
+    def status(self, name: str | None = None) -> dict[str, Any]: ...
+    def standings(self) -> list[dict[str, Any]]: ...
+
+
 class Metrics(Collector):
-    def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
-        self._status = status
+    def __init__(self, source: Source, clock: Callable[[], int]) -> None:
+        self._source, self._clock = source, clock
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -29,21 +36,23 @@ class Metrics(Collector):
             registry=self._registry,
         )
 
-    def published(self, portfolio: bytes, now: int) -> None:
-        end = from_datetime(msgspec.json.decode(portfolio, type=_Stamped).time)
-        self._delay.observe(max(now - end, 0) / SECOND)
+    def published(self, message: Message) -> None:
+        if message.topic == "portfolio":
+            end = from_datetime(msgspec.json.decode(message.payload, type=_Stamped).time)
+            self._delay.observe(max(self._clock() - end, 0) / SECOND)
 
     def render(self) -> bytes:
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        status = self._status()
+        status = self._source.status()
         feed, bus, portfolio = status["feed"], status["bus"], status["portfolio"]
         for name, text, value in [
             ("ticks", "Ticks received", feed["ticks"]),
             ("feed_reconnections", "Times the feed's connection was rebuilt", feed["reconnections"]),
             ("periods", "Periods closed", portfolio["period"]),
             ("rebalances", "Rebalances made", portfolio["seq"]),
+            ("dropped_log_lines", "Log lines that nothing read in time", status["log_lines_dropped"]),
         ]:
             yield CounterMetricFamily(f"streamer_{name}", text, value)
         for name, text, value in [
@@ -68,3 +77,25 @@ class Metrics(Collector):
         for name in ("running", "paused", "halted"):
             state.add_metric([name], status["state"] == name)
         yield from (dropped, ages, regret, state)
+        yield from _of_each_portfolio(self._source.standings())
+
+
+def _of_each_portfolio(rows: list[dict[str, Any]]) -> Iterator[Metric]:
+    for key, text in [
+        ("equity", "Equity in the quote currency"),
+        ("wealth", "Time-weighted wealth, from 1"),
+        ("lead", "Lead over the first portfolio, in log wealth"),
+        ("lead_low", "The lead's lower end"),
+        ("lead_high", "The lead's upper end"),
+        ("period", "Periods closed"),
+        ("seq", "Rebalances made"),
+    ]:
+        family = GaugeMetricFamily(f"streamer_portfolio_{key}", text, labels=["portfolio"])
+        for row in rows:
+            if row[key] is not None:
+                family.add_metric([row["name"]], float(row[key]))
+        yield family
+    states = GaugeMetricFamily("streamer_portfolio_state", "1 for the state it is in", labels=["portfolio", "state"])
+    for row, name in product(rows, ("running", "paused", "halted")):
+        states.add_metric([row["name"], name], row["state"] == name)
+    yield states

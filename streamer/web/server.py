@@ -1,22 +1,25 @@
 """The HTTP server. Browsers poll it, so a slow one holds up nothing but its own next request."""
 
+import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import Any, Protocol, get_args
 
+import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from streamer.config import Web
-from streamer.errors import StateError
+from streamer.errors import InputError, StateError
+from streamer.events import ARGUMENTS, Action
 from streamer.messages import encode
+from streamer.runtime.logs import log
 from streamer.runtime.network import Address, claim
-from streamer.trading.desk import Action
 from streamer.web.charts import STATIC, plotly_script
 from streamer.web.guard import Guard
-from streamer.web.metrics import Metrics
+from streamer.web.metrics import Metrics, Source
 
 _HEADERS = {
     # Plotly writes inline styles. Nothing may come from, or go to, another origin.
@@ -28,13 +31,21 @@ _HEADERS = {
 }
 # aiohttp reports a malformed request by quoting it, and its headers may hold the token.
 _SILENT = logging.Logger("streamer.web", logging.CRITICAL)
-log = logging.getLogger(__name__)
+ORDERS_A_PAGE = 100
+_MOST_POINTS = 2000
+_arguments = msgspec.json.Decoder(dict[str, Any], float_hook=str)
 
 
-class Service(Protocol):
-    def status(self) -> dict[str, Any]: ...
+class Stored(Protocol):
     def history(self, after: int) -> list[tuple[Any, ...]]: ...
-    def command(self, action: Action) -> dict[str, Any]: ...
+    def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]: ...
+    def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]: ...
+
+
+class Service(Source, Protocol):
+    def problems(self) -> list[str]: ...
+    def shelf(self, name: str | None) -> Stored: ...
+    async def command(self, action: str, name: str | None, arguments: Mapping[str, object]) -> dict[str, Any]: ...
 
 
 @asynccontextmanager
@@ -59,6 +70,13 @@ def _json(body: object, status: int = 200) -> web.Response:
     return web.Response(body=encode(body), status=status, content_type="application/json")
 
 
+def _count(request: web.Request, key: str) -> int:
+    text = request.query.get(key, "0")
+    if not (text.isdecimal() and int(text[:20]) < (9e12 if key == "since_ms" else 1e17)):
+        raise InputError(f"`{key}` must be a whole number")
+    return int(text)
+
+
 def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Application:
     files = {f"/static/{file.name}": file for file in STATIC.iterdir()}
     files |= {"/": STATIC / "index.html", "/static/plotly.min.js": plotly_script()}
@@ -70,8 +88,10 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
             response = _json({"error": refusal[1]}, refusal[0]) if refusal else await handler(request)
         except web.HTTPException:
             raise
-        except Exception:
-            log.exception("a web request failed")
+        except (InputError, StateError) as error:
+            response = _json({"error": str(error)}, 400 if isinstance(error, InputError) else 503)
+        except Exception as error:
+            log.error("a web request failed", exc_info=error)
             raise
         response.headers.update(_HEADERS)
         return response
@@ -80,26 +100,44 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         return web.FileResponse(files[request.path])
 
     async def status(request: web.Request) -> web.Response:
-        return _json(service.status())
+        return _json(service.status(request.query.get("portfolio")))
 
     async def history(request: web.Request) -> web.Response:
-        after = request.query.get("after", "0")
-        if not (after.isdecimal() and len(after) < 18):
-            return _json({"error": "`after` must be a period's number"}, 400)
-        return _json(service.history(int(after)))
+        return _json(service.shelf(request.query.get("portfolio")).history(_count(request, "after")))
+
+    async def orders(request: web.Request) -> web.Response:
+        page = service.shelf(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
+        return _json([msgspec.Raw(payload) for _, payload, _ in page])
+
+    async def league(request: web.Request) -> web.Response:
+        return _json(service.standings())
+
+    async def curves(request: web.Request) -> web.Response:
+        names, since, found = service.status()["portfolios"], _count(request, "since_ms"), {}
+        for name in names:
+            found[name] = service.shelf(name).wealths(since, max(_MOST_POINTS // len(names), 40))
+            await asyncio.sleep(0)  # a close may come between two portfolios
+        return _json(found)
 
     async def command(request: web.Request) -> web.Response:
-        action: Any = request.match_info["action"]
+        action, arguments = request.match_info["action"], dict[str, Any](request.query)
         if action not in get_args(Action):
             return _json({"error": f"the commands are {', '.join(get_args(Action))}"}, 404)
+        if action not in ARGUMENTS:  # these have always ignored whatever else is sent
+            arguments = {"portfolio": arguments.get("portfolio")}
         try:
-            result = service.command(action)
-        except StateError as error:
-            return _json({"error": str(error)}, 503)
+            body = _arguments.decode(await request.read() or b"{}")
+        except msgspec.DecodeError:
+            body = {}
+            if action in ARGUMENTS:
+                raise InputError(f"the body must be a JSON object of {' and '.join(ARGUMENTS[action])}") from None
+        arguments |= {key: value for key, value in body.items() if action in ARGUMENTS or key == "portfolio"}
+        name = arguments.pop("portfolio", None)
+        result = await service.command(action, None if name is None else str(name), arguments)
         return _json(result, 409 if result["error"] else 200)
 
     async def healthz(request: web.Request) -> web.Response:
-        problems = service.status()["problems"]
+        problems = service.problems()
         return web.Response(text="\n".join(problems or ["ok"]) + "\n", status=503 if problems else 200)
 
     async def scrape(request: web.Request) -> web.Response:
@@ -107,7 +145,8 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
 
     app = web.Application(middlewares=[guarded], client_max_size=4096)
     app.add_routes([web.get(path, file) for path in files])
-    app.add_routes([web.get("/api/status", status), web.get("/api/history", history)])
+    app.add_routes([web.get("/api/status", status), web.get("/api/history", history), web.get("/api/orders", orders)])
+    app.add_routes([web.get("/api/league", league), web.get("/api/league/history", curves)])
     app.add_routes([web.post("/api/commands/{action}", command)])
     app.add_routes([web.get("/healthz", healthz), web.get("/metrics", scrape)])
     return app

@@ -67,7 +67,9 @@ def test_plug_ins_are_found_and_a_broken_one_breaks_nothing_else(tmp_path):
     place = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
     listed = {entry["name"]: entry for entry in json.loads(streamer("adapters", "--json", **place).stdout)}
     assert "it will not import" in listed["broken"]["broken"] and "exchange" in listed["ccxt"]["options"]
-    assert all(word in streamer("learners", **place).stdout for word in ("first", "guarantee: regret O(", "eta=0.05"))
+    assert all(
+        word in streamer("learners", **place).stdout for word in ("first", "guarantee: regret O(", "eta=0.05", "corn *")
+    )
     found = json.loads(streamer("backtest", "p.csv", "--learner", "first", "--frictionless", "--json", **place).stdout)
     assert found["results"][0]["wealth"] == pytest.approx(3)
 

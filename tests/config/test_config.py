@@ -31,6 +31,8 @@ def test_only_the_feed_is_required_however_it_is_saved(encoding, line_end, tmp_p
     [
         ("", "is empty"),
         ("[feed", "not valid TOML"),
+        (f"```toml\n{FEED}```\n", "line 1 is a Markdown fence"),
+        (f'name = "表"\n{FEED}'.encode("cp932"), "line 1 holds text in a legacy code page"),
         ('name = "x"', "feed is missing"),
         ("[feed]", "feed.symbols is missing"),
         (f'perod = "1m"\n{FEED}', "unknown key perod. Did you mean period?"),
@@ -69,7 +71,7 @@ def test_init_writes_the_shipped_config_and_overwrites_nothing(tmp_path):
     assert (tmp_path / "config.toml").read_text() == (needs.ROOT / "config.toml").read_text()
     assert "exists" in streamer("init", "--exchange", "simulated", cwd=tmp_path, code=2).stderr
     streamer("init", "-c", "k.toml", "--exchange", "kraken", "btc-eur", "ETH/EUR", cwd=tmp_path)
-    uncommented = re.sub(r"(?m)^# (\w+ =)", r"\1", (tmp_path / "k.toml").read_text())
+    uncommented = re.sub(r"(?m)^# ([\w.]+ =|\[\[)", r"\1", (tmp_path / "k.toml").read_text())
     loaded = load(tmp_path, uncommented)
     assert (loaded.adapter_options, loaded.settings.symbols) == ({"exchange": "kraken"}, ("BTC/EUR", "ETH/EUR"))
     assert loaded.settings.risk.max_drawdown == 0.3

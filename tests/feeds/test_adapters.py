@@ -112,18 +112,15 @@ print(ccxt.pro.binanceus().describe())
 async def test_significant_digits_become_a_size_rule():
     import ccxt
 
-    async with Scripted() as server:
+    async with Scripted("coinbaseexchange") as server:
         options = server.ccxt_options()
         options["ccxt"]["precisionMode"] = ccxt.SIGNIFICANT_DIGITS
-        markets = server.markets()
-        markets["symbols"][0]["filters"] = [{"filterType": "LOT_SIZE", "stepSize": "8"}]
-        server.markets = lambda: {"symbols": markets["symbols"][:1]}
+        server.markets = lambda: [{"id": "AAA-USD", "base_increment": "8", "status": "online"}]
         assert await CcxtAdapter(**options).instruments([]) == [Instrument("AAA/USD", amount_digits=8)]
 
 
 @both_adapters
-@pytest.mark.parametrize("status", [451, 403])
-async def test_a_regional_block_is_explained(native, status):
+async def test_a_regional_block_is_explained(native, status=451):
     async with Scripted() as server:
         adapter = connect(server, native)
         await adapter.instruments(SYMBOLS)

@@ -10,7 +10,7 @@ from streamer_adapters.mqtt import MqttAdapter
 from streamer_adapters.replay import ReplayAdapter
 from streamer_adapters.simulated import SimulatedAdapter
 
-from streamer import Adapter, Instrument, Tick, config
+from streamer import Adapter, Book, Instrument, Tick, config
 from streamer.live.feeder import Feeder
 from streamer.testing import AdapterConformance
 from tests.support import needs
@@ -101,3 +101,19 @@ async def test_the_suite_catches_a_faulty_adapter(adapter, check, message):
     suite.symbols, suite.timeout = ["AAA/USD"], 0.3
     with pytest.raises(AssertionError, match=message):
         await getattr(suite, f"test_{check}")(adapter, [])
+
+
+async def test_the_suite_catches_decimal_places_given_as_digits_and_a_book_in_the_wrong_order():
+    suite = AdapterConformance()
+    suite.symbols = ["AAA/USD"]
+    with pytest.raises(AssertionError, match="amount_step = 10"):
+        await suite.test_does_not_take_decimal_places_for_digits(
+            [Instrument("AAA/USD", amount_digits=3, min_amount=None)]
+        )
+
+    class Backwards(Faulty):
+        async def book(self, symbol):
+            return Book([(0.9, 1), (1.0, 1)], [(1.1, 1)])
+
+    with pytest.raises(AssertionError, match="best levels first"):
+        await suite.test_a_book_if_there_is_one_is_in_order_and_near_the_ticks(Backwards(Tick("AAA/USD", 1.0, 1.1)), [])

@@ -9,7 +9,7 @@ from streamer.store.codec import pack, unpack
 from tests.support.sequences import hostile, market, play
 
 every_learner = pytest.mark.parametrize("name", BUILT_IN)
-READS_PRICE_LEVELS = {"olmar", "pamr", "ensemble"}
+READS_PRICE_LEVELS = {"olmar", "rmr", "pamr", "wmamr", "cwmr", "anticor", "corn", "ensemble"}
 SAMPLES_AT_RANDOM = {"universal"}
 
 
@@ -62,12 +62,12 @@ def test_a_restored_learner_plays_the_same(name):
 
 
 @every_learner
-def test_state_does_not_grow(name):
+def test_state_grows_only_if_the_learner_says_so(name):
     learner = create(name, 4)
     play(learner, market(3, 10, 4))
     size = len(pack(learner.state()))
-    play(learner, market(4, 500, 4))
-    assert len(pack(learner.state())) <= size + 16  # counters take a byte or two more
+    play(learner, market(4, 100 if learner.grows else 500, 4))
+    assert (len(pack(learner.state())) > size + 16) == learner.grows  # counters take a byte or two more
 
 
 @every_learner

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from streamer.learners import create
+from streamer.learners.best_crp import solve
 from streamer.learners.registry import BUILT_IN
 from streamer.learners.simplex import minimise_quadratic, project
-from streamer.scoring.best_crp import solve
 from streamer.scoring.game import Game
 from tests.support.sequences import growths, hostile, market, play
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from streamer.learners import LogBarrier, create
+from streamer.learners.best_crp import solve
 from streamer.learners.paper.barrier import step
-from streamer.scoring.best_crp import solve
 from tests.support import needs
 from tests.support.bounds import bound
 from tests.support.sequences import classic, growths, hostile, market, play

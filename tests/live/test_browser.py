@@ -6,7 +6,8 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from tests.support import needs
-from tests.support.running import closes, command, daemon_in_loop, write_config
+from tests.support.puppet import Puppet
+from tests.support.running import closes, command, daemon_in_loop, quiet_config, write_config
 from tests.support.waiting import free_port
 
 HOSTILE = "<IMG SRC=X ONERROR=ALERT(1)>"
@@ -38,8 +39,12 @@ async def test_the_demos_dashboard_updates_pauses_and_resumes(page, spawn):
     await demo.until(lambda: len(demo.out) > 4)
     url, config = demo.out[1].split()[1], demo.out[3].split()[-1]
     await page.goto((await command("dashboard", "-c", config)).stdout.strip())
+    await expect(page.locator("#standings tr")).to_have_count(4)
+    await expect(page.locator("#league-chart .trace.scatter")).to_have_count(4)
+    await expect(page.locator("#league-limit")).to_contain_text("cannot see a crash")
+    await page.get_by_role("link", name="demo", exact=True).click()
     await expect(page.locator("#badge")).to_have_text("SIMULATED")
-    await expect(page.locator("#fills tr").first).to_contain_text("demo-")
+    await expect(page.locator("#fills tr").first).to_contain_text(" USD")
     await expect(page.locator("#equity")).not_to_have_text(await page.inner_text("#equity"))
     await expect(page.locator("#equity-chart .trace.scatter")).to_have_count(3)
 
@@ -96,7 +101,32 @@ async def test_the_report_stands_alone(page, tmp_path):
     for chart in ("equity", "drawdown", "costs", "weights", "regret"):
         await expect(page.locator(f"#{chart} .scatterlayer .trace").first).to_be_attached()
         assert await points(page, chart) >= 28
+    await expect(page.locator("#months .heatmaplayer image")).to_be_attached()
+    await expect(page.locator("#contributions .bars .point")).to_have_count(2)
     await page.select_option("#chosen", label="olmar")
     await expect(page.locator("#regret-title")).to_have_text("Regret of olmar")
     await expect(page.locator("#weights .legend")).to_contain_text(re.compile(re.escape(HOSTILE)))
     assert (page.errors, page.requested) == ([], [report.as_uri()])
+    await command("sweep", tmp_path / "prices.csv", "--band", "0,0.1", "--workers", 1, "--report", report)
+    await page.goto(report.as_uri())
+    await expect(page.locator("#heat .heatmaplayer image")).to_be_attached()
+    assert page.errors == []
+
+
+async def test_a_phone_shows_the_wait_and_then_trouble_first_and_a_league_of_a_hundred(page, tmp_path):
+    feed, companions = Puppet(CCC=1), [{"name": f"p{n}", "rebalance": {"band": n / 1000}} for n in range(99)]
+    await page.set_viewport_size({"width": 375, "height": 700})
+    async with daemon_in_loop(quiet_config(tmp_path, period="500ms", portfolios=companions), adapter=feed) as daemon:
+        await page.goto(daemon.web_url)
+        await expect(page.locator("#waiting")).to_contain_text("Waiting for a price for AAA/USD, BBB/USD")
+        await expect(page.locator("#league-chart")).to_be_hidden()
+        feed.quotes = {"AAA": 100, "BBB": (1, 9)}
+        await expect(page.locator("#standings tr")).to_have_count(100)
+        await expect(page.locator("#trouble")).to_contain_text("BBB/USD: wide quote")
+        assert await page.evaluate("document.documentElement.scrollWidth") <= 375
+        await page.fill("#league-filter", "p98")
+        await page.get_by_role("link", name="p98").click()
+        await expect(page.locator("#holdings tr").nth(1)).to_contain_text("-14.98")
+        tops = [(await page.locator(each).bounding_box())["y"] for each in ("#trouble", "#alerts-card", "#equity")]
+        await page.locator(".one").get_by_role("button", name="1h").click()
+        assert tops == sorted(tops) and page.errors == []

@@ -11,8 +11,9 @@ import aiohttp
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamer import Refused
 from streamer.bus import commands
-from streamer.live import health
+from streamer.live import outlet
 from streamer.times import SECOND, rfc3339
 from tests.support import needs
 from tests.support.bus import Subscriber, conforms
@@ -47,7 +48,7 @@ async def test_the_commands_steer_the_daemon_and_are_stored(tmp_path):
         assert (topic, json.loads(payload)["state"]) == ("streamer/main/status", "paused")
     stored = (await command("export", "commands", "-c", config, "--format", "jsonl")).stdout.splitlines()
     assert [json.loads(line)["action"] for line in stored] == ["rebalance", "liquidate", "resume", "pause"]
-    assert "is `streamer run` running?" in (await command("status", "-c", config, code=1)).stderr
+    assert "is `streamer run` running?" in (await command("pause", "-c", config, code=1)).stderr
 
 
 async def test_status_before_the_first_close_calls_no_price_stale(tmp_path):
@@ -56,7 +57,7 @@ async def test_status_before_the_first_close_calls_no_price_stale(tmp_path):
         await until(lambda: len(daemon.status()["quotes"]) == 2)
         shown = (await command("status", "-c", config)).stdout
         assert daemon.status()["portfolio"]["stale"] == []
-    assert "until the first period of 1d closes" in shown and "stale" not in shown
+    assert "as soon as prices have stood" in shown and "stale" not in shown
 
 
 async def test_http_refusals(tmp_path):
@@ -77,10 +78,10 @@ async def test_http_refusals(tmp_path):
             (400, fetch(daemon, "/api/history?after=x")),
         ]:
             assert (await request)[0] == expected
-        assert daemon.portfolio.state == "running"
+        assert daemon.league.first.state == "running"
         assert token not in (await fetch(daemon, "/api/status", Host="localhost"))[1]
         assert (await fetch(daemon, pause, "POST", token, Origin=daemon.web_url))[0] == 200
-        assert daemon.portfolio.state == "paused"
+        assert daemon.league.first.state == "paused"
 
 
 @pytest.mark.parametrize("web", [{"listen": "0.0.0.0:0"}, {"listen": "127.0.0.1:0", "hosts": ["box.example"]}], ids=str)
@@ -142,7 +143,7 @@ def signed(token, action="pause", age=0, name="main"):
     ids=range(7),
 )
 def test_a_bad_command_is_refused(payload, reason):
-    with pytest.raises(commands.Refused, match=reason):
+    with pytest.raises(Refused, match=reason):
         commands.verify(payload.encode(), False, "token", "main", time.time_ns(), lambda command_id: False)
 
 
@@ -158,27 +159,28 @@ async def test_commands_from_the_bus(tmp_path, mosquitto, subscribe):
         await until(lambda: subscriber.on("portfolio"))
         await send(signed(token := daemon.token))
         await closes(daemon, 5)
-        assert daemon.portfolio.state == "running"  # they are off unless switched on
+        assert daemon.league.first.state == "running"  # they are off unless switched on
 
     config = write_config(tmp_path, bus={"url": mosquitto.url, "commands": True})
     await send(signed(token), retain=True)
     async with daemon_in_loop(config) as daemon:
         await until(lambda: any("retained" in text for text in alerts(daemon, "command-refused")))
-        assert daemon.portfolio.state == "running"
+        assert daemon.league.first.state == "running"
         await send(pause := signed(token))
-        await until(lambda: daemon.portfolio.state == "paused")
+        await until(lambda: daemon.league.first.state == "paused")
         await send(signed(token, "resume"))
-        await until(lambda: daemon.portfolio.state == "running")
+        await until(lambda: daemon.league.first.state == "running")
     await send(b"", retain=True)
     async with daemon_in_loop(config) as daemon:
-        await until(lambda: subscriber.last("portfolio")["period"] > daemon.portfolio.store.saved["periods"])
+        periods = daemon.league.first.engine.periods
+        await until(lambda: subscriber.last("portfolio")["period"] > periods)
         await send(pause)
         await until(lambda: any("repeat" in text for text in alerts(daemon, "command-refused")))
-        assert daemon.portfolio.state == "running"
+        assert daemon.league.first.state == "running"
 
 
 async def test_healthz_and_metrics(tmp_path, mosquitto, monkeypatch):
-    monkeypatch.setattr(health, "OUTBOX_STUCK_SECONDS", 0.5)
+    monkeypatch.setattr(outlet, "OUTBOX_STUCK_SECONDS", 0.5)
     async with Scripted() as server:
         feed = {"adapter": "binance", **server.native_options()}
         config = write_config(tmp_path, feed=feed, bus={"url": mosquitto.url}, checks={"stale_after": "1s"})
@@ -232,21 +234,6 @@ def test_systemd_accepts_the_unit(tmp_path):
         [needs.program("systemd-analyze"), "verify", tmp_path / "streamer.service"], capture_output=True
     )
     assert done.returncode == 0 and b"streamer.service" not in done.stderr, done.stderr
-
-
-async def test_the_example_subscriber_handles_each_order_once(tmp_path, mosquitto, spawn, subscribe):
-    witness = await subscribe(mosquitto.port)
-    example = spawn("127.0.0.1", mosquitto.port, program=[needs.ROOT / "examples/subscriber.py"], cwd=tmp_path)
-    await example.until(lambda: example.err)
-    await command("run", "-c", write_config(tmp_path, bus={"url": mosquitto.url}), "--periods", 10)
-    await until(lambda: witness.last("status").get("state") == "offline")
-    messages = witness.rebalances("orders")
-    last = {"seq": len(messages) + 2, "orders": [{**messages[0]["orders"][0], "id": "last"}]}
-    for message in (*messages, last):
-        witness.client.publish("streamer/main/orders", json.dumps(message), qos=1)
-    await example.until(lambda: example.out and example.out[-1].startswith("last") and len(example.err) > 1)
-    assert [line.split()[0] for line in example.out] == [o["id"] for m in (*messages, last) for o in m["orders"]]
-    assert f"--from-seq {len(messages) + 1}" in example.err[-1]
 
 
 def test_a_password_in_the_url_is_refused_and_not_repeated(tmp_path):

@@ -58,6 +58,7 @@ async def test_frames_in_and_orders_out(frames, venue, broker, request, tmp_path
 
     if venue == "coinbase":
         expected = [{"type": "subscribe", "product_ids": [s.replace("/", "-")], "channel": "ticker"} for s in symbols]
+        expected.append({"type": "subscribe", "product_ids": [], "channel": "heartbeats"})
     else:
         streams = [f"{symbol.replace('/', '').lower()}@bookTicker" for symbol in symbols]
         expected = [{"method": "SUBSCRIBE", "params": streams, "id": 1}]
@@ -111,7 +112,7 @@ async def test_periods_counts_this_runs_closes_and_a_restart_carries_on(tmp_path
 async def test_a_port_in_use_names_the_key_to_change(table, key, form, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         config = write_config(tmp_path, **{table: {key: form.format(f"127.0.0.1:{taken.getsockname()[1]}")}})
-        error = (await command("run", "-c", config, code=2)).stderr
+        error = (await command("run", "-c", config, code=1)).stderr  # not 2, which systemd never retries
     assert error.count("\n") == 1 and "already in use" in error and f"Change {table}.{key}" in error
 
 

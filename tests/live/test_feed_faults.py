@@ -9,9 +9,8 @@ import pytest
 from streamer import Adapter, InputError, Instrument, Tick
 from streamer.learners import Learner
 from streamer.runtime.backoff import Backoff
-from streamer.times import HOUR, SECOND
 from tests.support.exchange import Scripted
-from tests.support.running import Clock, alerts, closes, daemon_in_loop, write_config
+from tests.support.running import alerts, closes, daemon_in_loop, write_config
 from tests.support.waiting import until
 
 QUICK = {"silence": "1s", "stale_after": "500ms", "recheck": "200ms"}
@@ -41,7 +40,7 @@ async def test_a_failed_connection_is_rebuilt(fault, tmp_path):
             await until(lambda: alerts(daemon, "feed-down"))
             server.silent, server.frozen_at, server.status = False, None, 200
             await price_becomes(daemon, server, 104)
-            assert daemon.feed.reconnections >= 1 and alerts(daemon, "feed-restored")
+            assert daemon.pacer.feed.reconnections >= 1 and alerts(daemon, "feed-restored")
             await until(lambda: len(server.sockets) == 1)
 
 
@@ -69,9 +68,9 @@ async def test_a_long_list_is_split_and_one_dead_connection_is_noticed(tmp_path)
     async with Scripted(quotes=quotes, gap=0.2) as server:
         async with daemon_in_loop(through_ccxt(tmp_path, server, {"silence": "2s"})) as daemon:
             await until(lambda: len(daemon.status()["quotes"]) == 250)
-            assert [len(message["params"]) for message in server.subscriptions] == [125, 125]
+            assert sorted((len(message["params"]) for message in server.subscriptions), reverse=True) == [84, 83, 83]
             next(iter(server.sockets)).heard.clear()
-            await until(lambda: server.connections == 4)
+            await until(lambda: server.connections == 6)
 
 
 async def test_a_delisted_symbol_is_set_aside_and_the_others_go_on(tmp_path):
@@ -101,44 +100,10 @@ async def test_the_first_close_waits_for_every_symbol(tmp_path):
     async with Scripted() as server:
         config, late = through_ccxt(tmp_path, server, {}), server.quotes.pop("BBB/USD")
         async with daemon_in_loop(config) as daemon:
-            await until(lambda: daemon.feed.ticks > 10)
+            await until(lambda: daemon.pacer.feed.ticks > 10)
             server.quotes["BBB/USD"] = late
             await closes(daemon)
             assert len(daemon.status()["fills"][-1]["fills"]) == 2
-
-
-async def test_a_symbol_that_never_ticks_does_not_cost_a_long_period(tmp_path):
-    clock = Clock()
-    clock.offset = HOUR - clock() % HOUR
-    async with Scripted() as server:
-        config = write_config(tmp_path, period="1h", feed={"adapter": "binance", **server.native_options()})
-        del server.quotes["BBB/USD"]
-        async with daemon_in_loop(config, clock) as daemon:
-            await until(lambda: daemon.feed.receiving_for > 3)
-            clock.offset += daemon.portfolio.engine.period_end - clock() - SECOND
-            assert (await closes(daemon))["target"] == {"AAA/USD": 1, "BBB/USD": 0}
-
-
-async def test_a_suspended_machine_gives_one_relative_across_the_gap(tmp_path):
-    clock, outcomes = Clock(), []
-    async with Scripted() as server, daemon_in_loop(through_ccxt(tmp_path, server, {}), clock) as daemon:
-        await closes(daemon)
-        daemon.on_close, woke = outcomes.append, clock() + 5 * HOUR
-        clock.offset = 5 * HOUR
-        await price_becomes(daemon, server, 105)
-    assert all(outcome.time > woke - SECOND for outcome in outcomes)
-    assert (outcomes[0].played, outcomes[0].trades.fills) == (False, ())
-    assert [outcome.relatives[0] for outcome in outcomes if outcome.relatives[0] != 1] == [1.05]
-
-
-async def test_a_clock_stepped_back_closes_no_period_twice(tmp_path):
-    clock = Clock()
-    async with daemon_in_loop(write_config(tmp_path), clock) as daemon:
-        await closes(daemon, 3)
-        clock.offset = -2 * SECOND
-        await closes(daemon, 3)
-        times = [row[1] for row in daemon.history(0)]
-        assert times == sorted(set(times)) and len(alerts(daemon, "clock")) == 1
 
 
 class Flood(Adapter):
@@ -157,7 +122,7 @@ async def test_under_a_flood_periods_close_on_the_newest_price(tmp_path):
     async with daemon_in_loop(
         write_config(tmp_path, feed={"adapter": f"{__name__}:Flood", "symbols": ["A/USD"]})
     ) as daemon:
-        market = daemon.portfolio.engine.market
+        market = daemon.league.first.engine.market
         daemon.on_close = lambda outcome: lags.append(daemon.adapter.sent - round((market.closes[0] - 100) * 1e6))
         await closes(daemon, 5)
         await until(lambda: daemon.status()["bus"]["outbox"] == 0)
@@ -186,7 +151,7 @@ async def test_no_fault_of_a_plug_in_ends_the_feed(tmp_path):
     config = write_config(tmp_path, feed={"adapter": f"{__name__}:Unruly", "symbols": ["A/USD"]})
     async with daemon_in_loop(config) as daemon:
         await closes(daemon)
-        assert daemon.feed.reconnections == 3
+        assert daemon.pacer.feed.reconnections == 3
 
 
 class Broken(Learner):

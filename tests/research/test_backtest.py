@@ -10,7 +10,7 @@ import pytest
 
 from streamer.prices import PriceFiles
 from streamer.research.backtest import Backtest
-from streamer.times import HOUR
+from streamer.research.request import Request
 from tests.support import needs
 from tests.support.bus import balances_after
 from tests.support.running import streamer, write_config
@@ -37,9 +37,9 @@ def test_a_report_is_written_beside_the_results(tmp_path):
 def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     fills, files = BytesIO(), PriceFiles([needs.data("prices/binance_usdt_1h_2021_2023.csv.gz")])
     with closing(Backtest(fills=fills)) as run:
-        run.run_files(files, HOUR, lambda settings: [("", settings)])
+        run.run_files(files, Request())
     engine, messages = run.tallies[0].engine, [json.loads(line) for line in fills.getvalue().splitlines()]
-    account = engine.desk.account
+    account = engine.ledger.account
     assert {"cash": account.cash, **account.coins} == balances_after(messages, "cash")
     assert (engine.game.rounds, run.dropped, run.alerts) == (23_963, {}, [])
     closes = dict(zip(engine.market.symbols, engine.market.closes, strict=True))
@@ -73,7 +73,7 @@ def test_frictionless_is_the_papers_game(tmp_path):
     assert [r["wealth"] for r in found["results"]] == pytest.approx([0.81182943, 0.81264342, 0.81220617], abs=1e-8)
     first = found["results"][0]
     assert first["regret"] == pytest.approx(math.log(found["best_crp"] / first["wealth"]))
-    assert (round(first["regret"], 2), round(first["regret_high"], 2), first["fees"]) == (0.42, 0.48, 0)
+    assert (round(first["regret"], 2), round(first["regret_high"], 2), first["fees"]) == (0.42, 0.42, 0)
 
 
 def test_the_labels_of_the_tse_set_stay_apart():

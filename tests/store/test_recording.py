@@ -6,8 +6,9 @@ import pytest
 
 from streamer import InputError, Tick
 from streamer.config import Record
-from streamer.engine import Close
+from streamer.events import Close
 from streamer.research.backtest import Backtest, find_recordings
+from streamer.research.request import Request
 from streamer.store.recording import Recorder
 from streamer.times import MINUTE
 from tests.support.driving import Driver
@@ -17,13 +18,14 @@ from tests.support.sequences import market
 def record(folder, periods, **limits):
     """Returns the orders that the recorded engine gave."""
     driver = Driver()
-    with closing(Recorder(folder, Record(True, **limits), lambda: driver.engine)) as recorder:
+    driver.engine.life, driver.engine.desk.run = str(folder), "run"
+    with closing(Recorder(folder, Record(True, **limits), lambda: [driver.engine])) as recorder:
         recorder.start_file()
         for row in market(0, periods, 2).cumprod(axis=0):
             for tick in (
                 Tick("A/USD", row[0], row[0]),
                 Tick("B/USD", row[1], row[1]),
-                Tick("B/USD", float("inf"), 1.0),
+                Tick("B/USD", float("inf"), float("nan")),
             ):
                 driver.engine.tick(driver.now, tick)
                 recorder.tick(driver.now, tick)
@@ -35,16 +37,16 @@ def record(folder, periods, **limits):
 
 def replay(path):
     with closing(Backtest(orders := BytesIO())) as run:
-        run.run_recordings(find_recordings([path]), None)
+        run.run_recordings(find_recordings([path]), Request())
     return orders.getvalue().splitlines(), run.notes
 
 
 def test_old_files_make_way_and_the_rest_still_replay(tmp_path):
     live = record(tmp_path, 600, file_mb=0.004, total_mb=0.02)
     files = sorted(tmp_path.iterdir())
-    assert sum(file.stat().st_size for file in files) <= 20_000 and not files[0].name.startswith("00000001")
+    assert sum(file.stat().st_size for file in files) <= 21_000 and not files[0].name.startswith("00000001")
     orders, notes = replay(tmp_path)
-    assert orders and orders == live[-len(orders) :] and not notes
+    assert orders and orders == live[-len(orders) :] and len(notes) == 1 and "begins after period" in notes[0]
 
 
 @pytest.mark.parametrize("tail", [b"", bytes(2000)], ids=["cut", "cut and padded with zeros"])
@@ -58,6 +60,22 @@ def test_a_recording_cut_short_still_reads(tail, tmp_path):
 
 
 def test_a_recording_from_a_later_version_is_refused(tmp_path):
-    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":2}\n'))
+    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":3}\n'))
     with pytest.raises(InputError, match="later version"):
         replay(tmp_path / "renamed")
+
+
+def test_two_lives_under_one_name_are_not_replayed_as_one(tmp_path):
+    record(tmp_path / "a", 20)
+    record(tmp_path / "b", 20)
+    with pytest.raises(InputError, match="another portfolio"):
+        replay(tmp_path)
+
+
+def test_a_missing_file_is_named_wherever_it_was(tmp_path):
+    record(tmp_path, 300, file_mb=0.004)
+    files = sorted(tmp_path.iterdir())
+    files[-1].unlink()
+    assert ["is not the whole run" in note for note in replay(tmp_path)[1]] == [True]
+    files[1].unlink()
+    assert f"rebalances before {files[2]} are missing" in replay(tmp_path)[1][0]

@@ -15,7 +15,7 @@ import pytest
 from streamer import InputError
 from streamer.messages import Message
 from streamer.store import state
-from streamer.store.state import Store
+from streamer.store.state import Entry, Store
 from tests.support.bus import assert_reconciles
 from tests.support.running import SYMBOLS, closes, command, daemon_in_loop, streamer, write_config
 from tests.support.waiting import until
@@ -24,7 +24,14 @@ from tests.support.waiting import until
 async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spawn, subscribe):
     subscriber, dice = await subscribe(mosquitto.port), random.Random(7)
     feed = {"adapter": "simulated", "rate": 500, "crash_at": 0}
-    config = write_config(tmp_path, period="5ms", feed=feed, bus={"url": mosquitto.url}, record={"enabled": True})
+    config = write_config(
+        tmp_path,
+        period="5ms",
+        feed=feed,
+        bus={"url": mosquitto.url},
+        record={"enabled": True},
+        portfolios=[{"name": "bold", "learner": {"name": "olmar"}}, {"name": "eg", "learner": {"name": "eg"}}],
+    )
     for kill in range(int(os.environ.get("STREAMER_KILLS", 10))):
         daemon = spawn("run", "-c", config)
         if kill % 5:  # the others fall during start-up
@@ -36,12 +43,15 @@ async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spaw
 
     last = await command("run", "-c", config, "--periods", 20)
     periods = json.loads(last.stderr.splitlines()[-1])["periods"]
-    await until(lambda: subscriber.last("portfolio")["period"] == periods)
-    assert_reconciles(subscriber)
-    assert len(subscriber.rebalances("orders")) == subscriber.last("portfolio")["seq"] > 10
-    seen = {}
-    assert all(seen.setdefault(message["period"], message) == message for message in subscriber.on("portfolio"))
-    assert list(seen) == list(range(1, periods + 1))
+    for name in ("main", "bold", "eg"):
+        await until(lambda name=name: subscriber.last("portfolio", name)["period"] == periods)
+        assert_reconciles(subscriber, name=name)
+        assert len(subscriber.rebalances("orders", name)) == subscriber.last("portfolio", name)["seq"] > 10
+        seen = {}
+        assert all(
+            seen.setdefault(message["period"], message) == message for message in subscriber.on("portfolio", name)
+        )
+        assert list(seen) == list(range(1, periods + 1))
     assert "unfinished" in (await command("backtest", tmp_path / "state/recordings")).stderr
 
 
@@ -50,7 +60,7 @@ async def used(tmp_path):
     """A config whose portfolio has traded."""
     config = write_config(tmp_path, period="10ms")
     async with daemon_in_loop(config) as daemon:
-        await until(lambda: daemon.portfolio.engine.desk.seq >= 5)
+        await until(lambda: daemon.league.first.engine.desk.seq >= 5)
     return config
 
 
@@ -117,13 +127,32 @@ async def test_a_full_disk_halts_trading_and_corrupts_nothing(tmp_path, mosquitt
     await daemon.stop()
     assert_reconciles(subscriber)
     await command("check", "-c", config)
-    await command("backtest", tmp_path / "state/recordings")
+    replay = await command("backtest", tmp_path / "state/recordings", "--orders", tmp_path / "o")
+    assert (
+        len((tmp_path / "o").read_bytes().splitlines()) == subscriber.last("status")["seq"] or "note:" in replay.stderr
+    )
+
+
+def test_every_commit_is_synced_and_forgetting_what_was_sent_is_not(tmp_path):
+    with closing(Store(tmp_path / "x.sqlite")) as store:
+        store.open()
+        levels = []
+        store._db.create_function(
+            "note", 0, lambda: levels.append(store._db.execute("PRAGMA synchronous").fetchone()[0])
+        )
+        for change in ("INSERT", "DELETE"):
+            store._db.execute(f"CREATE TEMP TRIGGER on_{change} AFTER {change} ON outbox BEGIN SELECT note(); END")
+        shelf = store.shelf("")
+        for shelf.sent in (1, 2):
+            store.commit([Entry("", [Message("alerts", b"{}")], 0)])
+            store.forget_sent()
+    assert levels == [2, 1, 2, 1]  # FULL and NORMAL
 
 
 async def test_a_changed_config_keeps_the_history(used):
     feed = {"adapter": "simulated", "symbols": ["BBB/USD", "CCC/USD"], "rate": 100}
     async with daemon_in_loop(write_config(used.parent, period="10ms", feed=feed)) as daemon:
-        assert daemon.portfolio.engine.desk.seq >= 5
+        assert daemon.league.first.engine.desk.seq >= 5
         await until(lambda: (b := daemon.status()["portfolio"]["balances"])["AAA"] == "0" != b["CCC"])
         assert {"symbol-added", "symbol-removed"} <= {alert["kind"] for alert in daemon.status()["alerts"]}
     before = (used.parent / "state/main.sqlite").read_bytes()
@@ -150,6 +179,14 @@ async def test_export_works_beside_the_daemon_and_fills_a_gap(tmp_path, mosquitt
         assert [row["equity"] for row in equity[:5]] == [m["equity"] for m in subscriber.on("portfolio")[:5]]
 
 
+async def test_what_seldom_changes_is_seldom_written(tmp_path):
+    async with daemon_in_loop(write_config(tmp_path, period="5ms", bus={"url": "off"})) as daemon:
+        written = []
+        daemon.league.store._db.set_trace_callback(lambda statement: written.append(statement[:17]))
+        await closes(daemon, 64)
+    assert 2 <= written.count("REPLACE INTO rare") <= written.count("REPLACE INTO engi") / 8
+
+
 def test_export_with_no_state_says_so(tmp_path):
     assert "there is no state" in streamer("export", "-c", write_config(tmp_path), code=2).stderr
 
@@ -167,9 +204,11 @@ def test_the_outbox_keeps_every_order_and_only_the_newest_updates(tmp_path, monk
     monkeypatch.setattr(state, "WAITING_UPDATES", 3)
     monkeypatch.setattr(state, "KEPT_ALERTS", 4)
     with closing(Store(tmp_path / "x.sqlite")) as store:
+        store.open()
+        shelf = store.shelf("")
         for number in range(10):
-            store.commit(None, [Message(topic, b"%d" % number) for topic in ("orders", "fills", "alerts")], 0)
-        waiting = [(topic, int(payload)) for _, topic, payload in store.waiting()]
+            store.commit([Entry("", [Message(topic, b"%d" % number) for topic in ("orders", "fills", "alerts")], 0)])
+        waiting = [(topic, int(payload)) for _, topic, payload in shelf.waiting(0, 100)]
         assert [number for topic, number in waiting if topic == "orders"] == list(range(10))
         assert [number for topic, number in waiting if topic == "alerts"] == [7, 8, 9]
-        assert store.recent_alerts(100) == [b"9", b"8", b"7", b"6"]
+        assert shelf.recent_alerts(100) == [b"9", b"8", b"7", b"6"]

@@ -3,7 +3,8 @@
 import json
 
 from streamer import Instrument, Tick, messages
-from streamer.engine import Close, Command, Engine, Listing
+from streamer.engine import Engine
+from streamer.events import Close, Command, Gap, Listing
 from streamer.settings import Settings
 from streamer.store.codec import pack, unpack
 from streamer.times import MINUTE, SECOND
@@ -35,8 +36,11 @@ class Driver:
         self.now += MINUTE
         return self.handle(Close(self.now))
 
-    def command(self, action):
-        return self.handle(Command(self.now + 55 * SECOND, action))
+    def gap(self):
+        self.handle(Gap(self.now))
+
+    def command(self, action, **arguments):
+        return self.handle(Command(self.now + 55 * SECOND, action, **arguments))
 
     def handle(self, event):
         found = {"alerts": []}
@@ -54,7 +58,7 @@ class Driver:
 
     @property
     def dropped(self):
-        return dict(+self.engine.market.board.dropped)
+        return dict(+self.engine.board.dropped)
 
 
 def trades(result):

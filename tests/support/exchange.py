@@ -31,6 +31,7 @@ class Exchange:
 
     def __init__(self, venue):
         self.venue, self.status, self.headers = venue, 200, {}
+        self.rest_status = None
         self.requests, self.subscriptions, self.sockets, self.connections = [], [], set(), 0
 
     async def __aenter__(self):
@@ -74,9 +75,10 @@ class Exchange:
 
     async def _handle(self, request):
         self.requests.append(request.path_qs)
-        if self.status != 200:
-            return web.Response(status=self.status, text="no", headers=self.headers)
-        if request.headers.get("Upgrade", "").lower() != "websocket":
+        streaming = request.headers.get("Upgrade", "").lower() == "websocket"
+        if (status := self.status if streaming else self.rest_status or self.status) != 200:
+            return web.Response(status=status, text="no", headers=self.headers)
+        if not streaming:
             return web.json_response(self.reply(request))
         socket = web.WebSocketResponse(compress=False, autoping=False)
         await socket.prepare(request)
@@ -89,7 +91,7 @@ class Exchange:
                     await socket.pong(message.data)
                 elif message.type == WSMsgType.PONG:
                     socket.pongs.append(bytes(message.data))
-                elif "subscribe" in message.data.lower():
+                elif "subscribe" in message.data.lower() and len(message.data) <= 4096:  # Binance ignores a longer one
                     socket.heard.append(json.loads(message.data))
                     self.subscriptions.append(socket.heard[-1])
                     player = player or asyncio.create_task(self.play(socket))
@@ -145,13 +147,15 @@ class Scripted(Exchange):
         self.listed = dict.fromkeys(self.quotes, True)
         self.gap, self.silent, self.frozen_at, self.count = gap, False, None, 0
         self.candles_from, self.failures = 0, set()
+        self.lot, self.more_filters, self.books, self.last, self.padding = "0.001", [], {}, {}, 0
 
     def markets(self):
         pairs = [(*symbol.split("/"), active) for symbol, active in self.listed.items()]
         if self.venue.startswith("binance"):
             filters = [
-                {"filterType": "LOT_SIZE", "minQty": "0.001", "maxQty": "1000000", "stepSize": "0.001"},
+                {"filterType": "LOT_SIZE", "minQty": "0.001", "maxQty": "1000000", "stepSize": self.lot},
                 {"filterType": "NOTIONAL", "minNotional": "5"},
+                *self.more_filters,
             ]
             shared = {"isSpotTradingAllowed": True, "filters": filters}
             return {
@@ -175,7 +179,7 @@ class Scripted(Exchange):
         if self.venue.startswith("binance"):
             book = {"u": self.count, "s": symbol.replace("/", ""), "b": str(bid), "B": "1", "a": str(ask), "A": "1"}
             return json.dumps({"stream": f"{book['s'].lower()}@bookTicker", "data": book} if wrapped else book)
-        ticker = {"type": "ticker", "product_id": symbol.replace("/", "-"), "price": str(bid)}
+        ticker = {"type": "ticker", "product_id": symbol.replace("/", "-"), "price": str(self.last.get(symbol, bid))}
         ticker |= {"best_bid": str(bid), "best_ask": str(ask)}
         if self.venue == "coinbaseexchange":
             return json.dumps(ticker)
@@ -195,6 +199,10 @@ class Scripted(Exchange):
         if request.path.endswith("/ticker/24hr"):
             rows = [(symbol.replace("/", ""), *quote) for symbol, quote in self.quotes.items()]
             return [{"symbol": s, "bidPrice": str(b), "askPrice": str(a), "lastPrice": str(b)} for s, b, a in rows]
+        if request.path.endswith(("/depth", "/product_book")):
+            return self.depth(request.query.get("symbol") or request.query["product_id"].replace("-", ""))
+        if request.path.endswith("/exchangeInfo"):
+            return self.exchange_info(request.query)
         if not request.path.endswith("/klines"):
             return super().reply(request)
         if sum("/klines" in path for path in self.requests) in self.failures:
@@ -204,6 +212,28 @@ class Scripted(Exchange):
         opens = range(start, int(time.time() * 1000), length)[: int(request.query["limit"])]  # the last is unfinished
         closes = ((t, str(candle_close(request.query["symbol"], t // length))) for t in opens)
         return [[t, close, close, close, close, "1", t + length - 1, "1", 1, "1", "1", "0"] for t, close in closes]
+
+    def exchange_info(self, query):
+        """As Binance's docs have it: an unknown symbol spoils the request, and most of the list is permissions."""
+        markets = self.markets()["symbols"]
+        if "symbols" in query:
+            asked = json.loads(query["symbols"])
+            markets = [market for market in markets if market["symbol"] in asked]
+            if len(markets) < len(asked):
+                raise web.HTTPBadRequest(text='{"code":-1121,"msg":"Invalid symbol."}', content_type="application/json")
+        groups = (
+            [] if query.get("showPermissionSets") == "false" else [[f"TRD_GRP_{n:03}" for n in range(self.padding)]]
+        )
+        return {"symbols": [{**market, "permissionSets": groups} for market in markets]}
+
+    def depth(self, market):
+        symbol = next(symbol for symbol in self.listed if symbol.replace("/", "") == market)
+        bid, ask = self.quotes[symbol]
+        bids, asks = self.books.get(symbol) or ([(bid, 1e6)], [(ask, 1e6)])
+        if self.venue == "coinbase":
+            sides = ([{"price": str(price), "size": str(size)} for price, size in side] for side in (bids, asks))
+            return {"pricebook": dict(zip(("bids", "asks"), sides, strict=True))}
+        return {"lastUpdateId": 1, "bids": [list(map(str, x)) for x in bids], "asks": [list(map(str, x)) for x in asks]}
 
 
 def candle_close(market, index):

@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from streamer import config
-from streamer.live.daemon import Daemon
+from streamer.live.service import Service
 from tests.support.waiting import until
 
 SYMBOLS = ["AAA/USD", "BBB/USD"]
@@ -37,6 +37,11 @@ def write_config(folder, file="config.toml", **tables):
     folder.mkdir(exist_ok=True)
     (folder / file).write_text("".join(f"{key} = {toml(value)}\n" for key, value in settings.items()), "utf-8")
     return folder / file
+
+
+def quiet_config(folder, **tables):
+    """With no broker, which takes a process to start."""
+    return write_config(folder, **{"bus": {"url": "off"}, **tables})
 
 
 def streamer(*arguments, code=0, **options):
@@ -103,13 +108,27 @@ class Clock:
 
     offset = 0
 
+    def set(self, instant):
+        self.offset = instant - time.time_ns()
+        return self
+
+    async def hurry(self, daemon, condition, seconds=30):
+        """Runs fast, in steps too short to be gaps, until `condition` holds."""
+        for _ in range(seconds * 2):
+            if condition():
+                return
+            self.offset += 500_000_000
+            daemon.pacer.catch_up()
+            await asyncio.sleep(0.02)
+        raise AssertionError(daemon.status())
+
     def __call__(self):
         return time.time_ns() + self.offset
 
 
 @asynccontextmanager
-async def daemon_in_loop(path, clock=time.time_ns):
-    daemon = Daemon(config.load(path), clock=clock)
+async def daemon_in_loop(path, clock=time.time_ns, adapter=None):
+    daemon = Service(config.load(path), clock=clock, adapter=adapter)
     task = asyncio.create_task(daemon.run())
     try:
         await until(lambda: daemon.started.is_set() or task.done())
@@ -120,12 +139,12 @@ async def daemon_in_loop(path, clock=time.time_ns):
         await task
 
 
-def alerts(daemon, kind):
-    return [alert["message"] for alert in daemon.status()["alerts"] if alert["kind"] == kind]
+def alerts(daemon, kind, portfolio=None):
+    return [alert["message"] for alert in daemon.status(portfolio)["alerts"] if alert["kind"] == kind]
 
 
 async def closes(daemon, count=1):
     """Waits for that many more closes, and returns the portfolio."""
-    goal = daemon.portfolio.engine.periods + count
-    await until(lambda: daemon.portfolio.engine.periods >= goal, explain=lambda: daemon.status())
+    goal = daemon.league.first.engine.periods + count
+    await until(lambda: daemon.league.first.engine.periods >= goal, explain=lambda: daemon.status())
     return daemon.status()["portfolio"]

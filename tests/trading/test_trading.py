@@ -1,3 +1,4 @@
+import math
 from decimal import Decimal
 
 import pytest
@@ -16,8 +17,9 @@ def test_the_first_close_buys_at_the_ask_with_slippage_and_fee():
     result = driver.close()
     order = {"id": "main-1-1", "symbol": "A/USD", "side": "buy", "type": "market", "amount": "9.6", "price": "101"}
     assert driver.sent("orders")[0]["orders"] == [order]
+    costs = {"fee": "9.88992", "source": "quote", "spread": "9.6", "impact": "0", "slippage": "19.392"}
     assert driver.sent("fills")[0]["fills"] == [
-        {"order_id": "main-1-1", "symbol": "A/USD", "side": "buy", "amount": "9.6", "price": "103.02", "fee": "9.88992"}
+        {"order_id": "main-1-1", "symbol": "A/USD", "side": "buy", "amount": "9.6", "price": "103.02", **costs}
     ]
     assert result["portfolio"]["balances"] == {"USD": "1.11808", "A": "9.6"}
     assert (result["portfolio"]["equity"], result["portfolio"]["time"]) == ("961.11808", "2023-11-14T22:15:00Z")
@@ -34,7 +36,7 @@ def test_the_learner_gets_each_close_over_the_one_before():
     assert portfolio["relatives"] == {"A/USD": 1.1, "B/USD": 0.5}
     assert list(portfolio["target"].values()) == pytest.approx(learner.weights, abs=1e-15)
     assert portfolio["learner"] == pytest.approx({"name": "small-loss", "rounds": 1, **learner.diagnostics()})
-    assert portfolio["regret_high"] == pytest.approx(1.1 / 0.8 - 1)
+    assert portfolio["regret_high"] == pytest.approx(math.log(1.1 / 0.8))
     assert portfolio["wealth"]["uniform"] == portfolio["wealth"]["buy_and_hold"] == pytest.approx(0.8)
 
 
@@ -67,7 +69,7 @@ def test_a_skipped_order_says_why_and_alerts_once(rules, reason, needed):
     assert "orders" not in result
     skipped = {"symbol": "A/USD", "side": "buy", "reason": reason, "wanted": "50", "needed": needed}
     assert driver.sent("portfolio")[0]["skipped"][0] == skipped
-    assert f"buy A/USD is below the venue's {reason}: wanted 50, needs {needed}" in result["alerts"][0]["message"]
+    assert f"buy A/USD is below the venue's {reason}: wanted 50 A, needs {needed} A" in result["alerts"][0]["message"]
     assert kinds(driver.close(A=100, B=100)) == []
 
 

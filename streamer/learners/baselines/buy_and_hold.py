@@ -1,6 +1,7 @@
 """Equal amounts at the start, and no trade after."""
 
-from streamer.learners.base import Learner, Vector, normalised
+from streamer.learners.base import Learner, normalised
+from streamer.vectors import Vector
 
 
 class BuyAndHold(Learner):

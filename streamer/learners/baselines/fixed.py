@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector, normalised, regrouped, require
+from streamer.learners.base import Learner, Sources, normalised, regrouped, require
+from streamer.vectors import Vector
 
 
 class Fixed(Learner):

@@ -1,6 +1,7 @@
 """The uniform constant rebalanced portfolio."""
 
-from streamer.learners.base import Learner, Vector, uniform
+from streamer.learners.base import Learner, uniform
+from streamer.vectors import Vector
 
 
 class Uniform(Learner):

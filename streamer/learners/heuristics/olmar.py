@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Learner, Vector, is_count, require
+from streamer.learners.base import Learner, require, require_window
 from streamer.learners.simplex import project
+from streamer.vectors import Vector
 
 
 class Olmar(Learner):
@@ -24,7 +25,7 @@ class Olmar(Learner):
 
     def __init__(self, assets: int, window: int = 5, epsilon: float = 10.0) -> None:
         super().__init__(assets)
-        require(is_count(window, 2) and window <= 10_000, f"window must be from 2 to 10000, not {window!r}")
+        require_window(window, 2, 10_000)
         require(1 <= epsilon <= 1e6, f"epsilon must be from 1 to 1e6, not {epsilon}")
         self.epsilon = epsilon
         self.past = np.ones((assets, window))  # each recent close over the newest, newest first
@@ -33,9 +34,13 @@ class Olmar(Learner):
         alive = relatives > 1e-100
         self.past[:, 1:] = np.minimum(self.past[:, :-1] / np.where(alive, relatives, 1.0)[:, None], 1e100)
         self.past[~alive] = 1.0  # a price of zero has no mean to go back to
-        expected = self.past[:, : self.rounds + 1].mean(axis=1)
+        expected = self.forecast(self.past[:, : self.rounds + 1])
         lead = expected - expected.mean()
         size = lead.dot(lead)
         if size < 1e-24:
             return self.weights
         return project(self.weights + max(0.0, self.epsilon - expected.dot(self.weights)) / size * lead)
+
+    def forecast(self, past: Vector) -> Vector:
+        """The next relatives, from each recent close over the newest."""
+        return past.mean(axis=1)

@@ -1,7 +1,8 @@
 """Passive aggressive mean reversion: Li, Zhao, Hoi and Gopalkrishnan (2012)."""
 
-from streamer.learners.base import Learner, Vector, require
+from streamer.learners.base import Learner, require
 from streamer.learners.simplex import project
+from streamer.vectors import Vector
 
 
 class Pamr(Learner):

@@ -6,8 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Vector, require
+from streamer.learners.base import require
 from streamer.learners.paper.barrier import LogBarrier
+from streamer.vectors import Vector
 
 HIGHEST_RATE = 1 / (2 * math.sqrt(2))
 

@@ -5,21 +5,15 @@ Smoothness". In the paper's letters, `weights` is x, `relatives` is a, `ratios` 
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector
+from streamer.learners.base import Learner, Sources
+from streamer.vectors import Vector, greatest, least, total
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 100
-
-
-@lru_cache(maxsize=16)
-def ones(length: int) -> Vector:
-    """On short arrays a dot product with it costs a third of `sum`, and arithmetic is quicker than with 1.0."""
-    return np.ones(length)
 
 
 def step(gradients: Vector, rate: float | Vector, hint: Vector | None) -> Vector:
@@ -27,26 +21,21 @@ def step(gradients: Vector, rate: float | Vector, hint: Vector | None) -> Vector
 
     Given a column and a rate for each of several copies, it steps them all at once.
     """
-    assets, single = len(gradients), gradients.ndim == 1
-    total_of = ones(assets).dot
+    assets = len(gradients)
     # The paper's appendix starts from the index that minimises -G; its proof needs the one that minimises G.
-    costs = gradients - (gradients[gradients.argmin()] if single else gradients.min(axis=0))
-    costs *= rate
-    mass = None if hint is None else 1.0 - rate * hint
+    costs = rate * (gradients - least(gradients))
+    mass = 1.0 if hint is None else 1.0 - rate * hint
     # Both 1 and, by Jensen's inequality, d minus the mean cost lie at or below the root.
-    jensen = assets - total_of(costs) / assets
-    multiplier: Any = max(1.0, float(jensen)) if single else np.maximum(1.0, jensen)
+    multiplier = np.maximum(1.0, assets - total(costs) / assets)
     for _ in range(_MOST_STEPS):
-        inverse = np.reciprocal(costs + multiplier)
-        weights = inverse if mass is None else mass * inverse
-        total = total_of(weights)
-        excess = total - 1.0
-        if (excess if single else excess[excess.argmax()]) < _TOLERANCE:
+        divisors = multiplier + costs
+        weights = mass / divisors
+        size = total(weights)
+        if greatest(size) < 1 + _TOLERANCE:
             break
-        # Newton on 1 / total, which is concave and almost straight, so it rises to the root in a few steps.
-        multiplier = multiplier + total * excess / total_of(weights * inverse)
-    weights /= total
-    return weights  # type: ignore[no-any-return]
+        # Newton on 1 / size, which is concave and almost straight, so it rises to the root in a few steps.
+        multiplier = multiplier + size * (size - 1) / total(weights / divisors)
+    return weights / size
 
 
 class LogBarrier(Learner):
@@ -69,7 +58,7 @@ class LogBarrier(Learner):
     def learn(self, relatives: Vector) -> Vector:
         ratios = relatives / relatives.dot(self.weights)
         # G itself grows like -t and would cancel against lambda; adding 1 to every entry changes no weight.
-        self.gradients += ones(self.assets) - ratios
+        self.gradients += 1.0 - ratios
         self.rate, hint = self.tune(relatives, ratios)
         return step(self.gradients, self.rate, hint)
 

@@ -6,8 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Sources, Vector, regrouped_weights
+from streamer.learners.base import Sources, regrouped_weights
 from streamer.learners.paper.barrier import LogBarrier
+from streamer.vectors import Vector
 
 
 class GradualVariation(LogBarrier):

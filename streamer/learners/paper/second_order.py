@@ -6,11 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector, is_count, require, softmax
+from streamer.learners.base import Sources, softmax
+from streamer.learners.horizon import DEFAULT_HORIZON, Doubling
 from streamer.learners.paper.barrier import step
+from streamer.vectors import Vector
 
 
-class SecondOrder(Learner):
+class SecondOrder(Doubling):
     """Copies of `average-optimism` at every useful rate, each weighted by its wealth.
 
     The copies are the columns of one array. Past `horizon` rounds it starts again with twice the horizon.
@@ -26,25 +28,20 @@ class SecondOrder(Learner):
     memory = ("horizon", "age", "rates", "log_wealths", "copies")
     per_asset: ClassVar[Mapping[str, float]] = {"gradients": 0.0, "shares": 0.0}
 
-    def __init__(self, assets: int, horizon: int = 2**20) -> None:
-        super().__init__(assets)
-        require(is_count(horizon) and horizon <= 2**62, f"horizon must be from 1 to 2^62, not {horizon!r}")
-        self._start(max(int(horizon), 2))  # log T is 0 at T = 1, and so would every rate be
+    def __init__(self, assets: int, horizon: int = DEFAULT_HORIZON) -> None:
+        super().__init__(assets, horizon)
+        self.start()
 
-    def _start(self, horizon: int) -> None:
-        count = 1 + math.ceil(math.log2(horizon))
-        scale = self.assets * math.log(horizon)
-        self.horizon, self.age = horizon, 0
+    def start(self) -> None:
+        count = 1 + math.ceil(math.log2(self.horizon))
+        scale = self.assets * math.log(self.horizon)
         self.rates = math.sqrt(scale) / (2 * math.sqrt(2 * scale) + np.sqrt(2.0 ** np.arange(1, count + 1)))
         self.log_wealths = np.zeros(count)
         self.copies = np.full((self.assets, count), 1 / self.assets)
         self.gradients = np.zeros((self.assets, count))
         self.shares = np.zeros((self.assets, count))
 
-    def learn(self, relatives: Vector) -> Vector:
-        if self.age == self.horizon:
-            self._start(2 * self.horizon)
-        self.age += 1
+    def step(self, relatives: Vector) -> Vector:
         growths = relatives.dot(self.copies)
         ratios = relatives[:, None] / growths
         self.log_wealths += np.log(growths / growths[0])  # only their differences count; this keeps them small
@@ -58,7 +55,7 @@ class SecondOrder(Learner):
 
     def _play(self) -> Vector:
         self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1))
-        return self.copies.dot(softmax(self.log_wealths))  # type: ignore[no-any-return]
+        return self.copies.dot(softmax(self.log_wealths))
 
     def diagnostics(self) -> dict[str, float]:
         return {"rate": float(self.rates.dot(softmax(self.log_wealths)))}

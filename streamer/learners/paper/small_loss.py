@@ -2,8 +2,8 @@
 
 import math
 
-from streamer.learners.base import Vector
 from streamer.learners.paper.barrier import LogBarrier
+from streamer.vectors import Vector
 
 
 class SmallLoss(LogBarrier):

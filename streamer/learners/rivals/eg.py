@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector, bounded_ratios, require, softmax
+from streamer.learners.base import Learner, Sources, bounded_ratios, require, softmax
+from streamer.vectors import Vector
 
 
 class ExponentiatedGradient(Learner):

@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector, bounded_ratios, regrouped, require
+from streamer.learners.base import Learner, Sources, bounded_ratios, regrouped_square, require
 from streamer.learners.simplex import minimise_quadratic
+from streamer.vectors import Vector
 
 
 class OnlineNewtonStep(Learner):
@@ -44,4 +45,4 @@ class OnlineNewtonStep(Learner):
 
     def regroup(self, sources: Sources) -> None:
         super().regroup(sources)
-        self.curvature = regrouped(regrouped(self.curvature, sources, 0.0).T, sources, 0.0)
+        self.curvature = regrouped_square(self.curvature, sources)

@@ -2,7 +2,8 @@
 
 import math
 
-from streamer.learners.base import Learner, Vector, normalised
+from streamer.learners.base import Learner, normalised
+from streamer.vectors import Vector
 
 
 class SoftBayes(Learner):

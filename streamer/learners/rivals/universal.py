@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, Vector, is_count, regrouped, require, softmax
+from streamer.learners.base import Learner, Sources, is_count, regrouped, require, softmax
+from streamer.vectors import Vector
 
 
 class Universal(Learner):
@@ -43,4 +44,4 @@ class Universal(Learner):
         self.assets, self.weights = len(sources), self._play()
 
     def _play(self) -> Vector:
-        return self.portfolios.dot(softmax(self.log_wealths))  # type: ignore[no-any-return]
+        return self.portfolios.dot(softmax(self.log_wealths))

@@ -3,6 +3,7 @@
 
 const PALETTE = ["#3b82f6", "#f59e0b", "#10b981", "#ec4899", "#8b5cf6", "#06b6d4", "#ef4444", "#84cc16", "#b45309", "#6366f1"];
 const BENCHMARK = "#8793a5";
+const [GAIN, LOSS] = ["#10b981", "#ef4444"];
 
 // Plotly reads a few HTML tags in its labels, and a symbol must stay text.
 const label = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -16,6 +17,12 @@ function band(x, low, high) {
     curve("At least", x, low, PALETTE[2], { width: 1.4 }),
     curve("At most", x, high, PALETTE[1], { width: 1.4 }, { fill: "tonexty", fillcolor: "rgba(135,147,165,.16)" }),
   ];
+}
+
+function heat(x, y, z, text, extra = {}) {
+  const colorscale = [[0, LOSS], [0.5, "#e5e8ed"], [1, GAIN]];
+  const cells = x.length <= 16 && y.length <= 30 ? { texttemplate: "%{text}", textfont: { color: "#171c26" }, xgap: 2, ygap: 2 } : {};
+  return { type: "heatmap", x, y, z, text, colorscale, showscale: false, hoverongaps: false, hovertemplate: "%{y}, %{x}: %{text}<extra></extra>", ...cells, ...extra };
 }
 
 function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {

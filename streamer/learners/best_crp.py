@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.learners.base import Vector, uniform
+from streamer.learners.base import uniform
+from streamer.vectors import Vector
 
 _MOST_STEPS = 200
 

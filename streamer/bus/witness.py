@@ -1,0 +1,54 @@
+"""What the broker's retained messages say about a portfolio's past, and about another daemon of its name."""
+
+from datetime import UTC, datetime
+
+import msgspec
+
+from streamer.market.alerts import Alert
+
+
+class Claim(msgspec.Struct):
+    """The part of a `status` or `portfolio` message that says whose it is, and how far that had come."""
+
+    time: datetime | None = None
+    life: str = ""
+    run: str = ""
+    seq: int = 0
+    period: int = 0
+
+
+class Witness:
+    def __init__(self, name: str, ours: Claim) -> None:
+        """`ours` is the portfolio as this run found it."""
+        self._name, self._ours, self._started = name, ours, datetime.now(UTC)
+        self._accused = False
+
+    def of_the_past(self, payload: bytes) -> Alert | None:
+        """For a message that was retained before this run published anything."""
+        theirs, ours = _claim(payload), self._ours
+        if self._accused or not (theirs.seq or theirs.period):
+            return None
+        if theirs.life and theirs.life != ours.life:
+            kind, what = "other-life", f"another portfolio named {self._name}, so this one is new or was reset"
+        elif theirs.seq > ours.seq or theirs.period > ours.period:
+            kind, what = "state-went-back", "a later state than this one, as after a restored backup or a damaged file"
+        else:
+            return None
+        self._accused = True
+        counts = f"seq was {theirs.seq} and is {ours.seq}, period was {theirs.period} and is {ours.period}"
+        return Alert(kind, f"the broker remembers {what}: {counts}. A subscriber's holdings may no longer match")
+
+    def of_a_namesake(self, payload: bytes) -> Alert | None:
+        """For a `status` that came after ours."""
+        theirs = _claim(payload)
+        if theirs.run == self._ours.run or not (theirs.time and theirs.time.tzinfo and theirs.time > self._started):
+            return None
+        advice = "the two throw each other off, and their messages mix. Stop one, or give it another `name`"
+        return Alert("name-clash", f"another daemon named {self._name} is on this broker: {advice}")
+
+
+def _claim(payload: bytes) -> Claim:
+    try:
+        return msgspec.json.decode(payload, type=Claim)
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return Claim()

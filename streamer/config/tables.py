@@ -1,0 +1,55 @@
+"""The tables of config.toml that are about the edges. Those that shape decisions are in `streamer.settings`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from streamer.errors import InputError
+from streamer.runtime.network import Address, parse_address
+from streamer.settings import Duration
+
+_MQTT_PORTS = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}
+
+
+class Bus(Struct, frozen=True):
+    url: str = "embedded://127.0.0.1:1883"
+    user: str | None = None
+    ca_file: Path | None = None
+    commands: bool = False
+    version: Literal[3, 5] | None = None
+
+    @property
+    def off(self) -> bool:
+        return self.url == "off"
+
+    @property
+    def scheme(self) -> str:
+        return self.url.partition("://")[0].lower()
+
+    def address(self, key: str = "bus.url") -> Address:
+        if "@" in self.url:  # the URL is not repeated: it holds a secret
+            raise InputError(f"{key} must hold no log-in; set `user`, and STREAMER_MQTT_PASSWORD in the environment")
+        if self.scheme not in _MQTT_PORTS:
+            raise InputError(f"{key} must start with embedded://, mqtt:// or mqtts://")
+        return parse_address(self.url, key, f"{self.scheme}://127.0.0.1:1883", _MQTT_PORTS[self.scheme])
+
+
+class Web(Struct, frozen=True):
+    listen: str = "127.0.0.1:8080"
+    hosts: tuple[str, ...] = ()
+
+    def address(self) -> Address | None:
+        return None if self.listen == "off" else parse_address(f"//{self.listen}", "web.listen", "127.0.0.1:8080")
+
+
+class Record(Struct, frozen=True):
+    enabled: bool = False
+    file_mb: Annotated[float, Meta(gt=0, le=1e6)] = 64.0
+    total_mb: Annotated[float, Meta(gt=0, le=1e9)] = 1024.0
+
+
+class Notify(Struct, frozen=True):
+    fills: bool = False
+    summary: bool = True
+    batch: Duration = "5s"

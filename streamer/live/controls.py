@@ -1,0 +1,104 @@
+"""A person's commands, from HTTP, from the bus or from a program, on their way to the engines."""
+
+import unicodedata
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import Any, cast, get_args
+
+from msgspec.structs import replace
+
+from streamer import messages
+from streamer.bus import commands
+from streamer.engine import Outcome
+from streamer.errors import InputError, Refused, StateError
+from streamer.events import Action, Command
+from streamer.live.league import League
+from streamer.live.pacer import Pacer
+from streamer.live.portfolio import Portfolio
+from streamer.market.alerts import Alert
+from streamer.market.symbols import base_of, normalise
+from streamer.runtime.logs import log
+from streamer.times import SECOND
+from streamer.trading.account import plain
+
+_REFUSAL_ALERT_GAP = 10 * SECOND
+_BOOK_SECONDS = 3.0
+_TRADING = ("rebalance", "liquidate", "withdraw")
+
+
+class Controls:
+    def __init__(self, league: League, pacer: Pacer, token: str) -> None:
+        self._league, self._pacer, self._token = league, pacer, token
+        self._refusal_alerted = 0
+
+    async def command(
+        self, action: str, name: str | None, arguments: Mapping[str, object], source: str
+    ) -> dict[str, Any]:
+        """With no `name` it goes to every portfolio, unless it moves money. A mistake raises InputError."""
+        if action not in get_args(Action):
+            raise InputError(f"the commands are {', '.join(get_args(Action))}")
+        if unknown := arguments.keys() - {"symbol", "ratio", "amount"}:
+            raise InputError(f"{action} takes no {min(unknown)}")
+        texts = {key: unicodedata.normalize("NFKC", str(value)).strip() for key, value in arguments.items()}
+        command = Command(0, cast(Action, action), uuid.uuid4().hex, source, **texts)
+        to = self._league.portfolios if name is None else [self._league.named(name)]
+        if command.amount and len(to) > 1:
+            raise InputError(f"name the portfolio to {action}; there is: {', '.join(p.name for p in to)}")
+        if self._pacer.books and action in _TRADING:
+            await self._pacer.books.refresh(_BOOK_SECONDS)
+        return self._obey(replace(command, time=self._pacer.catch_up()), to)
+
+    def from_bus(self, portfolio: Portfolio, payload: bytes, retained: bool) -> None:
+        now = self._pacer.catch_up()
+        try:
+            command = commands.verify(payload, retained, self._token, portfolio.name, now, portfolio.shelf.has_command)
+            self._obey(command, [portfolio])
+        except (Refused, StateError, InputError) as reason:
+            # Anyone who can publish can cause a refusal, so not each may cost a write to the disk.
+            alert = Alert("command-refused", f"a command from the bus was refused: {reason}")
+            if abs(now - self._refusal_alerted) >= _REFUSAL_ALERT_GAP:
+                self._refusal_alerted = now
+                self._league.alert(alert, now, [portfolio])
+            else:
+                log.warning(alert.message, kind=alert.kind)
+
+    def _obey(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
+        if self._pacer.stopping.is_set():
+            raise StateError("the daemon is stopping")
+        if symbol := command.symbol:
+            command = replace(
+                command, symbol=normalise(symbol if set(symbol) & set("/-_") else f"{symbol}/{to[0].settings.quote}")
+            )
+        for portfolio in to if command.action == "resume" else ():
+            portfolio.failure = None
+        barred = [p for p in to if p.failure and command.action == "rebalance"]
+        outcomes = self._league.apply(command, [p for p in to if p not in barred])
+        if outcomes is None:
+            raise StateError(f"{to[0].disk_problem}, so the command was not carried out")
+        outcomes |= {p: Outcome(command.time, [Alert("command-refused", f"{p.failure}")]) for p in barred}
+        answers = [_answer(portfolio, command, outcomes[portfolio]) for portfolio in to]
+        orders = sum(answer["orders"] for answer in answers)
+        log.info("command", action=command.action, source=command.source, orders=orders)
+        errors = [f"{a['name']}: " * (len(to) > 1) + a["error"] for a in answers if a["error"]]
+        return {**answers[0], "orders": orders, "error": "; ".join(errors[:5]) or None, "portfolios": answers}
+
+
+def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[str, Any]:
+    said = {alert.kind: alert.message for alert in outcome.alerts}
+    engine, unsold = portfolio.engine, {}
+    if command.action == "liquidate":
+        held_back = {order.symbol: str(order) for order in outcome.trades.skipped}
+        for symbol, amount in engine.ledger.account.coins.items():
+            if amount:
+                why = "no price to trade at; it is sold as soon as there is one"
+                why = why if symbol in engine.desk.awaited else held_back.get(symbol, "less than the venue's step")
+                unsold[symbol] = f"{plain(amount)} {base_of(symbol)}: {why}"
+    return {
+        "name": portfolio.name,
+        "state": portfolio.state,
+        "orders": len(outcome.trades.fills),
+        "error": said.get("command-refused"),
+        "message": said.get("swapped"),
+        "unsold": unsold,
+        "equity": messages.holdings(engine)["equity"],
+    }

@@ -1,0 +1,167 @@
+"""A daemon's portfolios made durable: an event counts only once every outcome of it is on disk, in one commit."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+
+from streamer import messages
+from streamer.config import Config
+from streamer.engine import Outcome
+from streamer.errors import StateError, describe
+from streamer.events import Close, Command, Depth, Event, Gap, Listing
+from streamer.learners import Learner
+from streamer.live.portfolio import Portfolio, restored
+from streamer.market.adapter import Tick
+from streamer.market.alerts import Alert
+from streamer.messages import Message
+from streamer.runtime.logs import log
+from streamer.store.recording import Recorder
+from streamer.store.state import Entry, Store
+
+Listener = Callable[[Portfolio, Sequence[Message]], None]
+
+
+class League:
+    def __init__(self, config: Config, simulated: Callable[[], bool]) -> None:
+        self.config, self.simulated = config, simulated
+        self.listeners: list[Listener] = []
+        """Told of each portfolio's messages once they count."""
+        self._recording_failed = False
+        self._recorder: Recorder | None = None
+        with ExitStack() as stack:
+            self.store = Store(config.state_file("sqlite"), outbox=not config.bus.off)
+            stack.callback(self.store.close)
+            self.portfolios = restored(config, self.store.saved)
+            self.store.saved.clear()
+            self.store.open()
+            self.first = self.portfolios[0]
+            self.board = self.first.engine.board
+            for portfolio in self.portfolios:
+                portfolio.shelf = self.store.shelf(portfolio.key)
+                portfolio.begin(self.first)
+            self.tick = self.board.accept
+            if config.record.enabled:
+                self._recorder = Recorder(config.recordings, config.record, lambda: [p.engine for p in self.portfolios])
+                stack.callback(self._recorder.close)
+                self._recorder.start_file()
+                self.tick = self._recorded_tick
+            self.close = stack.pop_all().close
+
+    @property
+    def working(self) -> list[Portfolio]:
+        return [portfolio for portfolio in self.portfolios if not portfolio.failure]
+
+    def named(self, name: str | None) -> Portfolio:
+        return self.portfolios[self.config.portfolios.index(self.config.named(name))]
+
+    def apply(self, event: Event, to: Sequence[Portfolio] | None = None) -> dict[Portfolio, Outcome] | None:
+        """None if the outcomes could not be stored. Then the event has not happened."""
+        to = self.portfolios if to is None else to
+        if isinstance(event, Gap | Depth):  # nothing of these outlives a restart
+            for portfolio in to if isinstance(event, Gap) else to[:1]:
+                portfolio.engine.handle(event)
+            self._record(event, to)
+            return {}
+
+        outcomes: dict[Portfolio, Outcome] = {}
+        pending: dict[Portfolio, tuple[Entry, tuple[bytes, bytes]]] = {}
+        for portfolio in to:
+            try:
+                outcome = portfolio.engine.handle(event)
+                if not isinstance(event, Close) or outcome.relatives is not None or outcome.alerts:
+                    pending[portfolio] = self._entry(portfolio, event, outcome, outcomes.get(self.first))
+                outcomes[portfolio] = outcome
+            except Exception as error:
+                if not isinstance(event, Close) or len(self.working) == 1:
+                    raise
+                self._stop(portfolio, error, event.time)
+        if pending and not self._commit(event, pending):
+            return None
+        self._record(event, list(outcomes))
+        for portfolio, outcome in outcomes.items():
+            for alert in outcome.alerts:
+                self._log(alert, [portfolio])
+        return outcomes
+
+    def alert(self, alert: Alert, now: int, to: Sequence[Portfolio] | None = None) -> None:
+        to = self.portfolios if to is None else to
+        self._log(alert, to)
+        message = messages.for_alert(alert, now, self.simulated() or self.first.engine.simulated)
+        try:
+            self.store.commit([Entry(portfolio.key, [message], now) for portfolio in to])
+        except StateError:
+            for portfolio in to:
+                portfolio.unstored.append(message)
+        for portfolio in to:
+            self._tell(portfolio, [message])
+
+    def adopt(self, learners: dict[Portfolio, Learner]) -> None:
+        for portfolio, learner in learners.items():
+            portfolio.engine.game.learner = learner
+            portfolio.committed = portfolio.packed()
+        if self._recorder:
+            self._recorder.start_file()
+
+    def _entry(
+        self, portfolio: Portfolio, event: Event, outcome: Outcome, firsts: Outcome | None
+    ) -> tuple[Entry, tuple[bytes, bytes]]:
+        if outcome.relatives is not None and firsts and firsts.relatives is not None:
+            portfolio.compare(self.first)
+        sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))
+        state, rare = packed = portfolio.packed()
+        command = event if isinstance(event, Command) else None
+        return Entry(
+            portfolio.key, sent, outcome.time, state, None if rare == portfolio.stored_rare else rare, command
+        ), packed
+
+    def _commit(self, event: Event, pending: dict[Portfolio, tuple[Entry, tuple[bytes, bytes]]]) -> bool:
+        try:
+            self.store.commit([entry for entry, _ in pending.values()])
+        except StateError as error:
+            for portfolio, (_, packed) in pending.items():
+                if isinstance(event, Listing):  # it moves no money, and the next commit will hold it
+                    portfolio.committed = packed
+                else:
+                    portfolio.roll_back()
+            self._note_disk(str(error), event.time)
+            return isinstance(event, Listing)
+        for portfolio, (entry, packed) in pending.items():
+            portfolio.committed, portfolio.stored_rare = packed, packed[1]
+            self._tell(portfolio, entry.messages)
+        self._note_disk(None, event.time)
+        return True
+
+    def _note_disk(self, problem: str | None, now: int) -> None:
+        if bool(problem) != bool(self.first.disk_problem):
+            for portfolio in self.portfolios:
+                portfolio.disk_problem = problem
+            full = Alert("disk-full", f"{problem}; trading is halted until there is room on the disk")
+            self.alert(full if problem else Alert("disk-restored", "the state can be written again"), now)
+
+    def _stop(self, portfolio: Portfolio, error: Exception, now: int) -> None:
+        portfolio.roll_back()
+        portfolio.failure = f"the learner of {portfolio.name} failed ({describe(error)})"
+        log.error(portfolio.failure, exc_info=error)
+        advice = f"this portfolio is halted until `streamer resume --portfolio {portfolio.name}` or a restart"
+        self.alert(Alert("learner-failed", f"{portfolio.failure}; {advice}"), now, [portfolio])
+
+    def _tell(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
+        for listener in self.listeners:
+            listener(portfolio, sent)
+
+    def _log(self, alert: Alert, to: Sequence[Portfolio]) -> None:
+        whose = {"portfolio": to[0].name} if len(to) == 1 < len(self.portfolios) else {}
+        (log.info if alert.kind.endswith("restored") else log.warning)(alert.message, kind=alert.kind, **whose)
+
+    def _recorded_tick(self, now: int, tick: Tick) -> bool:
+        assert self._recorder
+        alive = self.board.accept(now, tick)
+        self._recorder.tick(now, tick)
+        return alive
+
+    def _record(self, event: Event, to: Sequence[Portfolio]) -> None:
+        if self._recorder:
+            self._recorder.event(event, None if len(to) == len(self.portfolios) else [p.name for p in to])
+            problem = self._recorder.problem
+            if problem and not self._recording_failed:
+                self.alert(Alert("recording-failed", f"cannot record ({problem}); trading goes on"), event.time)
+            self._recording_failed = problem is not None

@@ -1,0 +1,90 @@
+"""The league's side of the bus: a publisher for each portfolio, over one link. With the bus off it does nothing."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from streamer.bus.link import Link
+from streamer.bus.publisher import Publisher
+from streamer.bus.witness import Claim, Witness
+from streamer.live.controls import Controls
+from streamer.live.league import League
+from streamer.live.portfolio import Portfolio
+from streamer.market.alerts import Alert
+from streamer.messages import Message
+from streamer.runtime.tasks import race
+
+OUTBOX_STUCK_SECONDS = 15.0
+_KEEP_PROGRESS_SECONDS = 0.02
+
+
+class Outlet:
+    def __init__(
+        self, league: League, controls: Controls, clock: Callable[[], int], on_sent: Callable[[Message], None]
+    ) -> None:
+        self._league, self._clock, self._on_sent = league, clock, on_sent
+        self._progress, self._finished = asyncio.Event(), asyncio.Event()
+        self._publishers: dict[Portfolio, Publisher] = {}
+        bus, restarted = league.config.bus, any(portfolio.engine.periods for portfolio in league.portfolios)
+        self.link = None if bus.off else Link(bus, partial(self._alert, None), restarted)
+        for portfolio in league.portfolios if self.link else ():
+            engine = portfolio.engine
+            self._publishers[portfolio] = Publisher(
+                portfolio,
+                portfolio.shelf,
+                Witness(portfolio.name, Claim(None, engine.life, engine.desk.run, engine.desk.seq, engine.periods)),
+                partial(self._announcement, portfolio),
+                partial(self._alert, [portfolio]),
+                partial(controls.from_bus, portfolio) if bus.commands else None,
+                self._sent,
+            )
+        league.listeners.append(self._notify)
+
+    async def run(self) -> None:
+        """Returns after `finish`, once everything is out."""
+        if self.link:
+            await race(self.link.run(*(p.session for p in self._publishers.values())), self._keep_progress())
+        else:
+            await self._finished.wait()
+
+    def finish(self) -> None:
+        self._finished.set()
+        for publisher in self._publishers.values():
+            publisher.finish()
+
+    def status(self, portfolio: Portfolio) -> dict[str, Any]:
+        link, depth = self.link, portfolio.shelf.outbox_depth()
+        if not link:
+            return {"url": "off", "connected": False, "problem": None, "outbox": depth}
+        problem = self._publishers[portfolio].problem or link.problem
+        return {"url": link.url, "connected": link.connected, "problem": problem, "outbox": depth}
+
+    def problems(self) -> list[str]:
+        found = [problem for publisher in self._publishers.values() if (problem := publisher.problem)][:3]
+        blocked = [p for p, publisher in self._publishers.items() if publisher.blocked_for > OUTBOX_STUCK_SECONDS]
+        if self.link and (depth := sum(portfolio.shelf.outbox_depth() for portfolio in blocked)):
+            found.append(f"the outbox is stuck: {depth} messages wait for the broker at {self.link.url}")
+        return found
+
+    async def _keep_progress(self) -> None:
+        """Soon after each delivery, so that a short life does not leave the next one the same messages to send."""
+        while True:
+            await self._progress.wait()
+            await asyncio.sleep(_KEEP_PROGRESS_SECONDS)
+            self._progress.clear()
+            self._league.store.forget_sent()
+
+    def _notify(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
+        if self.link:
+            self._publishers[portfolio].notify()
+
+    def _sent(self, message: Message) -> None:
+        self._progress.set()
+        self._on_sent(message)
+
+    def _announcement(self, portfolio: Portfolio, state: str) -> Message:
+        return portfolio.announcement(state, self._clock(), self._league.simulated())
+
+    def _alert(self, to: Sequence[Portfolio] | None, alert: Alert) -> None:
+        self._league.alert(alert, self._clock(), to)

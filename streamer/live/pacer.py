@@ -1,0 +1,186 @@
+"""Keeps time for the league: takes the feed's ticks, notices gaps, and closes when the schedule says."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+
+from streamer.engine import Outcome
+from streamer.events import Close, Depth, Gap, Listing, Look
+from streamer.feeds.depth import BookKeeper
+from streamer.feeds.history import WarmUp
+from streamer.feeds.supervisor import Supervisor
+from streamer.live.league import League
+from streamer.live.portfolio import Portfolio
+from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
+from streamer.market.adapter import Adapter, Book, Instrument, Tick
+from streamer.market.alerts import Alert
+from streamer.runtime.logs import log
+from streamer.runtime.tasks import race
+from streamer.times import SECOND, rfc3339
+
+_NAP_SECONDS = 0.25
+
+
+class Pacer:
+    def __init__(
+        self,
+        league: League,
+        adapter: Adapter,
+        clock: Callable[[], int],
+        on_close: Callable[[Outcome], None],
+        stopping: asyncio.Event,
+    ) -> None:
+        self._league, self._adapter, self._clock, self._on_close = league, adapter, clock, on_close
+        config, engines, now = league.config, [p.engine for p in league.portfolios], clock()
+        period = config.settings.period_ns
+        due = max((engine.period_end for engine in engines if engine.periods), default=None)
+        owed = due is None or any(engine.lacks_close(due - 1) for engine in engines)  # before any period ends now
+        self.schedule = Schedule(period, now, due, owed)
+        self._continuity = Continuity(now)
+        self._missed: int | None = None
+        self._live_at: int | None = None
+        self._warm_up = WarmUp(adapter, period, config.warmup, now) if config.warmup else None
+        self._failure: Exception | None = None
+        self.stopping = stopping
+
+        symbols = list(dict.fromkeys(symbol for engine in engines for symbol in engine.symbols))
+        known = {symbol for engine in engines for symbol in engine.market.instruments}
+        self.feed = Supervisor(adapter, symbols, set(symbols) - known, config.settings.checks, self)
+        self.books = None
+        if any(settings.paper.fills == "book" for settings in config.portfolios):
+            self.books = BookKeeper(adapter, self._booked, self._seconds_to_close, self._book, self.alert)
+        league.apply(Gap(now))
+
+    @property
+    def overdue(self) -> bool:
+        return self.schedule.owed or self._clock() >= self.schedule.due
+
+    async def run(self) -> None:
+        """Until `stopping` is set, or a finite feed ends."""
+        try:
+            await race(
+                self.stopping.wait(), self._run_feed(), self._run_clock(), *([self.books.run()] if self.books else [])
+            )
+        finally:
+            self.stopping.set()
+        if self._failure:
+            raise self._failure
+
+    def catch_up(self) -> int:
+        """Does whatever the time calls for, and returns the time. A command must come after that."""
+        now = self._clock()
+        self._note_gap(now)
+        self._look(now)
+        return now
+
+    async def _run_feed(self) -> None:
+        await self.feed.run()
+        log.info("the feed has ended")
+        if self._league.first.engine.heard_since_close():
+            self._close(Close(self.schedule.due), self._league.working)
+
+    async def _run_clock(self) -> None:
+        while True:
+            self.catch_up()
+            # In short naps, because the wall clock can jump while the loop's own does not.
+            await asyncio.sleep(min((self.schedule.due - self._clock()) / SECOND, _NAP_SECONDS))
+
+    def _note_gap(self, now: int) -> bool:
+        if broken := self._continuity.broken(now):
+            self.feed.renew()
+            self._interrupt(now)
+        return broken
+
+    def _interrupt(self, now: int) -> None:
+        self.schedule.interrupt(now)
+        self._league.apply(Gap(now))
+
+    def _look(self, now: int) -> None:
+        if self.stopping.is_set():
+            return
+        try:
+            league, working = self._league, self._league.working
+            self._take(self.schedule.look(now, working[0].engine.priced(now)), now, working)
+            self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
+            waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
+            if restless := [p for p in league.portfolios if not p.disk_problem and p.engine.has_news(now, waited)]:
+                league.apply(Look(now), restless)
+        except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's
+            self._failure = error
+            self.stopping.set()
+
+    def _take(self, step: Step, now: int, working: list[Portfolio]) -> None:
+        due = self.schedule.due
+        if step.clock:
+            why = "no period closes twice" if step.clock == "behind" else "the time of the last close cannot be right"
+            self.alert(Alert("clock", f"the clock went back; {why}, so the next close is at {rfc3339(due)}"))
+        if step.missed is not None and (opened := [p for p in working if p.engine.periods]):
+            self._missed = step.missed
+            text = f"the close at {rfc3339(step.missed)} was missed; it is made up as soon as there are fresh prices"
+            self._league.alert(Alert("close-missed", text), now, opened)
+        if step.close == "on time":
+            self._close(Close(now), working)
+        elif step.close:
+            self._close(Close(now, late=True), [p for p in working if p.engine.lacks_close(now)])
+
+    def _close(self, close: Close, to: list[Portfolio]) -> None:
+        opened = [portfolio for portfolio in to if portfolio.engine.periods]
+        outcomes = self._league.apply(close, to)
+        closed = {p: outcome for p, outcome in (outcomes or {}).items() if outcome.relatives is not None}
+        whole = not any(p.engine.lacks_close(close.time) for p in self._league.working)
+        self.schedule.closed(whole and outcomes is not None)
+        if not closed:
+            return
+        if (close.late or self._missed) and (made_up := [p for p in opened if not p.engine.lacks_close(close.time)]):
+            which = f"at {rfc3339(self._missed)}" if self._missed else "that found no price"
+            self._missed = None
+            self._league.alert(
+                Alert("close-made-up", f"the close {which} was made up, on fresh prices"), close.time, made_up
+            )
+        portfolio, outcome = next(iter(closed.items()))
+        log.info(
+            "period closed",
+            period=portfolio.engine.periods,
+            equity=round(portfolio.engine.equity, 2),
+            orders=sum(len(each.trades.fills) for each in closed.values()),
+            next_close=rfc3339(self.schedule.due),
+            **({"portfolio": portfolio.name, "portfolios": len(closed)} if len(self._league.portfolios) > 1 else {}),
+        )
+        self._on_close(outcome)
+
+    # What the keeper of the books calls.
+
+    def _booked(self) -> Sequence[str]:
+        return self.feed.active if self.feed.receiving_for else ()
+
+    def _seconds_to_close(self) -> float:
+        return 0.0 if self.schedule.owed else (self.schedule.due - self._clock()) / SECOND
+
+    def _book(self, symbol: str, book: Book) -> None:
+        if not self._note_gap(now := self._clock()) and self.feed.receiving_for:
+            mid = self._league.board.view(now, [symbol], now).mids.item()
+            self._league.apply(Depth(now, symbol, book, mid if mid > 0 else None))
+
+    # What the feed's supervisor calls.
+
+    def tick(self, tick: Tick) -> bool:
+        now = self._clock()
+        if self._note_gap(now):
+            return False
+        if now >= self.schedule.due:  # so a flood that starves the timer delays no close
+            self._look(now)
+        return self._league.tick(now, tick)
+
+    async def listed(self, instruments: Sequence[Instrument], reconnected: bool) -> None:
+        if self._warm_up and (new := [p for p in self._league.portfolios if not p.engine.periods]):
+            await self._warm_up.fetch(instruments)
+            self._league.adopt({p: await self._warm_up.learner(p.settings, instruments) for p in new})
+            rounds, asked = new[0].engine.game.learner.rounds, self._league.config.warmup
+            (log.info if rounds == asked else log.warning)("warmed the learner up", rounds=rounds, asked=asked)
+        self._warm_up = None
+        self._league.apply(Listing(self._clock(), tuple(instruments), self._adapter.simulated, reconnected))
+
+    def lost(self) -> None:
+        self._interrupt(self._clock())
+
+    def alert(self, alert: Alert) -> None:
+        self._league.alert(alert, self._clock())

@@ -1,0 +1,129 @@
+"""Wires the daemon together, and owns its tasks."""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AsyncExitStack, suppress
+from typing import Any
+
+from streamer.config import Config
+from streamer.engine import Outcome
+from streamer.feeds.loading import build_adapter
+from streamer.live.controls import Controls
+from streamer.live.health import Health, standings
+from streamer.live.league import League
+from streamer.live.notifications import Notifier
+from streamer.live.outlet import Outlet
+from streamer.live.pacer import Pacer
+from streamer.market.adapter import Adapter
+from streamer.runtime.logs import log
+from streamer.runtime.tasks import race
+from streamer.store.shelf import Shelf
+from streamer.store.token import ensure_token
+from streamer.times import format_duration, rfc3339
+from streamer.web.metrics import Metrics
+from streamer.web.server import serving
+
+_LAST_MESSAGES_SECONDS = 3.0
+
+
+class Service:
+    def __init__(
+        self,
+        config: Config,
+        periods: int | None = None,
+        clock: Callable[[], int] = time.time_ns,
+        adapter: Adapter | None = None,
+    ) -> None:
+        self.config, self._periods_left, self._clock = config, periods, clock
+        self.adapter = adapter or build_adapter(config)
+        self.started, self.stopping = asyncio.Event(), asyncio.Event()
+        self.on_open: Callable[[League], None] = lambda league: None
+        self.on_close: Callable[[Outcome], None] = lambda outcome: None
+        self.web_url: str | None = None
+
+    def stop(self) -> None:
+        self.stopping.set()
+
+    async def run(self) -> None:
+        async with AsyncExitStack() as stack:
+            await self._open(stack)
+            self.started.set()
+            self._failure: Exception | None = None
+            await race(self.outlet.run(), self._notifier.run(), self._trade())
+            await self._notifier.finish(self._failure)
+            if self._failure:
+                raise self._failure
+            first = self.league.first
+            log.info("stopped", periods=first.engine.periods, outbox=first.shelf.outbox_depth())
+
+    async def _open(self, stack: AsyncExitStack) -> None:
+        config, settings, clock = self.config, self.config.settings, self._clock
+        stack.push_async_callback(self.adapter.close)
+        self.league = league = League(config, lambda: self.adapter.simulated)
+        stack.callback(league.close)
+        self.on_open(league)
+        self.token = ensure_token(config.state_file("token"))
+        self._notifier = Notifier(league, clock)
+        self.pacer = Pacer(league, self.adapter, clock, self._closed, self.stopping)
+        self._controls = Controls(league, self.pacer, self.token)
+        metrics = Metrics(self, clock)
+        self.outlet = Outlet(league, self._controls, clock, metrics.published)
+        self._health = Health(league, self.pacer, self.adapter, self.outlet, clock)
+        self.web_url = await stack.enter_async_context(serving(config.web, self.token, self, metrics))
+        if self.outlet.link:
+            await stack.enter_async_context(self.outlet.link)
+        self.bus_url = self.outlet.link.url if self.outlet.link else None
+        addresses = config.state_file("addresses")  # so that `streamer status` and `tail` can find a port 0
+        with suppress(OSError):
+            addresses.write_text(json.dumps({"web": self.web_url, "bus": self.bus_url}))
+        stack.callback(addresses.unlink, missing_ok=True)
+        log.info(
+            "paper trading on SIMULATED prices" if self.adapter.simulated else "paper trading",
+            name=settings.name,
+            learner=settings.learner,
+            portfolios=len(config.portfolios),
+            period=format_duration(settings.period_ns),
+            periods_so_far=league.first.engine.periods,
+            next_close="as soon as prices have come" if self.pacer.overdue else rfc3339(self.pacer.schedule.due),
+            dashboard=self.web_url,
+            bus=self.bus_url,
+        )
+        for portfolio in league.portfolios:
+            for alert in portfolio.changes():
+                league.alert(alert, clock(), [portfolio])
+
+    async def _trade(self) -> None:
+        try:
+            await self.pacer.run()
+        except Exception as error:
+            self._failure = error
+        self.outlet.finish()
+        await asyncio.sleep(_LAST_MESSAGES_SECONDS)  # cut short when the outlet is done
+
+    def _closed(self, outcome: Outcome) -> None:
+        self.on_close(outcome)
+        if self._periods_left is not None:
+            self._periods_left -= 1
+            if self._periods_left <= 0:
+                self.stop()
+
+    # What the web server, and a program that embeds the daemon, may ask.
+
+    def status(self, name: str | None = None) -> dict[str, Any]:
+        return self._health.status(name)
+
+    def standings(self) -> list[dict[str, Any]]:
+        return standings(self.league.portfolios)
+
+    def problems(self) -> list[str]:
+        return self._health.problems()
+
+    def shelf(self, name: str | None = None) -> Shelf:
+        return self.league.named(name).shelf
+
+    async def command(
+        self, action: str, name: str | None = None, arguments: Mapping[str, object] | None = None, source: str = "http"
+    ) -> dict[str, Any]:
+        return await self._controls.command(action, name, arguments or {}, source)

@@ -1,0 +1,170 @@
+"""What a backtest or a sweep was asked for, checked and turned into settings."""
+
+import json
+import math
+import os
+import re
+import time
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from streamer.config import checked_learner, load, options
+from streamer.engine import Engine
+from streamer.errors import InputError
+from streamer.events import Listing
+from streamer.learners import Learner
+from streamer.learners.registry import name_of
+from streamer.market.adapter import Instrument
+from streamer.market.symbols import base_of
+from streamer.prices import PriceFiles
+from streamer.research.periods import Periods
+from streamer.settings import Settings
+from streamer.times import format_duration, parse_duration, parse_moment
+
+LearnerSpec = str | type[Learner]
+Moment = str | date
+MOST_LEARNERS = 5000
+_LONGEST_DELAY = 10_000
+
+
+@dataclass(frozen=True)
+class Request:
+    learners: Sequence[LearnerSpec] = ()
+    fee: float | None = None
+    slippage: float | None = None
+    band: float | None = None
+    cash: float | None = None
+    hold_cash: bool | None = None
+    period: str | None = None
+    delay: int = 0
+    since: Moment | None = None
+    until: Moment | None = None
+    frictionless: bool = False
+    config: str | os.PathLike[str] | None = None
+    portfolio: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.delay, bool) or not (isinstance(self.delay, int) and 0 <= self.delay <= _LONGEST_DELAY):
+            raise InputError(f"--delay must be a whole number of periods from 0 to {_LONGEST_DELAY:,}")
+
+    @property
+    def changes_a_setting(self) -> bool:
+        return bool(self.learners or self.config or self.frictionless or self.delay or self._flags())
+
+    def over(self, base: Settings) -> Settings:
+        """The settings that the input implies, under the config's and then the flags'."""
+        if self.config:
+            own = load(Path(self.config)).named(self.portfolio)
+            kept = {name: getattr(base, name) for name in ("symbols", "quote", "period_ns", "standing_ns")}
+            base = replace(own, **kept, paper=replace(own.paper, holdings=_holdings(own, base.symbols)))
+        for name in ("paper", "rebalance"):
+            part = getattr(base, name)
+            given = {key: value for key, value in self._flags().items() if hasattr(part, key)}
+            base = replace(base, **{name: replace(part, **options.checked(type(part), given, "--"))})
+        if base.paper.cash < 1e-9 and not any(base.paper.holdings.values()):
+            raise InputError("--cash must be above 0")
+        return replace(base, frictionless=self.frictionless, delay=self.delay)
+
+    def variants(self, base: Settings, grid: bool = False) -> list[tuple[str, Settings]]:
+        """A label and the settings for each learner."""
+        base = self.over(base)
+        chosen = [each for spec in self.learners for each in learners_in(spec, grid)]
+        chosen = chosen or [(base.learner, base.learner, base.learner_options)]
+        return [(label, replace(base, learner=name, learner_options=given)) for label, name, given in chosen]
+
+    def base_for(self, files: PriceFiles) -> Settings:
+        period = parse_duration(self.period) if self.period else None
+        if not files.timed and (flag := next((f for f in ("period", "since", "until") if getattr(self, f)), None)):
+            raise InputError(f"--{flag} needs prices with times")
+        if period and period < files.interval:
+            raise InputError(f"--period is shorter than the file's candles of {format_duration(files.interval)}")
+        if self.portfolio and not self.config:
+            raise InputError("--portfolio names one in a config or a recording, and there is neither")
+        return Settings(symbols=tuple(files.symbols), quote="cash", period_ns=period or files.period)
+
+    def periods(self, files: PriceFiles, settings: Settings) -> Periods:
+        now = time.time_ns()
+        since = parse_moment(self.since, now, "--since") if self.since else -math.inf
+        until = parse_moment(self.until, now, "--until") if self.until else math.inf
+        if since >= until:
+            raise InputError("--since must be before --until")
+        return Periods(files, settings, (since, until), resampled=bool(self.period))
+
+    def _flags(self) -> dict[str, Any]:
+        given = {key: getattr(self, key) for key in ("fee", "slippage", "band", "cash", "hold_cash")}
+        return {
+            key: value.item() if hasattr(value, "item") else value for key, value in given.items() if value is not None
+        }
+
+
+def learners_in(spec: LearnerSpec, grid: bool) -> list[tuple[str, str, dict[str, Any]]]:
+    """`eg,eta=0.1` is the learner eg with one option, written as in config.toml. In a `grid`, `eta=[1,2]` is two."""
+    if isinstance(spec, type) and issubclass(spec, Learner):
+        return [(spec.__name__, name_of(spec), {})]
+    if not isinstance(spec, str):
+        raise InputError(f"a learner is a name or a subclass of streamer.learners.Learner, not {spec!r}")
+    name, _, rest = spec.partition(",")
+    name = name.strip()
+    try:
+        given = tomllib.loads(f"options = {{{rest}}}")["options"]
+    except tomllib.TOMLDecodeError:
+        example = 'eg,eta=0.1 or ensemble,members=["eg","olmar"]'
+        raise InputError(f"--learner {spec}: write options as in config.toml, like {example}") from None
+    axes = {key: value for key, value in given.items() if grid and _is_an_axis(name, key, value)}
+    if not axes:
+        return [(spec, name, checked_learner(name, given))]
+    if not 0 < math.prod(map(len, axes.values())) <= MOST_LEARNERS:
+        raise InputError(f"--learner {name}: its options must give from 1 to {MOST_LEARNERS:,} learners")
+    tables = [{**given, **dict(zip(axes, values, strict=True))} for values in product(*axes.values())]
+    return [
+        (
+            ",".join([name, *(f"{key}={as_toml(value)}" for key, value in table.items())]),
+            name,
+            checked_learner(name, table),
+        )
+        for table in tables
+    ]
+
+
+def as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def engine_for_files(settings: Settings) -> Engine:
+    engine = Engine(settings, bracketed=False)
+    # A file has no venue, so its amounts are as good as unrounded.
+    instruments = (Instrument(symbol, amount_step=Decimal("1e-24"), amount_digits=12) for symbol in settings.symbols)
+    engine.handle(Listing(0, tuple(instruments)))
+    return engine
+
+
+def _is_an_axis(name: str, key: str, value: object) -> bool:
+    """A list, for an option that takes none."""
+    try:
+        checked_learner(name, {key: value})
+    except InputError:
+        return isinstance(value, list)
+    return False
+
+
+def _holdings(own: Settings, symbols: Sequence[str]) -> dict[str, float]:
+    """Under the names that the prices have: BTC/USD may be there as BTCUSD or just BTC."""
+    spelled = {re.sub("[-_/]", "", symbol): symbol for symbol in symbols}
+    found = {}
+    for symbol, amount in own.paper.holdings.items():
+        if not (theirs := spelled.get(symbol.replace("/", "")) or spelled.get(base_of(symbol))):
+            raise InputError(f"paper.holdings has {symbol}, which the prices do not")
+        found[theirs] = amount
+    return found

@@ -1,0 +1,171 @@
+"""Tries a grid of learners and bands, and asks what choosing among them by the past would really have earned."""
+
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamer.config import options
+from streamer.errors import InputError
+from streamer.learners.registry import find
+from streamer.prices import PriceFiles
+from streamer.research import tape as tapes
+from streamer.research import trials
+from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
+from streamer.research.summary import TOO_SHORT
+from streamer.research.workers import Job, Runner, runner
+from streamer.scoring.lead import Lead, log_wealth
+from streamer.settings import Rebalance, Settings
+from streamer.vectors import Vector
+
+MOST_SETTINGS = 100_000
+MOST_IN_THE_ENGINE = 2000
+_MOST_CELLS = 5_000_000  # bands times assets, which one worker holds several times over
+_MOST_FOLDS = 50
+_AGREEMENT = 1e-3
+
+Place = tuple[int, int]
+"""A learner's and a band's."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    variants: list[tuple[str, Settings]]
+    bands: list[float]
+    wealths: Vector
+    """Final, with a row for each learner."""
+    best: Place
+    uniform: float
+    """Its final wealth, with the same costs and the default band."""
+    walk_forward: dict[str, Any]
+    periods: int
+    notes: list[str]
+
+
+def check_grid(learners: int, bands: Sequence[float], folds: int) -> list[float]:
+    """Returns the bands, each once."""
+    if not (isinstance(folds, int) and 1 <= folds <= _MOST_FOLDS):
+        raise InputError(f"--folds must be from 1 to {_MOST_FOLDS}")
+    if learners * len(bands) > MOST_SETTINGS or learners > MOST_LEARNERS:
+        limits = f"the limits are {MOST_SETTINGS:,} settings and {MOST_LEARNERS:,} learners"
+        raise InputError(f"the grid is too large: {learners:,} learners by {len(bands):,} bands; {limits}")
+    given = (band.item() if hasattr(band, "item") else band for band in bands)
+    hint = options.hint_of(Rebalance, "band")
+    return list(dict.fromkeys(options.converted(band, hint, "--band") for band in given))
+
+
+def run(
+    files: PriceFiles,
+    request: Request,
+    bands: list[float],
+    folds: int,
+    where: tuple[int | None, str | None],
+    on_progress: Callable[[str, float], None],
+) -> Sweep:
+    variants = list(dict(request.variants(request.base_for(files), grid=True)).items())
+    base = variants[0][1]
+    bands = bands or [base.rebalance.band]
+    if len(bands) * len(base.symbols) > _MOST_CELLS:
+        raise InputError(f"the grid is too large: bands times assets must be at most {_MOST_CELLS:,}")
+    for _, settings in variants:
+        engine_for_files(settings)  # a wrong option is found now, and not by a worker
+    periods = request.periods(files, base)
+    with tempfile.TemporaryDirectory(prefix="streamer-sweep-") as folder:
+        tape = tapes.record(periods, Path(folder, "tape"))
+        if tape.closes < 2:
+            raise InputError(TOO_SHORT)
+        if tape.closes < folds + 2:
+            raise InputError(f"--folds {folds} needs {folds + 1} periods or more, and there are {tape.closes - 1}")
+        edges = [block * (tape.closes - 1) // (folds + 1) for block in range(folds + 2)]
+        quick, notes = trials.arrays_can_model(base, tape), files.notes + periods.notes()
+        if not quick and len(variants) * len(bands) > MOST_IN_THE_ENGINE:
+            raise InputError(
+                "the grid is too large: with spreads, risk limits, holdings or --frictionless each setting goes "
+                f"through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
+            )
+        with runner(tape, *where) as jobs:
+            grid = _Grid(variants, bands, edges, jobs, on_progress)
+            at_edges = grid.try_all(quick)
+            *chosen, best = (_best(at_edges[:, :, edge]) for edge in range(1, folds + 2))
+            runs, uniform = grid.confirm([*chosen, best])
+
+    wealths = at_edges[:, :, -1].copy()
+    for place, confirmed in runs.items():
+        if not math.isclose(wealths[place], confirmed.wealths[-1], rel_tol=_AGREEMENT, abs_tol=1e-12):
+            figures = f"{confirmed.wealths[-1]:.6g}, where the quick account had {wealths[place]:.6g}"
+            notes.append(f"the engine gives {variants[place[0]][0]} at band {bands[place[1]]:g} a wealth of {figures}")
+        wealths[place] = confirmed.wealths[-1]
+    cost = 0.0 if base.frictionless else base.paper.fee + base.paper.slippage
+    walked = _walk([runs[place] for place in chosen], uniform, edges, cost)
+    for fold, (learner, band) in zip(walked["folds"], chosen, strict=True):
+        fold |= {"learner": variants[learner][0], "band": bands[band]}
+    hindsight = runs[best].wealths
+    walked["best_in_hindsight"] = float(hindsight[-1] / (hindsight[edges[1]] or 1.0))
+    if len(periods.dropped):
+        notes.append("dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in periods.dropped.items()))
+    notes += uniform.alerts
+    return Sweep(variants, bands, wealths, best, float(uniform.wealths[-1]), walked, tape.closes - 1, notes)
+
+
+@dataclass(frozen=True)
+class _Grid:
+    variants: list[tuple[str, Settings]]
+    bands: list[float]
+    edges: list[int]
+    jobs: Runner
+    on_progress: Callable[[str, float], None]
+
+    def try_all(self, quick: bool) -> Vector:
+        """The wealth by learner, band and edge."""
+        learners = [settings for _, settings in self.variants]
+        if quick:
+            jobs = [self._job(trials.in_arrays, settings, np.array(self.bands)) for settings in learners]
+        else:
+            jobs = [self._job(trials.edges_in_the_engine, each, band) for each in learners for band in self.bands]
+        return np.concatenate(self._results("Sweep", jobs)).reshape(len(learners), len(self.bands), -1)
+
+    def confirm(self, finalists: Sequence[Place]) -> tuple[dict[Place, trials.Run], trials.Run]:
+        """Each finalist's run in the engine itself, and that of `uniform`."""
+        places = list(dict.fromkeys(finalists))
+        uniform = replace(self.variants[0][1], learner="uniform", learner_options={})
+        jobs = [self._job(trials.in_the_engine, self.variants[row][1], self.bands[column]) for row, column in places]
+        *runs, last = self._results("Confirm", [*jobs, self._job(trials.in_the_engine, uniform, Rebalance().band)])
+        return dict(zip(places, runs, strict=True)), last
+
+    def _job(self, function: Callable[..., Any], settings: Settings, bands: object) -> Job:
+        return function, (find(settings.learner), settings, bands, self.edges)
+
+    def _results(self, stage: str, jobs: Sequence[Job]) -> list[Any]:
+        results = {}
+        self.on_progress(stage, 0.0)
+        for place, result in self.jobs(jobs):
+            results[place] = result
+            self.on_progress(stage, len(results) / len(jobs))
+        return [results[place] for place in range(len(jobs))]
+
+
+def _best(wealths: Vector) -> Place:
+    row, column = np.unravel_index(wealths.argmax(), wealths.shape)
+    return int(row), int(column)
+
+
+def _walk(chosen: Sequence[trials.Run], uniform: trials.Run, edges: Sequence[int], cost: float) -> dict[str, Any]:
+    """Block by block after the first: the growth of the run chosen for it, less the cost of changing over to it."""
+    lead, folds = Lead(), []
+    for number, (start, end) in enumerate(pairwise(edges[1:])):
+        run, earlier = chosen[number], chosen[max(number - 1, 0)]
+        moved = np.abs(run.holdings[number + 1] - earlier.holdings[number + 1]).sum()
+        ours, theirs = (np.diff([log_wealth(wealth) for wealth in r.wealths[start : end + 1]]) for r in (run, uniform))
+        ours[0] += log_wealth(1 - cost * moved)
+        for difference in (ours - theirs).tolist():
+            lead.add(difference)
+        growths = {"wealth": math.exp(ours.sum()), "uniform": math.exp(theirs.sum())}
+        folds.append({"first_period": start + 1, "last_period": end, **growths})
+    totals = {key: math.prod(fold[key] for fold in folds) for key in ("wealth", "uniform")}
+    return {**totals, **lead.figures(1), "folds": folds}

@@ -1,0 +1,41 @@
+"""The periods of a sweep, read once and kept on disk for every worker to play."""
+
+import io
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from streamer.market.quotes import View
+from streamer.research.periods import Block, Periods
+
+
+@dataclass(frozen=True)
+class Tape:
+    source: Path | bytes
+    ends: tuple[int, int]
+    closes: int
+    """How many of the periods have a price."""
+    plain: bool
+    """No quote has a spread."""
+
+    def periods(self) -> Iterator[tuple[int, View]]:
+        with self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source) as file:
+            while block := pickle.load(file):  # written by `record`, in this same run
+                yield from Block(*block).periods()
+
+    def portable(self) -> "Tape":
+        """For workers that do not share our disk."""
+        return replace(self, source=self.source.read_bytes()) if isinstance(self.source, Path) else self
+
+
+def record(periods: Periods, path: Path) -> Tape:
+    first, last, closes, plain = None, 0, 0, True
+    with path.open("wb") as file:
+        for block in periods.blocks():
+            pickle.dump(tuple(block), file)
+            first, last = block.ends[0] if first is None else first, block.ends[-1]
+            closes += int((block.mids >= 0).any(axis=1).sum())
+            plain &= not any(view.wide or (view.bids < view.asks).any() for view in block.views or ())
+        pickle.dump(None, file)
+    return Tape(path, (first or 0, last), closes, plain)

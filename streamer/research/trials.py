@@ -1,0 +1,78 @@
+"""The jobs of a sweep, each of which a worker can do alone."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamer.engine import Engine, Outcome
+from streamer.learners import Learner
+from streamer.learners.registry import name_of
+from streamer.research.accounts import Accounts
+from streamer.research.request import engine_for_files
+from streamer.research.tape import Tape
+from streamer.settings import Risk, Settings
+from streamer.vectors import Vector
+
+_DOUBTS = ("price-jump", "price-fall", "price-corrected", "ticker-reused", "wide-spread")
+
+
+class Run(NamedTuple):
+    wealths: Vector
+    """At every close."""
+    holdings: Vector
+    """At each edge, the weights held."""
+    alerts: list[str]
+    """The first few about prices that should not be taken on trust."""
+
+
+def arrays_can_model(settings: Settings, tape: Tape) -> bool:
+    return tape.plain and settings.risk == Risk() and not (settings.frictionless or settings.paper.holdings)
+
+
+def in_arrays(tape: Tape, kind: type[Learner], settings: Settings, bands: Vector, edges: Sequence[int]) -> Vector:
+    """The wealth at each edge, a row for each band. The learner runs once: its weights do not depend on the band."""
+    engine, count = _engine(kind, settings), len(settings.symbols)
+    engine.desk.pause()
+    accounts, found = Accounts(bands, count, settings.paper), []
+    targets: deque[Vector] = deque(maxlen=settings.delay + 1)
+    for number, outcome in enumerate(_closes(tape, engine)):
+        if outcome.relatives is not None:
+            accounts.grow(outcome.relatives[:count])
+            targets.append(engine.game.target[:count])
+            if len(targets) > settings.delay:
+                accounts.rebalance(targets[0], engine.market.fresh)
+        if number in edges:
+            found.append(accounts.wealths)
+    return np.array(found).T
+
+
+def in_the_engine(tape: Tape, kind: type[Learner], settings: Settings, band: float, edges: Sequence[int]) -> Run:
+    engine = _engine(kind, replace(settings, rebalance=replace(settings.rebalance, band=band)))
+    wealths, holdings, alerts = np.ones(tape.closes), [], list[str]()
+    for number, outcome in enumerate(_closes(tape, engine)):
+        wealths[number] = engine.wealth
+        if outcome.alerts and len(alerts) < 10:
+            alerts += [alert.message for alert in outcome.alerts if alert.kind in _DOUBTS]
+        if number in edges:
+            holdings.append(engine.ledger.weights(engine.market.marks))
+    return Run(wealths, np.array(holdings), alerts)
+
+
+def edges_in_the_engine(
+    tape: Tape, kind: type[Learner], settings: Settings, band: float, edges: Sequence[int]
+) -> Vector:
+    return in_the_engine(tape, kind, settings, band, edges).wealths[None, list(edges)]
+
+
+def _engine(kind: type[Learner], settings: Settings) -> Engine:
+    """The class travels with the job, as a worker may have no way to find it by name."""
+    return engine_for_files(replace(settings, learner=name_of(kind)))
+
+
+def _closes(tape: Tape, engine: Engine) -> Iterator[Outcome]:
+    for end, view in tape.periods():
+        if (view.mids >= 0).any():
+            yield engine.close(end, view, late=True)

@@ -1,0 +1,57 @@
+"""Is one portfolio's lead over another more than luck?
+
+Robbins' normal mixture in its self-normalised form (de la Pena, Klass and Lai 2004): an interval that may be looked at
+after every period. Between equals, the chance that it ever leaves out 0 is about 5%, shared among those compared.
+"""
+
+import math
+from typing import Any
+
+from msgspec import Struct
+
+LIMIT = (
+    "The verdict is about the past. It assumes that gains and losses are roughly symmetric, "
+    "and cannot see a crash that has not happened yet."
+)
+_ALPHA = 0.05
+_PERIODS_TO_TUNE = 30
+_NOISE = 1e-12
+
+
+def log_wealth(wealth: float) -> float:
+    return math.log(max(wealth, 1e-300))
+
+
+def verdict(low: float | None, high: float | None) -> str:
+    if low is None or high is None or low <= 0 <= high:
+        return "too early to tell"
+    return "ahead" if low > 0 else "behind"
+
+
+class Lead(Struct):
+    total: float = 0.0
+    squares: float = 0.0
+    differing: int = 0
+    rho: float = 0.0
+    periods: int = 0
+
+    def add(self, difference: float) -> None:
+        """One period's log growth, less the other portfolio's."""
+        self.periods += 1
+        self.total += difference
+        if abs(difference) > _NOISE:
+            self.squares += difference * difference
+            self.differing += 1
+            if self.differing == _PERIODS_TO_TUNE:
+                self.rho = self.squares
+
+    def figures(self, compared: int) -> dict[str, Any]:
+        """`compared` counts the portfolios that are held against the same one."""
+        if not self.rho:
+            return {"lead": self.total, "lead_low": None, "lead_high": None}
+        spread = self.squares + self.rho
+        radius = math.sqrt(spread * math.log(spread / (self.rho * (_ALPHA / compared) ** 2)))
+        return {"lead": self.total, "lead_low": self.total - radius, "lead_high": self.total + radius}
+
+
+NO_LEAD = {"lead": None, "lead_low": None, "lead_high": None}

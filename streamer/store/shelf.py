@@ -1,0 +1,51 @@
+"""What the state file holds of one portfolio, for reading."""
+
+import sqlite3
+from typing import Any
+
+from streamer.messages import Message
+
+_HISTORY = "period, time / 1000000, CAST(equity AS REAL), buy_and_hold, uniform, regret_low, regret_high, wealth"
+
+
+class Shelf:
+    def __init__(self, db: sqlite3.Connection, key: str) -> None:
+        self._db, self.key = db, key
+        self.sent = 0
+        """The broker has every message of the outbox up to this one."""
+
+    def waiting(self, after: int, most: int) -> list[tuple[int, str, bytes]]:
+        return self._rows("id, topic, payload FROM outbox", "id > ? ORDER BY id LIMIT ?", after, most)
+
+    def outbox_depth(self) -> int:
+        return int(self._rows("count(*) FROM outbox", "id > ?", self.sent)[0][0])
+
+    def retained(self) -> list[Message]:
+        """What a restarted broker has forgotten, unless the outbox is about to bring it anyway."""
+        unsent = "topic NOT IN (SELECT topic FROM outbox WHERE portfolio = ?1 AND id > ?)"
+        return [Message(*row) for row in self._rows("topic, payload FROM retained", unsent, self.sent)]
+
+    def has_command(self, command_id: str) -> bool:
+        return bool(self._rows("1 FROM commands", "id = ?", command_id))
+
+    def history(self, after: int = 0) -> list[tuple[Any, ...]]:
+        return self._rows(f"{_HISTORY} FROM history", "period > ? ORDER BY period", after)
+
+    def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]:
+        """About `most` points from `since_ms` on, each found by its key: a league has many curves."""
+        ((first, last),) = self._rows("min(period), max(period) FROM history", "time >= ?", since_ms * 1_000_000)
+        periods = {first + (last - first) * step // most for step in range(most + 1)} if first else set()
+        found = "period, time / 1000000, wealth FROM history", "period >= ? ORDER BY period LIMIT 1"
+        return [row[1:] for row in sorted({self._rows(*found, period)[0] for period in periods})]
+
+    def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]:
+        return self._rows("seq, orders, fills FROM rebalances", "seq >= ? ORDER BY seq LIMIT ?", from_seq, most)
+
+    def recent_fills(self, most: int) -> list[bytes]:
+        return [row[0] for row in self._rows("fills FROM rebalances", "1 ORDER BY seq DESC LIMIT ?", most)]
+
+    def recent_alerts(self, most: int) -> list[bytes]:
+        return [row[0] for row in self._rows("payload FROM alerts", "1 ORDER BY number DESC LIMIT ?", most)]
+
+    def _rows(self, what: str, where: str, *values: object) -> list[Any]:
+        return self._db.execute(f"SELECT {what} WHERE portfolio = ?1 AND {where}", (self.key, *values)).fetchall()

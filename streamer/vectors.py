@@ -1,0 +1,31 @@
+"""Sum, least and greatest of a short vector. It is the one speed trick in the mathematics.
+
+numpy's own methods spend most of a call on arguments that a vector of some dozens does not need. With them in place
+of these, a learner's round and a backtest each take over a tenth longer: see docs/performance.md.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_ones = lru_cache(maxsize=16)(np.ones)
+
+
+def total(x: Vector) -> Any:
+    """`x.sum(axis=0)`."""
+    return _ones(len(x)).dot(x)
+
+
+def least(x: Vector) -> Any:
+    """`x.min(axis=0)`, which is NaN if any entry is."""
+    return x.item(x.argmin()) if x.ndim == 1 else x.min(axis=0)
+
+
+def greatest(x: Vector | float) -> float:
+    """`x.max()`, which is NaN if any entry is."""
+    return x if isinstance(x, float) else x.item(x.argmax())

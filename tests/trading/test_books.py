@@ -1,0 +1,81 @@
+import json
+from decimal import Decimal
+from fractions import Fraction
+
+import pytest
+
+from streamer import Book, FeedError
+from streamer.events import Depth
+from streamer.market.books import checked
+from streamer.settings import Paper
+from streamer.times import SECOND
+from tests.support import needs
+from tests.support.bus import balances_after
+from tests.support.driving import Driver, kinds
+
+BOOK = Book([(99.0, 5.0), (98.5, 500.0)], [(101.0, 10.0), (101.5, 10.0), (102.0, 10.0), (110.0, 1000.0)])
+
+
+def with_book(cash, book=BOOK, age=10, mid=None, quote=(99.0, 101.0), **paper):
+    driver = Driver(["A/USD"], paper=Paper(cash, **{"fee": 0.0, "slippage": 0.0, "fills": "book", **paper}))
+    driver.handle(Depth(driver.now + (60 - age) * SECOND, "A/USD", book, mid))
+    driver.tick("A", *quote)
+    return driver
+
+
+def test_an_order_walks_the_book_and_its_costs_are_apart():
+    driver = with_book(2025 * 1.01 * 1.02 + 1e-7, fee=0.01, slippage=0.02)
+    portfolio, (fill,) = driver.close()["portfolio"], driver.sent("fills")[0]["fills"]
+    assert (fill["amount"], fill["price"], fill["source"]) == ("20", "103.275", "book")  # 101.25, and 2%
+    assert (fill["spread"], fill["impact"], fill["slippage"], fill["fee"]) == ("20", "5", "40.5", "20.655")
+    costs = sum(Decimal(portfolio[cost]) for cost in ("fees", "spread", "impact", "slippage"))
+    assert Decimal(portfolio["equity"]) + costs == Decimal(portfolio["paid_in"])
+
+
+def test_an_order_is_cut_at_max_impact_and_the_rest_waits_for_a_new_book():
+    driver = with_book(3100.0)
+    result = driver.close()
+    (skipped,) = driver.sent("portfolio")[0]["skipped"]
+    assert (skipped["filled"], kinds(result)) == ("30", ["order-skipped"]) and "max_impact" in skipped["reason"]
+    driver.tick("A", 99.0, 101.0)
+    driver.now -= 30 * SECOND
+    assert "orders" not in driver.command("rebalance")  # those levels are gone
+    driver.now += 30 * SECOND
+    driver.handle(Depth(driver.now + 50 * SECOND, "A/USD", BOOK))
+    assert driver.close()["fills"]["fills"][0]["price"] == "101"  # although the rest is inside the band
+
+
+@pytest.mark.parametrize("why", [{"age": 61}, {"quote": (110.0, 111.0)}, {"fills": "quote"}], ids=str)
+def test_a_book_that_is_old_or_not_wanted_leaves_the_quote(why):
+    (fill,) = with_book(10000.0, **why).close()["fills"]["fills"]
+    assert (fill["source"], fill["impact"]) == ("quote", "0")
+
+
+@pytest.mark.parametrize("move", [-0.5, 0.5])
+def test_a_move_since_the_book_came_is_neither_a_gain_nor_impact(move):
+    (fill,) = with_book(500.0, mid=100.0, quote=(99 + move, 101 + move)).close()["fills"]["fills"]
+    assert (float(fill["price"]), fill["impact"]) == (101 + move, "0")
+
+
+@pytest.mark.parametrize("venue", ["binance", "binanceus"])
+def test_real_books_fill_at_their_mean_price_and_reconcile(venue):
+    for raw in json.loads(needs.data(f"exchanges/{venue}/books.json").read_text()).values():
+        book = checked(Book(raw["bids"], raw["asks"]))
+        cash = sum(price * size for price, size in book.asks[:8]) * 0.9
+        driver = with_book(cash, book, quote=(book.bids[0][0], book.asks[0][0]), max_impact=0.9)
+        (fill,) = driver.close()["fills"]["fills"]
+        left, paid = Fraction(fill["amount"]), 0
+        for price, size in raw["asks"]:
+            paid, left = paid + Fraction(price) * min(left, Fraction(size)), max(left - Fraction(size), 0)
+        assert 0 <= Fraction(fill["price"]) * Fraction(fill["amount"]) / paid - 1 < 1e-18
+        assert (
+            balances_after(driver.sent("fills"), "USD", repr(cash)).get("USD", 0) == driver.engine.ledger.account.cash
+        )
+
+
+@pytest.mark.parametrize(
+    "book", [Book([(2, 1)], [(1, 1)]), Book([(1, 1), (2, 1)], []), Book([], [(float("nan"), 1)]), Book([(1, -1)], [])]
+)
+def test_an_impossible_book_is_refused(book):
+    with pytest.raises(FeedError):
+        checked(book)

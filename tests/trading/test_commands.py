@@ -1,0 +1,145 @@
+"""A command obeys the rules of a close; and money that is moved is never a gain."""
+
+from decimal import Decimal
+
+import pytest
+from msgspec.structs import replace
+
+from streamer import InputError
+from streamer.events import Command, Look
+from streamer.settings import Paper, Risk
+from streamer.times import SECOND
+from tests.support.driving import Driver, kinds, trades
+
+FREE = Paper(fee=0.0, slippage=0.0)
+
+
+def opened(symbols="AB", **settings):
+    driver = Driver([f"{coin}/USD" for coin in symbols], **{"paper": FREE, "learner": "uniform", **settings})
+    driver.close(**dict.fromkeys(symbols, 100))
+    return driver
+
+
+def quote(driver, **prices):
+    for coin, price in prices.items():
+        driver.tick(coin, float(price), candle=True)
+
+
+def test_a_rebalance_stops_at_the_drawdown_limit_even_when_paused():
+    driver = opened(risk=Risk(max_drawdown=0.1))
+    driver.command("pause")
+    quote(driver, A=20, B=100)
+    result = driver.command("rebalance")
+    assert (trades(result), kinds(result), driver.engine.desk.mode) == ([], ["drawdown", "command-refused"], "halted")
+
+
+def test_a_rebalance_sees_the_peaks_between_closes():
+    driver = opened(risk=Risk(max_fall=0.5))
+    quote(driver, A=250, B=100)
+    driver.command("rebalance")
+    quote(driver, A=110)
+    assert ("buy", "A") not in trades(driver.command("rebalance"))
+
+
+def test_a_rebalance_follows_the_config_as_it_is_now():
+    driver = opened("ABC")
+    driver.restart(replace(driver.engine.settings, symbols=("A/USD", "B/USD")))
+    quote(driver, A=100, B=100, C=90)
+    assert trades(driver.command("rebalance")) == [("sell", "C"), ("buy", "A"), ("buy", "B")]
+
+
+def test_liquidate_sells_a_coin_as_soon_as_its_price_returns():
+    driver = opened()
+    quote(driver, A=100)
+    driver.command("liquidate")
+    driver.restart()
+    now = driver.now + 56 * SECOND
+    assert not driver.engine.has_news(now, waited=True)
+    quote(driver, B=90)
+    assert driver.engine.has_news(now, waited=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
+    assert not driver.engine.has_news(now, waited=True)
+
+
+def test_an_order_says_when_it_expires_and_what_it_leaves():
+    driver = opened()
+    quote(driver, A=150, B=100)
+    driver.command("rebalance")
+    first, second = driver.sent("orders")
+    assert (first["time"], first["expires"]) == ("2023-11-14T22:15:00Z", "2023-11-14T22:16:00Z")
+    assert (second["time"], second["expires"]) == ("2023-11-14T22:15:55Z", "2023-11-14T22:17:00Z")
+    assert second["equity"] == "12500" and second["weights"] == pytest.approx({"A/USD": 0.5, "B/USD": 0.5})
+
+
+def test_holdings_trade_only_the_difference_and_are_no_gain():
+    driver = Driver(learner="uniform", paper=Paper(0.0, 0.0, 0.0, holdings={"A/USD": 6.0, "B/USD": 40.0}))
+    result = driver.close(A=100, B=10)
+    assert [(o["side"], o["amount"]) for o in result["orders"]["orders"]] == [("sell", "1"), ("buy", "10")]
+    assert set(result["portfolio"]["wealth"].values()) == {1} and result["portfolio"]["paid_in"] == "1000"
+    assert driver.close(A=110, B=11)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1.1)
+
+
+def test_a_holding_whose_first_price_comes_late_is_no_gain_either():
+    driver = Driver(learner="uniform", paper=Paper(100.0, 0.0, 0.0, holdings={"B/USD": 90.0}))
+    driver.close(A=100)
+    driver.restart()
+    portfolio = driver.close(A=120, B=10)["portfolio"]
+    assert (float(portfolio["equity"]), portfolio["wealth"]["portfolio"]) == pytest.approx((1020, 1.2))
+
+
+def test_returns_are_time_weighted_and_a_withdrawal_is_no_drawdown():
+    driver = opened(risk=Risk(max_drawdown=0.3))
+    quote(driver, A=110, B=110)
+    driver.command("deposit", amount="89000")
+    assert driver.close(A=110, B=110)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1.1)
+    driver.restart()
+    quote(driver, A=99, B=99)
+    assert trades(driver.command("withdraw", amount="80000")) == [("sell", "A"), ("sell", "B")]
+    assert driver.engine.ledger.account.cash < 1
+    portfolio = driver.close(A=99, B=99)["portfolio"]
+    assert (float(portfolio["equity"]), portfolio["wealth"]["portfolio"]) == pytest.approx((10000, 0.99))
+    assert (driver.engine.desk.mode, portfolio["paid_in"]) == ("running", "19000")
+
+
+def test_a_withdrawal_that_cannot_be_met_is_refused_whole():
+    driver = opened(paper=Paper())
+    quote(driver, A=100)
+    before = driver.engine.ledger.state()
+    result = driver.command("withdraw", amount="6000")
+    assert "B/USD cannot be sold now" in result["alerts"][0]["message"] and "orders" not in result
+    assert (driver.engine.ledger.state(), driver.engine.desk.seq) == (before, 1)
+    assert trades(driver.command("withdraw", amount="4000")) == [("sell", "A")]
+
+
+def test_an_emptied_account_keeps_its_return():
+    driver = opened(risk=Risk(max_drawdown=0.3))
+    quote(driver, A=120, B=120)
+    driver.command("withdraw", amount="12000")
+    assert driver.close(A=60, B=60)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1.2)
+    driver.command("deposit", amount="50")
+    assert trades(driver.close(A=60, B=60)) == [("buy", "A"), ("buy", "B")]
+    assert driver.close(A=66, B=66)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1.32)
+
+
+@pytest.mark.parametrize("amount", ["", "0", "-5", "nan", "inf", "1e99", "1,000", "ten"])
+def test_a_bad_amount_is_refused(amount):
+    with pytest.raises(InputError, match="amount"):
+        Command(0, "deposit", amount=amount)
+
+
+@pytest.mark.parametrize("rules", [{"max_amount": 20}, {"max_cost": 2000}])
+def test_an_order_over_the_venues_maximum_is_split_evenly(rules):
+    orders = Driver(rules={"amount_step": 1, "min_cost": 1500, **rules}, paper=FREE).close(A=100, B=100)["orders"][
+        "orders"
+    ]
+    assert [Decimal(order["amount"]) for order in orders] == [16, 17, 17] * 2
+    assert len({order["id"] for order in orders}) == 6
+
+
+@pytest.mark.parametrize(
+    ("rules", "orders", "reason"),
+    [({"max_cost": 1}, 200, "largest order"), ({"market_orders": False}, 0, "no market orders")],
+)
+def test_what_the_venue_would_not_take_is_skipped(rules, orders, reason):
+    driver = Driver(rules=rules, paper=FREE)
+    assert len(trades(driver.close(A=100, B=100))) == orders
+    assert reason in driver.sent("portfolio")[0]["skipped"][0]["reason"]
