@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo run test test-install lint install bench learner-study clean
+.PHONY: demo run test test-install simulate lint install bench learner-study clean
 
 demo: install
 	$(BIN)/streamer demo $(ARGS)
@@ -10,10 +10,14 @@ run: install
 	$(BIN)/streamer run $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -n 3 --dist worksteal --doctest-modules --ignore tests/installed.py tests streamer/learners $(ARGS)
+	@$(BIN)/python -m compileall -q streamer adapters
+	$(BIN)/pytest -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py tests streamer/learners $(ARGS)
 
 test-install: .venv/dev
 	$(BIN)/pytest tests/installed.py
+
+simulate: .venv/dev
+	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/live/test_simulation.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -33,12 +37,21 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one with PYTHON=")'
 	$(PYTHON) -m venv .venv
 
+# uv installs several times quicker than pip. It is pointed at pip's index, and where it fails, pip does the work.
+define install
+	@$(BIN)/python -m pip install --quiet uv && \
+	index=$${PIP_INDEX_URL:-$$($(BIN)/python -m pip config get global.index-url 2>/dev/null)}; \
+	env $${index:+UV_DEFAULT_INDEX=$$index} UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python $(2) --editable $(1) || \
+	$(BIN)/python -m pip install --quiet --editable $(1)
+endef
+
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	@echo "Installing streamer into .venv"
+	$(call install,.)
 	@touch $@
 
 .venv/dev .venv/bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$(@F)]'
+	$(call install,'.[$(@F)]',--compile-bytecode)
 	@touch $@ .venv/installed
 
 clean:

@@ -6,12 +6,15 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too: idle threads that spin would count as CPU time
 
-from benchmarks import computing, fleet, flood, latency, rivals, soak
+from benchmarks import computing, fleet, flood, latency, league, rivals, soak
 
 QUICK = {
     "quotes": computing.quotes,
     "learners": computing.learners,
     "backtest": computing.backtest,
+    "bracket": computing.bracket,
+    "sweep": computing.sweep,
+    "league": league.run,
     "flood": flood.run,
     "latency": latency.run,
     "memory": fleet.memory,

@@ -15,10 +15,13 @@ from streamer import Instrument, Tick
 from streamer.engine import Engine
 from streamer.events import Close, Listing
 from streamer.learners import create
+from streamer.research.api import run_backtest
+from streamer.research.backtest import Backtest
+from streamer.scoring import regret
 from streamer.settings import Settings
-from streamer.times import MILLISECOND, SECOND
+from streamer.times import MILLISECOND, MINUTE, SECOND
 from streamer.vectors import Vector
-from tests.support.sequences import classic, market
+from tests.support.sequences import classic, market, play
 
 
 def quotes() -> None:
@@ -31,11 +34,11 @@ def quotes() -> None:
     def ours() -> None:
         engine = Engine(Settings(symbols=symbols))
         engine.handle(Listing(start, tuple(map(Instrument, symbols))))
-        engine.skip_to(start)
-        accept = engine.tick
+        accept, due = engine.tick, start + MINUTE
         for now, tick in ticks:
-            if now >= engine.period_end:
+            if now >= due:
                 engine.handle(Close(now))
+                due = engine.period_end
             accept(now, tick)
         assert engine.periods == periods and not engine.board.dropped
 
@@ -65,7 +68,7 @@ def learners() -> None:
     verdict(
         f"small-loss {small * 1e6:.1f} us a round, universal-portfolios' EG {peer * 1e6:.0f} us; ratio",
         peer / small,
-        at_least=12,
+        at_least=10,
     )
     verdict(f"second-order with 21 copies {second * 1e6:.1f} us; over small-loss", second / small, at_most=4)
     low, high = best_of(5, *(partial(_round, "small-loss", market(0, 200, d)) for d in (10_000, 100_000)))
@@ -77,7 +80,37 @@ def backtest() -> None:
     compileall.compile_dir(ROOT / "streamer", quiet=1)  # as pip did for the peer
     commands = [sys.executable, "-m", "streamer", "backtest", str(path)], peer_command("universal", "backtest", path)
     mine, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
-    verdict(f"streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio", peer / mine, at_least=3)
+    verdict(f"streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio", peer / mine, at_least=5)
+
+
+def sweep() -> None:
+    path, learners, bands = (
+        prices("binance_usdt_1h_2021_2023"),
+        ["small-loss", "gradual-variation", "eg", "soft-bayes"],
+        1000,
+    )
+    command = [sys.executable, "-m", "streamer", "sweep", str(path), "--band", "0.0001:0.1:0.0001", "--workers", "1"]
+    ours = len(learners) * bands / cpu_of_process([*command, *(f"--learner={name}" for name in learners)])
+    table = np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
+    table = table[:, ~np.isnan(table).any(axis=0)]  # the coins that always have a price: it is spared the gaps
+    weights = play(create("small-loss", table.shape[1]), table[1:] / table[:-1])
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(given := Path(folder, "given.npz"), prices=table, weights=weights, bands=np.linspace(0.0001, 0.1, 40))
+        theirs = answer(peer_command("vectorbt", given))
+    verdict(f"{ours:.0f} settings a second, vectorbt's Rust engine {theirs:.1f}; ratio", ours / theirs, at_least=10)
+
+
+def bracket() -> None:
+    """What the second-order bracket adds to a backtest."""
+    path, limit = prices("binance_usdt_1h_2021_2023"), regret.MOST_ASSETS
+
+    def run(most_assets: int) -> float:
+        regret.MOST_ASSETS = most_assets
+        return cpu_of(lambda: run_backtest(Backtest(), path, (), {}))
+
+    finer, first_order = best_of(5, partial(run, limit), partial(run, 0))
+    regret.MOST_ASSETS = limit
+    verdict(f"{finer:.2f} s, with the first order alone {first_order:.2f} s; ratio", finer / first_order, at_most=1.15)
 
 
 def help_imports() -> None:

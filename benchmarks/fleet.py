@@ -4,8 +4,10 @@ import asyncio
 import tempfile
 import time
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 
+import aiohttp
 import psutil
 
 from benchmarks import venue
@@ -16,14 +18,25 @@ from tests.support.running import Process, write_config
 _PORTFOLIOS, _SYMBOLS, _SECONDS = 20, 200, 60
 
 
-async def _resident(listed: int) -> int:
-    with tempfile.TemporaryDirectory() as folder, venue.running(25, rate=200, listed=listed) as server:
-        feed = server.ccxt_options(symbols=venue.symbols(25))
-        daemon = Process("run", "-c", write_config(Path(folder), period="200ms", feed=feed))
+async def _resident(adapter: str, whole: bool) -> tuple[int, int, float]:
+    """The bytes resident now and at the most, and the longest wait for an answer while the list is read every 2 s."""
+    with tempfile.TemporaryDirectory() as folder, venue.running(25, rate=200, listed=3200, whole=whole) as server:
+        options = server.ccxt_options() if adapter == "ccxt" else server.native_options()
+        feed = {"adapter": adapter, "symbols": venue.symbols(25), **options}
+        daemon = Process("run", "-c", write_config(Path(folder), period="200ms", feed=feed, checks={"recheck": "2s"}))
         try:
-            await daemon.logged('"period": 50,')
+            url, stall, most = (await daemon.logged("dashboard"))["dashboard"], 0.0, 0
+            await daemon.logged('"period": 5,')
             parent = psutil.Process(daemon.popen.pid)
-            return sum(process.memory_info().rss for process in (parent, *parent.children(recursive=True)))
+            async with aiohttp.ClientSession() as session:
+                while not daemon.logs('"period": 75,'):
+                    start = time.monotonic()
+                    await (await session.get(f"{url}/healthz")).read()
+                    stall = max(stall, time.monotonic() - start)
+                    now = sum(process.memory_info().rss for process in (parent, *parent.children()))
+                    most = max(most, now)
+                    await asyncio.sleep(0.005)
+            return now, most, stall
         finally:
             await daemon.stop()
 
@@ -31,9 +44,10 @@ async def _resident(listed: int) -> int:
 def memory() -> None:
     peer = answer(peer_command("nautilus", "memory"))
     print(f"  NautilusTrader, imported: {peer / 1e6:.0f} MB")
-    for listed in (25, 2000):
-        ours = asyncio.run(_resident(listed))
-        verdict(f"daemon and broker, venue of {listed} markets: {ours / 1e6:.0f} MB; share", ours / peer, at_most=0.5)
+    for adapter, whole in product(("ccxt", "binance"), (False, True)):
+        ours, most, stall = asyncio.run(_resident(adapter, whole))
+        case = f"{adapter}, a venue that {'sends all 17 MB whatever is asked' if whole else 'sends what is asked for'}"
+        verdict(f"{case}: longest stall {stall * 1e3:.0f} ms, at most {most / 1e6:.0f} MB; MB", ours / 1e6, at_most=160)
 
 
 async def _fleet(folder: Path, stack: ExitStack) -> None:

@@ -15,7 +15,11 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("STREAMER_DATA", ROOT.parent / "shared" / "data"))
 CLASSIC = ["djia", "msci", "sp500", "tse", "nyse_o", "nyse_n"]
 # universal-portfolios imports six without declaring it.
-_PEERS = {"nautilus": ["nautilus_trader==1.231.0"], "universal": ["universal-portfolios==0.4.17", "six"]}
+_PEERS = {
+    "nautilus": ["nautilus_trader==1.231.0"],
+    "universal": ["universal-portfolios==0.4.17", "six"],
+    "vectorbt": ["vectorbt[rust]==1.2.0"],
+}
 
 
 def prices(name: str) -> Path:

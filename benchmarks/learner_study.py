@@ -1,59 +1,44 @@
-"""Writes the tables and the figure of docs/choosing-a-learner.md."""
+"""Writes the tables and the figures of docs/choosing-a-learner.md."""
 
-import gzip
 import os
 import re
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from matplotlib.figure import Figure
-from msgspec.structs import replace
 
-from benchmarks.harness import CLASSIC, ROOT, prices
+from benchmarks import trade_off
+from benchmarks.harness import ROOT, prices
 from streamer.learners import create
 from streamer.learners.best_crp import solve
-from streamer.learners.registry import BUILT_IN
-from streamer.prices import PriceFiles
+from streamer.research.api import run_backtest
 from streamer.research.backtest import Backtest
-from streamer.settings import Paper, Rebalance, Settings
 from streamer.vectors import Vector
 from tests.support.bounds import bound
-from tests.support.sequences import growths, play
+from tests.support.sequences import classic, growths, play
 
-_LEARNERS = [name for name in BUILT_IN if name != "fixed"]  # with no weights given it is `uniform`
-_CRYPTO = {
-    "Binance hourly": "binance_usdt_1h_2021_2023.csv.gz",
-    "Binance daily": "binance_usdt_1d_2021_2023.csv",
-    "CoinMarketCap daily": "coinmarketcap_usd_1d_2013_2021.csv",
-}
+_LEARNERS = [
+    *("small-loss", "second-order", "ensemble", "uniform", "buy-and-hold", "eg", "ons"),
+    *("olmar", "rmr", "pamr", "wmamr", "cwmr", "anticor"),
+]
+_SETS = {"Binance hourly": "binance_usdt_1h_2021_2023.csv.gz", "Binance daily": "binance_usdt_1d_2021_2023.csv"}
+_SETS |= {name: name for name in ("djia", "msci", "nyse_o")}
+_COSTS = {"fee": 0.001, "slippage": 0, "band": 0}
+_TERMS = {"free": {"frictionless": True}, "fee": _COSTS, "delay": {**_COSTS, "delay": 1}}
 _PAPERS = ["small-loss", "gradual-variation", "average-optimism", "second-order"]
 _ROUNDS = [30, 100, 300, 1000, 3000, 10_000, 20_000]
 
 
-def _wealths(dataset: str, fee: float) -> list[float]:
+def _wealths(dataset: str, terms: str) -> list[float]:
     """Each learner's, and last the best CRP's."""
-
-    def variants(base: Settings) -> list[tuple[str, Settings]]:
-        base = replace(base, frictionless=not fee, paper=Paper(fee=fee, slippage=0.0), rebalance=Rebalance(band=0.0))
-        return [(name, replace(base, learner=name)) for name in _LEARNERS]
-
-    with tempfile.TemporaryDirectory() as folder, closing(Backtest()) as run:
-        if dataset in _CRYPTO:
-            path = prices("djia").with_name(_CRYPTO[dataset])
-        else:  # these lack their first row of ones
-            header, rest = gzip.decompress(prices(dataset).read_bytes()).split(b"\n", 1)
-            (path := Path(folder, "prices.csv")).write_bytes(
-                b"\n".join([header, b"1," * header.count(b",") + b"1", rest])
-            )
-        files = PriceFiles([path])
-        run.run_files(files, files.period, variants)
-        results = [tally.result(None) for tally in run.tallies]
-    return [*(result.wealth for result in results), results[0].best_crp or np.nan]
+    given: Path | Vector = prices("djia").with_name(dataset)
+    if "." not in dataset:  # these lack their first row of ones
+        given = np.vstack([np.ones((rows := classic(dataset)).shape[1]), rows.cumprod(axis=0)])
+    results = run_backtest(Backtest(), given, _LEARNERS, _TERMS[terms]).summary["results"]
+    return [*(result["wealth"] for result in results), results[0]["best_crp"]]
 
 
 def _table(columns: dict[str, list[float]], rows: list[str]) -> str:
@@ -106,16 +91,18 @@ def _draw(curves: dict[str, dict[str, list[tuple[float, float]]]]) -> None:
 
 
 def main() -> None:
-    datasets, sequences = [*_CRYPTO, *CLASSIC], _sequences()
+    sequences, path = _sequences(), ROOT / "docs/choosing-a-learner.md"
+    tables = {"trade-off": trade_off.study()}  # first and alone, as it is timed
     with ProcessPoolExecutor() as pool:
-        runs = {fee: {name: pool.submit(_wealths, name, fee) for name in datasets} for fee in (0.0, 0.001)}
+        runs = {terms: {name: pool.submit(_wealths, file, terms) for name, file in _SETS.items()} for terms in _TERMS}
         _draw(dict(zip(sequences, pool.map(_regrets, sequences.values()), strict=True)))
-        page = (ROOT / "docs/choosing-a-learner.md").read_text()
-        for fee, futures in runs.items():
-            rows = [f"`{name}`" for name in _LEARNERS] + ["best CRP, in hindsight"] * (not fee)
-            table = _table({name: future.result() for name, future in futures.items()}, rows)
-            page = re.sub(rf"(?s)(<!-- fee {fee:g} -->).*?(<!-- end -->)", rf"\1\n\n{table}\n\n\2", page)
-    (ROOT / "docs/choosing-a-learner.md").write_text(page)
+        for terms, futures in runs.items():
+            rows = [f"`{name}`" for name in _LEARNERS] + ["best CRP, in hindsight"] * (terms == "free")
+            tables[terms] = _table({name: future.result() for name, future in futures.items()}, rows)
+    page = path.read_text()
+    for name, table in tables.items():
+        page = re.sub(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{table}\n\n\2", page)
+    path.write_text(page)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """A Binance look-alike in a process of its own, so that its work is not counted as the client's."""
 
 import asyncio
+import json
 import random
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from aiohttp import web
 
 from benchmarks.harness import ROOT
 from tests.support.exchange import Scripted
@@ -20,10 +23,17 @@ def symbols(count: int) -> list[str]:
 
 
 class _Venue(Scripted):
-    def __init__(self, count: int, rate: int, flood: int, listed: int) -> None:
+    def __init__(self, count: int, rate: int, flood: int, listed: int, whole: int) -> None:
         super().__init__(quotes=dict.fromkeys(symbols(count), (100.0, 100.01)))
         self.listed = dict.fromkeys(symbols(max(listed, count)), True)
         self.rate, self.flood = rate, flood
+        self.padding = 350  # 3,200 markets then take 17 MB, as Binance's do
+        self._whole = json.dumps(super().exchange_info({})).encode() if whole else None
+
+    async def _handle(self, request: web.Request) -> web.StreamResponse:
+        if self._whole and request.path.endswith("/exchangeInfo"):
+            return web.Response(body=self._whole, content_type="application/json")
+        return await super()._handle(request)
 
     def _frames(self, wrapped: bool) -> Iterator[str]:
         dice, bids = random.Random(0), dict.fromkeys(self.quotes, 100.0)
@@ -49,9 +59,9 @@ class _Venue(Scripted):
 
 
 @contextmanager
-def running(count: int, rate: int = 0, flood: int = 0, listed: int = 0) -> Iterator[Scripted]:
+def running(count: int, rate: int = 0, flood: int = 0, listed: int = 0, whole: bool = False) -> Iterator[Scripted]:
     """Yields an object that knows the adapters' options for it."""
-    command = [sys.executable, "-m", "benchmarks.venue", *map(str, (count, rate, flood, listed))]
+    command = [sys.executable, "-m", "benchmarks.venue", *map(str, (count, rate, flood, listed, int(whole)))]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
         try:
             assert process.stdout

@@ -109,16 +109,12 @@ class Engine:
             return Outcome(end, alerts)  # the series starts with the first price
 
         self.periods, self.period_end = self.periods + 1, period_end(now, self.settings.period_ns)
-        news, fallen = market.close(prices)
-        alerts += news
-        relatives, holdable = prices.relatives, market.holdable
-        if len(self.assets) > count:
-            relatives, holdable = np.append(relatives, 1.0), np.append(holdable, True)
-        for place in fallen:
-            self._swaps.note_fall(place, relatives.item(place), game.stakes(relatives, place))
+        relatives = np.append(prices.relatives, 1.0) if len(self.assets) > count else prices.relatives
+        alerts += self._swaps.note_falls(prices, lambda place: game.stakes(relatives, place))
+        alerts += market.close(prices)
         played = any_fresh and game.playing > 0
         ratios = game.play(relatives) if played else None
-        game.aim(holdable)
+        game.aim(np.append(market.holdable, True) if len(self.assets) > count else market.holdable)
 
         self._targets.append(game.target[:count])
         if len(self._targets) <= self.settings.delay:
@@ -143,13 +139,13 @@ class Engine:
             alerts.append(alert)
             if stakes:
                 self.game.correct(self.symbols.index(command.symbol), float(command.ratio), *stakes)
-            market.mark(market.prices(command.time))
+            self._mark(market.prices(command.time), alerts)
         if action in ("pause", "resume", "swap") or self.settings.frictionless:
             return NO_TRADES
 
         if action == "rebalance" and not self.periods:
             raise Refused("no rebalance before the first close")
-        market.mark(prices)
+        self._mark(prices, alerts)
         if action == "liquidate":
             return desk.sell_all(prices, alerts)
         if action == "rebalance":
@@ -163,8 +159,12 @@ class Engine:
         alerts = [] if self.periods else self.market.review(prices)
         if not self.desk.awaited:
             return Outcome(prices.time, alerts)
-        self.market.mark(prices)
+        self._mark(prices, alerts)
         return Outcome(prices.time, alerts, self.desk.sell_all(prices, alerts))
+
+    def _mark(self, prices: Prices, alerts: list[Alert]) -> None:
+        alerts += self._swaps.note_falls(prices, None)
+        self.market.mark(prices)
 
     def _relist(self, listing: Listing) -> Outcome:
         if self.periods and listing.simulated != self.simulated:

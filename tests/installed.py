@@ -57,3 +57,18 @@ async def test_the_guides_adapter_trades_as_its_own_package(from_wheel, tmp_path
     await daemon.until(lambda: subscriber.on("portfolio"))
     assert subscriber.last("portfolio")["prices"] == {"AAA/USD": "100", "BBB/USD": "10"}
     assert_reconciles(subscriber)
+
+
+def test_both_calls_of_the_library_work_from_a_wheel(from_wheel, tmp_path):
+    program = """
+import asyncio, numpy, streamer
+prices = numpy.random.default_rng(0).uniform(99, 101, (30, 2))
+assert streamer.backtest(prices).equity.shape == (30, 1)
+streamer.sweep(prices, band=[0, 0.1]).report("sweep.html")
+async def main():
+    feed = {"adapter": "simulated", "symbols": ["A/USD"]}
+    async with streamer.Daemon({"period": "1s", "feed": feed, "bus": {"url": "off"}, "web": {"listen": "off"}}) as d:
+        print((await anext(d.messages("orders"))).body["seq"])
+asyncio.run(main())
+"""
+    assert run(from_wheel / "python", "-c", program, cwd=tmp_path) == "1\n"

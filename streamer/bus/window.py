@@ -3,6 +3,7 @@
 aiomqtt waits a round trip for each message, and drops the broker's reason code, so this goes to paho beneath it.
 """
 
+import asyncio
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
@@ -21,6 +22,9 @@ class Window(Generic[T]):
     def __init__(self, client: aiomqtt.Client, on_answer: Callable[[], None]) -> None:
         self._paho, self._on_answer = client._client, on_answer
         self._paho.on_publish = self._answered
+        # aiomqtt would do this a turn of the loop later, by when the socket may be closed.
+        loop = asyncio.get_running_loop()
+        self._paho.on_socket_register_write = lambda paho, _, socket: loop.add_writer(socket.fileno(), paho.loop_write)
         self._flying: dict[int, T] = {}
         self._answers: dict[int, str | None] = {}
         self._heard = 0.0

@@ -98,7 +98,7 @@ class Notifier:
             change = engine.wealth / (self._summarised[portfolio] or 1.0) - 1
             text = (
                 f"daily summary: {portfolio.state}, equity {engine.equity:,.2f} {portfolio.settings.quote}, "
-                f"{change:+.2%} since the last summary or restart, {engine.wealth - 1:+.2%} in all"
+                f"{change:+.2%} since the last one or a restart, {engine.wealth - 1:+.2%} in all"
             )
             if portfolio.key:
                 text += (

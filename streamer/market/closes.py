@@ -15,7 +15,7 @@ from streamer.settings import Settings
 from streamer.times import period_start
 from streamer.vectors import Mask, Vector, greatest, least
 
-_MASKS = ("wide", "silent", "unproven", "vouched")
+_MASKS = ("wide", "silent", "unproven")
 
 
 class Prices(msgspec.Struct):
@@ -50,8 +50,8 @@ class Market:
         self.wanted = np.isin(symbols, settings.symbols)
         """False for a symbol that left the config and stays only until it is sold."""
         self.listed, self.fresh, self.reused, self.wide = np.zeros((4, len(symbols)), dtype=bool)
-        # Reported as never priced; last closed on a lone first tick; settled by the operator since the last close.
-        self.silent, self.unproven, self.vouched = np.zeros((3, len(symbols)), dtype=bool)
+        # Reported as never priced; and last closed on a lone first tick.
+        self.silent, self.unproven = np.zeros((2, len(symbols)), dtype=bool)
         self._jumps = JumpLog(self.symbols)
         self._changed()
 
@@ -93,22 +93,25 @@ class Market:
         held = self._board.book(prices.time, self.symbols[place])
         return held if held and books.describes(held.book, prices.last[place]) else None
 
-    def close(self, prices: Prices) -> tuple[list[Alert], list[int]]:
-        """Make `prices` the closes. Returns the alerts, and the coins that fell as a swapped one would."""
-        end, alerts, fallen = period_start(prices.time, self._period), list[Alert](), list[int]()
+    def fallen(self, prices: Prices) -> list[int]:
+        """The places of the coins that have come back from a gap as low as a swapped one would."""
+        return [] if prices.calm else np.flatnonzero((prices.relatives <= 1 / SWAP) & self._after_gap(prices)).tolist()
+
+    def close(self, prices: Prices) -> list[Alert]:
+        """Make `prices` the closes."""
+        end, alerts = period_start(prices.time, self._period), list[Alert]()
         steady = prices.calm and not prices.view.lone and prices.fresh is self.fresh
         if not prices.calm:
-            alerts, fallen = self._jumps.add(prices.relatives, self._after_gap(prices), end - self._period)
+            alerts = self._jumps.add(prices.relatives, end - self._period)
         if not steady:
             alerts = self.review(prices) + alerts
             lone = self._mask(prices.view.lone) & (self.unproven | (self.closes == 0))
             self.unproven = np.where(prices.fresh, lone, self.unproven)
-            self.vouched = self.vouched & ~prices.fresh
         self.closes, self.marks, self.closed_at = prices.last, prices.marks, end
         self.fresh, self.reused = prices.fresh, prices.reused
         if not steady or not self._checks:
             self._changed()
-        return alerts, fallen
+        return alerts
 
     def review(self, prices: Prices) -> list[Alert]:
         """Report each symbol's trouble when it begins, and what needs a person when it ends."""
@@ -145,15 +148,14 @@ class Market:
         """Value the coins at `prices` from now on, between two closes."""
         self.marks = prices.marks
 
-    def convert(self, place: int, ratio: float, vouched: bool) -> None:
+    def convert(self, place: int, ratio: float, vouched: float | None) -> None:
         """One old coin has become `ratio` new ones, so the last close was that much lower for a new one.
 
-        If the present price is `vouched` for, the next close books it, however far it has moved.
+        A price that is `vouched` for is booked, however far it is from that.
         """
         self.closes, self.marks, self.reused = self.closes.copy(), self.marks.copy(), self.reused.copy()
         self.closes[place] /= ratio
-        self.marks[place] /= ratio
-        self.reused[place], self.vouched[place] = False, vouched
+        self.marks[place], self.reused[place] = vouched or self.marks[place] / ratio, False
         self._jumps.last.pop(self.symbols[place], None)
         self._changed()
 
@@ -181,7 +183,7 @@ class Market:
         """A rise that is too large to be a market's is never booked."""
         after_gap = self._after_gap(prices)
         limits = np.where(after_gap | self.unproven | ~prices.fresh, min(SWAP, reuse), reuse)
-        soared = (self._over_closes(prices.marks) >= limits) & ~self.vouched & (prices.marks != self.marks)
+        soared = self._priced & (prices.marks >= limits * np.maximum(self.closes, self.marks))
         prices.mistaken = [
             int(place)
             for place in np.flatnonzero(soared & prices.fresh & ~after_gap)
@@ -201,7 +203,7 @@ class Market:
         self.holdable: Mask = self._priced & self.listed & self.wanted & ~self.reused
         self._fresh_list = self.fresh.tolist()
         self.any_fresh = any(self._fresh_list)
-        doubts = self.reused | self.wide | (self.unproven | self.vouched) & self.fresh
+        doubts = self.reused | self.wide | self.unproven & self.fresh
         self._untroubled = not (doubts.any() or self._jumps.last or self.closed_at == NEVER + 1)
 
     def _mask(self, places: Sequence[int]) -> Mask:

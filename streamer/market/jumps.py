@@ -5,7 +5,7 @@ from typing import Any
 
 from streamer.market.alerts import Alert
 from streamer.times import rfc3339
-from streamer.vectors import Mask, Vector
+from streamer.vectors import Vector
 
 SWAP = 20.0
 """A move of this factor across a gap is more likely a new coin under the old name than a market."""
@@ -24,11 +24,10 @@ class JumpLog:
     def collapsed(self, symbol: str) -> bool:
         return symbol in self.last and self.last[symbol][0] <= 1 / SWAP
 
-    def add(self, relatives: Vector, after_gap: Mask, began: int) -> tuple[list[Alert], list[int]]:
-        """Returns the alerts, and the places of the coins that fell as a swapped one would."""
+    def add(self, relatives: Vector, began: int) -> list[Alert]:
         earlier, self.last = self.last, {}
-        alerts, fallen = [], []
-        for place, (symbol, relative) in enumerate(zip(self._symbols, relatives.tolist(), strict=True)):
+        alerts = []
+        for symbol, relative in zip(self._symbols, relatives.tolist(), strict=True):
             if symbol in earlier and 1 / _RETURNED < earlier[symbol][0] * relative < _RETURNED:
                 size, when = earlier[symbol]
                 what = f"went to {size:.4g} times its price in the period from {rfc3339(when)}, and straight back"
@@ -36,14 +35,9 @@ class JumpLog:
             elif relative >= SWAP:
                 what = f"rose {relative:.4g} times in the period from {rfc3339(began)}, and that was booked"
                 alerts.append(Alert("price-jump", f"{symbol}: {what}; check the price"))
-            elif relative <= 1 / SWAP and after_gap[place]:
-                fallen.append(place)
-                what = f"came back from a gap at {relative:.4g} times its last close, and the loss was booked"
-                advice = f"if the coin was swapped, run `streamer swap {symbol} RATIO`"
-                alerts.append(Alert("price-fall", f"{symbol}: {what}; {advice}"))
             if not 1 / NOTABLE < relative < NOTABLE:
                 self.last[symbol] = relative, began
-        return alerts, fallen
+        return alerts
 
     def restore(self, last: Mapping[str, Any]) -> None:
         self.last = {symbol: (size, when) for symbol, (size, when) in last.items()}

@@ -106,7 +106,7 @@ class QuoteBoard:
         if repeated and not math.isnan(quote.bid):
             quote.bid, quote.ask = bid, ask  # two trades can share a stamp, but a frozen feed is not alive
             return False
-        quote.lone = quote.bid != quote.bid
+        quote.lone = math.isnan(quote.bid)
         quote.bid, quote.ask, quote.seen, quote.candle = bid, ask, now, tick.candle
         return True
 

@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 
 def _send(url: str, title: str, body: str | None) -> str | None:
@@ -38,5 +39,6 @@ if __name__ == "__main__":
     import apprise
 
     apprise.Apprise().add("json://localhost")  # loads the services once, before the threads race to
-    for key, url in job["urls"].items():
-        threading.Thread(target=_report, args=(int(key), url, job["title"], job["body"])).start()
+    with ThreadPoolExecutor(len(job["urls"])) as pool:
+        for key, url in job["urls"].items():
+            pool.submit(_report, int(key), url, job["title"], job["body"])

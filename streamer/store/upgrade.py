@@ -39,7 +39,7 @@ def state(old: dict[str, Any], rebalances: Iterable[tuple[bytes, bytes]] = ()) -
         "identity": {**old["identity"], "starting holdings": {}},
         "life": "",
         "quotes": quotes,
-        "market": {**market, "marks": {}, "jumps": {}, "wide": [], "silent": [], "unproven": [], "vouched": []},
+        "market": {**market, "marks": {}, "jumps": {}, "wide": [], "silent": [], "unproven": []},
         "desk": {
             **desk,
             "account": {**desk["account"], **costs},

@@ -169,7 +169,7 @@ class Desk:
         ids = order_ids(self._settings.name, self.run, self.seq + 1, prices.time)
         fills, skipped = execute(self.ledger.account, changes, cash_kept, ids)
 
-        self._unfinished = any(order.filled for order in skipped)
+        self._unfinished = any(order.filled or (self._unfinished and not order.needed) for order in skipped)
         self._report(fills, skipped, alerts)
         if not fills:
             return Trades(skipped=tuple(skipped))

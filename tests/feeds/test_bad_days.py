@@ -134,7 +134,8 @@ async def test_the_recorded_descriptions_give_the_rules_of_a_market_order(venue,
 
 async def test_a_market_that_takes_only_limit_orders_is_known():
     async with Scripted("coinbaseexchange") as server:
-        server.markets = lambda listed=server.markets(): [{**listed[0], "limit_only": True}, listed[1]]
+        listed = server.markets()
+        server.markets = lambda: [{**listed[0], "limit_only": True}, listed[1]]
         assert [item.market_orders for item in await CcxtAdapter(**server.ccxt_options()).instruments(SYMBOLS)] == [
             False,
             True,

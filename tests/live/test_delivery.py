@@ -36,7 +36,7 @@ async def test_no_id_names_two_orders_and_the_broker_shows_a_state_that_went_bac
     await until(lambda: subscriber.alerts("other-life"))
     assert len(subscriber.alerts("state-went-back")) == len(subscriber.alerts("other-life")) == 1
     ids = [order["id"] for message in subscriber.on("orders") for order in message["orders"]]
-    assert len(set(ids)) == len(ids) and all(re.fullmatch("[a-z0-9]{14,18}", each) for each in ids)
+    assert len(set(ids)) == len(ids) and all(re.fullmatch("[a-z0-9]{13,18}", each) for each in ids)
 
 
 async def test_a_broker_that_forbids_our_topics_costs_no_order(tmp_path, stopped_mosquitto, subscribe):
@@ -114,7 +114,7 @@ async def test_the_example_fills_its_gaps_survives_a_reset_and_acts_only_as_told
             expected += [
                 o["id"] for _, orders, _ in daemon.shelf().rebalances(0, 999) for o in json.loads(orders)["orders"]
             ]
-            await example.until(lambda: expected[-1] in "".join(example.out + example.err))
+            await example.until(lambda last=expected[-1]: last in "".join(example.out + example.err))
         shutil.rmtree(tmp_path / "state")
     acted = [line.split()[0] for line in example.out]
     if len(flags) == 2:

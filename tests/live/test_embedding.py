@@ -84,7 +84,7 @@ import structlog
 async def main():
     handlers = signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT)
     size = asyncio.selector_events._SelectorSocketTransport.max_size
-    sys.addaudithook(lambda event, _: event in ("socket.bind", "socket.connect", "subprocess.Popen") and sys.exit(event))
+    sys.addaudithook(lambda event, _: event.endswith((".bind", "socket.connect", ".Popen")) and sys.exit(event))
     async with streamer.Daemon({table(str(tmp_path))!r}) as daemon:
         await anext(daemon.messages("fills"))
         assert handlers == (signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT))

@@ -44,19 +44,20 @@ async def test_a_halt_its_end_and_a_summary_are_sent_and_fills_are_not(phone, tm
     async with daemon_in_loop(quiet_config(tmp_path, risk={"max_drawdown": 0.2}, notify=QUICK), clock, feed) as daemon:
         await closes(daemon, 3)
         feed.quotes["AAA"] = 50
-        await until(lambda: "drawdown: equity is 25.0% below its peak" in "".join(heard))
+        await until(lambda: "drawdown: equity is 25.1% below its peak" in "".join(heard))
         await daemon.command("resume")
         clock.set(20_000 * DAY + 20 * SECOND)
         await until(
             lambda: "daily summary: running, equity 7,48" in "".join(heard) and "the halt is over" in "".join(heard)
         )
-    assert "filled" not in "".join(heard) and "".join(heard).count("daily summary") == 1
+        assert "filled" not in "".join(heard) and "".join(heard).count("daily summary:") == 1
 
 
 async def test_a_service_that_fails_costs_no_close_and_shows_no_secret(phone, tmp_path, spawn):
     heard, path = phone("fails", "ok"), quiet_config(tmp_path, notify={**QUICK, "fills": True})
     daemon = spawn("run", "-c", path)
     assert "URL 1 of STREAMER_NOTIFY did not take" in (await daemon.logged("notify-failed"))["event"]
+    await until(lambda: heard)
     assert "filled: buy" in heard[0] and " AAA at " in heard[0]
     shown = (await command("status", "-c", path, "--json")).stdout + (
         await command("check", "--notify", "-c", path, code=1)

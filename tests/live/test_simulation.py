@@ -86,7 +86,7 @@ class World:
                 ours["USD"] -= amount * Decimal(fill["price"]) + Decimal(fill["fee"])
         if converted:
             dict.update(ours, engine.ledger.account.coins)
-        for symbol, mark in zip(SYMBOLS, engine.market.marks.tolist(), strict=True) if found else ():
+        for symbol, mark in zip(SYMBOLS, engine.market.marks.tolist(), strict=True):
             before = self.marks.get((portfolio.name, symbol), 0.0)
             trusted = self.heard[symbol] | {
                 before,

@@ -195,3 +195,27 @@ def test_after_a_gap_nothing_older_is_traded_on():
     driver.gap()
     assert kinds(driver.command("rebalance")) == ["command-refused"]
     assert trades(driver.command("liquidate")) == trades(driver.close()) == []
+
+
+@pytest.mark.parametrize("closes", [0, 1])
+def test_a_fall_that_a_command_traded_on_is_settled_the_same_way(closes):
+    driver = opened(a=1000)
+    no_close(driver)
+    quote(driver, "A", 1)
+    quote(driver, "B", 10)
+    assert kinds(driver.command("rebalance")) == ["price-fall"]
+    for _ in range(closes):
+        assert kinds(driver.close(A=1, B=10)) == []
+    driver.command("swap", symbol="A/USD", ratio="1000")
+    wealth = driver.close(A=1, B=10)["portfolio"]["wealth"]
+    assert wealth == pytest.approx(dict.fromkeys(wealth, 1.0))
+
+
+def test_one_swap_vouches_for_no_second_rise():
+    driver = opened(a=0.001)
+    for price in (1, 1000):
+        driver.gap()
+        quote(driver, "A", price)
+        if price == 1:
+            driver.command("swap", symbol="A/USD", ratio="0.001")
+    assert equity(driver.close(B=10)) == 10000

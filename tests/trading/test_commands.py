@@ -73,8 +73,11 @@ def test_an_order_says_when_it_expires_and_what_it_leaves():
 def test_holdings_trade_only_the_difference_and_are_no_gain():
     driver = Driver(learner="uniform", paper=Paper(0.0, 0.0, 0.0, holdings={"A/USD": 6.0, "B/USD": 40.0}))
     result = driver.close(A=100, B=10)
-    assert [(o["side"], o["amount"]) for o in result["orders"]["orders"]] == [("sell", "1"), ("buy", "10")]
-    assert set(result["portfolio"]["wealth"].values()) == {1} and result["portfolio"]["paid_in"] == "1000"
+    assert {o["side"]: float(o["amount"]) for o in result["orders"]["orders"]} == pytest.approx({"sell": 1, "buy": 10})
+    assert (
+        list(result["portfolio"]["wealth"].values()) == pytest.approx([1] * 4)
+        and result["portfolio"]["paid_in"] == "1000"
+    )
     assert driver.close(A=110, B=11)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1.1)
 
 
