@@ -72,8 +72,9 @@ async def test_a_rest_outage_keeps_no_stream_shut_and_new_rules_need_no_new_one(
             server.rest_status, server.lot = None, "1"
             server.more_filters = [{"filterType": "MARKET_LOT_SIZE", "minQty": "0", "maxQty": "200", "stepSize": "0"}]
             await until(lambda: daemon.league.first.engine.market.instruments["AAA/USD"].max_amount == 200)
+            await closes(daemon, 2)  # by which it has made up for the spread that it paid
             await daemon.command("liquidate")
-            assert [fill["amount"] for fill in daemon.status()["fills"][0]["fills"]] == ["49", "166", "166", "166"]
+            assert [fill["amount"] for fill in daemon.status()["fills"][0]["fills"]] == ["49", "165", "166", "166"]
             assert server.connections == 2
 
 

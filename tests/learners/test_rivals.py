@@ -7,6 +7,7 @@ import pytest
 from streamer.learners import best_crp, create, history
 from streamer.learners.heuristics.rmr import geometric_median
 from streamer.learners.registry import BUILT_IN
+from streamer.learners.rivals import newton
 from tests.support.needs import ROOT
 from tests.support.sequences import growths, hostile, market, play
 
@@ -41,6 +42,12 @@ def test_the_reference_weights(case):
 )
 def test_the_reference_regrets(name, options, expected):
     assert regret(create(name, 2, **options), np.tile([1.0, 0.5], (200, 1))) == pytest.approx(expected, abs=1e-6)
+
+
+def test_an_entry_that_rounding_left_just_under_its_floor_stays_pinned():
+    start = np.array([0.5, 0.4, np.nextafter(0.1, 0)])
+    found = newton.minimise(lambda y: (y - [0.7, 0.4, -0.1], np.eye(3)), start, 1.0, floor=0.1)
+    assert found == pytest.approx([0.6, 0.3, 0.1])
 
 
 T, K = 2000, 3 * math.log(3)

@@ -39,9 +39,7 @@ def test_every_kind_of_input_gives_the_commands_numbers_and_its_own_kind_back(tm
         assert result.summary == expected and list(result.equity["eg,eta=0.1"]) == equity
         assert all(type(frame) is kind for frame in (result.equity, result.weights("small-loss"), result.fills()))
     assert equity[-1] == pytest.approx(10000 * expected["results"][1]["wealth"])
-    np.testing.assert_array_equal(
-        pd.read_csv(tmp_path / "w.csv", index_col=0, float_precision="round_trip"), result.weights()
-    )
+    np.testing.assert_array_equal(pd.read_csv(tmp_path / "w.csv", index_col=0), result.weights())
     array = streamer.backtest(PRICES, LEARNERS, slippage=0)
     assert array.equity[:, 1].tolist() == equity and array.fills()["fee"].sum() == pytest.approx(
         expected["results"][0]["fees"]

@@ -27,7 +27,7 @@ def minimise(
         move, multiplier = _direction(gradient, hessian, x, free)
         settled = np.abs(move / x).max() < tolerance
         move /= 1 + damping * math.sqrt(abs(move @ hessian @ move))
-        if floor and (below := np.flatnonzero(x + move < floor)).size:
+        if floor and (below := np.flatnonzero((move < 0) & (x + move < floor))).size:
             lengths = (floor - x[below]) / move[below]
             x, pinned = x + lengths.min() * move, below[lengths.argmin()]
             x[pinned], free[pinned] = floor, False
