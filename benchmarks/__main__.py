@@ -13,6 +13,7 @@ QUICK = {
     "learners": computing.learners,
     "backtest": computing.backtest,
     "bracket": computing.bracket,
+    "trick": computing.trick,
     "sweep": computing.sweep,
     "league": league.run,
     "flood": flood.run,

@@ -5,13 +5,17 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
+from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.harness import ROOT, answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
-from streamer import Instrument, Tick
+from streamer import Instrument, Tick, vectors
 from streamer.engine import Engine
 from streamer.events import Close, Listing
 from streamer.learners import create
@@ -111,6 +115,32 @@ def bracket() -> None:
     finer, first_order = best_of(5, partial(run, limit), partial(run, 0))
     regret.MOST_ASSETS = limit
     verdict(f"{finer:.2f} s, with the first order alone {first_order:.2f} s; ratio", finer / first_order, at_most=1.15)
+
+
+def trick() -> None:
+    """What `streamer.vectors` is worth, against numpy's own methods."""
+    path, rows = prices("binance_usdt_1h_2021_2023"), classic("nyse_o")
+    plain = {
+        "total": lambda x: x.sum(axis=0),
+        "least": lambda x: x.min(axis=0),
+        "greatest": lambda x: x.max(),
+        "at_least": np.maximum,
+    }
+    users = [module for name, module in sys.modules.items() if name.startswith("streamer.")]
+
+    def without(work: Callable[[], float]) -> float:
+        with ExitStack() as stack:
+            for module, (name, method) in product(users, plain.items()):
+                if getattr(module, name, None) is getattr(vectors, name) and module is not vectors:
+                    stack.enter_context(patch.object(module, name, method))
+            return work()
+
+    for text, work in {
+        "a small-loss round": partial(_round, "small-loss", rows, 10),
+        "a backtest": partial(cpu_of, lambda: run_backtest(Backtest(), path, (), {})),
+    }.items():
+        quick, slow = best_of(5, work, partial(without, work))
+        verdict(f"{text} with numpy's methods, over the same as it is", slow / quick, at_least=1.1)
 
 
 def help_imports() -> None:

@@ -18,7 +18,8 @@ _ones = lru_cache(maxsize=16)(np.ones)
 
 def total(x: Vector) -> Any:
     """`x.sum(axis=0)`."""
-    return _ones(len(x)).dot(x)
+    sums = _ones(len(x)).dot(x)
+    return float(sums) if x.ndim == 1 else sums
 
 
 def least(x: Vector) -> Any:
@@ -29,3 +30,8 @@ def least(x: Vector) -> Any:
 def greatest(x: Vector | float) -> float:
     """`x.max()`, which is NaN if any entry is."""
     return x if isinstance(x, float) else x.item(x.argmax())
+
+
+def at_least(floor: float, x: Vector | float) -> Any:
+    """`np.maximum(floor, x)`."""
+    return max(x, floor) if isinstance(x, float) else np.maximum(floor, x)

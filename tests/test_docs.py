@@ -3,16 +3,18 @@
 import re
 import subprocess
 import sys
+from textwrap import indent
 
+import numpy as np
 import pytest
 from streamer_adapters.simulated import SimulatedAdapter
 
-from streamer import config, plugins, settings
+from streamer import cli, config, plugins, settings
 from streamer.config import options
 from streamer.feeds.loading import find_adapter
 from streamer.learners.registry import BUILT_IN, find
 from tests.support.needs import ROOT
-from tests.support.running import daemon_in_loop, write_config
+from tests.support.running import daemon_in_loop, quiet_config, write_config
 from tests.support.sequences import hostile, play
 from tests.support.waiting import until
 
@@ -64,6 +66,39 @@ def test_the_example_learner_works():
     names = {}
     exec("\n".join(snippets("learners")), names)
     assert play(names["FollowTheWinner"](3), hostile(0, 20, 3)).sum(axis=1) == pytest.approx(1)
+    play(learner := names["FollowTheWinner"](2), np.ones((20, 2)))
+    learner.regroup([0, 1, None])
+    learner.update(np.ones(3))
+    assert learner.weights == pytest.approx([1 / 3] * 3)
+
+
+def test_the_library_page_and_the_readme_run(tmp_path):
+    notebook, embedded = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text())
+    embedded = f"async def readme():\n{indent(embedded, '    ')}            break\nasyncio.run(readme())"
+    quiet_config(tmp_path, name="kraken").rename(tmp_path / "kraken.toml")
+    code = "\n".join([*snippets("library"), notebook, embedded])
+    shown = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True, text=True
+    ).stdout
+    for text in ("3 assets, 399 periods", "too early to tell", "[learner]", "main orders [", "paused", "'expires'"):
+        assert text in shown
+    assert "plotly" in (tmp_path / "report.html").read_text()
+
+
+def test_the_example_league_loads(tmp_path):
+    (tmp_path / "config.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", page("league"))[1])
+    found = [
+        (each.name, each.learner, each.rebalance.band) for each in config.load(tmp_path / "config.toml").portfolios
+    ]
+    assert found == [("main", "small-loss", 0.02), ("hold", "buy-and-hold", 0.02), ("bold", "olmar", 0.1)]
+
+
+def test_every_alert_and_command_is_described():
+    source = "".join(path.read_text() for path in (ROOT / "streamer").rglob("*.py"))
+    kinds = set(re.findall(r'(?:Alert|_alert)\(\s*"([a-z-]+)"', source))
+    assert len(kinds) > 30 and [kind for kind in kinds if f"`{kind}`" not in page("operations")] == []
+    manual = "".join(path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    assert [name for name in cli.streamer.commands if not re.search(f"(streamer|make) {name}", manual)] == []
 
 
 async def test_the_example_command_is_obeyed(tmp_path):

@@ -42,12 +42,11 @@ class Market:
         self.symbols, self._board = list(symbols), board
         self._checks = None if settings.frictionless else settings.checks
         self._period, self._notable = settings.period_ns, min(NOTABLE, settings.checks.reuse)
-        self._unmoved = np.ones(len(symbols))
         self.instruments: dict[str, Instrument] = {}
         self._stored_instruments: dict[str, Any] = {}
         self.closes = self.marks = np.zeros(len(symbols))
         self.closed_at = NEVER + 1
-        self.wanted = np.isin(symbols, settings.symbols)
+        self.wanted = self._among(settings.symbols)
         """False for a symbol that left the config and stays only until it is sold."""
         self.listed, self.fresh, self.reused, self.wide = np.zeros((4, len(symbols)), dtype=bool)
         # Reported as never priced; and last closed on a lone first tick.
@@ -173,7 +172,9 @@ class Market:
         return marks
 
     def _over_closes(self, values: Vector) -> Vector:
-        return np.divide(values, self.closes, out=self._unmoved.copy(), where=self._priced)
+        if self._all_priced:
+            return values / self.closes
+        return np.divide(values, self.closes, out=np.ones(len(values)), where=self._priced)
 
     def _after_gap(self, prices: Prices) -> Mask:
         missed_a_close = prices.time - self.closed_at >= 2 * self._period
@@ -200,11 +201,16 @@ class Market:
         if np.array_equal(self.marks, self.closes):
             self.marks = self.closes
         self._priced = self.closes > 0
+        self._all_priced = bool(self._priced.all())
         self.holdable: Mask = self._priced & self.listed & self.wanted & ~self.reused
         self._fresh_list = self.fresh.tolist()
         self.any_fresh = any(self._fresh_list)
         doubts = self.reused | self.wide | self.unproven & self.fresh
         self._untroubled = not (doubts.any() or self._jumps.last or self.closed_at == NEVER + 1)
+
+    def _among(self, symbols: Iterable[str]) -> Mask:
+        chosen = set(symbols)
+        return np.array([symbol in chosen for symbol in self.symbols], dtype=bool)
 
     def _mask(self, places: Sequence[int]) -> Mask:
         mask = np.zeros(len(self.symbols), dtype=bool)
@@ -237,6 +243,6 @@ class Market:
                 self.closes[index], self.fresh[index], self.reused[index], self.listed[index] = row
         self.marks = np.array([state["marks"].get(s, c) for s, c in zip(self.symbols, self.closes, strict=True)])
         for name in _MASKS:
-            setattr(self, name, np.isin(self.symbols, state[name]))
+            setattr(self, name, self._among(state[name]))
         self._jumps.restore(state["jumps"])
         self._changed()

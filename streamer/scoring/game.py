@@ -33,11 +33,11 @@ class Game:
     def aim(self, awake: Mask) -> None:
         """Set `target` for the coming round: the learner's weights over the assets that are awake."""
         weights = self.learner.weights
-        if not (least(weights) >= 0 and abs(total(weights) - 1) < 1e-6):
+        if not (least(weights) >= 0 and abs((whole := total(weights)) - 1) < 1e-6):
             raise InputError(f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}")
         if awake is not self._mask:
             self._wake(awake, self.hold_weights)
-        self.target = self.spread(self.awake)
+        self.target = weights / whole if self._all_awake else self.spread(self.awake)
 
     def spread(self, awake: Vector) -> Vector:
         weights = self.learner.weights
@@ -49,20 +49,20 @@ class Game:
     def play(self, relatives: Vector) -> Vector | None:
         """One round. Returns `a / <a, x>`, or None if the learner lost everything."""
         growth = float(relatives.dot(self.target))
-        seen = np.where(self._mask, relatives, growth)
+        seen = relatives.copy() if self._all_awake else np.where(self._mask, relatives, growth)
+        ratios = seen / growth if growth > 1e-300 else None  # first, as a learner may write on what it is given
         try:
             self.learner.update(seen)
         except ValueError as error:  # such as every price falling to zero at once, with the checks off
             raise InputError(f"round {self.rounds + 1}: {error}") from error
-        ratios = seen / growth if growth > 1e-300 else None
         if self._bracketed:
             self.bracket.add(None if ratios is None else ratios[None])
         self.rounds += 1
         self.wealth = _bounded(self.wealth * growth)
         self.uniform_wealth = _bounded(self.uniform_wealth * float(relatives.dot(self.awake)) / self.playing)
 
-        held, grown = float(total(self._held)), self._held * relatives
-        held_growth = float(total(grown)) / held if held > 1e-300 else 1.0
+        held, grown = total(self._held), self._held * relatives
+        held_growth = total(grown) / held if held > 1e-300 else 1.0
         self.hold_wealth = _bounded(self.hold_wealth * held_growth)
         if held_growth > 0:
             self._held = grown / held_growth
@@ -88,6 +88,7 @@ class Game:
 
     def _wake(self, mask: Mask, hold_weights: Vector) -> None:
         self._mask, self.awake, self.playing = mask, mask.astype(np.float64), int(mask.sum())
+        self._all_awake = self.playing == len(mask)
         self._held, self._parked = hold_weights * mask, hold_weights * ~mask  # buy-and-hold's, awake and asleep
 
     def regroup(self, sources: Sources) -> None:

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from streamer.learners.base import Learner, Sources
-from streamer.vectors import Vector, greatest, least, total
+from streamer.vectors import Vector, at_least, greatest, least, total
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 100
@@ -26,7 +26,7 @@ def step(gradients: Vector, rate: float | Vector, hint: Vector | None) -> Vector
     costs = rate * (gradients - least(gradients))
     mass = 1.0 if hint is None else 1.0 - rate * hint
     # Both 1 and, by Jensen's inequality, d minus the mean cost lie at or below the root.
-    multiplier = np.maximum(1.0, assets - total(costs) / assets)
+    multiplier = at_least(1.0, assets - total(costs) / assets)
     for _ in range(_MOST_STEPS):
         divisors = multiplier + costs
         weights = mass / divisors
