@@ -146,6 +146,8 @@ class Publisher:
         room = int(cursor <= self._outbox.sent) if self._refusal else window.SIZE - len(flying)
         for cursor, topic, payload in self._outbox.waiting(cursor, room) if room > 0 else ():  # noqa: B020
             self._send(flying, Message(topic, payload), cursor)
+            if topic == "orders" and len(flying) == 1:  # so that no portfolio's orders wait for another's reports
+                break
         while self._owner.unstored and len(flying) < window.SIZE:
             self._send(flying, self._owner.unstored.popleft())
         return cursor

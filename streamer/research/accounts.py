@@ -1,29 +1,29 @@
 """Many paper accounts that differ only in their band, stepped together as arrays.
 
 It is `Desk` and `execute` for prices with no spread, no size rule and no risk limit. A property test holds the two
-together. Each row is one account, and holds the value of each coin, not its amount.
+together. Each column is one account, and holds the value of each coin, not its amount: numpy is quick along long rows.
 """
 
 import numpy as np
 
 from streamer.settings import Paper
 from streamer.trading.desk import NOISE
-from streamer.vectors import Mask, Vector
+from streamer.vectors import Mask, Vector, total
 
 
 class Accounts:
     def __init__(self, bands: Vector, assets: int, paper: Paper) -> None:
         self._bands = bands
-        self._values, self._cash = np.zeros((len(bands), assets)), np.ones(len(bands))
+        self._values, self._cash = np.zeros((assets, len(bands))), np.ones(len(bands))
         self._proceeds, self._markup = (1 - paper.slippage) * (1 - paper.fee), (1 + paper.slippage) * (1 + paper.fee)
-        self._ones = np.ones(assets)
+        self._scratch = np.empty_like(self._values)
 
     @property
     def wealths(self) -> Vector:
-        return self._total(self._values) + self._cash
+        return total(self._values) + self._cash
 
     def grow(self, relatives: Vector) -> None:
-        self._values *= relatives
+        self._values *= relatives[:, None]
 
     def rebalance(self, target: Vector, fresh: Mask) -> None:
         tradable = fresh.astype(np.float64)
@@ -31,22 +31,21 @@ class Accounts:
         if share <= NOISE:
             return
         # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
-        free = self._values.dot(tradable) + self._cash
-        change = np.outer(free, target * tradable / share)
-        change -= self._values if fresh.all() else self._values * tradable
-        net, gross = self._total(change), self._total(np.abs(change))
+        aim, invested = target * tradable / share, tradable.dot(self._values)
+        free = invested + self._cash
+        change = np.dot(aim[:, None], free[None], out=self._scratch)
+        change -= self._values
+        net, gross = free * total(aim) - invested, tradable.dot(np.abs(change, out=change))
         trading = np.flatnonzero(gross + np.abs(net) > 2 * self._bands * self.wealths)
         if not len(trading):
             return
 
-        change, net, gross, cash = change[trading], net[trading], gross[trading], self._cash[trading]
+        values, net, gross, cash = self._values.take(trading, axis=1), net[trading], gross[trading], self._cash[trading]
+        change = aim[:, None] * free[trading] - values * tradable[:, None]
         bought, sold, kept = (gross + net) / 2, (gross - net) / 2, np.maximum(cash - net, 0.0)
         cash = cash + sold * self._proceeds
         # Slippage and fees leave less cash than the weights ask for. Every buy shrinks alike.
-        scale = np.clip((cash - kept) / np.maximum(bought * self._markup, 1e-300), 0.0, 1.0)
-        self._values[trading] += change - np.maximum(change, 0.0) * (1 - scale)[:, None]
-        self._cash[trading] = cash - scale * bought * self._markup
-
-    def _total(self, rows: Vector) -> Vector:
-        """Each row's sum. As a product it is several times quicker for many short rows, and is most of a sweep."""
-        return rows.dot(self._ones)
+        cost = bought * self._markup
+        paid = np.minimum(cost, np.maximum(cash - kept, 0.0))
+        self._values[:, trading] = values + np.minimum(change, change * (paid / np.maximum(cost, 1e-300)))
+        self._cash[trading] = cash - paid

@@ -4,6 +4,7 @@ import io
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 from streamer.market.quotes import View
@@ -20,9 +21,10 @@ class Tape:
     """No quote has a spread."""
 
     def periods(self) -> Iterator[tuple[int, View]]:
+        """Those that have a price."""
         with self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source) as file:
             while block := pickle.load(file):  # written by `record`, in this same run
-                yield from Block(*block).periods()
+                yield from compress(Block(*block).periods(), (block[1] >= 0).any(axis=1))
 
     def portable(self) -> "Tape":
         """For workers that do not share our disk."""

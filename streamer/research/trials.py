@@ -73,6 +73,4 @@ def _engine(kind: type[Learner], settings: Settings) -> Engine:
 
 
 def _closes(tape: Tape, engine: Engine) -> Iterator[Outcome]:
-    for end, view in tape.periods():
-        if (view.mids >= 0).any():
-            yield engine.close(end, view, late=True)
+    return (engine.close(end, view, late=True) for end, view in tape.periods())

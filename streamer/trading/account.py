@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import Context, Decimal, Inexact, InvalidOperation, localcontext
+from functools import lru_cache
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -11,7 +12,7 @@ from streamer.settings import Paper
 Side = Literal["buy", "sell"]
 Source = Literal["quote", "book"]
 ZERO = Decimal(0)
-EXACT = Context(prec=400, traps=[Inexact, InvalidOperation])
+EXACT = Context(prec=400, capitals=1, traps=[Inexact, InvalidOperation])
 """Wide enough for any price and amount that pass the checks, and raises rather than round."""
 COSTS = ("fees", "spread", "impact", "slippage")
 
@@ -21,6 +22,7 @@ def exact(number: float) -> Decimal:
     return Decimal(repr(float(number)))
 
 
+@lru_cache(4096)  # a league's portfolios all ask for the same
 def rounded(mid: float) -> Decimal:
     """A mid without the noise that halving a sum of floats leaves in its last digits."""
     return Decimal(f"{mid:.15g}")
@@ -28,7 +30,8 @@ def rounded(mid: float) -> Decimal:
 
 def plain(number: Decimal) -> str:
     """Every digit, with no exponent and no trailing zero."""
-    return f"{number.normalize(EXACT):f}"
+    text = EXACT.to_sci_string(number := number.normalize(EXACT))  # quicker than a format, where it will do
+    return f"{number:f}" if "E" in text else text
 
 
 class Order(Struct, frozen=True):
