@@ -42,6 +42,7 @@ class Market:
         self.symbols, self._board = list(symbols), board
         self._checks = None if settings.frictionless else settings.checks
         self._period, self._notable = settings.period_ns, min(NOTABLE, settings.checks.reuse)
+        self._unmoved = np.ones(len(symbols))
         self.instruments: dict[str, Instrument] = {}
         self._stored_instruments: dict[str, Any] = {}
         self.closes = self.marks = np.zeros(len(symbols))
@@ -75,7 +76,7 @@ class Market:
         """As the board shows them, or as `view` does. An asset with no fresh price has a relative of 1."""
         view = view or self._board.view(now, self.symbols, self.closed_at)
         fresh = (view.mids >= 0.0) & self.listed
-        if fresh.tolist() == self._fresh_list:
+        if fresh.tobytes() == self.fresh.tobytes():
             fresh = self.fresh  # so that whoever worked something out from it need not do so again
         last = np.where(fresh, view.mids, self.closes)
         marks = last if self.marks is self.closes and not view.wide else self._marks(view, fresh)
@@ -98,7 +99,7 @@ class Market:
 
     def close(self, prices: Prices) -> list[Alert]:
         """Make `prices` the closes."""
-        end, alerts = period_start(prices.time, self._period), list[Alert]()
+        end, alerts = period_start(prices.time, self._period), []
         steady = prices.calm and not prices.view.lone and prices.fresh is self.fresh
         if not prices.calm:
             alerts = self._jumps.add(prices.relatives, end - self._period)
@@ -172,9 +173,7 @@ class Market:
         return marks
 
     def _over_closes(self, values: Vector) -> Vector:
-        if self._all_priced:
-            return values / self.closes
-        return np.divide(values, self.closes, out=np.ones(len(values)), where=self._priced)
+        return np.divide(values, self.closes, out=self._unmoved.copy(), where=self._priced)
 
     def _after_gap(self, prices: Prices) -> Mask:
         missed_a_close = prices.time - self.closed_at >= 2 * self._period
@@ -201,10 +200,8 @@ class Market:
         if np.array_equal(self.marks, self.closes):
             self.marks = self.closes
         self._priced = self.closes > 0
-        self._all_priced = bool(self._priced.all())
         self.holdable: Mask = self._priced & self.listed & self.wanted & ~self.reused
-        self._fresh_list = self.fresh.tolist()
-        self.any_fresh = any(self._fresh_list)
+        self.any_fresh = bool(self.fresh.any())
         doubts = self.reused | self.wide | self.unproven & self.fresh
         self._untroubled = not (doubts.any() or self._jumps.last or self.closed_at == NEVER + 1)
 

@@ -33,11 +33,11 @@ class Game:
     def aim(self, awake: Mask) -> None:
         """Set `target` for the coming round: the learner's weights over the assets that are awake."""
         weights = self.learner.weights
-        if not (least(weights) >= 0 and abs((whole := total(weights)) - 1) < 1e-6):
+        if not (least(weights) >= 0 and abs(total(weights) - 1) < 1e-6):
             raise InputError(f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}")
         if awake is not self._mask:
             self._wake(awake, self.hold_weights)
-        self.target = weights / whole if self._all_awake else self.spread(self.awake)
+        self.target = self.spread(self.awake)
 
     def spread(self, awake: Vector) -> Vector:
         weights = self.learner.weights
@@ -49,7 +49,7 @@ class Game:
     def play(self, relatives: Vector) -> Vector | None:
         """One round. Returns `a / <a, x>`, or None if the learner lost everything."""
         growth = float(relatives.dot(self.target))
-        seen = relatives.copy() if self._all_awake else np.where(self._mask, relatives, growth)
+        seen = np.where(self._mask, relatives, growth)
         ratios = seen / growth if growth > 1e-300 else None  # first, as a learner may write on what it is given
         try:
             self.learner.update(seen)
@@ -88,7 +88,6 @@ class Game:
 
     def _wake(self, mask: Mask, hold_weights: Vector) -> None:
         self._mask, self.awake, self.playing = mask, mask.astype(np.float64), int(mask.sum())
-        self._all_awake = self.playing == len(mask)
         self._held, self._parked = hold_weights * mask, hold_weights * ~mask  # buy-and-hold's, awake and asleep
 
     def regroup(self, sources: Sources) -> None:
