@@ -56,6 +56,18 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             np.testing.assert_allclose(weights, expected["next_weights"], atol=1e-12)
 
 
+def test_every_portfolio_of_a_stored_league_opens_whole(tmp_path):
+    expected = json.loads((DATA / "format-2/expected.json").read_text())["companions"]
+    with closing(League(config.load(restored(DATA / "format-2", tmp_path)), lambda: True)) as league:
+        assert [portfolio.name for portfolio in league.portfolios[1:]] == list(expected)
+        for portfolio, stored in zip(league.portfolios[1:], expected.values(), strict=True):
+            found = messages.portfolio(portfolio.engine) | portfolio.lead_figures(1)
+            for key in ("life", "seq", "balances", "paid_in", "impact", "target", "regret_low", "wealth", "lead"):
+                assert found[key] == stored["portfolio"][key]
+            (learner := portfolio.engine.game.learner).update([1.1, 0.9, 1.0, 1.0])
+            np.testing.assert_allclose(learner.weights, stored["next_weights"], atol=1e-9)
+
+
 @every_fixture
 async def test_a_stored_portfolio_trades_on(stored, tmp_path):
     path = restored(stored, tmp_path)
