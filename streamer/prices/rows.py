@@ -21,6 +21,7 @@ LARGEST_WHOLE = 64 << 20
 """For a workbook and an API's reply, which cannot be read a piece at a time."""
 Row = tuple[int, list[str]]
 
+_REMARKS = re.compile(r"(\s*(```|//|#).*\n)+")
 _JSON_OPENING = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*")')
 _BETWEEN_ITEMS = re.compile(r"[\s,]*")
 
@@ -54,6 +55,8 @@ class Rows:
                 opening = head.decode(encoding, "ignore")
                 if "\0" in opening:
                     raise InputError(f"{self.source} is not text, a workbook, feather or Parquet; save it as CSV")
+                if (remark := _REMARKS.match(opening)) and _JSON_OPENING.match(opening, remark.end()):
+                    raise InputError(f"{self.source} is JSON under a comment or a Markdown fence; remove those lines")
                 text = io.TextIOWrapper(file, encoding, self.errors, newline="")
                 rows = self._json(text) if _JSON_OPENING.match(opening) else self._csv(text)
             for number, cells in rows:

@@ -193,3 +193,12 @@ def test_with_thousands_of_assets_the_best_crp_is_skipped(tmp_path):
     summary = streamer.backtest(path).summary
     assert summary["best_crp"] is None and "best CRP was skipped" in summary["notes"][0]
     assert summary["results"][0]["regret_low"] <= summary["results"][0]["regret_high"]
+
+
+@pytest.mark.parametrize("remark", ["```json", "// saved from the API"])
+def test_json_under_a_remark_is_not_taken_for_a_table(remark, tmp_path):
+    (tmp_path / "reply.json").write_text(
+        f'{remark}\n{{"data": [["1704240000000", "102"], ["1704153600000", "101"]]}}\n'
+    )
+    with pytest.raises(InputError, match="JSON under a comment or a Markdown fence"):
+        PriceFiles([tmp_path / "reply.json"])
