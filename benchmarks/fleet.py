@@ -1,4 +1,4 @@
-"""What a running portfolio costs: alone through ccxt, and as one of twenty behind a feeder."""
+"""What a running portfolio costs: alone on a venue, and as one of many behind a feeder."""
 
 import asyncio
 import tempfile
@@ -15,7 +15,7 @@ from benchmarks.harness import answer, peer_command, verdict
 from tests.support.bus import Mosquitto
 from tests.support.running import Process, write_config
 
-_PORTFOLIOS, _SYMBOLS, _SECONDS = 20, 200, 60
+_SYMBOLS, _SECONDS = 200, 60
 
 
 async def _resident(adapter: str, whole: bool) -> tuple[int, int, float]:
@@ -50,7 +50,8 @@ def memory() -> None:
         verdict(f"{case}: longest stall {stall * 1e3:.0f} ms, at most {most / 1e6:.0f} MB; MB", ours / 1e6, at_most=160)
 
 
-async def _fleet(folder: Path, stack: ExitStack) -> None:
+async def _fleet(folder: Path, stack: ExitStack, count: int, size: int) -> None:
+    """`count` daemons, each with a league of `size`."""
     broker = Mosquitto(folder)
     stack.callback(broker.kill)
     await broker.start()
@@ -59,14 +60,13 @@ async def _fleet(folder: Path, stack: ExitStack) -> None:
     symbols = venue.symbols(_SYMBOLS)
 
     def start(command: str, name: str, **feed: object) -> Process:
-        process = Process(
-            command, "-c", write_config(folder / name, name=name, feed={"symbols": symbols, **feed}, **shared)
-        )
+        own = {"feed": {"symbols": symbols, **feed}, "portfolios": [{"name": f"{name}-{n}"} for n in range(1, size)]}
+        process = Process(command, "-c", write_config(folder / name, name=name, **own, **shared))
         stack.callback(process.kill)
         return process
 
     feeder = start("feed", "venue", adapter="binance", **server.native_options())
-    daemons = [start("run", f"p{n}", adapter="mqtt", url=broker.url, source="venue") for n in range(_PORTFOLIOS)]
+    daemons = [start("run", f"p{n}", adapter="mqtt", url=broker.url, source="venue") for n in range(count)]
     for daemon in daemons:
         await daemon.logged('"period": 3,')
     processes = [psutil.Process(p.pid) for p in (broker.process, feeder.popen, *(daemon.popen for daemon in daemons))]
@@ -80,14 +80,14 @@ async def _fleet(folder: Path, stack: ExitStack) -> None:
     await asyncio.sleep(_SECONDS)
     seconds, closes, sent, broker_cpu, feeder_cpu, *cpu = (b - a for a, b in zip(before, counters(), strict=True))
     sizes = [process.memory_full_info() for process in processes[2:]]
-    each = seconds * _PORTFOLIOS
-    resident, private = (sum(getattr(size, kind) for size in sizes) / len(sizes) / 1e6 for kind in ("rss", "uss"))
-    print(f"  {_PORTFOLIOS} portfolios of {_SYMBOLS} symbols closed {closes:.0f} periods in {seconds:.0f} s")
-    print(f"  a portfolio: {sum(cpu) / each:.2%} of a core, {resident:.0f} MB resident, {private:.0f} MB private")
-    print(f"  from the broker to a portfolio: {sent / each / 1e3:.0f} kB a second")
-    print(f"  Mosquitto: {broker_cpu / seconds:.2%} of a core; the feeder: {feeder_cpu / seconds:.2%}")
+    portfolios, private = count * size, sum(memory.uss for memory in sizes) / 1e6
+    print(f"  {count} daemons with {size} each, of {_SYMBOLS} symbols: {closes:.0f} closes in {seconds:.0f} s")
+    print(f"    a portfolio: {sum(cpu) / seconds / portfolios:.2%} of a core, {private / portfolios:.1f} MB private")
+    print(f"    from the broker: {sent / seconds / portfolios / 1e3:.1f} kB a second for each portfolio")
+    print(f"    Mosquitto: {broker_cpu / seconds:.2%} of a core; the feeder: {feeder_cpu / seconds:.2%}")
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        asyncio.run(_fleet(Path(folder), stack))
+    for count, size in ((20, 1), (2, 100)):
+        with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+            asyncio.run(_fleet(Path(folder), stack, count, size))

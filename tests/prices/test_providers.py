@@ -200,5 +200,5 @@ def test_json_under_a_remark_is_not_taken_for_a_table(remark, tmp_path):
     (tmp_path / "reply.json").write_text(
         f'{remark}\n{{"data": [["1704240000000", "102"], ["1704153600000", "101"]]}}\n'
     )
-    with pytest.raises(InputError, match="JSON under a comment or a Markdown fence"):
+    with pytest.raises(streamer.InputError, match="JSON under a comment or a Markdown fence"):
         PriceFiles([tmp_path / "reply.json"])
