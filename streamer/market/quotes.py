@@ -66,7 +66,7 @@ class QuoteBoard:
         self.dropped: Counter[str] = Counter()
         self._lowest, self._highest = price_range(settings)
         self._jump = 1 + checks.spike if checks else math.inf
-        self._half_spread = checks.max_spread / 2 if checks else 1.0
+        self._widest = (2 + checks.max_spread) / (2 - checks.max_spread) if checks else math.inf  # ask over bid
         self._confirmations = checks.confirm_ticks if checks else 0
         self._stale_after, self._standing = settings.stale_after_ns, settings.standing_ns
         self._old_ms = self._stale_after / MILLISECOND
@@ -85,11 +85,13 @@ class QuoteBoard:
             else:
                 return self._drop("crossed" if 0 < ask < bid < math.inf else "invalid")
 
-        repeated = stamp == quote.stamp_ms
-        if stamp is not None and not repeated and (fault := self._fault_of_stamp(quote, stamp, now * 1e-6)):
-            return self._drop(fault)
+        repeated = False
+        if stamp is not None:
+            repeated = stamp == quote.stamp_ms
+            if not repeated and (fault := self._fault_of_stamp(quote, stamp, now * 1e-6)):
+                return self._drop(fault)
 
-        if ask - bid > self._half_spread * (ask + bid):
+        if ask > bid * self._widest:
             self._drop("wide")
             quote.wide = [*quote.wide, (bid, ask)][-1 - self._confirmations :]
             quote.wide_seen = now
@@ -103,11 +105,11 @@ class QuoteBoard:
         if quote.suspects or quote.wide:
             self._dismiss(quote)
             quote.wide = []
-        if repeated and not math.isnan(quote.bid):
-            quote.bid, quote.ask = bid, ask  # two trades can share a stamp, but a frozen feed is not alive
+        priced = quote.bid >= 0.0
+        quote.bid, quote.ask = bid, ask
+        if repeated and priced:  # two trades can share a stamp, but a frozen feed is not alive
             return False
-        quote.lone = math.isnan(quote.bid)
-        quote.bid, quote.ask, quote.seen, quote.candle = bid, ask, now, tick.candle
+        quote.seen, quote.candle, quote.lone = now, tick.candle, not priced
         return True
 
     def view(self, now: int, symbols: Sequence[str], opened: int) -> View:
