@@ -10,11 +10,13 @@ from matplotlib.ticker import NullFormatter
 from benchmarks.harness import ROOT
 from streamer.learners import best_crp, create
 from streamer.learners.registry import GROUPS, find
+from streamer.research.request import learners_in
 from streamer.vectors import Vector
 from tests.support.sequences import growths, market, play
 
 _ASSETS, _ROUNDS = 5, 2000
 _PAPERS, _, _RIVALS, _HEURISTICS = map(list, GROUPS.values())
+_RIVALS.insert(_RIVALS.index("ons") + 1, "ons,delta=1")  # at its usual defaults it bets against the winners
 _NAMES = [*_PAPERS, *_RIVALS, *_HEURISTICS, "uniform"]
 _SCALED = ["small-loss", "second-order", "ons", "bisons", "pae-dons", "lb-ftrl", "vb-ftrl", "ada-barrons"]
 
@@ -29,7 +31,8 @@ def _sequences() -> dict[str, Vector]:
 
 def _run(name: str, rows: Vector, timed_from: int = 0) -> tuple[Vector, float]:
     """The weights played, and the CPU microseconds a round. A learner that takes a horizon is told it."""
-    options = {"horizon": len(rows)} if "horizon" in inspect.signature(find(name)).parameters else {}
+    ((_, name, options),) = learners_in(name, grid=False)
+    options |= {"horizon": len(rows)} if "horizon" in inspect.signature(find(name)).parameters else {}
     learner = create(name, rows.shape[1], **options)
     play(learner, rows[:timed_from])
     start = time.process_time()

@@ -19,7 +19,7 @@ class OnlineNewtonStep(Learner):
     array([0.2955, 0.7045])
     """
 
-    guarantee = "regret O(d^1.5 log T) with beta tuned to the lowest relative; lapses as that nears zero"
+    guarantee = "none at its defaults; regret O(d^1.5 log T) with beta tuned to the lowest relative, lapsing near zero"
     cost = "O(d^3) time, O(d^2) memory"
     memory = ("curvature",)
     per_asset: ClassVar[Mapping[str, float]] = {"excess": 0.0}
