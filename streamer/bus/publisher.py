@@ -18,6 +18,7 @@ from streamer.runtime.logs import log
 from streamer.runtime.tasks import race, wait_for
 
 _RETAINED = ("portfolio", "status")
+_ONE_REBALANCE = ["orders", "fills", "portfolio"]
 _CLASH_SECONDS = 60.0
 _Window = window.Window[tuple[int, Message]]
 
@@ -144,10 +145,11 @@ class Publisher:
         if self._announced not in (self._owner.state, "offline"):
             self._announce(flying, self._owner.state)
         room = int(cursor <= self._outbox.sent) if self._refusal else window.SIZE - len(flying)
-        for cursor, topic, payload in self._outbox.waiting(cursor, room) if room > 0 else ():  # noqa: B020
+        waiting = self._outbox.waiting(cursor, room) if room > 0 else []
+        if not flying and [topic for _, topic, _ in waiting] == _ONE_REBALANCE:
+            waiting = waiting[:1]  # so that no portfolio's orders wait for another's reports
+        for cursor, topic, payload in waiting:  # noqa: B020
             self._send(flying, Message(topic, payload), cursor)
-            if topic == "orders" and len(flying) == 1:  # so that no portfolio's orders wait for another's reports
-                break
         while self._owner.unstored and len(flying) < window.SIZE:
             self._send(flying, self._owner.unstored.popleft())
         return cursor
