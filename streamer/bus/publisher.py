@@ -148,7 +148,7 @@ class Publisher:
         waiting = self._outbox.waiting(cursor, room) if room > 0 else []
         if not flying and [topic for _, topic, _ in waiting] == _ONE_REBALANCE:
             waiting = waiting[:1]  # so that no portfolio's orders wait for another's reports
-        for cursor, topic, payload in waiting:  # noqa: B020
+        for cursor, topic, payload in waiting:
             self._send(flying, Message(topic, payload), cursor)
         while self._owner.unstored and len(flying) < window.SIZE:
             self._send(flying, self._owner.unstored.popleft())

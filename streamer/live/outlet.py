@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from streamer.runtime.tasks import race
 
 OUTBOX_STUCK_SECONDS = 15.0
 _KEEP_PROGRESS_SECONDS = 0.02
+_HEAD_START_SECONDS = 1.0
 
 
 class Outlet:
@@ -47,6 +49,13 @@ class Outlet:
             await race(self.link.run(*(p.session for p in self._publishers.values())), self._keep_progress())
         else:
             await self._finished.wait()
+
+    async def head_start(self) -> None:
+        """Waits a moment for the last run's messages to go out, or a run of short lives would only add to them."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_HEAD_START_SECONDS):
+                while self.link and not self.link.problem and any(p.blocked_for for p in self._publishers.values()):
+                    await asyncio.sleep(0.005)
 
     def finish(self) -> None:
         self._finished.set()

@@ -95,6 +95,7 @@ class Service:
                 league.alert(alert, clock(), [portfolio])
 
     async def _trade(self) -> None:
+        await self.outlet.head_start()
         try:
             await self.pacer.run()
         except Exception as error:
