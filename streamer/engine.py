@@ -197,8 +197,8 @@ class Engine:
         return any(seen >= self.market.closed_at for _, seen in self.board.latest().values())
 
     def lacks_close(self, now: int) -> bool:
-        """It has not opened, or its last close is overdue or found no price."""
-        return now >= self.period_end or not self.market.any_fresh
+        """It has not opened, or its last close is overdue, lies in the future, or found no price."""
+        return not (0 < self.period_end - now <= self.settings.period_ns and self.market.any_fresh)
 
     def has_news(self, now: int, waited: bool) -> bool:
         """A coin that waits to be sold has a price; or, having `waited`, it cannot open and should say why."""

@@ -131,7 +131,7 @@ class Pacer:
         if not closed:
             return
         if (close.late or self._missed) and (made_up := [p for p in opened if not p.engine.lacks_close(close.time)]):
-            which = f"at {rfc3339(self._missed)}" if self._missed else "that found no price"
+            which = f"at {rfc3339(self._missed)}" if self._missed else "that was owed"
             self._missed = None
             self._league.alert(
                 Alert("close-made-up", f"the close {which} was made up, on fresh prices"), close.time, made_up

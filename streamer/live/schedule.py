@@ -4,7 +4,8 @@
 - After a gap (a start, a lost feed, a sleep, a step of the clock) prices must come anew. A period that ends before
   they have is not closed, but owed.
 - What is owed, and a new portfolio's opening, is one late close, as soon as prices have stood for a moment.
-- A clock that goes back a little is waited for, so that no period closes twice. One that goes back far is believed.
+- A clock that goes back a little is waited for, so that no period closes twice. One that goes back far is believed,
+  and a close is owed, to take the place of any that lies in the future.
 """
 
 from typing import Literal, NamedTuple
@@ -54,7 +55,7 @@ class Schedule:
 
         early = self.due - self._period - now
         if early > max(self._period, PATIENCE):
-            self.due, self.behind = period_end(now, self._period), False
+            self.due, self.behind, self.owed = period_end(now, self._period), False, True
             return Step(clock="rewound")
         was_behind, self.behind = self.behind, early > (0 if self.behind else SECOND)
         if early > 0:

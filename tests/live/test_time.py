@@ -93,6 +93,13 @@ async def test_a_clock_that_was_a_year_ahead_stops_nothing(restart, tmp_path):
         assert len(alerts(daemon, "clock")) == 1 and not daemon.problems()
 
 
+async def test_a_machine_that_is_off_every_midnight_trades_on_after_a_close_a_year_ahead(tmp_path):
+    clock, config = Clock(), quiet_config(tmp_path, period="1d")
+    for count, day in enumerate([365, 0, 1, 2], start=1):
+        async with daemon_in_loop(config, clock.set(MIDNIGHT + day * DAY + HOUR), Puppet()) as daemon:
+            await clock.hurry(daemon, lambda count=count: periods(daemon) == count)
+
+
 async def test_a_clock_stepped_back_closes_no_period_twice(tmp_path):
     clock = Clock()
     async with daemon_in_loop(quiet_config(tmp_path), clock) as daemon:
