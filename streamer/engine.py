@@ -164,7 +164,7 @@ class Engine:
 
     def _mark(self, prices: Prices, alerts: list[Alert]) -> None:
         alerts += self._swaps.note_falls(prices, None)
-        self.market.mark(prices)
+        self.market.mark(prices, self.ledger.amounts > 0)
 
     def _relist(self, listing: Listing) -> Outcome:
         if self.periods and listing.simulated != self.simulated:

@@ -144,9 +144,9 @@ class Market:
     def has_new_trouble(self, prices: Prices) -> bool:
         return bool((self._wide(prices) & ~self.wide | self.unheard(prices) & ~self.silent).any())
 
-    def mark(self, prices: Prices) -> None:
-        """Value the coins at `prices` from now on, between two closes."""
-        self.marks = prices.marks
+    def mark(self, prices: Prices, held: Mask) -> None:
+        """Value the coins at `prices` from now on, between two closes. One with no close needs that only if `held`."""
+        self.marks = np.where(self._priced | held | (self.marks > 0), prices.marks, 0.0)
 
     def convert(self, place: int, ratio: float, vouched: float | None) -> None:
         """One old coin has become `ratio` new ones, so the last close was that much lower for a new one.
@@ -183,7 +183,8 @@ class Market:
         """A rise that is too large to be a market's is never booked."""
         after_gap = self._after_gap(prices)
         limits = np.where(after_gap | self.unproven | ~prices.fresh, min(SWAP, reuse), reuse)
-        soared = self._priced & (prices.marks >= limits * np.maximum(self.closes, self.marks))
+        known = np.maximum(self.closes, self.marks)
+        soared = (known > 0) & (prices.marks >= limits * known)
         prices.mistaken = [
             int(place)
             for place in np.flatnonzero(soared & prices.fresh & ~after_gap)

@@ -82,7 +82,8 @@ class Swaps:
 
     def _check(self, place: int, ratio: float, prices: Prices) -> None:
         """A ratio that is upside down, or given twice, would book a fortune or a ruin."""
-        close, symbol = self._market.closes.item(place), self._market.symbols[place]
+        market = self._market
+        close, symbol = market.closes.item(place) or market.marks.item(place), market.symbols[place]
         if not close:
             raise Refused(f"{symbol} has had no close, so there is nothing to convert")
         price = prices.view.mids.item(place)

@@ -81,6 +81,20 @@ def test_holdings_trade_only_the_difference_and_are_no_gain():
     assert driver.close(A=110, B=11)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1.1)
 
 
+def test_a_holding_that_a_command_valued_is_not_booked_through_a_swap_before_its_first_close():
+    driver = Driver(learner="uniform", paper=Paper(0.0, 0.0, 0.0, holdings={"A/USD": 1000.0}))
+    driver.tick("A", 1.0, candle=True)
+    driver.tick("B", 0.001, candle=True)
+    driver.command("deposit", amount="1000")
+    driver.gap()
+    portfolio = driver.close(A=1000, B=10)["portfolio"]
+    assert (float(portfolio["equity"]), portfolio["set_aside"]) == (2000, ["A/USD"])
+    driver.tick("A", 1000.0, candle=True)
+    driver.command("swap", symbol="A/USD", ratio="0.001")
+    portfolio = driver.close(A=1000, B=10)["portfolio"]
+    assert (portfolio["wealth"]["portfolio"], portfolio["set_aside"]) == (pytest.approx(1), [])
+
+
 def test_a_holding_whose_first_price_comes_late_is_no_gain_either():
     driver = Driver(learner="uniform", paper=Paper(100.0, 0.0, 0.0, holdings={"B/USD": 90.0}))
     driver.close(A=100)
