@@ -35,14 +35,15 @@ install: .venv/installed
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one with PYTHON=")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
 
-# uv installs several times quicker than pip. It is pointed at pip's index, and where it fails, pip does the work.
+# uv installs several times quicker than pip, and pip itself too. It is pointed at pip's index.
+# Where it cannot be had or fails, pip does the work.
 define install
-	@$(BIN)/python -m pip install --quiet uv && \
-	index=$${PIP_INDEX_URL:-$$($(BIN)/python -m pip config get global.index-url 2>/dev/null)}; \
-	env $${index:+UV_DEFAULT_INDEX=$$index} UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python $(2) --editable $(1) || \
-	$(BIN)/python -m pip install --quiet --editable $(1)
+	@{ [ -x $(BIN)/uv ] || $(PYTHON) -m pip --python $(BIN)/python install --quiet --disable-pip-version-check uv; } && \
+	index=$${PIP_INDEX_URL:-$$($(PYTHON) -m pip config get global.index-url 2>/dev/null || true)} && \
+	env $${index:+UV_DEFAULT_INDEX=$$index} UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python $(2) pip --editable $(1) || \
+	{ $(BIN)/python -m ensurepip --default-pip >/dev/null && $(BIN)/python -m pip install --quiet --editable $(1); }
 endef
 
 .venv/installed: pyproject.toml | $(BIN)/python

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 
 from streamer.market.adapter import Tick
 from streamer.market.books import Held
@@ -20,7 +21,8 @@ _AHEAD_MS = 60_000.0
 """A stamp this far ahead of our clock is not believed, however many ticks have it."""
 
 
-class Quote(Struct, gc=False):
+@dataclass(slots=True)  # every tick writes to it, which on a Struct is several times slower
+class Quote:
     bid: float = math.nan
     ask: float = math.nan
     seen: int = NEVER
