@@ -1,4 +1,4 @@
-"""Sum, least and greatest of a short vector. It is the one speed trick in the mathematics.
+"""Sums and extremes of short vectors. It is the one speed trick in the mathematics.
 
 numpy's own methods spend most of a call on arguments that a vector of some dozens does not need. With them in place
 of these, a learner's round and a backtest each take over a tenth longer: see docs/performance.md.
