@@ -45,7 +45,7 @@ class Accounts:
         bought, sold, kept = (gross + net) / 2, (gross - net) / 2, np.maximum(cash - net, 0.0)
         cash = cash + sold * self._proceeds
         # Slippage and fees leave less cash than the weights ask for. Every buy shrinks alike.
-        cost = bought * self._markup
+        cost = np.maximum(bought, 0.0) * self._markup  # rounding can leave it just below 0
         paid = np.minimum(cost, np.maximum(cash - kept, 0.0))
         self._values[:, trading] = values + np.minimum(change, change * (paid / np.maximum(cost, 1e-300)))
         self._cash[trading] = cash - paid
