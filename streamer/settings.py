@@ -1,5 +1,6 @@
 """Everything that shapes the engine's decisions. The tables here are those of config.toml."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
@@ -35,7 +36,8 @@ class Risk(Struct, frozen=True):
 class Checks(Struct, frozen=True):
     spike: Annotated[float, Meta(gt=0, le=1e6)] = 0.1
     confirm_ticks: Annotated[int, Meta(ge=0, le=100)] = 2
-    reuse: Annotated[float, Meta(gt=1, le=1e60)] = 1000.0
+    jump: Annotated[float, Meta(ge=1.1, le=1e60)] = 4.0
+    reuse: Annotated[float, Meta(gt=1, le=1e60)] = 20.0
     stale_after: Duration | None = None
     silence: Duration = "30s"
     recheck: Duration = "10m"
@@ -57,7 +59,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     delay: int = 0
     """For backtests: the closes between a target and the trade towards it."""
     standing_ns: int = 0
-    """For live feeds: how long a tick that nothing can be checked against must stand before it is believed."""
+    """How long a lone wide quote must stand to be believed. It is 0 for files, whose first price is believed too."""
+
+    @property
+    def assets(self) -> list[str]:
+        return [*self.symbols, self.quote] if self.rebalance.hold_cash else list(self.symbols)
+
+    @property
+    def least_jump(self) -> float:
+        return math.inf if self.frictionless else min(self.checks.jump, self.checks.reuse)
 
     @property
     def stale_after_ns(self) -> int:

@@ -3,7 +3,6 @@
 import re
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
-from functools import lru_cache
 
 from streamer.errors import InputError
 
@@ -60,7 +59,6 @@ def to_datetime(instant: int) -> datetime:
     return _EPOCH + timedelta(microseconds=instant // 1000)
 
 
-@lru_cache(16)  # the messages of one close all have the same few
 def rfc3339(instant: int) -> str:
     return to_datetime(instant).isoformat().replace("+00:00", "Z")
 
