@@ -25,6 +25,8 @@ class RegretBracket:
         self.excess = np.zeros(assets)
         self.against_asset = np.zeros(assets)
         self.against_uniform = 0.0
+        self.gone = (-math.inf, -math.inf)
+        """Over the assets that have left, the largest `against_asset` and the largest `excess`."""
         self.ruined = False
         self.low = self.high = 0.0
         self._finer = self._new_finer()
@@ -49,15 +51,18 @@ class RegretBracket:
         elif self._finer and steps is not None:
             least, most = self._finer.bounds(steps)
             low = max(low, min(least, high))
-            high = max(low, min(most, high))
-        self.low, self.high = low, high
+            # It knows only the assets that remain, and a mix with one that has left may have done better.
+            high = max(low, min(most, high)) if self.gone[1] == -math.inf else high
+        self.low, self.high = max(low, self.gone[0]), max(high, self.gone[1])
 
     def _new_finer(self) -> SecondOrderBracket | None:
         """It can begin at any time: by concavity, the past lies between these two sums."""
         return SecondOrderBracket(self.against_asset, self.excess) if len(self.excess) <= MOST_ASSETS else None
 
     def regroup(self, sources: Sources) -> None:
-        """A newcomer has been asleep all along, with a ratio of 1."""
+        """A newcomer has been asleep all along, with a ratio of 1. One that leaves sleeps from now on."""
+        for place in set(range(len(self.excess))) - set(sources):
+            self.gone = max(self.gone[0], self.against_asset.item(place)), max(self.gone[1], self.excess.item(place))
         reordered = None not in sources and len(sources) == len(self.excess)
         self.excess = regrouped(self.excess, sources, 0.0)
         self.against_asset = regrouped(self.against_asset, sources, 0.0)
@@ -74,11 +79,12 @@ class RegretBracket:
         """What changes every round, and what seldom does."""
         finer, rare = self._finer.state() if self._finer else ({}, {})
         first = {"excess": self.excess, "against_asset": self.against_asset, "against_uniform": self.against_uniform}
-        return {**first, "ruined": self.ruined, "ends": [self.low, self.high], **finer}, rare
+        return {**first, "gone": list(self.gone), "ruined": self.ruined, "ends": [self.low, self.high], **finer}, rare
 
     def restore(self, state: Mapping[str, Any], rare: Mapping[str, Any]) -> None:
         self.excess, self.against_asset = state["excess"].copy(), state["against_asset"].copy()
         self.against_uniform, self.ruined = state["against_uniform"], state["ruined"]
+        self.gone = state["gone"][0], state["gone"][1]
         self._finer = self._new_finer()
         self._narrow(None)
         if self._finer and rare:
