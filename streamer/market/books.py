@@ -7,7 +7,8 @@ from streamer.errors import FeedError
 from streamer.market.adapter import Book
 
 MOST_LEVELS = 200
-_MOVED = 1.01
+MOVED = 1.01
+"""Two prices further apart than this are not of one market at one time."""
 
 
 class Held(NamedTuple):
@@ -31,4 +32,4 @@ def checked(book: Book) -> Book:
 
 def describes(book: Book, mid: float) -> bool:
     """False if the market has since moved away from the book."""
-    return (not book.bids or book.bids[0][0] / _MOVED <= mid) and (not book.asks or mid <= book.asks[0][0] * _MOVED)
+    return (not book.bids or book.bids[0][0] / MOVED <= mid) and (not book.asks or mid <= book.asks[0][0] * MOVED)

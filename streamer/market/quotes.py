@@ -2,23 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-import numpy as np
-from msgspec import Struct
 
 from streamer.market.adapter import Tick
-from streamer.market.books import Held
+from streamer.market.books import MOVED, Held
+from streamer.market.trail import Trail
+from streamer.market.trust import Reading, Sign
 from streamer.settings import Settings
 from streamer.times import MILLISECOND, MINUTE
-from streamer.vectors import Vector
 
 NEVER = -(2**63)
 _AHEAD_MS = 60_000.0
 """A stamp this far ahead of our clock is not believed, however many ticks have it."""
+_Sides = tuple[float, float]
 
 
 @dataclass(slots=True)  # every tick writes to it, which on a Struct is several times slower
@@ -28,50 +28,46 @@ class Quote:
     seen: int = NEVER
     seen_before_gap: int = NEVER
     candle: bool = False
-    lone: bool = False
-    """The symbol's first tick, which no other has yet borne out."""
-    suspects: list[tuple[float, float]] = field(default_factory=list)
-    """The bid and ask of a jump that further ticks have yet to confirm."""
-    resumed: int = NEVER
-    """When the price last jumped after a silence."""
-    wide: list[tuple[float, float]] = field(default_factory=list)
+    trail: Trail | None = None
+    """None until a second tick has borne out the first."""
+    suspects: list[_Sides] = field(default_factory=list)
+    """A spike that further ticks have yet to confirm."""
+    wide: list[_Sides] = field(default_factory=list)
     """The newest quotes, while they are too wide to be a price."""
     wide_seen: int = NEVER
+    denials: int = 0
+    """The ticks since this quote that were dropped, and were far from it."""
     stamp_ms: float = -math.inf
     earlier_ms: float = -math.inf
     lag_ms: float = math.inf
     least_lag_ms: float = math.inf
 
 
-class View(Struct, frozen=True):
-    """What the board shows at one moment. A vector has NaN for a symbol with no quote to trade on."""
-
-    bids: Vector
-    asks: Vector
-    mids: Vector
-    wide: Mapping[int, tuple[float, float] | None] = {}
-    """By place in the vectors, each quote that is too wide: its bid and ask, or None until they are confirmed."""
-    lone: Sequence[int] = ()
-    resumed: Sequence[int] = ()
-
-
-def price_range(settings: Settings) -> tuple[float, float]:
+def price_range(settings: Settings) -> _Sides:
     """In a frictionless game any price passes, zero included."""
     return (0.0, 1e300) if settings.frictionless else (1e-30, 1e30)
 
 
 class QuoteBoard:
-    def __init__(self, settings: Settings, symbols: Sequence[str] = ()) -> None:
-        checks = None if settings.frictionless else settings.checks
-        self.quotes = {symbol: Quote() for symbol in symbols}
+    def __init__(self, settings: Settings, saved: Mapping[str, Any] | None = None) -> None:
+        self.quotes = msgspec.convert(saved or {}, dict[str, Quote])
         self.books: dict[str, Held] = {}
         self.dropped: Counter[str] = Counter()
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        checks = None if settings.frictionless else settings.checks
+        self.follow(settings.symbols)
         self._lowest, self._highest = price_range(settings)
-        self._jump = 1 + checks.spike if checks else math.inf
+        self._spike, self._jump = 1 + checks.spike if checks else math.inf, settings.least_jump
+        self._small = min(self._spike, self._jump / MOVED)
         self._widest = (2 + checks.max_spread) / (2 - checks.max_spread) if checks else math.inf  # ask over bid
         self._confirmations = checks.confirm_ticks if checks else 0
-        self._stale_after, self._standing = settings.stale_after_ns, settings.standing_ns
-        self._old_ms = self._stale_after / MILLISECOND
+        self._period, self._stale_after = settings.period_ns, settings.stale_after_ns
+        self._standing = settings.standing_ns
+
+    def follow(self, symbols: Iterable[str]) -> None:
+        self.quotes |= {symbol: Quote() for symbol in symbols if symbol not in self.quotes}
 
     def accept(self, now: int, tick: Tick) -> bool:
         """Take a tick received at `now`. True if it shows that the feed is alive."""
@@ -85,55 +81,48 @@ class QuoteBoard:
             elif _is_missing(ask) and self._lowest <= bid <= self._highest:
                 ask = self._highest
             else:
-                return self._drop("crossed" if 0 < ask < bid < math.inf else "invalid")
+                return self._deny("crossed" if 0 < ask < bid < math.inf else "invalid", quote, bid, ask)
 
-        repeated = False
+        repeated = False  # two trades can share a stamp, but a frozen feed is not alive
         if stamp is not None:
             repeated = stamp == quote.stamp_ms
             if not repeated and (fault := self._fault_of_stamp(quote, stamp, now * 1e-6)):
-                return self._drop(fault)
+                return self._deny(fault, quote, bid, ask) if fault == "old" else self._drop(fault)
 
         if ask > bid * self._widest:
             self._drop("wide")
             quote.wide = [*quote.wide, (bid, ask)][-1 - self._confirmations :]
             quote.wide_seen = now
             return not repeated
+        trail = quote.trail
+        troubled = repeated or quote.suspects or quote.wide or quote.denials or trail is None or trail.lasted < 1
+        if not (troubled or bid * self._small < quote.bid or ask > quote.ask * self._small):
+            quote.bid, quote.ask, quote.seen, quote.candle = bid, ask, now, tick.candle
+            return True
         # Both are false against the NaN of a symbol's first tick, which has nothing to be checked against.
-        if bid * self._jump < quote.bid or ask > quote.ask * self._jump:
-            if now - quote.seen > self._stale_after:
-                quote.resumed = now
-            if not tick.candle:
-                return self._drop("spike") if repeated else self._suspect(now, quote, bid, ask)
-        if quote.suspects or quote.wide:
-            self._dismiss(quote)
-            quote.wide = []
-        priced = quote.bid >= 0.0
-        quote.bid, quote.ask = bid, ask
-        if repeated and priced:  # two trades can share a stamp, but a frozen feed is not alive
-            return False
-        quote.seen, quote.candle, quote.lone = now, tick.candle, not priced
-        return True
+        if not tick.candle and (bid * self._spike < quote.bid or ask > quote.ask * self._spike):
+            return self._deny("spike", quote, bid, ask) if repeated else self._suspect(now, quote, bid, ask)
+        self._dismiss(quote)
+        return self._take(now, quote, [(bid, ask)], tick.candle, alive=not repeated or math.isnan(quote.bid))
 
-    def view(self, now: int, symbols: Sequence[str], opened: int) -> View:
+    def read(self, now: int, symbols: Iterable[str], opened: int) -> dict[str, Reading]:
         """A candle is fresh only in its own period, which began at `opened`."""
-        bids, asks = np.full((2, len(symbols)), np.nan)
-        wide, lone, resumed = {}, [], []
-        for place, symbol in enumerate(symbols):
+        readings = {}
+        for symbol in symbols:
             quote = self.quotes[symbol]
-            if quote.resumed >= opened:
-                resumed.append(place)
-            if quote.lone:
-                lone.append(place)
+            fresh = quote.seen >= opened if quote.candle else now - quote.seen <= self._stale_after
+            last = (quote.bid + quote.ask) / 2 if quote.trail else 0.0
             if quote.wide:
-                wide[place] = self._bounds(quote, now)
-            # A jump that awaits confirming may be a real crash, so the price from before it is not one to trade at.
-            elif not quote.suspects and (
-                quote.seen >= opened
-                if quote.candle
-                else self._standing * quote.lone <= max(now - quote.seen, 0) <= self._stale_after
-            ):
-                bids[place], asks[place] = quote.bid, quote.ask
-        return View(bids, asks, (bids + asks) / 2, wide, lone, resumed)
+                readings[symbol] = Reading(Sign.WIDE, *self._bounds(quote, now), last, quote.trail)
+            # A spike that awaits confirming may be a real crash, so the price from before it is not one to trade at.
+            elif fresh and quote.trail and not quote.suspects and not self.is_denied(symbol):
+                readings[symbol] = Reading(Sign.GOOD, quote.bid, quote.ask, last, quote.trail)
+            else:
+                readings[symbol] = Reading(Sign.QUIET, last=last, trail=quote.trail)
+        return readings
+
+    def is_denied(self, symbol: str) -> bool:
+        return symbol in self.quotes and self.quotes[symbol].denials > self._confirmations
 
     def book(self, now: int, symbol: str) -> Held | None:
         """Unless it is old."""
@@ -164,6 +153,24 @@ class QuoteBoard:
             quote.seen_before_gap = quote.seen_before_gap if quote.seen == NEVER else quote.seen
             quote.seen, quote.suspects, quote.wide = NEVER, [], []
 
+    def state(self) -> dict[str, Any]:
+        return msgspec.to_builtins(self.quotes, enc_hook=float)  # type: ignore[no-any-return]
+
+    def _take(self, now: int, quote: Quote, steps: Sequence[_Sides], candle: bool, alive: bool = True) -> bool:
+        """The last of `steps` becomes the quote."""
+        if quote.trail:
+            silence, longest = max(now - quote.seen, 0), 1.5 * self._period if candle else self._stale_after
+            gap = silence > longest or bool(quote.wide) or quote.denials > self._confirmations
+            mids = [(bid + ask) / 2 for bid, ask in ((quote.bid, quote.ask), *(steps[-1:] if gap else steps))]
+            share = 1.0 if candle else min(silence / self._stale_after, 1 / 3)  # a silence bears nothing out
+            quote.trail = quote.trail.follow(now, mids, gap, share * alive, self._jump)
+        elif candle or not self._standing or (alive and quote.bid >= 0.0):
+            quote.trail = Trail(now)  # numbered from the time, so that no other trail of this symbol is taken for it
+        (quote.bid, quote.ask), quote.wide, quote.denials = steps[-1], [], 0
+        if alive:
+            quote.seen, quote.candle = now, candle
+        return alive
+
     def _fault_of_stamp(self, quote: Quote, stamp: float, now_ms: float) -> str | None:
         """It takes two ticks to set a standard, or one wrong stamp would shut out the good ticks after it."""
         if not math.isfinite(stamp):
@@ -176,32 +183,32 @@ class QuoteBoard:
             return "out-of-order" if believed else None
         # Against the least lag on this connection, so that the two clocks need not agree.
         lag = now_ms - stamp
-        if lag > quote.least_lag_ms + self._old_ms:
+        if lag > quote.least_lag_ms + self._stale_after / MILLISECOND:
             return "old"
         if -_AHEAD_MS < (shared := max(lag, quote.lag_ms)) < quote.least_lag_ms:
             quote.least_lag_ms = shared
         quote.earlier_ms, quote.stamp_ms, quote.lag_ms = quote.stamp_ms, stamp, lag
         return None
 
-    def _bounds(self, quote: Quote, now: int) -> tuple[float, float] | None:
+    def _bounds(self, quote: Quote, now: int) -> _Sides:
+        """Of a wide quote, once it has stood or others confirm it. An old one has no bid to sell to."""
         if now - quote.wide_seen >= self._standing:
-            return quote.wide[-1]
+            return quote.wide[-1] if now - quote.wide_seen <= self._stale_after else (0.0, quote.wide[-1][1])
         if len(quote.wide) > self._confirmations:
             return min(bid for bid, _ in quote.wide), max(ask for _, ask in quote.wide)
-        return None
+        return 0.0, math.inf
 
     def _suspect(self, now: int, quote: Quote, bid: float, ask: float) -> bool:
         level = quote.bid + quote.ask
         if quote.suspects and (sum(quote.suspects[0]) > level) != (bid + ask > level):
             self._dismiss(quote)
         quote.suspects.append((bid, ask))
-        if len(quote.suspects) > self._confirmations:
+        if len(steps := quote.suspects) > self._confirmations:
             # The newest may be a spike on top of a real move. Then the median is what was confirmed.
-            middle = sorted(quote.suspects, key=sum)[len(quote.suspects) // 2]
-            agrees = bid * self._jump >= middle[0] and ask <= middle[1] * self._jump
-            quote.bid, quote.ask = (bid, ask) if agrees else middle
+            middle = sorted(steps, key=sum)[len(steps) // 2]
+            agrees = bid * self._spike >= middle[0] and ask <= middle[1] * self._spike
+            self._take(now, quote, steps if agrees else steps[: steps.index(middle) + 1], False)
             quote.suspects = [] if agrees else [(bid, ask)]
-            quote.seen, quote.candle, quote.lone, quote.wide = now, False, False, []
         return True
 
     def _dismiss(self, quote: Quote) -> None:
@@ -209,18 +216,14 @@ class QuoteBoard:
             self.dropped["spike"] += len(quote.suspects)
             quote.suspects.clear()
 
+    def _deny(self, reason: str, quote: Quote, bid: float, ask: float) -> bool:
+        if not all(quote.bid / MOVED <= side <= quote.ask * MOVED for side in (bid, ask)):
+            quote.denials = min(quote.denials, self._confirmations) + 1
+        return self._drop(reason)
+
     def _drop(self, reason: str) -> bool:
         self.dropped[reason] += 1
         return False
-
-    def state(self) -> dict[str, Any]:
-        return msgspec.to_builtins(self.quotes, enc_hook=float)  # type: ignore[no-any-return]
-
-    def follow(self, symbols: Sequence[str], saved: Mapping[str, Any]) -> None:
-        """Keep quotes for these symbols too, starting from what `saved` (see `state`) knows of them."""
-        for symbol in symbols:
-            if symbol not in self.quotes:
-                self.quotes[symbol] = msgspec.convert(saved.get(symbol, {}), Quote)
 
 
 def _is_missing(side: float) -> bool:
