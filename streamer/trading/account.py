@@ -1,9 +1,8 @@
-"""The paper account. Money is exact: nothing here rounds."""
+"""The paper account. A balance changes only by a fill or by an entry in the journal, and nothing here rounds."""
 
 from collections.abc import Mapping
 from decimal import Context, Decimal, Inexact, InvalidOperation, localcontext
-from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 from msgspec import Struct
 
@@ -11,6 +10,7 @@ from streamer.settings import Paper
 
 Side = Literal["buy", "sell"]
 Source = Literal["quote", "book"]
+Kind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried"]
 ZERO = Decimal(0)
 EXACT = Context(prec=400, capitals=1, traps=[Inexact, InvalidOperation])
 """Wide enough for any price and amount that pass the checks, and raises rather than round."""
@@ -22,7 +22,6 @@ def exact(number: float) -> Decimal:
     return Decimal(repr(float(number)))
 
 
-@lru_cache(4096)  # a league's portfolios all ask for the same
 def rounded(mid: float) -> Decimal:
     """A mid without the noise that halving a sum of floats leaves in its last digits."""
     return Decimal(f"{mid:.15g}")
@@ -30,8 +29,7 @@ def rounded(mid: float) -> Decimal:
 
 def plain(number: Decimal) -> str:
     """Every digit, with no exponent and no trailing zero."""
-    text = EXACT.to_sci_string(number := number.normalize(EXACT))  # quicker than a format, where it will do
-    return f"{number:f}" if "E" in text else text
+    return f"{number.normalize(EXACT) or ZERO:f}"
 
 
 class Order(Struct, frozen=True):
@@ -55,33 +53,56 @@ class Fill(Struct, frozen=True):
     slippage: Decimal
 
 
-class Account:
-    def __init__(self, paper: Paper) -> None:
-        self.cash = exact(paper.cash)
-        self.coins = {symbol: exact(amount) for symbol, amount in paper.holdings.items() if amount}
-        self.fees = self.spread = self.impact = self.slippage = ZERO
-        self.spent: dict[str, Decimal] = {}
-        """The cash that has gone into each coin, less what has come out. Its profit is its value minus this."""
-        self._fee, self._slippage = exact(paper.fee), exact(paper.slippage)
-        self.markup = EXACT.multiply(EXACT.add(1, self._slippage), EXACT.add(1, self._fee))
-        """What a purchase takes from the cash, over its price in the market."""
+class Entry(Struct, frozen=True):
+    """Of the journal: a change of balances that is not a fill."""
 
-    def fill(self, order: Order, mean: Decimal, half_spread: Decimal, source: Source) -> Fill:
+    number: int
+    seq: int
+    """The last rebalance before it."""
+    kind: Kind
+    quote: str
+    cash: Decimal
+    coins: Mapping[str, Decimal]
+    note: str = ""
+
+
+def markup(paper: Paper) -> Decimal:
+    """What a purchase takes from the cash, over its price in the market."""
+    return EXACT.multiply(EXACT.add(1, exact(paper.slippage)), EXACT.add(1, exact(paper.fee)))
+
+
+class Account(Struct):
+    cash: Decimal = ZERO
+    coins: dict[str, Decimal] = {}
+    """Only those that are held."""
+    spent: dict[str, Decimal] = {}
+    """The cash that has gone into each coin, less what has come out. Its profit is its value minus this."""
+    fees: Decimal = ZERO
+    spread: Decimal = ZERO
+    impact: Decimal = ZERO
+    slippage: Decimal = ZERO
+    seq: int = 0
+    """The rebalances so far."""
+    entries: int = 0
+
+    def post(self, kind: Kind, quote: str, cash: Decimal, coins: Mapping[str, Decimal], note: str = "") -> Entry:
+        self._move(cash, coins)
+        self.entries += 1
+        return Entry(self.entries, self.seq, kind, quote, cash, coins, note)
+
+    def fill(self, order: Order, mean: Decimal, half_spread: Decimal, source: Source, paper: Paper) -> Fill:
         """`mean` is the price that the market gives for this amount, before slippage."""
         symbol, amount = order.symbol, order.amount
         with localcontext(EXACT):
             sign = 1 if order.side == "buy" else -1
-            slip = mean * self._slippage
+            slip = mean * exact(paper.slippage)
             price = mean + sign * slip
-            fee = amount * price * self._fee
+            fee = amount * price * exact(paper.fee)
             paid = sign * amount * price + fee
-            cash, coins = self.cash - paid, self.coins.get(symbol, ZERO) + sign * amount
-            if cash < 0 or coins < 0:
-                raise ArithmeticError(f"{order} would leave a balance below zero")
             fill = Fill(
                 order, source, price, fee, amount * half_spread, amount * abs(mean - order.price), amount * slip
             )
-            self.cash, self.coins[symbol] = cash, coins
+            self._move(-paid, {symbol: sign * amount})
             self.spent[symbol] = self.spent.get(symbol, ZERO) + paid
             self.fees += fee
             self.spread += fill.spread
@@ -91,16 +112,14 @@ class Account:
 
     def equity(self, prices: Mapping[str, Decimal]) -> Decimal:
         with localcontext(EXACT):
-            return sum((held * prices.get(s, ZERO) for s, held in self.coins.items() if held), self.cash)
+            return sum((held * prices.get(s, ZERO) for s, held in self.coins.items()), self.cash)
 
-    def state(self) -> dict[str, Any]:
-        return {
-            **{name: str(getattr(self, name)) for name in ("cash", *COSTS)},
-            "coins": {symbol: str(held) for symbol, held in self.coins.items() if held},
-            "spent": {symbol: str(paid) for symbol, paid in self.spent.items()},
-        }
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        for name in ("cash", *COSTS):
-            setattr(self, name, Decimal(state[name]))
-        self.coins, self.spent = ({s: Decimal(v) for s, v in state[name].items()} for name in ("coins", "spent"))
+    def _move(self, cash: Decimal, coins: Mapping[str, Decimal]) -> None:
+        after = {symbol: EXACT.add(self.coins.get(symbol, ZERO), amount) for symbol, amount in coins.items()}
+        if min(left := EXACT.add(self.cash, cash), *after.values(), ZERO) < 0:
+            raise ArithmeticError(f"{cash} in cash and {coins} would leave a balance below zero")
+        self.cash = left
+        self.coins.update(after)
+        for symbol, amount in after.items():
+            if not amount:
+                del self.coins[symbol]

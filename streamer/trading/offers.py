@@ -1,7 +1,6 @@
 """What one side of a market offers: any amount at the quote, or a book's levels one after another."""
 
 from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal, localcontext
-from functools import lru_cache
 
 from streamer.market.books import Held
 from streamer.trading.account import EXACT, ZERO, Side, Source, exact, rounded
@@ -11,19 +10,13 @@ _MEAN = {"buy": Context(prec=20, rounding=ROUND_UP), "sell": Context(prec=20, ro
 _ROOM_FOR_THE_MEAN = Decimal("0.999999999999999999")
 
 
-@lru_cache(4096)  # a league's portfolios all ask for the same
-def _terms(side: Side, bid: float, ask: float) -> tuple[Decimal, Decimal]:
-    half_spread = ZERO if bid == ask else EXACT.divide(EXACT.subtract(exact(ask), exact(bid)), 2)
-    return exact(ask if side == "buy" else bid), half_spread
-
-
 class Offer:
     source: Source = "quote"
     depth = Decimal("Infinity")
 
     def __init__(self, side: Side, bid: float, ask: float) -> None:
-        self.side = side
-        self.touch, self.half_spread = _terms(side, bid, ask)
+        self.side, self.touch = side, exact(ask if side == "buy" else bid)
+        self.half_spread = ZERO if bid == ask else EXACT.divide(EXACT.subtract(exact(ask), exact(bid)), 2)
 
     def worth(self, money: Decimal) -> Decimal:
         """The amount that `money` would buy, if the market were deep enough."""

@@ -9,7 +9,8 @@ from msgspec import Struct
 
 from streamer.market.adapter import Instrument
 from streamer.market.symbols import base_of
-from streamer.trading.account import EXACT, ZERO, Account, Fill, Order, Side, exact, plain
+from streamer.settings import Paper
+from streamer.trading.account import EXACT, ZERO, Account, Fill, Order, Side, exact, markup, plain
 from streamer.trading.offers import DOWN, Offer
 
 MOST_PIECES = 100
@@ -49,6 +50,7 @@ def order_ids(name: str, run: str, seq: int, time: int) -> Callable[[int], str]:
 
 def execute(
     account: Account,
+    paper: Paper,
     changes: Mapping[str, tuple[float, Instrument, Offer]],
     cash_kept: float,
     order_id: Callable[[int], str],
@@ -61,7 +63,7 @@ def execute(
         pieces, held_back = _pieces(wanted, rules, offer)
         for amount in pieces:
             order = Order(order_id(len(fills) + 1), symbol, offer.side, amount, offer.touch)
-            fills.append(account.fill(order, offer.take(amount), offer.half_spread, offer.source))
+            fills.append(account.fill(order, offer.take(amount), offer.half_spread, offer.source, paper))
         if held_back:
             filled = _SHOWN.plus(sum(pieces, ZERO))
             skipped.append(Skipped(symbol, offer.side, held_back, _SHOWN.plus(wanted), filled=filled))
@@ -69,12 +71,12 @@ def execute(
             needed, reason = _smallest_order(rules, offer.touch)
             skipped.append(Skipped(symbol, offer.side, reason, _SHOWN.plus(wanted), needed))
 
-    costs = {}
+    costs, dearer = {}, markup(paper)
     for symbol, (change, rules, offer) in changes.items():
         if change < 0:
             place(symbol, min(exact(-change), account.coins[symbol]), rules, offer)
         else:
-            costs[symbol] = change * float(EXACT.multiply(offer.touch, account.markup))
+            costs[symbol] = change * float(EXACT.multiply(offer.touch, dearer))
 
     # Spread, slippage and fees leave less cash than the weights ask for. Every buy shrinks alike.
     needed = sum(costs.values())
@@ -82,8 +84,13 @@ def execute(
     for symbol in costs:
         change, rules, offer = changes[symbol]
         share = EXACT.multiply(exact(change * scale), offer.touch)
-        place(symbol, offer.worth(min(share, DOWN.divide(account.cash, account.markup))), rules, offer)
+        place(symbol, offer.worth(min(share, DOWN.divide(account.cash, dearer))), rules, offer)
+    account.seq += bool(fills)
     return fills, skipped
+
+
+def is_dust(amount: Decimal, rules: Instrument, price: float) -> bool:
+    return not _is_enough(_rounded_down(amount, rules), rules, exact(price))
 
 
 def _pieces(wanted: Decimal, rules: Instrument, offer: Offer) -> tuple[list[Decimal], str | None]:

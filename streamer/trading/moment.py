@@ -1,0 +1,21 @@
+"""One event's working papers: what a decision is made on, and what comes of it."""
+
+from collections.abc import Callable
+
+from msgspec import Struct, field
+
+from streamer.market.alerts import Alerts
+from streamer.market.books import Held
+from streamer.market.prices import Market, Readings
+from streamer.settings import Settings
+from streamer.trading.account import Entry
+
+
+class Moment(Struct):
+    time: int
+    settings: Settings
+    market: Market
+    readings: Readings
+    book: Callable[[int, str], Held | None]
+    alerts: Alerts = field(default_factory=Alerts)
+    entries: list[Entry] = []

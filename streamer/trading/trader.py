@@ -1,0 +1,165 @@
+"""The one way to a trade, for a close and for any command: prices, books, goal, limits, orders, fills.
+
+Orders are sized at trusted prices, so a price in doubt moves no other coin either.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from decimal import Decimal
+
+import numpy as np
+from msgspec import Struct, field
+
+from streamer.errors import Refused
+from streamer.market import books
+from streamer.market.alerts import Alert, listing
+from streamer.market.prices import Market
+from streamer.market.trust import Sign, State
+from streamer.trading.account import EXACT, ZERO, Account, Fill, Side, plain
+from streamer.trading.moment import Moment
+from streamer.trading.offers import BookOffer, Offer
+from streamer.trading.orders import Skipped, execute, order_ids
+from streamer.trading.risk import RiskLimits, turnover
+from streamer.vectors import Vector
+
+NOISE = 1e-12
+
+
+class Trades(Struct, frozen=True):
+    fills: tuple[Fill, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    turnover: float = 0.0
+
+
+NO_TRADES = Trades()
+
+
+class Trader(Struct):
+    account: Account = field(default_factory=Account)
+    limits: RiskLimits = field(default_factory=RiskLimits)
+    run: str = ""
+    unfinished: bool = False
+    """An order was cut, so the next close trades whatever the band."""
+    reported: list[str] = []
+    """The symbols whose skipped orders have had their alert."""
+    taken: dict[str, tuple[int, Decimal]] = {}
+    """From each side of a book: when that book came, and the amount."""
+
+    def amounts(self, market: Market) -> Vector:
+        return np.array([float(self.account.coins.get(symbol, ZERO)) for symbol in market.coins])
+
+    def weigh(self, market: Market, prices: Vector) -> tuple[Vector, float]:
+        """Each coin's share of the equity, and the equity. What is missing from 1 is cash."""
+        amounts = self.amounts(market)
+        equity = float(amounts.dot(prices)) + float(self.account.cash)
+        return amounts * prices / (equity or 1.0), equity
+
+    def rebalance(self, at: Moment, target: Mapping[str, float], band: float) -> Trades:
+        """A coin that is off the list is sold, whatever the band. Any other with no `target` is left alone."""
+        coins, wanted = at.market.coins, set(at.settings.symbols)
+        held, equity = self.weigh(at.market, at.market.trusted)
+        live = np.array([coin.state is State.LIVE for coin in coins.values()])
+        leaving = live & [symbol not in wanted for symbol in coins]
+        tradable = leaving | live & [symbol in target for symbol in coins]
+        # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
+        aim, frozen = np.array([target.get(symbol, 0.0) for symbol in coins]), (~tradable).astype(np.float64)
+        share = 1 - float(aim.dot(frozen))
+        goal = without_leavers = np.where(leaving, 0.0, held)
+        if share > NOISE:
+            goal = np.where(tradable, aim * ((1 - float(held.dot(frozen))) / share), held)
+        goal = self.limits.capped(at, goal, held, tradable)
+        if (distance := turnover(held, goal)) > band and equity:
+            goal = self.limits.slowed(at, goal, held, distance)
+        elif leaving.any():
+            goal = without_leavers
+        else:
+            return NO_TRADES
+        changes = {
+            symbol: (after - before) * equity / coins[symbol].trusted if after > 0 else -math.inf
+            for symbol, before, after in zip(coins, held.tolist(), goal.tolist(), strict=True)
+            if abs(after - before) > NOISE
+        }
+        return self._trade(at, changes, max(1 - float(goal.sum()), 0.0) * equity)
+
+    def sellable(self, at: Moment, force: bool = False) -> list[str]:
+        """With `force`, also a coin whose bid is wide or has fallen into doubt. One that has soared is never sold."""
+        found = []
+        for symbol, coin in at.market.coins.items():
+            reading, ceiling = at.readings[symbol], coin.trusted * (1 if coin.in_doubt else at.settings.checks.jump)
+            bid = at.market.is_listed(symbol) and 0 < reading.bid < (ceiling or math.inf)
+            if symbol in self.account.coins and (coin.state is State.LIVE or (force and bid)):
+                found.append(symbol)
+        return found
+
+    def sell(self, at: Moment, symbols: Iterable[str], share: float = 1.0) -> Trades:
+        return self._trade(at, self._sales(symbols, share), 0.0)
+
+    def raise_cash(self, at: Moment, wanted: Decimal) -> Trades:
+        """Sells the least share of every live coin that brings the cash to `wanted`, found by trying on copies."""
+        symbols, quote = self.sellable(at), at.settings.quote
+
+        def cash_after(share: float) -> Decimal:
+            self._execute(at, account := deepcopy(self.account), self._sales(symbols, share), 0.0)
+            return account.cash
+
+        if (most := cash_after(1.0)) < wanted:
+            stuck = [symbol for symbol in self.account.coins if symbol not in symbols]
+            why = f" ({listing(stuck)} cannot be sold now)" if stuck else ""
+            raise Refused(f"cannot withdraw {plain(wanted)} {quote}: a sale of all would leave {most:.8g} {quote}{why}")
+        low, high = 0.0, 1.0
+        for _ in range(30):
+            middle = (low + high) / 2
+            low, high = (middle, high) if cash_after(middle) < wanted else (low, middle)
+        return self.sell(at, symbols, high)
+
+    def _sales(self, symbols: Iterable[str], share: float) -> dict[str, float]:
+        return {symbol: -share * float(self.account.coins[symbol]) if share < 1 else -math.inf for symbol in symbols}
+
+    def _trade(self, at: Moment, changes: Mapping[str, float], cash_kept: float) -> Trades:
+        prices = at.market.trusted
+        held, _ = self.weigh(at.market, prices)
+        fills, skipped = self._execute(at, self.account, changes, cash_kept)
+        self.unfinished = any(order.filled or (self.unfinished and not order.needed) for order in skipped)
+        self._report(at, fills, skipped)
+        for order in (fill.order for fill in fills if fill.source == "book"):
+            book = at.book(at.time, order.symbol)
+            assert book
+            taken = self._taken(order.side, order.symbol, book)
+            self.taken[f"{order.side} {order.symbol}"] = book.came, EXACT.add(taken, order.amount)
+        return Trades(tuple(fills), tuple(skipped), turnover(held, self.weigh(at.market, prices)[0]))
+
+    def _execute(
+        self, at: Moment, account: Account, changes: Mapping[str, float], cash_kept: float
+    ) -> tuple[list[Fill], list[Skipped]]:
+        orders = {
+            symbol: (change, at.market.instruments[symbol], self._offer(at, symbol, "buy" if change > 0 else "sell"))
+            for symbol, change in changes.items()
+        }
+        ids = order_ids(at.settings.name, self.run, account.seq + 1, at.time)
+        return execute(account, at.settings.paper, orders, cash_kept, ids)
+
+    def _offer(self, at: Moment, symbol: str, side: Side) -> Offer:
+        paper, reading = at.settings.paper, at.readings[symbol]
+        bid, ask = reading.bid, reading.ask
+        if reading.sign is Sign.WIDE:  # its ask may be anything, so the spread is counted from what the coin is worth
+            ask = max(2 * at.market.coins[symbol].value - bid, bid)
+        book = at.book(at.time, symbol) if paper.fills == "book" else None
+        if not (book and books.describes(book.book, (bid + ask) / 2)):
+            return Offer(side, bid, ask)
+        offer = BookOffer(side, bid, ask, book, paper.max_impact)
+        if taken := min(self._taken(side, symbol, book), offer.depth):  # a level is there only once
+            offer.take(taken)
+        return offer
+
+    def _taken(self, side: Side, symbol: str, book: books.Held) -> Decimal:
+        came, amount = self.taken.get(f"{side} {symbol}", (None, ZERO))
+        return amount if came == book.came else ZERO
+
+    def _report(self, at: Moment, fills: list[Fill], skipped: list[Skipped]) -> None:
+        """One alert for a symbol, until an order of it has gone through whole."""
+        if new := [order for order in skipped if order.symbol not in self.reported]:
+            more = f"; and {len(new) - 3} more" if len(new) > 3 else ""
+            at.alerts.add(Alert("order-skipped", "; ".join(map(str, new[:3])) + more))
+        whole = {fill.order.symbol for fill in fills}
+        self.reported = sorted({*self.reported} - whole | {order.symbol for order in skipped})
