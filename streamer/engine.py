@@ -1,83 +1,73 @@
 """The engine: events in, outcomes out. It has no clock, socket, file or await.
 
 A driver hands it ticks with the time they were received, and tells it when a period closes. At a close the market
-turns its quotes into price relatives, the learner plays one round, and the desk trades towards the new weights.
-The same events always give the same orders.
+turns its trusted prices into relatives, the learner plays one round, and the desk trades towards the new weights.
+The settings are part of its state, and change only by an event. The same events always give the same orders.
 """
 
-import inspect
-from collections import deque
-from collections.abc import Mapping
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any, Literal
 
-import numpy as np
-from msgspec import Struct, json
+import msgspec
+from msgspec import Struct
 
-from streamer.errors import InputError, Refused
-from streamer.events import Close, Command, Depth, Event, Gap, Listing, Look
-from streamer.learners.registry import create, find
+from streamer.errors import Refused
+from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look
 from streamer.market.alerts import Alert
 from streamer.market.books import Held
-from streamer.market.closes import Market, Prices
-from streamer.market.quotes import NEVER, QuoteBoard, View
-from streamer.scoring.game import Game
+from streamer.market.prices import Market, Readings
+from streamer.market.quotes import NEVER, QuoteBoard
+from streamer.market.trust import Sign, State
+from streamer.reconfiguring import carried_over, learner_for, refuse_change
+from streamer.scoring.game import Game, Round
 from streamer.settings import Settings
-from streamer.times import format_duration, period_end, period_start
-from streamer.trading.desk import NO_TRADES, Desk, FrictionlessDesk, Trades
-from streamer.trading.swaps import Swaps
+from streamer.times import period_end, period_start
+from streamer.trading.account import Account, Entry
+from streamer.trading.desk import Desk
+from streamer.trading.moment import Moment
+from streamer.trading.places import Place
+from streamer.trading.trader import NO_TRADES, Trades
 from streamer.vectors import Vector
 
 Priced = Literal["none", "some", "all"]
+_KEPT = ("life", "begun", "simulated", "periods", "period_end", "closed_at", "heard", "first_assets")
 
 
 class Outcome(Struct, frozen=True):
     time: int
-    alerts: list[Alert]
+    alerts: Sequence[Alert] = ()
     trades: Trades = NO_TRADES
-    relatives: Vector | None = None
+    entries: Sequence[Entry] = ()
+    relatives: Mapping[str, float] | None = None
     """Set if a period closed."""
-    played: bool = False
-    ratios: Vector | None = None
-    """If the learner played and was not ruined, each relative over the learner's own."""
+    round: Round | None = None
+    refusal: str | None = None
 
 
 class Engine:
     def __init__(
         self,
         settings: Settings,
-        saved: Mapping[str, Any] | None = None,
         board: QuoteBoard | None = None,
         bracketed: bool = True,
+        desk: Desk | None = None,
+        first_assets: int | None = None,
     ) -> None:
-        """A new portfolio, or with `saved` (see `state`) one that carries on under today's settings.
-
-        Engines that share a `board` have each tick checked once. For `bracketed`, see `Game`.
-        """
-        self.settings = settings
-        # A symbol that has left the config stays until it is sold.
-        unsold = [s for s in saved["desk"]["account"]["coins"] if s not in settings.symbols] if saved else []
-        self.symbols = [*settings.symbols, *sorted(unsold)]
-        self.assets = [*self.symbols, settings.quote] if settings.rebalance.hold_cash else self.symbols
-        self.board = board or QuoteBoard(settings)
-        self.board.follow(self.symbols, saved["quotes"] if saved else {})
-        self.tick = self.board.accept
-        self.market = Market(settings, self.symbols, self.board)
-        self.desk = (FrictionlessDesk if settings.frictionless else Desk)(settings, self.market)
-        self.ledger = self.desk.ledger
-        self._swaps = Swaps(self.market, self.desk)
-        self.periods, self.period_end = 0, NEVER
-        self.simulated: bool | None = None
+        """An empty portfolio, which `Configure` opens. Engines that share a `board` have each tick checked once."""
+        self.settings, self.board, self.desk = settings, board or QuoteBoard(settings), desk or Desk()
+        self.market, self.places, self.tick = Market(), dict[str, Place](), self.board.accept
         self.life = ""
         """Tells this portfolio from any other that had its name."""
-        self._targets: deque[Vector] = deque(maxlen=settings.delay + 1)
-        self._first_assets: int = saved["first_assets"] if saved else len(self.assets)
-        self._identity = _identity(settings)
-        if saved:
-            _refuse_changes(saved["identity"], self._identity)
-        self.game = Game(create(settings.learner, self._first_assets, **learner_options(settings)), bracketed)
-        if saved:
-            self._restore(saved)
+        self.begun = False
+        """It has had a close or moved money. Until then no change of the config can spoil anything."""
+        self.heard = False
+        """The last close found a price."""
+        self.simulated: bool | None = None
+        self.periods, self.period_end, self.closed_at = 0, NEVER, NEVER + 1
+        self.first_assets = first_assets or len(settings.assets)
+        self.game = Game(learner_for(settings, self.first_assets), settings.assets, bracketed)
+        self._targets: list[dict[str, float]] = []  # one for each close of a backtest's delay
 
     def handle(self, event: Event) -> Outcome:
         match event:
@@ -86,187 +76,220 @@ class Engine:
             case Command():
                 return self._obey(event)
             case Look():
-                return self._look(self.market.prices(event.time))
+                self.desk.observe(at := self._moment(event.time), event.overdue)
+                return _outcome(at, self.desk.carry_on(at))
+            case Configure():
+                return self._configure(event)
             case Listing():
                 return self._relist(event)
             case Depth():
                 self.board.books[event.symbol] = Held(event.time, event.book, event.mid)
             case Gap():
                 self.board.mistrust()
-                self.market.interrupt(event.time)
-        return Outcome(event.time, [])
+        return Outcome(event.time)
 
-    def close(self, now: int, view: View | None = None, late: bool = False) -> Outcome:
-        """On the board's quotes, or on `view` from a driver that has whole periods."""
-        market, game, count = self.market, self.game, len(self.symbols)
-        end = now if late else period_start(now, self.settings.period_ns)
-        prices = market.prices(now, view)
-        alerts = [self._swaps.undo_bad_close(place, prices) for place in prices.mistaken]
-        if alerts:
-            prices = market.prices(now, view)
-        any_fresh = market.any_fresh if prices.fresh is market.fresh else bool(prices.fresh.any())
-        if not any_fresh and (late or not self.periods):
-            return Outcome(end, alerts)  # the series starts with the first price
+    def close(self, now: int, readings: Readings | None = None, late: bool = False) -> Outcome:
+        """On the board's quotes, or on `readings` from a driver that has whole periods."""
+        at, period = self._moment(now, readings), self.settings.period_ns
+        end = now if late else period_start(now, period)
+        heard = any(self.market.sign(symbol, at.readings[symbol]) is Sign.GOOD for symbol in self.symbols)
+        if not heard and (late or not self.periods):
+            return Outcome(end)  # the series starts with the first price
+        self.periods, self.begun, self.heard = self.periods + 1, True, heard
+        self.period_end, self.closed_at = period_end(now, period), period_start(now, period)
 
-        self.periods, self.period_end = self.periods + 1, period_end(now, self.settings.period_ns)
-        relatives = np.append(prices.relatives, 1.0) if len(self.assets) > count else prices.relatives
-        alerts += self._swaps.note_falls(prices, lambda place: game.stakes(relatives, place))
-        alerts += market.close(prices)
-        played = any_fresh and game.playing > 0
-        ratios = game.play(relatives) if played else None
-        game.aim(np.append(market.holdable, True) if len(self.assets) > count else market.holdable)
-
-        self._targets.append(game.target[:count])
-        if len(self._targets) <= self.settings.delay:
-            return Outcome(end, alerts, self.desk.wait(prices), relatives, played, ratios)
-        return Outcome(end, alerts, self.desk.at_close(prices, self._targets[0], alerts), relatives, played, ratios)
+        self.desk.observe(at, overdue=True)
+        relatives = self.market.close() if heard else dict.fromkeys(self.symbols, 1.0)
+        played = self.game.play(relatives) if heard and self.game.playing else None
+        self._regroup()
+        self.game.aim(self._awake())
+        self._targets.append(self._target(self.game.target))
+        trades = self.desk.at_close(at, self._targets.pop(0) if len(self._targets) > self.settings.delay else None)
+        return Outcome(end, list(at.alerts), trades, at.entries, relatives, played)
 
     def _obey(self, command: Command) -> Outcome:
-        alerts: list[Alert] = []
+        """It is decided on a copy, which takes the place of the real thing only if the command is not refused."""
+        market, desk = deepcopy((self.market, self.desk), {id(self.market.instruments): self.market.instruments})
+        at = self._moment(command.time, market=market)
         try:
-            return Outcome(command.time, alerts, self._carry_out(command, self.market.prices(command.time), alerts))
+            desk.observe(at)
+            trades = desk.obey(at, command, self._target(self.game.spread(self._awake())) if self.periods else None)
         except Refused as refusal:
-            return Outcome(command.time, [*alerts, Alert("command-refused", str(refusal))])
+            return Outcome(command.time, [Alert("command-refused", str(refusal))], refusal=str(refusal))
+        self.market, self.desk = market, desk
+        self.begun = self.begun or bool(trades.fills or at.entries)
+        if command.action == "write-off":
+            self._move(command.symbol, "written off")
+        return _outcome(at, trades)
 
-    def _carry_out(self, command: Command, prices: Prices, alerts: list[Alert]) -> Trades:
-        market, desk, action = self.market, self.desk, command.action
-        if action in ("pause", "liquidate"):
-            desk.pause()
-        if action == "resume":
-            desk.resume(prices)
-        if action == "swap":
-            alert, stakes = self._swaps.settle(command.symbol, Decimal(command.ratio), prices)
-            alerts.append(alert)
-            if stakes:
-                self.game.correct(self.symbols.index(command.symbol), float(command.ratio), *stakes)
-            self._mark(market.prices(command.time), alerts)
-        if action in ("pause", "resume", "swap") or self.settings.frictionless:
-            return NO_TRADES
-
-        if action == "rebalance" and not self.periods:
-            raise Refused("no rebalance before the first close")
-        self._mark(prices, alerts)
-        if action == "liquidate":
-            return desk.sell_all(prices, alerts)
-        if action == "rebalance":
-            # The last close's target may be for other symbols, if the config or the venue has changed since.
-            holdable = np.append(market.holdable & ~prices.reused, True)[: len(self.assets)]
-            return desk.rebalance(prices, self.game.spread(holdable * 1.0)[: len(self.symbols)], alerts)
-        amount = Decimal(command.amount)
-        return desk.move_cash(amount if action == "deposit" else amount.copy_negate(), prices, alerts)
-
-    def _look(self, prices: Prices) -> Outcome:
-        alerts = [] if self.periods else self.market.review(prices)
-        if not self.desk.awaited:
-            return Outcome(prices.time, alerts)
-        self._mark(prices, alerts)
-        return Outcome(prices.time, alerts, self.desk.sell_all(prices, alerts))
-
-    def _mark(self, prices: Prices, alerts: list[Alert]) -> None:
-        alerts += self._swaps.note_falls(prices, None)
-        self.market.mark(prices, self.ledger.amounts > 0)
+    def _configure(self, event: Configure) -> Outcome:
+        earlier, (settings, alerts) = self.settings, carried_over(self.settings, event.settings, *self.history)
+        self.settings, self.life = settings, self.life or event.life
+        self.desk.trader.run = event.run or self.run
+        self.board.configure(settings)
+        if not self.begun:
+            self.market, self.places = Market(instruments=self.market.instruments), {}
+        if not self.periods:
+            self.first_assets, self.simulated = len(settings.assets), event.simulated
+            self.game = Game(learner_for(settings, self.first_assets), settings.assets, self.game.bracketed)
+        else:  # it may have been told the cost of a trade
+            learned, self.game.learner = self.game.learner.state(), learner_for(settings, self.first_assets)
+            self.game.learner.restore(learned)
+        for symbol in {*settings.symbols, *self.places}:
+            self._move(symbol, "added" if symbol in settings.symbols else "removed")
+        self._follow_places()
+        at = self._moment(event.time)
+        if not self.begun:
+            self.desk.open(at, earlier.quote)
+        return Outcome(event.time, alerts, entries=at.entries)
 
     def _relist(self, listing: Listing) -> Outcome:
-        if self.periods and listing.simulated != self.simulated:
-            _refuse_changes({"feed": _kind_of_feed(self.simulated)}, {"feed": _kind_of_feed(listing.simulated)})
+        if self.periods:
+            refuse_change(
+                "feed", *("simulated" if made_up else "real" for made_up in (self.simulated, listing.simulated))
+            )
         self.simulated = listing.simulated
         if listing.reconnected:
             self.board.reconnected()
-        return Outcome(listing.time, self.market.relist(listing.instruments))
+        self.market.relist(listing.instruments, (at := self._moment(listing.time)).alerts)
+        return _outcome(at, NO_TRADES)
+
+    def _moment(self, now: int, readings: Readings | None = None, market: Market | None = None) -> Moment:
+        return Moment(now, self.settings, market or self.market, readings or self._read(now), self.board.book)
+
+    def _read(self, now: int) -> Readings:
+        return self.board.read(now, self.symbols, self.closed_at if self.closed_at <= now else NEVER + 1)
+
+    def _regroup(self) -> None:
+        """Moves each coin's place on, and has the learner follow."""
+        for symbol, place in list(self.places.items()):
+            if place is Place.JOINING and self.market.coins[symbol].state is State.LIVE:
+                self._move(symbol, "live")
+            elif place in (Place.LEAVING, Place.DUST) and symbol not in self.account.coins:
+                self._move(symbol, "sold")
+            elif place is Place.LEAVING and self.desk.is_dust(self.market, symbol):
+                self._move(symbol, "dust")
+        if Place.GONE in self.places.values():
+            self._follow_places()
+        self.game.regroup([asset for asset in self.assets if self.places.get(asset) is not Place.DUST])
+
+    def _move(self, symbol: str, cause: str) -> None:
+        self.places[symbol] = self.places.get(symbol, Place.GONE).after(cause)
+
+    def _follow_places(self) -> None:
+        order = [*self.settings.symbols, *sorted(self.places.keys() - {*self.settings.symbols})]
+        self.places = {symbol: self.places[symbol] for symbol in order if self.places[symbol] is not Place.GONE}
+        self.market.follow(list(self.places))
+
+    def _awake(self) -> set[str]:
+        """The assets that the learner can hold."""
+        members = (symbol for symbol, place in self.places.items() if place is Place.MEMBER)
+        awake = {symbol for symbol in members if self.market.coins[symbol].close and self.market.is_listed(symbol)}
+        return awake | {self.settings.quote} if self.settings.rebalance.hold_cash else awake
+
+    def _target(self, weights: Mapping[str, float]) -> dict[str, float]:
+        return {symbol: weights[symbol] for symbol, place in self.places.items() if place is Place.MEMBER}
 
     # What a driver may ask.
 
     @property
-    def wealth(self) -> float:
-        return self.ledger.wealth(self.equity)
+    def symbols(self) -> list[str]:
+        """Those of the config, then any that have left it and are not yet sold."""
+        return list(self.places)
+
+    @property
+    def assets(self) -> list[str]:
+        return self.symbols + [self.settings.quote] * self.settings.rebalance.hold_cash
+
+    @property
+    def history(self) -> tuple[bool, int]:
+        return self.begun, self.periods
+
+    @property
+    def account(self) -> Account:
+        return self.desk.trader.account
+
+    @property
+    def seq(self) -> int:
+        return self.account.seq
+
+    @property
+    def run(self) -> str:
+        return self.desk.trader.run
+
+    @property
+    def weights(self) -> Vector:
+        return self.desk.trader.weigh(self.market, self.market.values)[0]
 
     @property
     def equity(self) -> float:
-        return self.ledger.equity(self.market.marks)
+        return self.desk.trader.weigh(self.market, self.market.values)[1]
+
+    @property
+    def wealth(self) -> float:
+        return self.desk.fund.wealth(self.equity)
 
     def priced(self, now: int) -> Priced:
         """How much of the market a close would have now. Candles come together, and a wide quote is an answer."""
-        prices = self.market.prices(now)
-        if not prices.fresh.any():
+        signs = {symbol: self.market.sign(symbol, reading) for symbol, reading in self._read(now).items()}
+        if Sign.GOOD not in signs.values():
             return "none"
-        return (
-            "some" if self.market.unheard(prices).any() and not self.board.has_candles(self.market.closed_at) else "all"
-        )
+        unheard = any(signs[symbol] is Sign.QUIET for symbol in self.settings.symbols)
+        return "some" if unheard and not self.board.has_candles(self.closed_at) else "all"
 
     def heard_since_close(self) -> bool:
-        return any(seen >= self.market.closed_at for _, seen in self.board.latest().values())
+        return any(seen >= self.closed_at for _, seen in self.board.latest().values())
 
     def lacks_close(self, now: int) -> bool:
         """It has not opened, or its last close is overdue, lies in the future, or found no price."""
-        return not (0 < self.period_end - now <= self.settings.period_ns and self.market.any_fresh)
+        return not (0 < self.period_end - now <= self.settings.period_ns and self.heard)
 
-    def has_news(self, now: int, waited: bool) -> bool:
-        """A coin that waits to be sold has a price; or, having `waited`, it cannot open and should say why."""
-        if not self.desk.awaited and (self.periods or not waited):
-            return False
-        prices = self.market.prices(now)
-        if self.desk.awaited.intersection(self.market.named(prices.fresh)):
-            return True
-        return not self.periods and waited and not prices.fresh.any() and self.market.has_new_trouble(prices)
+    def has_news(self, now: int, overdue: bool) -> bool:
+        """A `Look` would raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing."""
+        for symbol, coin in self.market.coins.items():
+            trail, awaited = self.board.quotes[symbol].trail, self.desk.awaits(self.market, symbol)
+            if (
+                trail
+                and coin.trusted
+                and (trail.number != coin.seen or (coin.state is State.DOUBT and trail.lasted >= 1))
+            ):
+                return True
+            if awaited or coin.ratio or (overdue and coin.state is State.NEW):
+                sign = self.market.sign(symbol, self.board.read(now, [symbol], self.closed_at)[symbol])
+                if sign is Sign.GOOD and (awaited or coin.ratio) and not coin.in_doubt:
+                    return True
+                if sign in (Sign.QUIET, Sign.WIDE) and overdue and coin.state is State.NEW:
+                    return True
+        return False
 
-    def state(self, with_quotes: bool = True) -> dict[str, Any]:
-        """What seldom changes is under `rare`, so that it need seldom be stored."""
-        (market, instruments), (game, bracket) = self.market.state(), self.game.state()
+    def state(self) -> dict[str, Any]:
+        """Without the board, which may be shared. What seldom changes is under `rare`, and is seldom stored."""
+        (game, bracket), market = self.game.state(), msgspec.to_builtins(self.market)
+        rare = {
+            "settings": msgspec.to_builtins(self.settings),
+            "instruments": market["instruments"],
+            "bracket": bracket,
+        }
+        parts = {"coins": market["coins"], **msgspec.to_builtins({"places": self.places, "desk": self.desk})}
         return {
-            "identity": self._identity,
-            "life": self.life,
-            "assets": self.assets,
-            "first_assets": self._first_assets,
-            "periods": self.periods,
-            "period_end": self.period_end,
-            "simulated": self.simulated,
-            "quotes": self.board.state() if with_quotes else {},
-            "market": market,
+            **{key: getattr(self, key) for key in _KEPT},
+            **parts,
             "game": game,
-            "desk": self.desk.state(),
-            "falls": self._swaps.state(),
-            "rare": {"instruments": instruments, "bracket": bracket},
+            "targets": [*self._targets],
+            "rare": rare,
         }
 
-    def _restore(self, saved: Mapping[str, Any]) -> None:
-        self.life, self.simulated = saved["life"], saved["simulated"]
-        self.periods, self.period_end = saved["periods"], saved["period_end"]
-        self.market.restore(saved["market"], saved["rare"]["instruments"])
-        self.desk.restore(saved["desk"])
-        self._swaps.restore(saved["falls"])
-        self.game.restore(saved["game"], saved["rare"]["bracket"])
-        if saved["assets"] != self.assets:
-            places = {asset: place for place, asset in enumerate(saved["assets"])}
-            self.game.regroup([places.get(asset) for asset in self.assets])
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any], board: QuoteBoard, bracketed: bool = True) -> "Engine":
+        rare, desk = saved["rare"], msgspec.convert(saved["desk"], Desk)
+        engine = cls(msgspec.convert(rare["settings"], Settings), board, bracketed, desk, saved["first_assets"])
+        vars(engine).update({key: saved[key] for key in _KEPT}, _targets=[*saved["targets"]])
+        engine.market = msgspec.convert({"coins": saved["coins"], "instruments": rare["instruments"]}, Market)
+        engine.places = msgspec.convert(saved["places"], dict[str, Place])
+        engine.game.restore(saved["game"], rare["bracket"])
+        board.follow(engine.symbols)
+        return engine
 
 
-def learner_options(settings: Settings) -> dict[str, Any]:
-    """A learner with a `fee` option is told what a trade costs, unless the user has said otherwise."""
-    if settings.frictionless or "fee" not in inspect.signature(find(settings.learner)).parameters:
-        return settings.learner_options
-    return {"fee": min(settings.paper.fee + settings.paper.slippage, 0.99), **settings.learner_options}
-
-
-def _identity(settings: Settings) -> dict[str, Any]:
-    """The settings that a portfolio's history has no meaning without."""
-    return {
-        "learner": settings.learner,
-        "learner's options": json.decode(json.encode(settings.learner_options)),  # a tuple is stored as a list
-        "period": format_duration(settings.period_ns),
-        "quote currency": settings.quote,
-        "starting cash": settings.paper.cash,
-        "starting holdings": settings.paper.holdings,
-    }
-
-
-def _kind_of_feed(simulated: bool | None) -> str:
-    return "simulated" if simulated else "real"
-
-
-def _refuse_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    for what, value in now.items():
-        if before[what] != value:
-            raise InputError(
-                f"the {what} changed from {before[what]} to {value}, and the portfolio's history cannot be carried "
-                "over. Change it back, run `streamer reset`, or set another `name` to start a new portfolio"
-            )
+def _outcome(at: Moment, trades: Trades) -> Outcome:
+    return Outcome(at.time, list(at.alerts), trades, at.entries)

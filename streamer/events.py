@@ -7,9 +7,23 @@ from msgspec import Struct
 
 from streamer.errors import InputError
 from streamer.market.adapter import Book, Instrument
+from streamer.settings import Settings
 
-Action = Literal["pause", "resume", "rebalance", "liquidate", "swap", "deposit", "withdraw"]
-ARGUMENTS = {"swap": ("symbol", "ratio"), "deposit": ("amount",), "withdraw": ("amount",)}
+Action = Literal["pause", "resume", "rebalance", "liquidate", "swap", "write-off", "deposit", "withdraw"]
+ARGUMENTS = {"swap": ("symbol", "ratio"), "write-off": ("symbol",), "deposit": ("amount",), "withdraw": ("amount",)}
+
+
+class Configure(Struct, frozen=True, tag="configure"):
+    """These are the settings from now on. The first one opens the account."""
+
+    time: int
+    settings: Settings
+    life: str = ""
+    """For a portfolio that has none yet."""
+    run: str = ""
+    """New at each start of a daemon, so that no other run's orders can be taken for this one's."""
+    simulated: bool = False
+    """As far as is known before the feed's first `Listing`."""
 
 
 class Listing(Struct, frozen=True, tag="listing"):
@@ -46,6 +60,8 @@ class Look(Struct, frozen=True, tag="look"):
     """Something cannot wait for a close: see `Engine.has_news`."""
 
     time: int
+    overdue: bool = True
+    """A new coin should have had a price by now."""
 
 
 class Command(Struct, frozen=True, tag="command", omit_defaults=True):
@@ -56,8 +72,11 @@ class Command(Struct, frozen=True, tag="command", omit_defaults=True):
     symbol: str = ""
     ratio: str = ""
     amount: str = ""
+    force: bool = False
 
     def __post_init__(self) -> None:
+        if self.force and self.action != "liquidate":
+            raise InputError(f"{self.action} takes no force")
         needed = ARGUMENTS.get(self.action, ())
         for name in ("symbol", "ratio", "amount"):
             text = getattr(self, name)
@@ -68,10 +87,10 @@ class Command(Struct, frozen=True, tag="command", omit_defaults=True):
 
     @property
     def arguments(self) -> list[str]:
-        return [getattr(self, name) for name in ARGUMENTS.get(self.action, ())]
+        return [getattr(self, name) for name in ARGUMENTS.get(self.action, ())] + ["force"] * self.force
 
 
-Event = Listing | Gap | Depth | Close | Look | Command
+Event = Configure | Listing | Gap | Depth | Close | Look | Command
 
 
 def _is_size(text: str) -> bool:

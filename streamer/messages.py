@@ -8,9 +8,10 @@ import msgspec
 from streamer.engine import Engine, Outcome
 from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of
+from streamer.market.trust import State
 from streamer.scoring.lead import NO_LEAD
 from streamer.times import SECOND, period_end, rfc3339
-from streamer.trading.account import COSTS, ZERO, plain, rounded
+from streamer.trading.account import COSTS, ZERO, Entry, plain, rounded
 from streamer.trading.orders import Skipped
 
 SCHEMA = 1
@@ -33,24 +34,28 @@ def for_alert(alert: Alert, time: int, simulated: bool | None) -> Message:
 
 
 def for_outcome(engine: Engine, outcome: Outcome, lead: Mapping[str, Any] = NO_LEAD) -> list[Message]:
-    messages, closed = [], outcome.relatives is not None
-    valued = holdings(engine) if closed or outcome.trades.fills else {}
+    """In the order in which the money moved."""
+    before = [entry for entry in outcome.entries if entry.seq < engine.seq]
+    messages = [for_entry(entry, outcome.time, engine.simulated, engine.life) for entry in outcome.entries]
     if outcome.trades.fills:
-        messages = [for_orders(engine, outcome, valued), for_fills(engine, outcome)]
+        messages[len(before) : len(before)] = for_orders(engine, outcome), for_fills(engine, outcome)
     if outcome.relatives is not None:
-        relatives = zip(engine.symbols, outcome.relatives.tolist(), engine.market.closes.tolist(), strict=False)
         fields = {
-            "relatives": {symbol: value for symbol, value, close in relatives if close},
+            "relatives": {s: outcome.relatives[s] for s, coin in engine.market.coins.items() if coin.close},
             "skipped": list(map(skipped, outcome.trades.skipped)),
         }
-        body = portfolio(engine, valued)
-        messages.append(message("portfolio", outcome.time, engine.simulated, **body, **lead, **fields))
+        messages.append(message("portfolio", outcome.time, engine.simulated, **portfolio(engine), **lead, **fields))
     return messages + [for_alert(alert, outcome.time, engine.simulated) for alert in outcome.alerts]
 
 
-def for_orders(
-    engine: Engine, outcome: Outcome, valued: Mapping[str, Any] | None = None, first: bool = False
-) -> Message:
+def for_entry(entry: Entry, time: int, simulated: bool | None, life: str) -> Message:
+    moves = {entry.quote: entry.cash, **{base_of(symbol): amount for symbol, amount in entry.coins.items()}}
+    amounts = {asset: plain(amount) for asset, amount in moves.items() if amount}
+    whose = {"life": life, "entry": entry.number, "seq": entry.seq}
+    return message("journal", time, simulated, **whose, kind=entry.kind, amounts=amounts, note=entry.note)
+
+
+def for_orders(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
     """With `first`, only the fields that the first release had, so that its recordings replay to the same bytes."""
     orders = [
         {
@@ -63,9 +68,9 @@ def for_orders(
         }
         for order in (fill.order for fill in outcome.trades.fills)
     ]
-    fields: dict[str, Any] = {"seq": engine.desk.seq, "orders": orders}
+    fields: dict[str, Any] = {"seq": engine.seq, "orders": orders}
     if not first:
-        valued, period = valued or holdings(engine), engine.settings.period_ns
+        valued, period = holdings(engine), engine.settings.period_ns
         # An order from the last moments of a period must still have time to arrive.
         expires = period_end(outcome.time + min(period // 2, _LEAST_LIFE), period)
         fields |= {"life": engine.life, "expires": rfc3339(expires), **{k: valued[k] for k in ("equity", "weights")}}
@@ -88,7 +93,7 @@ def for_fills(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
             fields["source"], fields["spread"] = fill.source, plain(fill.spread)
             fields["impact"], fields["slippage"] = plain(fill.impact), plain(fill.slippage)
         fills.append(fields)
-    return message("fills", outcome.time, engine.simulated, seq=engine.desk.seq, fills=fills)
+    return message("fills", outcome.time, engine.simulated, seq=engine.seq, fills=fills)
 
 
 def skipped(order: Skipped) -> dict[str, str]:
@@ -98,38 +103,41 @@ def skipped(order: Skipped) -> dict[str, str]:
 
 
 def holdings(engine: Engine) -> dict[str, Any]:
-    """The account, valued as at the last close or command."""
-    marks, account = engine.market.marks, engine.ledger.account
-    prices = {symbol: rounded(mark) for symbol, mark in zip(engine.symbols, marks.tolist(), strict=True) if mark}
-    equity = account.equity(prices)
-    weights = [*engine.ledger.weights(marks).tolist(), float(account.cash) / (float(equity) or 1.0)]
+    """The account, valued as at the last event."""
+    prices = {symbol: rounded(coin.value) for symbol, coin in engine.market.coins.items() if coin.value}
+    equity = engine.account.equity(prices)
+    weights = [*engine.weights.tolist(), float(engine.account.cash) / (float(equity) or 1.0)]
     return {"prices": prices, "equity": plain(equity), "weights": dict(zip(engine.assets, weights, strict=False))}
 
 
-def portfolio(engine: Engine, valued: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    market, game, ledger, settings = engine.market, engine.game, engine.ledger, engine.settings
-    valued, account = valued or holdings(engine), ledger.account
+def portfolio(engine: Engine) -> dict[str, Any]:
+    market, game, account, settings = engine.market, engine.game, engine.account, engine.settings
+    valued, target, fund = holdings(engine), game.target, engine.desk.fund
     coins = {base_of(symbol): plain(account.coins.get(symbol, ZERO)) for symbol in engine.symbols}
+    stale = [symbol for symbol, coin in market.coins.items() if coin.state is not State.LIVE]
+    aside = [s for s in market.instruments if market.coins[s].state is State.ASIDE or not market.is_listed(s)]
     return {
         "life": engine.life,
         "period": engine.periods,
-        "seq": engine.desk.seq,
+        "seq": account.seq,
+        "entry": account.entries,
         "next_close": rfc3339(engine.period_end) if engine.periods else None,
         "prices": {symbol: plain(price) for symbol, price in valued["prices"].items()},
-        "target": dict(zip(engine.assets, game.target.tolist(), strict=True)),
+        "target": {asset: target.get(asset, 0.0) for asset in engine.assets},
         "weights": valued["weights"],
         "balances": {settings.quote: plain(account.cash), **coins},
         "equity": valued["equity"],
-        "paid_in": plain(ledger.paid_in),
+        "paid_in": plain(fund.paid_in),
         **{cost: plain(getattr(account, cost)) for cost in COSTS},
-        "stale": market.named(~market.fresh) if engine.periods else [],  # it is judged at a close
-        "wide": market.named(market.wide),
-        "set_aside": market.named(market.reused | ~market.listed) if market.instruments else [],
+        "stale": stale if engine.periods else [],  # it is judged at a close
+        "wide": market.named(State.WIDE),
+        "in_doubt": market.named(State.DOUBT, State.ASIDE),
+        "set_aside": aside,
         "regret_low": game.bracket.low,
         "regret_high": game.bracket.high,
         "learner": {"name": settings.learner, "rounds": game.learner.rounds, **game.learner.diagnostics()},
         "wealth": {
-            "portfolio": ledger.wealth(float(valued["equity"])),
+            "portfolio": fund.wealth(float(valued["equity"])),
             "before_costs": game.wealth,
             "buy_and_hold": game.hold_wealth,
             "uniform": game.uniform_wealth,

@@ -177,16 +177,13 @@ def _settings(shared: Settings, own: _Portfolio, folder: Path) -> Settings:
 
 
 def _paper(paper: Paper, shared: Settings) -> Paper:
-    """With its holdings by symbol."""
+    """With its holdings by symbol. Only a new portfolio needs them to be on the list."""
     holdings: dict[str, float] = {}
     for coin, amount in paper.holdings.items():
         if coin.strip().upper() == shared.quote:
             raise InputError(f"paper.holdings.{coin} is the quote currency; give it as paper.cash")
         symbol = normalise(coin if "/" in coin else f"{coin}/{shared.quote}")
-        if symbol not in shared.symbols or symbol in holdings:
-            why = "is there twice" if symbol in holdings else f"has no price; add {symbol} to feed.symbols"
-            raise InputError(f"paper.holdings.{coin} {why}")
+        if symbol in holdings:
+            raise InputError(f"paper.holdings.{coin} is there twice")
         holdings[symbol] = amount
-    if paper.cash < 1e-9 and not any(holdings.values()):
-        raise InputError("paper.cash must be above 0, unless paper.holdings has coins to start from")
     return replace(paper, holdings=holdings)

@@ -1,0 +1,64 @@
+"""What a change of settings means for a portfolio that has a past."""
+
+import inspect
+
+from msgspec import json
+from msgspec.structs import replace
+
+from streamer.errors import InputError
+from streamer.learners import Learner
+from streamer.learners.registry import create, find
+from streamer.market.alerts import Alert, listing
+from streamer.market.symbols import base_of
+from streamer.settings import Settings
+from streamer.times import format_duration
+
+
+def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tuple[Settings, list[Alert]]:
+    """The settings to go on under, and the news of them. A change that the past cannot bear raises InputError."""
+    if not begun:
+        _check_start(new)
+        return new, []
+    refuse_change("quote currency", old.quote, new.quote)
+    if periods:
+        refuse_change("learner", old.learner, new.learner)
+        refuse_change("learner's options", *(json.decode(json.encode(s.learner_options)) for s in (old, new)))
+        refuse_change("period", format_duration(old.period_ns), format_duration(new.period_ns))
+    news = [
+        ("symbol-added", [asset for asset in new.assets if asset not in old.assets], "joins the portfolio"),
+        (
+            "symbol-removed",
+            [symbol for symbol in old.symbols if symbol not in new.symbols],
+            "no longer in the config, and sold as soon as it can be",
+        ),
+    ]
+    alerts = [Alert(kind, f"{listing(names)}: {words}") for kind, names, words in news if names]
+    held = [[settings.paper.holdings.get(symbol, 0.0) for symbol in new.symbols] for settings in (old, new)]
+    if old.paper.cash != new.paper.cash or held[0] != held[1]:
+        words = "paper.cash and paper.holdings are read once, when a portfolio starts, so their change has no effect"
+        alerts.append(Alert("start-ignored", f"{words}; use `streamer deposit`, `withdraw` or `reset`"))
+    return replace(new, paper=replace(new.paper, cash=old.paper.cash, holdings=old.paper.holdings)), alerts
+
+
+def refuse_change(what: str, before: object, now: object) -> None:
+    if before != now:
+        raise InputError(
+            f"the {what} changed from {before} to {now}, and the portfolio's history cannot be carried "
+            "over. Change it back, run `streamer reset`, or set another `name` to start a new portfolio"
+        )
+
+
+def learner_for(settings: Settings, assets: int) -> Learner:
+    """One with a `fee` option is told what a trade costs, unless the user has said otherwise."""
+    options = settings.learner_options
+    if not settings.frictionless and "fee" in inspect.signature(find(settings.learner)).parameters:
+        options = {"fee": min(settings.paper.fee + settings.paper.slippage, 0.99), **options}
+    return create(settings.learner, assets, **options)
+
+
+def _check_start(settings: Settings) -> None:
+    paper = settings.paper
+    for symbol in paper.holdings.keys() - {*settings.symbols}:
+        raise InputError(f"paper.holdings.{base_of(symbol)} has no price; add {symbol} to feed.symbols")
+    if paper.cash < 1e-9 and not any(paper.holdings.values()):
+        raise InputError("paper.cash must be above 0, unless paper.holdings has coins to start from")
