@@ -6,21 +6,20 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from streamer.errors import InputError
-from streamer.store import upgrade
-from streamer.store.codec import unpack_together
+from streamer.store import from_format_1, from_format_2
+from streamer.store.codec import pack, pack_apart, unpack, unpack_together
 
-FORMAT = 2
-TABLES = ("engine", "rare", "rebalances", "history", "commands", "alerts", "retained", "outbox")
+FORMAT = 3
+TABLES = ("engine", "rare", "rebalances", "journal", "history", "commands", "alerts", "retained", "outbox")
 """Each has a column `portfolio`, which is empty for the daemon's first."""
 _APPLICATION_ID = int.from_bytes(b"STRM")
-_SCHEMA = f"""
+_FORMAT_2 = f"""
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
 CREATE TABLE engine (portfolio TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE rare (portfolio TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE rebalances (
@@ -43,6 +42,22 @@ CREATE TABLE outbox (
 CREATE INDEX outbox_in_order ON outbox (portfolio, id);
 CREATE INDEX outbox_by_topic ON outbox (portfolio, topic, id)
 """
+_FORMAT_3 = """
+PRAGMA user_version = 3;
+CREATE TABLE board (one INTEGER PRIMARY KEY CHECK (one = 1), state BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE journal (
+    portfolio TEXT NOT NULL, entry INTEGER NOT NULL, seq INTEGER NOT NULL, payload BLOB NOT NULL,
+    UNIQUE (portfolio, entry)
+);
+ALTER TABLE commands ADD COLUMN outcome TEXT NOT NULL DEFAULT '';
+ALTER TABLE commands ADD COLUMN reason TEXT NOT NULL DEFAULT ''
+"""
+
+
+class Saved(NamedTuple):
+    states: dict[str, dict[str, Any]]
+    """Each engine's, by its key."""
+    quotes: dict[str, Any]
 
 
 def create(path: Path) -> None:
@@ -54,13 +69,31 @@ def create(path: Path) -> None:
     ):
         leftover.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as db:
-        db.executescript(f"{_SCHEMA}; PRAGMA journal_mode = WAL")
+        db.executescript(f"{_FORMAT_2}; {_FORMAT_3}; PRAGMA journal_mode = WAL")
     os.replace(draft, path)
 
 
 def bring_up_to_date(db: sqlite3.Connection) -> None:
-    if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT:
-        upgrade.tables(db, _SCHEMA.split(";"))
+    """In one transaction, so that a crash leaves the old format whole."""
+    if (version := db.execute("PRAGMA user_version").fetchone()[0]) == FORMAT:
+        return
+    with db:
+        db.execute("BEGIN IMMEDIATE")
+        if version == 1:
+            from_format_1.tables(db, _FORMAT_2.split(";"))
+        for statement in _FORMAT_3.split(";"):
+            db.execute(statement)
+        states = read(db).states
+        quotes = states.get("", {}).get("quotes", {})
+        write(db, "board", 1, pack(from_format_2.quotes(quotes)))
+        for key, old in states.items():
+            from_format_2.journal(db, key, state := from_format_2.state(old, quotes))
+            for table, data in zip(("engine", "rare"), pack_apart(state), strict=True):
+                write(db, table, key, data)
+
+
+def write(db: sqlite3.Connection, table: str, key: str | int, data: bytes) -> None:
+    db.execute(f"REPLACE INTO {table} VALUES (?, ?, ?)", (key, data, zlib.crc32(data)))
 
 
 @contextmanager
@@ -94,25 +127,31 @@ def reading(path: Path, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
         ) from None
 
 
-def load(path: Path) -> dict[str, dict[str, Any]]:
-    """Checks the whole file, and returns the state of each engine in it."""
+def load(path: Path) -> Saved:
+    """Checks the whole file first."""
     with reading(path) as db:
         db.execute("BEGIN")  # one moment's view, beside a running daemon
         _check_pages(db)
-        states = states_in(db)
-        counts = dict(db.execute("SELECT portfolio, count(*) FROM rebalances GROUP BY portfolio"))
-        if counts != {key: state["desk"]["seq"] for key, state in states.items() if state["desk"]["seq"]}:
-            raise sqlite3.DatabaseError("its orders and its account disagree")
-        return states
+        saved = read(db)
+        accounts = {key: state["desk"]["trader"]["account"] for key, state in saved.states.items()}
+        for table, count, what in (("rebalances", "seq", "orders"), ("journal", "entries", "journal")):
+            counts = dict(db.execute(f"SELECT portfolio, count(*) FROM {table} GROUP BY portfolio"))
+            if counts != {key: account[count] for key, account in accounts.items() if account[count]}:
+                raise sqlite3.DatabaseError(f"its {what} and its account disagree")
+        return saved
 
 
-def states_in(db: sqlite3.Connection) -> dict[str, dict[str, Any]]:
-    states = {}
-    for key, *parts in db.execute("SELECT * FROM engine LEFT JOIN rare USING (portfolio)"):
-        if not all(isinstance(data, bytes) and zlib.crc32(data) == crc for data, crc in (parts[:2], parts[2:])):
-            raise sqlite3.DatabaseError("the engine's state fails its checksum")
-        states[key] = unpack_together(*parts[::2])
-    return states
+def read(db: sqlite3.Connection) -> Saved:
+    rows = db.execute("SELECT * FROM engine LEFT JOIN rare USING (portfolio)").fetchall()
+    board = db.execute("SELECT state, crc FROM board").fetchone()
+    states = {key: unpack_together(_checked(*parts[:2]), _checked(*parts[2:])) for key, *parts in rows}
+    return Saved(states, unpack(_checked(*board)) if board else {})
+
+
+def _checked(data: object, crc: object) -> bytes:
+    if not (isinstance(data, bytes) and zlib.crc32(data) == crc):
+        raise sqlite3.DatabaseError("the engine's state fails its checksum")
+    return data
 
 
 def _check_pages(db: sqlite3.Connection) -> None:

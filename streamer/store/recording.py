@@ -10,21 +10,21 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from streamer.config import Record
 from streamer.engine import Engine
 from streamer.errors import InputError
-from streamer.events import Depth, Event
+from streamer.events import Configure, Depth, Event
 from streamer.market.adapter import Tick
+from streamer.market.quotes import QuoteBoard
 from streamer.messages import encode
 from streamer.settings import Settings
-from streamer.store import upgrade
+from streamer.store import from_format_1, from_format_2
 from streamer.store.codec import pack, unpack
 
-FORMAT = 2
+FORMAT = 3
 SUFFIX = ".rec.gz"
 _OPENING = b'{"streamer_recording":'
 _BATCH = 1000
@@ -36,17 +36,24 @@ class Header(msgspec.Struct, frozen=True):
     settings: Settings
     state: bytes
     companions: tuple[tuple[Settings, bytes], ...] = ()
+    quotes: bytes = b""
 
     @property
     def names(self) -> list[str]:
         return [self.settings.name, *(settings.name for settings, _ in self.companions)]
 
-    def portfolio(self, name: str) -> tuple[Settings, dict[str, Any]]:
-        first = unpack(self.state) if self.streamer_recording > 1 else upgrade.state(unpack(self.state))
-        for settings, state in self.companions:
-            if settings.name == name:
-                return settings, {**unpack(state), "quotes": first["quotes"]}
-        return self.settings, first
+    def engine(self, name: str) -> Engine:
+        """The portfolio as the file found it, on a board of its own."""
+        settings, state = next(each for each in ((self.settings, self.state), *self.companions) if each[0].name == name)
+        if self.streamer_recording == FORMAT:
+            saved, quotes = unpack(state), unpack(self.quotes)
+        else:
+            first = unpack(self.state) if self.streamer_recording == 2 else from_format_1.state(unpack(self.state))
+            saved = from_format_2.state(
+                first if name == self.settings.name else unpack(state), first["quotes"], settings
+            )
+            quotes = from_format_2.quotes(first["quotes"])
+        return Engine.restored(saved, QuoteBoard(settings, quotes), bracketed=False)
 
 
 class _Only(msgspec.Struct, frozen=True, tag="only"):
@@ -93,7 +100,7 @@ class Recorder:
         """Begin again from the engines as they are now."""
         self.close(more=True)
         first, *others = self._engines()
-        companions = tuple((engine.settings, pack(engine.state(with_quotes=False))) for engine in others)
+        companions = tuple((engine.settings, pack(engine.state())) for engine in others)
         books = [Depth(came, symbol, book, mid) for symbol, (came, book, mid) in first.board.books.items()]
         self._path = self._folder
         try:
@@ -107,7 +114,9 @@ class Recorder:
                 size -= oldest.stat().st_size
                 oldest.unlink()
             self._file = gzip.GzipFile(self._path, "xb", compresslevel=3)
-            self._write([Header(FORMAT, first.settings, pack(first.state()), companions), *books])
+            self._write(
+                [Header(FORMAT, first.settings, pack(first.state()), companions, pack(first.board.state())), *books]
+            )
             self._header_bytes = self._path.stat().st_size
             self.problem = None
         except OSError as error:
@@ -162,16 +171,21 @@ def read_header(path: Path) -> Header | None:
     return None
 
 
+def read_settings(path: Path, name: str) -> list[Settings]:
+    """Each that the portfolio `name` was given in the course of the file."""
+    lines = enumerate(_lines(path, lambda note: None), start=1)
+    events = (_decoded(line, path, number) for number, line in lines if b'"type":"configure"' in line)
+    given = (item.event if isinstance(item, _Only) else item for item in events)
+    return [event.settings for event in given if isinstance(event, Configure) and event.settings.name == name]
+
+
 def read_events(path: Path, name: str, note: Callable[[str], None], last: bool) -> Iterator[tuple[int, Tick] | Event]:
     """What the portfolio `name` saw. If this is the `last` file at hand, one that should follow is missed."""
     notes: list[str] = []
     lines, end = _lines(path, notes.append), None
     marks_its_end = b'"streamer_recording":1,' not in next(lines, b"")[:30]
     for number, line in enumerate(lines, start=2):
-        try:
-            item = _decoder.decode(line)
-        except msgspec.DecodeError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
+        item = _decoded(line, path, number)
         if isinstance(item, tuple):
             now, symbol, bid, ask, stamp, candle = item  # JSON has null for NaN and infinity alike
             yield now, Tick(symbol, math.nan if bid is None else bid, math.nan if ask is None else ask, stamp, candle)
@@ -187,6 +201,13 @@ def read_events(path: Path, name: str, note: Callable[[str], None], last: bool) 
         note(f"{path} is not whole: the recording failed, as on a full disk, and the daemon went on")
     elif last and end and end.more:
         note(f"{path} is not the whole run: the daemon went on, in a file that is missing here")
+
+
+def _decoded(line: bytes, path: Path, number: int) -> _TickRow | Event | _Only | _End:
+    try:
+        return _decoder.decode(line)
+    except msgspec.DecodeError as error:
+        raise InputError(f"{path}, line {number}: {error}") from None
 
 
 def _lines(path: Path, note: Callable[[str], None]) -> Iterator[bytes]:

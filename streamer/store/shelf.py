@@ -1,11 +1,21 @@
 """What the state file holds of one portfolio, for reading."""
 
 import sqlite3
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamer.messages import Message
 
 _HISTORY = "period, time / 1000000, CAST(equity AS REAL), buy_and_hold, uniform, regret_low, regret_high, wealth"
+
+
+class Position(NamedTuple):
+    """How far a portfolio's money has moved: its last rebalance, and the last other entry of its journal."""
+
+    seq: int
+    entry: int
+
+
+END = Position(2**62, 2**62)
 
 
 class Shelf:
@@ -40,6 +50,21 @@ class Shelf:
 
     def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]:
         return self._rows("seq, orders, fills FROM rebalances", "seq >= ? ORDER BY seq LIMIT ?", from_seq, most)
+
+    def movements(self, after: Position, until: Position, most: int) -> list[tuple[Position, list[Message]]]:
+        """The messages of each rebalance and journal entry, in order, with the position that each leads to."""
+        rows = self._db.execute(
+            "SELECT seq, 0, orders, fills FROM rebalances WHERE portfolio = ?1 AND seq > ?2 AND seq <= ?4 UNION ALL "
+            "SELECT seq, entry, payload, NULL FROM journal WHERE portfolio = ?1 AND entry > ?3 AND entry <= ?5 "
+            "ORDER BY 1, 2 LIMIT ?6",
+            (self.key, *after, *until, most),
+        )
+        found = []
+        for seq, entry, first, fills in rows.fetchall():
+            after = after._replace(entry=entry) if entry else after._replace(seq=seq)
+            sent = [Message("journal", first)] if entry else [Message("orders", first), Message("fills", fills)]
+            found.append((after, sent))
+        return found
 
     def recent_fills(self, most: int) -> list[bytes]:
         return [row[0] for row in self._rows("fills FROM rebalances", "1 ORDER BY seq DESC LIMIT ?", most)]

@@ -1,7 +1,6 @@
 """The daemon's state file. One transaction holds every engine that changed, its history and its outgoing messages."""
 
 import sqlite3
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -19,7 +18,12 @@ from streamer.store.shelf import Shelf
 RECENT_PERIODS = 1000
 KEPT_ALERTS = 1000
 WAITING_UPDATES = 1000
-"""How many `portfolio` and how many `alerts` messages wait for a broker. Orders and fills all wait."""
+"""How many `portfolio` and how many `alerts` messages wait for a broker. Orders, fills and the journal all wait."""
+
+
+class _Entry(msgspec.Struct):
+    entry: int
+    seq: int
 
 
 class _Summary(msgspec.Struct):
@@ -31,7 +35,7 @@ class _Summary(msgspec.Struct):
     regret_high: float | None
 
 
-class Entry(NamedTuple):
+class Change(NamedTuple):
     """One portfolio's part of a commit. A part of its state that is None has not changed."""
 
     key: str
@@ -40,6 +44,7 @@ class Entry(NamedTuple):
     state: bytes | None = None
     rare: bytes | None = None
     command: Command | None = None
+    refusal: str | None = None
 
 
 @contextmanager
@@ -89,14 +94,16 @@ class Store:
         self._shelves.append(Shelf(self._db, key))
         return self._shelves[-1]
 
-    def commit(self, entries: Sequence[Entry]) -> None:
+    def commit(self, changes: Sequence[Change], quotes: bytes | None = None) -> None:
         """All of it reaches the disk, or none of it and StateError is raised."""
         try:
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA wal_autocheckpoint = 6000")  # only while nothing is sent; see `forget_sent`
             with self._db:
-                for entry in entries:
-                    self._write(entry)
+                for change in changes:
+                    self._write(change)
+                if quotes is not None:
+                    database.write(self._db, "board", 1, quotes)
         except sqlite3.OperationalError as error:
             raise StateError(f"cannot write {self.path.name} ({error})") from error
 
@@ -109,14 +116,18 @@ class Store:
                 sent = [(shelf.key, shelf.sent) for shelf in self._shelves if shelf.sent]
                 self._db.executemany("DELETE FROM outbox WHERE portfolio = ? AND id <= ?", sent)
 
-    def _write(self, entry: Entry) -> None:
-        db, key, latest = self._db, entry.key, dict(entry.messages)
-        for table, data in (("engine", entry.state), ("rare", entry.rare)):
+    def _write(self, change: Change) -> None:
+        db, key, latest = self._db, change.key, dict(change.messages)
+        for table, data in (("engine", change.state), ("rare", change.rare)):
             if data is not None:
-                db.execute(f"REPLACE INTO {table} VALUES (?, ?, ?)", (key, data, zlib.crc32(data)))
-        if command := entry.command:
+                database.write(db, table, key, data)
+        if command := change.command:
             row = (command.time, command.id, command.action, command.source, " ".join(command.arguments), key)
-            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+            outcome = ("refused", change.refusal) if change.refusal else ("done", "")
+            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, *outcome))
+        for payload in (message.payload for message in change.messages if message.topic == "journal"):
+            found = msgspec.json.decode(payload, type=_Entry)
+            db.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (key, found.entry, found.seq, payload))
         if "orders" in latest:
             db.execute(
                 "INSERT INTO rebalances SELECT ?1, coalesce(max(seq), 0) + 1, ?2, ?3 "
@@ -124,9 +135,9 @@ class Store:
                 (key, latest["orders"], latest["fills"]),
             )
         if "portfolio" in latest:
-            self._add_period(key, latest["portfolio"], entry.time)
+            self._add_period(key, latest["portfolio"], change.time)
         if "alerts" in latest:
-            alerts = [(message.payload, key) for message in entry.messages if message.topic == "alerts"]
+            alerts = [(message.payload, key) for message in change.messages if message.topic == "alerts"]
             db.executemany("INSERT INTO alerts VALUES (NULL, ?, ?)", alerts)
             db.execute(
                 "DELETE FROM alerts WHERE portfolio = ?1 AND number <= "
@@ -134,7 +145,9 @@ class Store:
                 (key, KEPT_ALERTS),
             )
         if self._outbox:
-            db.executemany("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", [(*message, key) for message in entry.messages])
+            db.executemany(
+                "INSERT INTO outbox VALUES (NULL, ?, ?, ?)", [(*message, key) for message in change.messages]
+            )
             db.executemany(
                 "DELETE FROM outbox WHERE portfolio = ?1 AND topic = ?2 AND id <= "
                 "(SELECT id FROM outbox WHERE portfolio = ?1 AND topic = ?2 ORDER BY id DESC LIMIT 1 OFFSET ?3)",

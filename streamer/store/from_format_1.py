@@ -58,22 +58,19 @@ def state(old: dict[str, Any], rebalances: Iterable[tuple[bytes, bytes]] = ()) -
 
 
 def tables(db: sqlite3.Connection, schema: Iterable[str]) -> None:
-    """In one transaction, so that a crash leaves format 1 whole."""
-    with db:
-        db.execute("BEGIN IMMEDIATE")
-        row = db.execute("SELECT state, crc FROM engine").fetchone()
-        if row and not (isinstance(row[0], bytes) and zlib.crc32(row[0]) == row[1]):
-            raise sqlite3.DatabaseError("the engine's state fails its checksum")
-        saved = row and state(unpack(row[0]), db.execute("SELECT orders, fills FROM rebalances ORDER BY seq"))
-        db.execute("DROP TABLE engine")
-        db.execute("DROP INDEX outbox_by_topic")
-        for table in _COPIES:
-            db.execute(f"ALTER TABLE {table} RENAME TO old_{table}")
-        for statement in schema:
-            db.execute(statement)
-        cash = {"cash": saved["identity"]["starting cash"] if saved else 1.0}
-        for table, columns in _COPIES.items():
-            db.execute(f"INSERT INTO {table} SELECT {columns} FROM old_{table}", cash)
-            db.execute(f"DROP TABLE old_{table}")
-        for table, data in zip(("engine", "rare"), pack_apart(saved), strict=True) if saved else ():
-            db.execute(f"INSERT INTO {table} VALUES ('', ?, ?)", (data, zlib.crc32(data)))
+    row = db.execute("SELECT state, crc FROM engine").fetchone()
+    if row and not (isinstance(row[0], bytes) and zlib.crc32(row[0]) == row[1]):
+        raise sqlite3.DatabaseError("the engine's state fails its checksum")
+    saved = row and state(unpack(row[0]), db.execute("SELECT orders, fills FROM rebalances ORDER BY seq"))
+    db.execute("DROP TABLE engine")
+    db.execute("DROP INDEX outbox_by_topic")
+    for table in _COPIES:
+        db.execute(f"ALTER TABLE {table} RENAME TO old_{table}")
+    for statement in schema:
+        db.execute(statement)
+    cash = {"cash": saved["identity"]["starting cash"] if saved else 1.0}
+    for table, columns in _COPIES.items():
+        db.execute(f"INSERT INTO {table} SELECT {columns} FROM old_{table}", cash)
+        db.execute(f"DROP TABLE old_{table}")
+    for table, data in zip(("engine", "rare"), pack_apart(saved), strict=True) if saved else ():
+        db.execute(f"INSERT INTO {table} VALUES ('', ?, ?)", (data, zlib.crc32(data)))
