@@ -23,6 +23,7 @@ class _Request(msgspec.Struct):
     symbol: str = ""
     ratio: str = ""
     amount: str = ""
+    force: bool = False
 
 
 def sign(token: str, name: str, action: str, command_id: str, time: str, *arguments: str) -> str:
@@ -38,7 +39,8 @@ def verify(payload: bytes, retained: bool, token: str, name: str, now: int, seen
     try:
         request = msgspec.json.decode(payload[:_LARGEST], type=_Request)
         sent = from_datetime(datetime.fromisoformat(request.time))
-        command = Command(now, request.action, request.id, "mqtt", request.symbol, request.ratio, request.amount)
+        arguments = request.symbol, request.ratio, request.amount, request.force
+        command = Command(now, request.action, request.id, "mqtt", *arguments)
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Refused("it is malformed") from None
     expected = sign(token, name, request.action, request.id, request.time, *command.arguments)

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Protocol
 
 import aiomqtt
@@ -18,7 +18,6 @@ from streamer.runtime.logs import log
 from streamer.runtime.tasks import race, wait_for
 
 _RETAINED = ("portfolio", "status")
-_ONE_REBALANCE = ["orders", "fills", "portfolio"]
 _CLASH_SECONDS = 60.0
 _Window = window.Window[tuple[int, Message]]
 
@@ -46,7 +45,7 @@ class Publisher:
         witness: Witness,
         announcement: Callable[[str], Message],
         alert: Callable[[Alert], None],
-        on_command: Callable[[bytes, bool], None] | None,
+        on_command: Callable[[bytes, bool], Awaitable[None]] | None,
         on_sent: Callable[[Message], None],
     ) -> None:
         self._owner, self._outbox, self._witness = owner, outbox, witness
@@ -95,7 +94,7 @@ class Publisher:
         async for message in client.messages:
             topic = message.topic.value.rpartition("/")[2]
             if topic == "commands" and self._on_command:
-                self._on_command(message.payload, message.retain)
+                await self._on_command(message.payload, message.retain)
             elif past and message.retain:
                 if alert := self._witness.of_the_past(message.payload):
                     self._alert(alert)
@@ -146,8 +145,6 @@ class Publisher:
             self._announce(flying, self._owner.state)
         room = int(cursor <= self._outbox.sent) if self._refusal else window.SIZE - len(flying)
         waiting = self._outbox.waiting(cursor, room) if room > 0 else []
-        if not flying and [topic for _, topic, _ in waiting] == _ONE_REBALANCE:
-            waiting = waiting[:1]  # so that no portfolio's orders wait for another's reports
         for cursor, topic, payload in waiting:
             self._send(flying, Message(topic, payload), cursor)
         while self._owner.unstored and len(flying) < window.SIZE:

@@ -66,7 +66,7 @@ def dashboard(config_path: Path) -> None:
 def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], count: int | None) -> None:
     """Print the portfolios' messages as they cross the bus.
 
-    TOPICS are any of orders, fills, portfolio, status and alerts; the default is all.
+    TOPICS are any of orders, fills, journal, portfolio, status and alerts; the default is all.
     """
     import asyncio
     from contextlib import suppress
@@ -113,7 +113,7 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
 
 
 def _command(action: str, text: str, *arguments: str) -> click.Command:
-    def command(config_path: Path, portfolio: str | None, **given: str) -> None:
+    def command(config_path: Path, portfolio: str | None, **given: str | bool) -> None:
         from streamer.live.remote import ask
 
         config = _load(config_path)
@@ -126,6 +126,9 @@ def _command(action: str, text: str, *arguments: str) -> click.Command:
 
     for argument in reversed(arguments):
         command = click.argument(argument)(command)
+    if action == "liquidate":
+        force = "Also sell now into a wide quote, or at a fallen price that is in doubt."
+        command = click.option("--force", is_flag=True, help=force)(command)
     return click.command(action, help=text)(config_option(portfolio_option(command)))
 
 
@@ -133,7 +136,7 @@ def _said(action: str, answer: dict[str, Any], quote: str) -> str:
     parts = [f"{answer['name']} is {answer['state']}"]
     if action in ("rebalance", "liquidate") or answer["orders"]:
         parts.append(f"{answer['orders']} orders filled")
-    if action in ("deposit", "withdraw"):
+    if action in ("deposit", "withdraw", "swap", "write-off"):
         parts.append(f"equity is now {float(answer['equity']):,.2f} {quote}")
     unsold = [f"  unsold: {symbol}, {why}" for symbol, why in answer.get("unsold", {}).items()]
     return "\n".join(["; ".join(filter(None, [*parts, answer.get("message")])), *unsold])
@@ -171,18 +174,19 @@ def reset(config_path: Path, portfolio: str | None) -> None:
 @click.command()
 @config_option
 @portfolio_option
-@click.argument("what", type=click.Choice(["fills", "orders", "equity", "commands"]), default="fills")
+@click.argument("what", type=click.Choice(["fills", "orders", "journal", "equity", "commands"]), default="fills")
 @click.option("--format", "style", type=click.Choice(["csv", "jsonl"]), default="csv", show_default=True)
 @click.option("--from-seq", type=click.IntRange(0, 2**62), default=0, help="Start at this rebalance, to fill a gap.")
 def export(config_path: Path, portfolio: str | None, what: str, style: str, from_seq: int) -> None:
-    """Print fills, orders, equity or commands from the state file.
+    """Print fills, orders, the journal, equity or commands from the state file.
 
     It is safe while the daemon runs.
     """
     from streamer.store.export import export
 
     config = _load(config_path)
-    export(config.state_file("sqlite"), config.key(portfolio), what, style, from_seq, sys.stdout)
+    name = config.named(portfolio).name
+    export(config.state_file("sqlite"), name, config.key(name), what, style, from_seq, sys.stdout)
 
 
 COMMANDS = [
@@ -195,6 +199,7 @@ COMMANDS = [
     _command("rebalance", "Trade to the target now, whatever the band."),
     _command("liquidate", "Sell everything to cash, and pause."),
     _command("swap", "Settle a coin of which one old has become RATIO new.", "symbol", "ratio"),
+    _command("write-off", "End a holding that cannot be sold, as a loss.", "symbol"),
     _command("deposit", "Pay in AMOUNT of the quote currency.", "amount"),
     _command("withdraw", "Take out AMOUNT, and sell what that needs.", "amount"),
     export,

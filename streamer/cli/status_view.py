@@ -40,7 +40,12 @@ def holdings(status: dict[str, Any]) -> Group:
     for asset, weight in portfolio["weights"].items():
         quote = status["quotes"].get(asset)
         flag = next(
-            (key.replace("_", " ") for key in ("set_aside", "wide", "stale") if asset in portfolio.get(key, ())), ""
+            (
+                key.replace("_", " ")
+                for key in ("in_doubt", "set_aside", "wide", "stale")
+                if asset in portfolio.get(key, ())
+            ),
+            "",
         )
         last = f"{float(portfolio['prices'][asset]):,.7g}" if asset in portfolio["prices"] else "-"
         price, age = (f"{quote['price']:,.7g}", f"{quote['age']:.1f}s") if quote else (last, "-")

@@ -9,12 +9,13 @@ from streamer.feeds.retries import asked_wait
 from streamer.market import books
 from streamer.market.adapter import Adapter, Book
 from streamer.market.alerts import Alert
-from streamer.runtime.tasks import forever, honour_cancellation, wait_for
+from streamer.runtime.tasks import forever, honour_cancellation
 
 _BETWEEN_REQUESTS = 0.1
 _REST_A_SYMBOL = 0.4
 _REQUEST_SECONDS = 5.0
 _SPARE_SECONDS = 3.0
+_WAIT_SECONDS = 3.0
 
 
 class BookKeeper:
@@ -29,30 +30,33 @@ class BookKeeper:
         """`symbols` gives none while there is no feed. `needed_in` gives the seconds until the next close."""
         self._adapter, self._symbols, self._needed_in = adapter, symbols, needed_in
         self._deliver, self._alert = deliver, alert
-        self._asked, self._done = asyncio.Event(), asyncio.Event()
+        self._wanted = self._last_round = 0.0  # when books were last asked for, and when the last whole round began
         self._failing = False
         self._not_before = 0.0
 
-    async def refresh(self, seconds: float) -> None:
-        """For a command, which can wait a moment for a round of books."""
-        if self._symbols() and not self._failing:
-            self._done.clear()
-            self._asked.set()
-            await wait_for(self._done, seconds)
+    def ready(self, asked: float) -> bool:
+        """For a trade between closes, which can wait a moment: has a round been read since `asked`, or will none be?"""
+        waiting = self._symbols() and not self._failing and time.monotonic() - asked < _WAIT_SECONDS
+        if waiting and self._last_round < asked:
+            self._wanted = max(self._wanted, asked)
+            return False
+        return True
+
+    async def refresh(self, asked: float) -> None:
+        while not self.ready(asked):
+            await asyncio.sleep(0.01)
 
     async def run(self) -> None:
         a_request, rested = 0.5, 0.0
         while True:
-            asked, symbols = await wait_for(self._asked, 0.1), self._symbols()
-            self._asked.clear()
+            await asyncio.sleep(0.05)
+            asked, symbols = self._wanted > self._last_round, self._symbols()
             due = self._needed_in() <= _SPARE_SECONDS + 1.5 * a_request * len(symbols) and time.monotonic() > rested
             if symbols and (asked or due) and time.monotonic() > self._not_before:
                 began = time.monotonic()
                 await self._round(symbols)
-                a_request = min((time.monotonic() - began) / len(symbols), 1.5)
+                self._last_round, a_request = began, min((time.monotonic() - began) / len(symbols), 1.5)
                 rested = time.monotonic() + max(_REST_A_SYMBOL * len(symbols), 0.5)
-            if asked:
-                self._done.set()
 
     async def _round(self, symbols: Sequence[str]) -> None:
         problem = None

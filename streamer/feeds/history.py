@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from streamer.engine import Engine
 from streamer.errors import FeedError, InputError, describe
-from streamer.events import Listing
+from streamer.events import Command, Configure, Listing
 from streamer.feeds.retries import asked_wait
 from streamer.learners import Learner
 from streamer.market.adapter import Adapter, Candle, Instrument, Tick
@@ -81,9 +81,11 @@ class WarmUp:
 
     async def learner(self, settings: Settings, instruments: Sequence[Instrument]) -> Learner:
         """One that has played the candles. No order comes of it."""
-        engine = Engine(replace(settings, name="warmup"), bracketed=False)
-        engine.desk.pause()
-        engine.handle(Listing(self._until, tuple(instruments)))
+        engine = Engine(
+            settings := replace(settings, paper=replace(settings.paper, cash=1.0, holdings={})), None, False
+        )
+        for event in (Configure(0, settings), Listing(0, tuple(instruments)), Command(0, "pause")):
+            engine.handle(event)
         for opened in sorted(self._closes):
             for tick in self._closes[opened]:
                 engine.tick(opened, tick)

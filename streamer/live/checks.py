@@ -6,11 +6,9 @@ import shutil
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import aiomqtt
-from msgspec.structs import replace
 
 from streamer import messages, notify
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
@@ -26,6 +24,7 @@ from streamer.market import books
 from streamer.market.adapter import Adapter, Instrument
 from streamer.market.alerts import Alert, listing
 from streamer.market.quotes import QuoteBoard
+from streamer.market.trust import Sign
 from streamer.runtime.network import claim
 from streamer.runtime.tasks import wait_for
 from streamer.store import database
@@ -85,7 +84,8 @@ class _Checks:
 
     async def settings(self) -> str:
         settings = self.config.settings
-        restored(replace(self.config, state_dir=Path(os.devnull)), {})
+        if not self.config.state_file("sqlite").exists():  # else it is held against the state
+            restored(self.config, database.Saved({}, {}))
         self.adapter = build_adapter(self.config)
         return f"{self.config.source}: {settings.learner} on {len(settings.symbols)} symbols"
 
@@ -101,8 +101,13 @@ class _Checks:
         self.running = in_use(path)
         if config.state_file("token").exists():
             read_token(config.state_file("token"))
-        periods = restored(config, database.load(path))[0].engine.periods
-        return f"{path} holds {periods} periods" + (", and its daemon is running" if self.running else "")
+        portfolios = restored(config, database.load(path))
+        text = f"{path} holds {portfolios[0].engine.periods} periods" + ", and its daemon is running" * self.running
+        for portfolio, settings in zip(portfolios, config.portfolios, strict=True):
+            for alert in portfolio.check(settings):
+                if alert.kind == "start-ignored":
+                    raise _Warning(f"{text}; {portfolio.name}: {alert.message}")
+        return text
 
     async def broker(self) -> str:
         bus = self.config.bus
@@ -190,7 +195,7 @@ class _Checks:
 
     async def _listen(self, symbols: tuple[str, ...]) -> tuple[set[str], list[str]]:
         """The symbols that gave no tick, and those whose quote is too wide."""
-        board, awaited = QuoteBoard(self.config.settings, symbols), set(symbols)
+        board, awaited = QuoteBoard(self.config.settings), set(symbols)
         with suppress(TimeoutError, EndOfFeed):
             async with asyncio.timeout(self.wait), connection(self.adapter, symbols) as stream:
                 async for tick in stream:
@@ -198,7 +203,9 @@ class _Checks:
                         awaited.discard(tick.symbol)
                     if not awaited:
                         break
-        return awaited, [symbols[place] for place in board.view(time.time_ns(), symbols, 0).wide]
+        return awaited, [
+            s for s, reading in board.read(time.time_ns(), symbols, 0).items() if reading.sign is Sign.WIDE
+        ]
 
     async def books(self) -> str:
         symbol = self.config.settings.symbols[0]

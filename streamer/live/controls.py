@@ -1,5 +1,7 @@
 """A person's commands, from HTTP, from the bus or from a program, on their way to the engines."""
 
+import asyncio
+import time
 import unicodedata
 import uuid
 from collections.abc import Mapping, Sequence
@@ -17,12 +19,21 @@ from streamer.live.pacer import Pacer
 from streamer.live.portfolio import Portfolio
 from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of, normalise
+from streamer.market.trust import State
 from streamer.runtime.logs import log
 from streamer.times import SECOND
 from streamer.trading.account import plain
 
 _REFUSAL_ALERT_GAP = 10 * SECOND
-_BOOK_SECONDS = 3.0
+_UNSOLD = {
+    State.LIVE: "less than the venue's step",
+    State.WIDE: "its quote is too wide; it is sold once that narrows, or to any bid by `liquidate --force`",
+    **dict.fromkeys(
+        (State.DOUBT, State.ASIDE),
+        "its price is in doubt; it is sold once that is settled, or after a fall by `liquidate --force`",
+    ),
+}
+_NEWS = ("swapped", "swap-kept", "written-off")
 _TRADING = ("rebalance", "liquidate", "withdraw")
 
 
@@ -30,6 +41,7 @@ class Controls:
     def __init__(self, league: League, pacer: Pacer, token: str) -> None:
         self._league, self._pacer, self._token = league, pacer, token
         self._refusal_alerted = 0
+        self._turn = asyncio.Lock()
 
     async def command(
         self, action: str, name: str | None, arguments: Mapping[str, object], source: str
@@ -37,22 +49,22 @@ class Controls:
         """With no `name` it goes to every portfolio, unless it moves money. A mistake raises InputError."""
         if action not in get_args(Action):
             raise InputError(f"the commands are {', '.join(get_args(Action))}")
-        if unknown := arguments.keys() - {"symbol", "ratio", "amount"}:
+        if unknown := arguments.keys() - {"symbol", "ratio", "amount", "force"}:
             raise InputError(f"{action} takes no {min(unknown)}")
         texts = {key: unicodedata.normalize("NFKC", str(value)).strip() for key, value in arguments.items()}
-        command = Command(0, cast(Action, action), uuid.uuid4().hex, source, **texts)
+        if (force := texts.pop("force", "false").lower()) not in ("true", "false"):
+            raise InputError("force must be true or false")
+        command = Command(0, cast(Action, action), uuid.uuid4().hex, source, force=force == "true", **texts)
         to = self._league.portfolios if name is None else [self._league.named(name)]
         if command.amount and len(to) > 1:
             raise InputError(f"name the portfolio to {action}; there is: {', '.join(p.name for p in to)}")
-        if self._pacer.books and action in _TRADING:
-            await self._pacer.books.refresh(_BOOK_SECONDS)
-        return self._obey(replace(command, time=self._pacer.catch_up()), to)
+        return await self._give(command, to)
 
-    def from_bus(self, portfolio: Portfolio, payload: bytes, retained: bool) -> None:
+    async def from_bus(self, portfolio: Portfolio, payload: bytes, retained: bool) -> None:
         now = self._pacer.catch_up()
         try:
             command = commands.verify(payload, retained, self._token, portfolio.name, now, portfolio.shelf.has_command)
-            self._obey(command, [portfolio])
+            await self._give(command, [portfolio])
         except (Refused, StateError, InputError) as reason:
             # Anyone who can publish can cause a refusal, so not each may cost a write to the disk.
             alert = Alert("command-refused", f"a command from the bus was refused: {reason}")
@@ -61,6 +73,14 @@ class Controls:
                 self._league.alert(alert, now, [portfolio])
             else:
                 log.warning(alert.message, kind=alert.kind)
+
+    async def _give(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
+        """Commands act in the order in which they came, though one may wait a moment for its books."""
+        asked = time.monotonic()
+        async with self._turn:
+            if self._pacer.books and command.action in _TRADING:
+                await self._pacer.books.refresh(asked)
+            return self._obey(replace(command, time=self._pacer.catch_up()), to)
 
     def _obey(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
         if self._pacer.stopping.is_set():
@@ -75,7 +95,7 @@ class Controls:
         outcomes = self._league.apply(command, [p for p in to if p not in barred])
         if outcomes is None:
             raise StateError(f"{to[0].disk_problem}, so the command was not carried out")
-        outcomes |= {p: Outcome(command.time, [Alert("command-refused", f"{p.failure}")]) for p in barred}
+        outcomes |= {p: Outcome(command.time, refusal=p.failure) for p in barred}
         answers = [_answer(portfolio, command, outcomes[portfolio]) for portfolio in to]
         orders = sum(answer["orders"] for answer in answers)
         log.info("command", action=command.action, source=command.source, orders=orders)
@@ -84,21 +104,19 @@ class Controls:
 
 
 def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[str, Any]:
-    said = {alert.kind: alert.message for alert in outcome.alerts}
     engine, unsold = portfolio.engine, {}
     if command.action == "liquidate":
         held_back = {order.symbol: str(order) for order in outcome.trades.skipped}
-        for symbol, amount in engine.ledger.account.coins.items():
-            if amount:
-                why = "no price to trade at; it is sold as soon as there is one"
-                why = why if symbol in engine.desk.awaited else held_back.get(symbol, "less than the venue's step")
-                unsold[symbol] = f"{plain(amount)} {base_of(symbol)}: {why}"
+        for symbol, amount in engine.account.coins.items():
+            waits = "no price to trade at; it is sold as soon as there is one"
+            why = held_back.get(symbol) or _UNSOLD.get(engine.market.coins[symbol].state, waits)
+            unsold[symbol] = f"{plain(amount)} {base_of(symbol)}: {why}"
     return {
         "name": portfolio.name,
         "state": portfolio.state,
         "orders": len(outcome.trades.fills),
-        "error": said.get("command-refused"),
-        "message": said.get("swapped"),
+        "error": outcome.refusal,
+        "message": "; ".join(alert.message for alert in outcome.alerts if alert.kind in _NEWS) or None,
         "unsold": unsold,
         "equity": messages.holdings(engine)["equity"],
     }

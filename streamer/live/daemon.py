@@ -17,11 +17,12 @@ from streamer.events import ARGUMENTS
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
 from streamer.live.service import Service
-from streamer.live.subscription import TOPICS, Message, Subscription
+from streamer.live.subscription import SURE_TOPICS, TOPICS, Message, Subscription
 from streamer.market.adapter import Adapter
 from streamer.messages import Message as Sent
 from streamer.messages import encode
 from streamer.runtime.tasks import race
+from streamer.store.shelf import Position
 
 
 class Daemon:
@@ -72,19 +73,22 @@ class Daemon:
     def messages(self, *topics: str, portfolio: str | None = None) -> AsyncIterator[Message]:
         """The messages of `topics`, or all, from now on; of one `portfolio`, or all. It ends when the daemon does.
 
-        However slowly it is read, it gives every order and fill, and the first call that asks for them starts from
-        the daemon's start. Of the other topics only the newest wait.
+        However slowly it is read, it gives every order, fill and journal entry, and the first call that asks for them
+        starts from the daemon's start. Of the other topics only the newest wait.
         """
         if unknown := set(topics) - set(TOPICS):
             raise InputError(f"there is no topic {min(unknown)}; the topics are {', '.join(TOPICS)}")
         league, topics = self._started().league, topics or TOPICS
-        seqs = {}
+        positions = {}
         for each in league.portfolios if portfolio is None else [league.named(portfolio)]:
-            firsts = [self._unread.pop((each, topic), each.engine.desk.seq) for topic in topics]
-            seqs[each] = min(firsts)
-        subscription = Subscription(league.store.path, topics, seqs)
+            unread = {topic for topic in topics if (each, topic) in self._unread}
+            self._unread -= {(each, topic) for topic in topics}
+            first, now = each.first_position, each.position
+            seq = first.seq if unread & {"orders", "fills"} else now.seq
+            positions[each] = Position(seq, first.entry if "journal" in unread else now.entry)
+        subscription = Subscription(league.store.path, topics, positions)
         self._subscriptions.add(subscription)
-        for each in seqs:
+        for each in positions:
             subscription.offer(each, [self._announcement(each)])
         if self._task and self._task.done():
             subscription.end(None if self._task.cancelled() else self._task.exception())
@@ -124,7 +128,7 @@ class Daemon:
                 subscription.end(failure)
 
     def _opened(self, league: League) -> None:
-        self._unread = {(p, topic): p.engine.desk.seq for p in league.portfolios for topic in ("orders", "fills")}
+        self._unread = {(portfolio, topic) for portfolio in league.portfolios for topic in SURE_TOPICS}
         self._states = {portfolio: portfolio.state for portfolio in league.portfolios}
         league.listeners.append(self._offer)
 

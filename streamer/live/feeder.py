@@ -37,7 +37,7 @@ class Feeder:
         self._adapter = build_adapter(config)
         self._id = uuid.uuid4().hex[:12]
         # A bad tick must not displace a good one. Jumps are passed on, for each daemon to judge.
-        self._board = QuoteBoard(settings, settings.symbols)
+        self._board = QuoteBoard(settings)
         self._continuity = Continuity(time.time_ns())
         self._supervisor = Supervisor(self._adapter, settings.symbols, settings.symbols, settings.checks, self)
         self._newest: dict[str, Tick] = {}
@@ -100,8 +100,9 @@ class Feeder:
             return False
         alive = self._board.accept(time.time_ns(), tick)
         # A second trade under the same stamp is no sign of life, but it is the newest price.
-        if alive or self._board.holds(tick):
-            bid, ask = (side if math.isfinite(side) else 0.0 for side in (tick.bid, tick.ask))  # JSON has no NaN
+        # And once bad ticks deny the last good one, each daemon must hear them, or it would still trade on that.
+        if alive or self._board.holds(tick) or self._board.is_denied(tick.symbol):
+            bid, ask = (side if 0 < side < math.inf else 0.0 for side in (tick.bid, tick.ask))  # JSON has no NaN
             self._newest[tick.symbol] = Tick(tick.symbol, bid, ask, tick.stamp_ms, tick.candle)
         return alive
 

@@ -10,6 +10,7 @@ import msgspec
 
 from streamer import messages
 from streamer.config import Config
+from streamer.events import Configure
 from streamer.live.league import League
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
@@ -73,7 +74,9 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
     path = config.state_file("sqlite")
     with database.reading(path) as db:
         db.execute("BEGIN")
-        portfolios = restored(config, database.states_in(db))
+        portfolios = restored(config, database.read(db), checked=False)
+        for unborn in (each for each in portfolios if not each.position.entry):  # as it will start
+            unborn.engine.handle(Configure(0, unborn.settings))
         portfolio = portfolios[config.portfolios.index(config.named(name))]
         portfolio.shelf = Shelf(db, portfolio.key)
         found, table = _described(config, portfolio, time.time_ns()), standings(portfolios)
@@ -104,12 +107,12 @@ def standings(portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
                 "learner": portfolio.settings.learner,
                 "state": portfolio.state,
                 "equity": equity,
-                "wealth": engine.ledger.wealth(float(equity)),
+                "wealth": engine.desk.fund.wealth(float(equity)),
                 **figures,
                 "verdict": lead.verdict(figures["lead_low"], figures["lead_high"]) if portfolio.key else None,
                 "shared_periods": portfolio.lead.periods if portfolio.key else None,
                 "period": engine.periods,
-                "seq": engine.desk.seq,
+                "seq": engine.seq,
             }
         )
     return rows
@@ -119,9 +122,9 @@ def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]
     """The part of a status that needs no running daemon."""
     engine, settings, shelf = portfolio.engine, portfolio.settings, portfolio.shelf
     body = messages.portfolio(engine) | portfolio.lead_figures(len(config.portfolios) - 1)
-    account, coins = engine.ledger.account, {}
-    for symbol, price in body["prices"].items():
-        value = EXACT.multiply(account.coins.get(symbol, ZERO), Decimal(price))
+    account, coins = engine.account, {}
+    for symbol in {**body["prices"], **account.spent}:  # one that is sold or written off keeps its profit
+        value = EXACT.multiply(account.coins.get(symbol, ZERO), Decimal(body["prices"].get(symbol, 0)))
         coins[symbol] = {"value": plain(value), "profit": plain(EXACT.subtract(value, account.spent.get(symbol, ZERO)))}
     alerts = [*(message.payload for message in reversed(portfolio.unstored)), *shelf.recent_alerts(20)]
     idle: dict[str, Any] = {"state": "offline", "problem": None, "ticks": 0, "dropped": {}, "reconnections": 0}

@@ -1,27 +1,31 @@
 """A daemon's portfolios made durable: an event counts only once every outcome of it is on disk, in one commit."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+import secrets
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 
 from streamer import messages
 from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import StateError, describe
-from streamer.events import Close, Command, Depth, Event, Gap, Listing
+from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing
 from streamer.learners import Learner
 from streamer.live.portfolio import Portfolio, restored
 from streamer.market.adapter import Tick
 from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.runtime.logs import log
+from streamer.store.codec import pack
 from streamer.store.recording import Recorder
-from streamer.store.state import Entry, Store
+from streamer.store.state import Change, Store
 
 Listener = Callable[[Portfolio, Sequence[Message]], None]
+_Pending = tuple[Change, tuple[bytes, bytes]]
 
 
 class League:
-    def __init__(self, config: Config, simulated: Callable[[], bool]) -> None:
+    def __init__(self, config: Config, simulated: Callable[[], bool], clock: Callable[[], int] = time.time_ns) -> None:
         self.config, self.simulated = config, simulated
         self.listeners: list[Listener] = []
         """Told of each portfolio's messages once they count."""
@@ -31,19 +35,20 @@ class League:
             self.store = Store(config.state_file("sqlite"), outbox=not config.bus.off)
             stack.callback(self.store.close)
             self.portfolios = restored(config, self.store.saved)
-            self.store.saved.clear()
+            self.store.saved.states.clear()
             self.store.open()
             self.first = self.portfolios[0]
             self.board = self.first.engine.board
             for portfolio in self.portfolios:
                 portfolio.shelf = self.store.shelf(portfolio.key)
-                portfolio.begin(self.first)
             self.tick = self.board.accept
             if config.record.enabled:
                 self._recorder = Recorder(config.recordings, config.record, lambda: [p.engine for p in self.portfolios])
                 stack.callback(self._recorder.close)
                 self._recorder.start_file()
                 self.tick = self._recorded_tick
+            self._start(clock())
+            stack.callback(self._keep_quotes)
             self.close = stack.pop_all().close
 
     @property
@@ -62,13 +67,36 @@ class League:
             self._record(event, to)
             return {}
 
+        outcomes = self._apply(dict.fromkeys(to, event))
+        if outcomes is not None:
+            self._record(event, list(outcomes))
+        return outcomes
+
+    def _start(self, now: int) -> None:
+        """The config reaches each portfolio as an event, stored and recorded like any other."""
+        events = {
+            portfolio: Configure(now, settings, secrets.token_hex(6), secrets.token_hex(6), self.simulated())
+            for portfolio, settings in zip(self.portfolios, self.config.portfolios, strict=True)
+        }
+        if self._apply(events) is None:
+            raise StateError(self.first.disk_problem)
+        for portfolio, event in events.items():
+            portfolio.line_up(self.first)
+            self._record(event, [portfolio])
+
+    def _keep_quotes(self) -> None:
+        """So that the next start measures a jump from the last price, and not from the last close."""
+        with suppress(StateError):
+            self.store.commit([], pack(self.board.state()))
+
+    def _apply(self, events: Mapping[Portfolio, Event]) -> dict[Portfolio, Outcome] | None:
         outcomes: dict[Portfolio, Outcome] = {}
-        pending: dict[Portfolio, tuple[Entry, tuple[bytes, bytes]]] = {}
-        for portfolio in to:
+        pending: dict[Portfolio, _Pending] = {}
+        for portfolio, event in events.items():
             try:
                 outcome = portfolio.engine.handle(event)
-                if not isinstance(event, Close) or outcome.relatives is not None or outcome.alerts:
-                    pending[portfolio] = self._entry(portfolio, event, outcome, outcomes.get(self.first))
+                if not isinstance(event, Close) or outcome.relatives is not None:
+                    pending[portfolio] = self._change(portfolio, event, outcome, outcomes.get(self.first))
                 outcomes[portfolio] = outcome
             except Exception as error:
                 if not isinstance(event, Close) or len(self.working) == 1:
@@ -76,7 +104,6 @@ class League:
                 self._stop(portfolio, error, event.time)
         if pending and not self._commit(event, pending):
             return None
-        self._record(event, list(outcomes))
         for portfolio, outcome in outcomes.items():
             for alert in outcome.alerts:
                 self._log(alert, [portfolio])
@@ -87,7 +114,7 @@ class League:
         self._log(alert, to)
         message = messages.for_alert(alert, now, self.simulated() or self.first.engine.simulated)
         try:
-            self.store.commit([Entry(portfolio.key, [message], now) for portfolio in to])
+            self.store.commit([Change(portfolio.key, [message], now) for portfolio in to])
         except StateError:
             for portfolio in to:
                 portfolio.unstored.append(message)
@@ -101,21 +128,18 @@ class League:
         if self._recorder:
             self._recorder.start_file()
 
-    def _entry(
-        self, portfolio: Portfolio, event: Event, outcome: Outcome, firsts: Outcome | None
-    ) -> tuple[Entry, tuple[bytes, bytes]]:
+    def _change(self, portfolio: Portfolio, event: Event, outcome: Outcome, firsts: Outcome | None) -> _Pending:
         if outcome.relatives is not None and firsts and firsts.relatives is not None:
             portfolio.compare(self.first)
         sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))
         state, rare = packed = portfolio.packed()
         command = event if isinstance(event, Command) else None
-        return Entry(
-            portfolio.key, sent, outcome.time, state, None if rare == portfolio.stored_rare else rare, command
-        ), packed
+        changed = None if rare == portfolio.stored_rare else rare
+        return Change(portfolio.key, sent, outcome.time, state, changed, command, outcome.refusal), packed
 
-    def _commit(self, event: Event, pending: dict[Portfolio, tuple[Entry, tuple[bytes, bytes]]]) -> bool:
+    def _commit(self, event: Event, pending: dict[Portfolio, _Pending]) -> bool:
         try:
-            self.store.commit([entry for entry, _ in pending.values()])
+            self.store.commit([change for change, _ in pending.values()], pack(self.board.state()))
         except StateError as error:
             for portfolio, (_, packed) in pending.items():
                 if isinstance(event, Listing):  # it moves no money, and the next commit will hold it
@@ -124,9 +148,9 @@ class League:
                     portfolio.roll_back()
             self._note_disk(str(error), event.time)
             return isinstance(event, Listing)
-        for portfolio, (entry, packed) in pending.items():
+        for portfolio, (change, packed) in pending.items():
             portfolio.committed, portfolio.stored_rare = packed, packed[1]
-            self._tell(portfolio, entry.messages)
+            self._tell(portfolio, change.messages)
         self._note_disk(None, event.time)
         return True
 

@@ -22,7 +22,7 @@ from streamer.times import DAY, SECOND, parse_duration, period_end
 _HALTS = {"drawdown", "disk-full", "learner-failed"}
 _ROUTINE = {
     *("stale", "order-skipped", "max-weight", "max-turnover", "max-fall", "command-refused"),
-    *("symbol-added", "symbol-removed", "close-missed", "close-made-up", "notify-failed"),
+    *("symbol-added", "symbol-removed", "swap-kept", "close-missed", "close-made-up", "notify-failed"),
 }
 """What the daemon deals with by itself. Any other kind is sent."""
 _ONE_SUBJECT = {"feed-down", "feed-restored", "broker-down", "broker-restored", "book-missing", "book-restored"}

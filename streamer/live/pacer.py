@@ -1,6 +1,7 @@
 """Keeps time for the league: takes the feed's ticks, notices gaps, and closes when the schedule says."""
 
 import asyncio
+import time
 from collections.abc import Callable, Sequence
 
 from streamer.engine import Outcome
@@ -13,6 +14,7 @@ from streamer.live.portfolio import Portfolio
 from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
 from streamer.market.adapter import Adapter, Book, Instrument, Tick
 from streamer.market.alerts import Alert
+from streamer.market.trust import Sign
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
 from streamer.times import SECOND, rfc3339
@@ -38,6 +40,7 @@ class Pacer:
         self._continuity = Continuity(now)
         self._missed: int | None = None
         self._live_at: int | None = None
+        self._books_asked: float | None = None
         self._warm_up = WarmUp(adapter, period, config.warmup, now) if config.warmup else None
         self._failure: Exception | None = None
         self.stopping = stopping
@@ -102,11 +105,19 @@ class Pacer:
             self._take(self.schedule.look(now, working[0].engine.priced(now)), now, working)
             self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
             waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
-            if restless := [p for p in league.portfolios if not p.disk_problem and p.engine.has_news(now, waited)]:
-                league.apply(Look(now), restless)
+            restless = [p for p in league.portfolios if not p.disk_problem and p.engine.has_news(now, waited)]
+            if self._has_books([p for p in restless if p.engine.desk.mode.is_liquidating]) and restless:
+                league.apply(Look(now, waited), restless)
         except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's
             self._failure = error
             self.stopping.set()
+
+    def _has_books(self, selling: Sequence[Portfolio]) -> bool:
+        """A sale between closes waits a moment for its books, as a command does."""
+        asked = self._books_asked or time.monotonic()
+        ready = not (self.books and selling) or self.books.ready(asked)
+        self._books_asked = None if ready else asked
+        return ready
 
     def _take(self, step: Step, now: int, working: list[Portfolio]) -> None:
         due = self.schedule.due
@@ -157,8 +168,8 @@ class Pacer:
 
     def _book(self, symbol: str, book: Book) -> None:
         if not self._note_gap(now := self._clock()) and self.feed.receiving_for:
-            mid = self._league.board.view(now, [symbol], now).mids.item()
-            self._league.apply(Depth(now, symbol, book, mid if mid > 0 else None))
+            reading = self._league.board.read(now, [symbol], now)[symbol]
+            self._league.apply(Depth(now, symbol, book, reading.last if reading.sign is Sign.GOOD else None))
 
     # What the feed's supervisor calls.
 

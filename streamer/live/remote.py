@@ -30,7 +30,7 @@ def web_url(config: Config) -> str:
     return found_at(config, "web") or f"http://{address.reachable}"
 
 
-def ask(config: Config, path: str, name: str | None = None, body: dict[str, str] | None = None) -> Any:
+def ask(config: Config, path: str, name: str | None = None, body: dict[str, Any] | None = None) -> Any:
     """With a `body` it is a command, whose answer is returned even if it was refused."""
     url, token = web_url(config), config.state_file("token")
     gone = NoAnswer(f"the daemon {config.settings.name} does not answer at {url}; is `streamer run` running?")

@@ -61,7 +61,7 @@ class Service:
     async def _open(self, stack: AsyncExitStack) -> None:
         config, settings, clock = self.config, self.config.settings, self._clock
         stack.push_async_callback(self.adapter.close)
-        self.league = league = League(config, lambda: self.adapter.simulated)
+        self.league = league = League(config, lambda: self.adapter.simulated, clock)
         stack.callback(league.close)
         self.on_open(league)
         self.token = ensure_token(config.state_file("token"))
@@ -90,9 +90,6 @@ class Service:
             dashboard=self.web_url,
             bus=self.bus_url,
         )
-        for portfolio in league.portfolios:
-            for alert in portfolio.changes():
-                league.alert(alert, clock(), [portfolio])
 
     async def _trade(self) -> None:
         await self.outlet.head_start()

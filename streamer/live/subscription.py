@@ -12,35 +12,36 @@ from streamer import messages
 from streamer.errors import StateError
 from streamer.live.portfolio import Portfolio
 from streamer.store import database
-from streamer.store.shelf import Shelf
+from streamer.store.shelf import Position, Shelf
 
-TOPICS = ("orders", "fills", "portfolio", "status", "alerts")
+SURE_TOPICS = ("orders", "fills", "journal")
+TOPICS = (*SURE_TOPICS, "portfolio", "status", "alerts")
 MOST_WAITING = 1000
 _PAGE = 100
 
 
 class Message(NamedTuple):
     topic: str
-    """One of orders, fills, portfolio, status and alerts."""
+    """One of orders, fills, journal, portfolio, status and alerts."""
     body: dict[str, Any]
     portfolio: str
 
 
 class Subscription:
-    """The newest messages wait in memory. Orders and fills that fall out of it are read back from the state file."""
+    """The newest messages wait in memory. Those of money that fall out of it are read back from the state file."""
 
-    def __init__(self, path: Path, topics: Collection[str], seqs: dict[Portfolio, int]) -> None:
-        """`seqs` has each portfolio to follow, with the last rebalance that is not wanted."""
-        self._path, self._topics, self._seqs = path, topics, seqs
-        self._waiting: deque[tuple[Portfolio, int, Sequence[messages.Message]]] = deque(maxlen=MOST_WAITING)
+    def __init__(self, path: Path, topics: Collection[str], positions: dict[Portfolio, Position]) -> None:
+        """`positions` has each portfolio to follow, with the last rebalance and entry that are not wanted."""
+        self._path, self._topics, self._positions = path, topics, positions
+        self._waiting: deque[tuple[Portfolio, Position, Sequence[messages.Message]]] = deque(maxlen=MOST_WAITING)
         self._ready: Iterator[Message] = iter(())
         self._wake = asyncio.Event()
         self._ended = False
         self._failure: BaseException | None = None
 
     def offer(self, portfolio: Portfolio, sent: Sequence[messages.Message]) -> None:
-        if portfolio in self._seqs and (wanted := [message for message in sent if message.topic in self._topics]):
-            self._waiting.append((portfolio, portfolio.engine.desk.seq, wanted))
+        if portfolio in self._positions and any(message.topic in self._topics for message in sent):
+            self._waiting.append((portfolio, portfolio.position, sent))
             self._wake.set()
 
     def end(self, failure: BaseException | None) -> None:
@@ -55,8 +56,8 @@ class Subscription:
         while (message := next(self._ready, None)) is None:
             if self._waiting:
                 self._ready = self._batch(*self._waiting.popleft())
-            elif behind := next((p for p, seq in self._seqs.items() if seq < p.engine.desk.seq), None):
-                self._ready = self._batch(behind, behind.engine.desk.seq, ())
+            elif behind := next((p for p, position in self._positions.items() if position != p.position), None):
+                self._ready = self._batch(behind, behind.position, ())
             elif self._ended:
                 raise self._failure or StopAsyncIteration
             else:
@@ -64,19 +65,20 @@ class Subscription:
                 await self._wake.wait()
         return message
 
-    def _batch(self, portfolio: Portfolio, seq: int, sent: Sequence[messages.Message]) -> Iterator[Message]:
-        traded = any(message.topic in ("orders", "fills") for message in sent)
-        while self._seqs[portfolio] < seq - traded and {"orders", "fills"} & set(self._topics):
+    def _batch(self, portfolio: Portfolio, after: Position, sent: Sequence[messages.Message]) -> Iterator[Message]:
+        topics = [message.topic for message in sent]
+        before = Position(after.seq - topics.count("fills"), after.entry - topics.count("journal"))
+        while self._positions[portfolio] != before and {*SURE_TOPICS} & {*self._topics}:
             with database.reading(self._path) as db:
-                missing = seq - traded - self._seqs[portfolio]
-                page = Shelf(db, portfolio.key).rebalances(self._seqs[portfolio] + 1, min(missing, _PAGE))
+                page = Shelf(db, portfolio.key).movements(self._positions[portfolio], before, _PAGE)
             if not page:
                 raise StateError(f"{self._path} no longer holds the orders that were not read")
-            for number, orders, fills in page:
-                self._seqs[portfolio] = number
-                for topic, payload in (("orders", orders), ("fills", fills)):
-                    if topic in self._topics:
-                        yield Message(topic, msgspec.json.decode(payload), portfolio.name)
-        self._seqs[portfolio] = max(self._seqs[portfolio], seq)
+            for self._positions[portfolio], stored in page:
+                yield from self._wanted(portfolio, stored)
+        self._positions[portfolio] = after
+        yield from self._wanted(portfolio, sent)
+
+    def _wanted(self, portfolio: Portfolio, sent: Sequence[messages.Message]) -> Iterator[Message]:
         for topic, payload in sent:
-            yield Message(topic, msgspec.json.decode(payload), portfolio.name)
+            if topic in self._topics:
+                yield Message(topic, msgspec.json.decode(payload), portfolio.name)

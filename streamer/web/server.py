@@ -123,16 +123,16 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         action, arguments = request.match_info["action"], dict[str, Any](request.query)
         if action not in get_args(Action):
             return _json({"error": f"the commands are {', '.join(get_args(Action))}"}, 404)
-        if action not in ARGUMENTS:  # these have always ignored whatever else is sent
-            arguments = {"portfolio": arguments.get("portfolio")}
         try:
             body = _arguments.decode(await request.read() or b"{}")
         except msgspec.DecodeError:
             body = {}
             if action in ARGUMENTS:
                 raise InputError(f"the body must be a JSON object of {' and '.join(ARGUMENTS[action])}") from None
-        arguments |= {key: value for key, value in body.items() if action in ARGUMENTS or key == "portfolio"}
+        arguments |= body
         name = arguments.pop("portfolio", None)
+        if action not in ARGUMENTS:  # these have always ignored whatever else is sent
+            arguments = {key: value for key, value in arguments.items() if (action, key) == ("liquidate", "force")}
         result = await service.command(action, None if name is None else str(name), arguments)
         return _json(result, 409 if result["error"] else 200)
 

@@ -53,7 +53,7 @@ function showHeading({ portfolio, quote, name, simulated, state, next_close: nex
   $("back").hidden = Boolean(standings) || portfolios.length === 1;
 }
 
-const FLAGS = { set_aside: "set aside", wide: "wide quote", stale: "stale" };
+const FLAGS = { in_doubt: "in doubt", set_aside: "set aside", wide: "wide quote", stale: "stale" };
 const flagOf = (portfolio, asset) => FLAGS[Object.keys(FLAGS).find((key) => portfolio[key].includes(asset))] ?? "";
 const some = (names) => names.slice(0, 6).join(", ") + (names.length > 6 ? ` and ${names.length - 6} more` : "");
 
