@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.harness import ROOT, answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
 from streamer import Instrument, Tick, vectors
 from streamer.engine import Engine
-from streamer.events import Close, Listing
+from streamer.events import Close, Configure, Listing
 from streamer.learners import create
 from streamer.research.api import run_backtest
 from streamer.research.backtest import Backtest
@@ -37,6 +37,7 @@ def quotes() -> None:
 
     def ours() -> None:
         engine = Engine(Settings(symbols=symbols))
+        engine.handle(Configure(start, engine.settings))
         engine.handle(Listing(start, tuple(map(Instrument, symbols))))
         accept, due = engine.tick, start + MINUTE
         for now, tick in ticks:

@@ -1,13 +1,13 @@
 """Many paper accounts that differ only in their band, stepped together as arrays.
 
-It is `Desk` and `execute` for prices with no spread, no size rule and no risk limit. A property test holds the two
+It is `Trader` and `execute` for prices with no spread, no size rule and no risk limit. A property test holds the two
 together. Each column is one account, and holds the value of each coin, not its amount: numpy is quick along long rows.
 """
 
 import numpy as np
 
 from streamer.settings import Paper
-from streamer.trading.desk import NOISE
+from streamer.trading.trader import NOISE
 from streamer.vectors import Mask, Vector, total
 
 
@@ -21,6 +21,10 @@ class Accounts:
     @property
     def wealths(self) -> Vector:
         return total(self._values) + self._cash
+
+    def valued(self, shares: Vector) -> Vector:
+        """The wealths, where each coin counts for a share of its trusted price."""
+        return shares.dot(self._values) + self._cash
 
     def grow(self, relatives: Vector) -> None:
         self._values *= relatives[:, None]

@@ -3,22 +3,24 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from msgspec.structs import replace
 
 from streamer import messages
 from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
-from streamer.events import Event, Listing
+from streamer.events import Configure, Event, Listing
 from streamer.market.alerts import Alert
 from streamer.prices import PriceFiles
-from streamer.research.request import Request, engine_for_files
+from streamer.research.request import Request, engine_for_files, new_engine
 from streamer.research.tally import Keep, Tally
 from streamer.settings import Settings
 from streamer.store import recording
 
 _MOST_ALERTS = 20
+_EARLIER_RULES = ("price-doubt", "price-fall", "ticker-reused", "swap-kept", "command-refused", "drawdown")
+_OTHER_RULES = "an earlier release made this recording, and may have traded otherwise after the alerts below"
 _EVERYDAY = ("stale", "no-price", "price-restored")
 
 
@@ -34,8 +36,8 @@ class Backtest:
         """None for prices with no times."""
         self.on_progress: Callable[[float], None] = lambda share: None
         self._orders, self._fills, self._keep = orders, fills, keep
-        self._alert_count = 0
-        self._first_format = False
+        self._alert_count = self._opened = 0
+        self._first_format = self._earlier_rules = False
 
     def run_files(self, files: PriceFiles, request: Request) -> None:
         for label, settings in request.variants(request.base_for(files)):
@@ -43,9 +45,9 @@ class Backtest:
         self.period = settings.period_ns if files.timed else None
         periods = request.periods(files, settings)
         for block in periods.blocks():
-            for end, view in block.periods():
+            for end, readings in block.periods():
                 for tally in self.tallies:
-                    self._note(tally, tally.engine.close(end, view, late=True))
+                    self._note(tally, tally.engine.close(end, readings, late=True))
             self.on_progress(periods.share_done)
         self.notes += files.notes + periods.notes()
         self.dropped += periods.dropped
@@ -56,27 +58,28 @@ class Backtest:
         if flag := next((flag for flag in ("period", "since", "until") if getattr(request, flag)), None):
             raise InputError(f"--{flag} does not apply to a recording, which holds its own closes; choose its files")
         name, paths = self._files_of(paths, request.portfolio)
-        first, _ = _opening(paths[0], name)
-        assets = list(dict.fromkeys(asset for path in paths for asset in _opening(path, name)[1]["assets"]))
+        first, assets = _course(paths, name)
         self.period, anew = first.period_ns, request.changes_a_setting
         if anew:
             base = replace(first, symbols=tuple(asset for asset in assets if asset != first.quote))
-            for label, settings in request.variants(base):
-                self._add(label, Engine(settings, bracketed=False))
+            holdings = {symbol: amount for symbol, amount in first.paper.holdings.items() if symbol in assets}
+            for label, settings in request.variants(replace(base, paper=replace(base.paper, holdings=holdings))):
+                self._add(label, new_engine(settings))
 
         recorded: Engine | None = None
         for done, path in enumerate(paths):
             self.on_progress(done / len(paths))
-            earlier, recorded = recorded, Engine(*_opening(path, name), bracketed=False)
+            earlier, recorded = recorded, (header := _header(path)).engine(name)
             self._check_joint(earlier, recorded, path, paths[0])
+            self._earlier_rules, self._opened = header.streamer_recording < recording.FORMAT, recorded.seq
             self.dropped += earlier.board.dropped if earlier else Counter()
             if anew:
                 self._list(recorded)
             elif earlier:
-                self.tallies[0].follow(recorded)
+                self.tallies[0].engine = recorded
             else:
                 self.tallies.append(Tally(first.learner, assets, recorded, self._keep))
-            self._first_format = not anew and not recorded.desk.run
+            self._first_format = not anew and header.streamer_recording == 1
             followers = [recorded] * anew  # it is replayed all the same, to see whether the next file follows on
             for item in recording.read_events(path, name, self.notes.append, last=path == paths[-1]):
                 if isinstance(item, tuple):
@@ -109,33 +112,39 @@ class Backtest:
             if later.periods:
                 self.notes.append(f"{path} begins after period {later.periods:,}; the figures count from there")
             return
-        periods, rebalances = later.periods - earlier.periods, later.desk.seq - earlier.desk.seq
-        same_account = later.ledger.account.state()["coins"] == earlier.ledger.account.state()["coins"]
-        if (
-            (earlier.life and earlier.periods and later.life != earlier.life)
+        periods, rebalances = later.periods - earlier.periods, later.seq - earlier.seq
+        same = not (periods or rebalances) and later.account.coins == earlier.account.coins
+        same = same and later.account.cash == earlier.account.cash
+        # Under other rules the replay may be ahead of the daemon, which only cannot have gone back within a file.
+        went_back = later.seq < self._opened if self._earlier_rules else min(periods, rebalances) < 0
+        if earlier.periods and (
+            (earlier.life and later.life != earlier.life)
             or later.settings.period_ns != earlier.settings.period_ns
-            or min(periods, rebalances) < 0
-            or (not earlier.life and not rebalances and not same_account)
+            or went_back
         ):
             raise InputError(
                 f"{path} records another portfolio than {first}, or this one after it was restored or reset; "
                 "replay one at a time"
             )
-        if periods or rebalances:
-            missing = f"{periods:,} periods and {rebalances:,} rebalances before {path} are missing"
+        if periods > 0 or (rebalances and not self._earlier_rules):
+            missing = f"{periods:,} periods and {max(rebalances, 0):,} rebalances before {path} are missing"
             self.notes.append(f"the replay is not whole: {missing}")
+        elif not same and earlier.begun:
+            self.notes.append(
+                f"the replay's account is not the daemon's where {path} begins; it goes on from the daemon's"
+            )
 
     def _list(self, recorded: Engine) -> None:
         market = recorded.market
-        listed = tuple(market.instruments[symbol] for symbol in market.named(market.listed))
-        if listed and not self.tallies[0].engine.market.instruments:
-            self._replay(Listing(market.closed_at, listed, bool(recorded.simulated)), [])
+        if market.instruments and not self.tallies[0].engine.market.instruments:
+            self._replay(Listing(recorded.closed_at, tuple(market.instruments.values()), bool(recorded.simulated)), [])
 
     def _replay(self, event: Event, followers: Sequence[Engine]) -> None:
         for engine in followers:
             engine.handle(event)
-        for tally in self.tallies:
-            self._note(tally, tally.engine.handle(event))
+        if not (followers and isinstance(event, Configure)):  # a new portfolio keeps the settings that were asked for
+            for tally in self.tallies:
+                self._note(tally, tally.engine.handle(event))
 
     def _add(self, label: str, engine: Engine) -> None:
         repeats = sum(tally.label.partition(" #")[0] == label for tally in self.tallies)
@@ -149,6 +158,8 @@ class Backtest:
         if tally is not self.tallies[0]:
             return
         for alert in outcome.alerts:
+            if self._earlier_rules and alert.kind in _EARLIER_RULES and _OTHER_RULES not in self.notes:
+                self.notes.append(_OTHER_RULES)
             if alert.kind not in _EVERYDAY:
                 self._alert_count += 1
                 self.alerts += [(outcome.time, alert)] * (len(self.alerts) < _MOST_ALERTS)
@@ -162,10 +173,21 @@ class Backtest:
             self.notes.append(f"only the first {len(self.alerts)} of {self._alert_count:,} alerts are shown")
 
 
-def _opening(path: Path, name: str) -> tuple[Settings, dict[str, Any]]:
+def _header(path: Path) -> recording.Header:
     header = recording.read_header(path)
     assert header
-    return header.portfolio(name)
+    return header
+
+
+def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str]]:
+    """The settings that the portfolio `name` first ran under, and every asset that it ever had."""
+    first, assets = None, []
+    for path in paths:
+        engine, given = _header(path).engine(name), recording.read_settings(path, name)
+        first = first or (given or [engine.settings])[0]
+        assets += [asset for settings in given for asset in settings.assets] + engine.assets + engine.game.assets
+    assert first
+    return first, list(dict.fromkeys(assets))
 
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:

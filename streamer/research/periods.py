@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import islice, takewhile
+from collections.abc import Iterator
+from itertools import compress, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -11,25 +11,32 @@ from msgspec.structs import replace
 
 from streamer.market.adapter import Tick
 from streamer.market.alerts import listing
-from streamer.market.quotes import QuoteBoard, View, price_range
+from streamer.market.prices import Readings
+from streamer.market.quotes import QuoteBoard, price_range
+from streamer.market.trust import Reading, Sign
 from streamer.prices import PriceFiles
+from streamer.research.row_trails import RowTrails
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, period_end, rfc3339
 from streamer.vectors import Vector
 
 _CELLS_A_BLOCK = 25_000
 _HOLE_PERIODS, _HOLE_TIME, _HOLE_SHARE = 5, 5 * DAY, 0.1
+_QUIET = Reading(Sign.QUIET)
 
 
 class Block(NamedTuple):
+    symbols: list[str]
     ends: list[int]
     mids: Vector
     """A row for each period, with NaN for no price."""
-    views: list[View] | None = None
-    """Where the prices are more than closes."""
+    others: list[dict[str, Reading]]
+    """For each period, the readings that are more than a close."""
 
-    def periods(self) -> Iterable[tuple[int, View]]:
-        return zip(self.ends, self.views or (View(row, row, row) for row in self.mids), strict=True)
+    def periods(self) -> Iterator[tuple[int, Readings]]:
+        for end, row, others in zip(self.ends, self.mids.tolist(), self.others, strict=True):
+            readings = (Reading(Sign.GOOD, mid, mid, mid) if mid >= 0 else _QUIET for mid in row)
+            yield end, dict(zip(self.symbols, readings, strict=True)) | others
 
 
 class Periods:
@@ -39,9 +46,11 @@ class Periods:
         self._size = max(_CELLS_A_BLOCK // len(files.symbols), 1)
         self.dropped: Counter[str] = Counter()
         self.share_done = 0.0
+        self._places = {symbol: place for place, symbol in enumerate(files.symbols)}
         self._last, self._longest, self._longest_from = np.zeros((3, len(files.symbols)), dtype=np.int64)
         self._priced = np.zeros(len(files.symbols), dtype=bool)
         self._first: int | None = None
+        self._trails = RowTrails(files.symbols, files.period, settings)
 
     def blocks(self) -> Iterator[Block]:
         rows = self._files.whole_periods() if self._each_row_counts else None
@@ -61,7 +70,8 @@ class Periods:
                 holes.setdefault((int(start), int(length)), []).append(symbol)
         return [
             f"{listing(symbols)}: a gap with no price from {rfc3339(start)} to {rfc3339(start + length - period)}, "
-            f"{length // period - 1:,} periods of {format_duration(period)}; the whole move across it counts as one"
+            f"{length // period - 1:,} periods of {format_duration(period)}; a move across it counts as one period's, "
+            "unless it is a jump, which has an alert"
             for (start, length), symbols in sorted(holes.items(), key=lambda hole: -hole[0][1])[:5]
         ]
 
@@ -84,58 +94,75 @@ class Periods:
             some, invalid = ~np.isnan(closes).all(axis=1), (closes < lowest) | (closes > highest)
             self.dropped += Counter(invalid=int(invalid.sum()))
             self.share_done = (done := done + len(batch)) / self._files.row_count
-            if some.any():
-                yield Block(ends[some].tolist(), np.where(invalid, np.nan, closes)[some])
+            closes, others = np.where(invalid, np.nan, closes), []
+            for (now, _), row in compress(zip(batch, closes.tolist(), strict=True), np.ravel(some)):
+                for place, close in enumerate(row):
+                    if close >= 0:
+                        self._trails.follow(now + 1, place, close)
+                others.append(self._jumped(row))
+            if others:
+                yield Block(self._files.symbols, ends[some].tolist(), closes[some], others)
 
     def _of_closes(self) -> Iterator[Block]:
         """A close needs no confirming, so these skip the board."""
-        places = {symbol: place for place, symbol in enumerate(self._files.symbols)}
-        lowest, highest = price_range(self._settings)
+        places, (lowest, highest) = self._places, price_range(self._settings)
         period, empty = self._settings.period_ns, [math.nan] * len(places)
         on_the_grid = not (self._each_row_counts and self._files.by_calendar)
         ends: list[int] = []
         rows: list[list[float]] = []
+        others: list[dict[str, Reading]] = []
         row, latest = empty, 0
         for now, ticks in self._rows():
             meets = self._each_row_counts and ends and latest < now < ends[-1]
             if meets and any(row[places[tick.symbol]] >= 0 for tick in ticks):
                 ends[-1] = latest + 1  # uneven rows have met in one period, and neither may be lost
             if not ends or now >= ends[-1]:
+                others += [self._jumped(row)] if ends else []
                 if len(ends) == self._size:
-                    yield Block(ends, np.array(rows))
-                    ends, rows = [], []
+                    yield Block(self._files.symbols, ends, np.array(rows), others)
+                    ends, rows, others = [], [], []
                 ends.append(period_end(now, period) if on_the_grid else now + 1)
                 rows.append(row := empty.copy())
             latest = now
             for tick in ticks:
                 if lowest <= tick.bid <= highest:
                     row[places[tick.symbol]] = tick.bid
+                    self._trails.follow(now + 1, places[tick.symbol], tick.bid)
                 else:
                     self.dropped["invalid"] += 1
         if ends:
-            yield Block(ends, np.array(rows))
+            yield Block(self._files.symbols, ends, np.array(rows), [*others, self._jumped(row)])
+
+    def _jumped(self, row: list[float]) -> dict[str, Reading]:
+        closes = {symbol: (row[self._places[symbol]], trail) for symbol, trail in self._trails.news().items()}
+        return {symbol: Reading(Sign.GOOD, close, close, close, trail) for symbol, (close, trail) in closes.items()}
 
     def _of_ticks(self) -> Iterator[Block]:
         settings, symbols = self._settings, self._files.symbols
         # A file has no link that could be dead, so a period's last trade is its close, however early it came.
         stale_after = settings.checks.stale_after or format_duration(max(settings.period_ns, settings.stale_after_ns))
-        board = QuoteBoard(replace(settings, checks=replace(settings.checks, stale_after=stale_after)), symbols)
+        board = QuoteBoard(replace(settings, checks=replace(settings.checks, stale_after=stale_after)))
         self.dropped = board.dropped
         ends: list[int] = []
-        views: list[View] = []
+        readings: list[dict[str, Reading]] = []
+
+        def block() -> Block:
+            mids = [[r.last if r.sign is Sign.GOOD else math.nan for r in each.values()] for each in readings]
+            return Block(symbols, ends, np.array(mids), readings)
+
         for now, ticks in self._rows():
             if not ends or now >= ends[-1]:
                 if ends:
-                    views.append(board.view(ends[-1], symbols, ends[-1] - settings.period_ns))
-                if len(views) == self._size:
-                    yield Block(ends, np.array([view.mids for view in views]), views)
-                    ends, views = [], []
+                    readings.append(board.read(ends[-1], symbols, ends[-1] - settings.period_ns))
+                if len(readings) == self._size:
+                    yield block()
+                    ends, readings = [], []
                 ends.append(period_end(now, settings.period_ns))
             for tick in ticks:
                 board.accept(now, tick)
         if ends:
-            views.append(board.view(ends[-1], symbols, ends[-1] - settings.period_ns))
-            yield Block(ends, np.array([view.mids for view in views]), views)
+            readings.append(board.read(ends[-1], symbols, ends[-1] - settings.period_ns))
+            yield block()
 
     def _measure_holes(self, block: Block) -> None:
         ends, priced = np.array(block.ends, dtype=np.int64), block.mids >= 0

@@ -19,12 +19,13 @@ from msgspec.structs import replace
 from streamer.config import checked_learner, load, options
 from streamer.engine import Engine
 from streamer.errors import InputError
-from streamer.events import Listing
+from streamer.events import Configure, Listing
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
 from streamer.market.adapter import Instrument
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
+from streamer.research.frictionless import FrictionlessDesk
 from streamer.research.periods import Periods
 from streamer.settings import Settings
 from streamer.times import format_duration, parse_duration, parse_moment
@@ -142,8 +143,14 @@ def as_toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def new_engine(settings: Settings) -> Engine:
+    engine = Engine(settings, bracketed=False, desk=FrictionlessDesk() if settings.frictionless else None)
+    engine.handle(Configure(0, settings))
+    return engine
+
+
 def engine_for_files(settings: Settings) -> Engine:
-    engine = Engine(settings, bracketed=False)
+    engine = new_engine(settings)
     # A file has no venue, so its amounts are as good as unrounded.
     instruments = (Instrument(symbol, amount_step=Decimal("1e-24"), amount_digits=12) for symbol in settings.symbols)
     engine.handle(Listing(0, tuple(instruments)))

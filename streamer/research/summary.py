@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from streamer.errors import InputError
-from streamer.market.alerts import Alert
+from streamer.market.alerts import Alert, listing
+from streamer.market.trust import State
 from streamer.research import rounds
 from streamer.research.backtest import Backtest
 from streamer.research.tally import Result
@@ -115,6 +116,11 @@ def summarise(run: Backtest) -> Summary:
     if len(first.assets) > rounds.MOST_ASSETS:
         notes.append(
             f"the best CRP was skipped, as there are over {rounds.MOST_ASSETS:,} assets; the regret is bracketed"
+        )
+    if doubtful := engine.market.named(State.DOUBT, State.ASIDE):
+        notes.append(
+            f"{listing(doubtful)}: still in doubt after a jump. The wealth has it at the lower price, and the other "
+            "figures at the last trusted one. If it was swapped, neither is right: adjust its prices by the ratio"
         )
     return Summary(
         settings=engine.settings,

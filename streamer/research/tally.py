@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from streamer.engine import Engine, Outcome
+from streamer.market.trust import State
 from streamer.research.rounds import Rounds
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
 from streamer.times import DAY, next_month
@@ -107,15 +108,10 @@ class Tally:
         self._lead, self._gap = Lead(), 0.0
         self._stride, self._closes, self._turnover, self._month_end = 1, 0, 0.0, -(2**63)
         self._first_time = self._time = 0
-        self.follow(engine)
-        self._first_wealths = [wealth or math.nan for wealth in (engine.wealth, *_wealths(engine))]
-        self._first_costs = [getattr(engine.ledger.account, cost) for cost in COSTS]
-        self._first_profits = self._profits()
-        self._held = self._marks = self._gains = np.zeros(len(engine.symbols))
-
-    def follow(self, engine: Engine) -> None:
         self.engine = engine
-        self._places = None if engine.assets == self.assets else [self.assets.index(a) for a in engine.assets]
+        self._first_wealths = [wealth or math.nan for wealth in (engine.wealth, *_wealths(engine))]
+        self._first_costs = [getattr(engine.account, cost) for cost in COSTS]
+        self._first_profits = self._profits()
 
     def add(self, outcome: Outcome) -> None:
         engine, trades = self.engine, outcome.trades
@@ -123,20 +119,21 @@ class Tally:
         if trades.fills:
             self.rebalances += 1
             if self._keep == "all":
-                self.fills += [(outcome.time, engine.desk.seq, fill) for fill in trades.fills]
+                self.fills += [(outcome.time, engine.seq, fill) for fill in trades.fills]
         if outcome.relatives is None:
             return
-        self._time, equity = outcome.time, engine.equity
-        if outcome.played:
+        self._time, equity, played = outcome.time, engine.equity, outcome.round is not None
+        if outcome.round:
+            assets, ratios = outcome.round
             self.rounds += 1
-            self.played.add(None if outcome.ratios is None else self._widened(outcome.ratios, 1.0))
-        self.curve.add(engine.ledger.wealth(equity) / self._first_wealths[0], outcome.played)
+            self.played.add(None if ratios is None else self._widened(assets, ratios, 1.0))
+        self.curve.add(engine.desk.fund.wealth(equity) / self._first_wealths[0], played)
         if self._first:
             before, self._gap = self._gap, log_wealth(self.curve.wealth) - log_wealth(self._first.curve.wealth)
             self._lead.add(self._gap - before)
         else:
-            self.benchmarks["buy-and-hold"].add(engine.game.hold_wealth / self._first_wealths[2], outcome.played)
-            self.benchmarks["uniform"].add(engine.game.uniform_wealth / self._first_wealths[3], outcome.played)
+            self.benchmarks["buy-and-hold"].add(engine.game.hold_wealth / self._first_wealths[2], played)
+            self.benchmarks["uniform"].add(engine.game.uniform_wealth / self._first_wealths[3], played)
         if not self._closes:
             self._first_time = outcome.time
         if not self._closes or (self._keep != "ends" and self._closes % self._stride == 0):
@@ -167,7 +164,9 @@ class Tally:
             turnover=self._turnover,
             **self._costs(),
             rebalances=self.rebalances,
-            stale_share=float(engine.ledger.weights(engine.market.marks).dot(~engine.market.fresh)),
+            stale_share=float(
+                engine.weights.dot([coin.state is not State.LIVE for coin in engine.market.coins.values()])
+            ),
             regret=regret.exact,
             regret_low=regret.low,
             regret_high=regret.high,
@@ -178,44 +177,33 @@ class Tally:
 
     def contributions(self) -> dict[str, float]:
         """What each asset added to the equity, after the costs of trading it."""
-        if self.engine.settings.frictionless:
-            return dict(zip(self.engine.symbols, self._gains.tolist(), strict=True))
         return {symbol: profit - self._first_profits.get(symbol, 0.0) for symbol, profit in self._profits().items()}
 
     def close(self) -> None:
         self.played.close()
 
     def _remember(self, equity: float) -> None:
-        engine = self.engine
         if self._time > self._month_end:
             self._month_end = next_month(self._time - 1)
         self.months[self._month_end] = self.curve.wealth
-        if engine.settings.frictionless:  # it has no fills to add up
-            self._gains = self._gains + self._held * (engine.market.marks - self._marks)
-            self._held, self._marks = engine.ledger.amounts, engine.market.marks
         if self._keep == "all":
             self.times.append(self._time)
             self.equities.append(equity)
             self.weights.frombytes(self._weights().tobytes())
 
     def _profits(self) -> dict[str, float]:
-        ledger = self.engine.ledger
-        values = dict(zip(self.engine.symbols, (ledger.amounts * self.engine.market.marks).tolist(), strict=True))
-        return {
-            s: values.get(s, 0.0) - float(ledger.account.spent.get(s, ZERO)) for s in {**values, **ledger.account.spent}
-        }
+        account, coins = self.engine.account, self.engine.market.coins
+        values = {symbol: float(account.coins.get(symbol, ZERO)) * coin.value for symbol, coin in coins.items()}
+        return {s: values.get(s, 0.0) - float(account.spent.get(s, ZERO)) for s in {**values, **account.spent}}
 
     def _costs(self) -> dict[str, Any]:
-        account = self.engine.ledger.account
+        account = self.engine.account
         return {
             cost: float(getattr(account, cost) - first) for cost, first in zip(COSTS, self._first_costs, strict=True)
         }
 
     def _weights(self) -> Vector:
-        engine = self.engine
-        weights = np.zeros(len(engine.assets))
-        weights[: len(engine.symbols)] = engine.ledger.weights(engine.market.marks)
-        return self._widened(weights, 0.0)
+        return self._widened(self.engine.symbols, self.engine.weights, 0.0)
 
     def _sample(self) -> None:
         points, curve, costs = self.points, self.curve, self._costs()
@@ -231,12 +219,11 @@ class Tally:
         points.append(Point(self._time, self.rounds, *wealths, costs["fees"], costs["slippage"], self._weights()))
         curve.recent_drawdown = 0.0
 
-    def _widened(self, values: Vector, absent: float) -> Vector:
-        if self._places is None:
+    def _widened(self, assets: Sequence[str], values: Vector, absent: float) -> Vector:
+        if assets == self.assets:
             return values
-        wide = np.full(len(self.assets), absent)
-        wide[self._places] = values
-        return wide
+        found = dict(zip(assets, values.tolist(), strict=True))
+        return np.array([found.get(asset, absent) for asset in self.assets])
 
 
 def _wealths(engine: Engine) -> tuple[float, float, float]:

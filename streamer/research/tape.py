@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 
-from streamer.market.quotes import View
+from streamer.market.prices import Readings
+from streamer.market.trust import Sign
 from streamer.research.periods import Block, Periods
 
 
@@ -20,11 +21,11 @@ class Tape:
     plain: bool
     """No quote has a spread."""
 
-    def periods(self) -> Iterator[tuple[int, View]]:
+    def periods(self) -> Iterator[tuple[int, Readings]]:
         """Those that have a price."""
         with self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source) as file:
             while block := pickle.load(file):  # written by `record`, in this same run
-                yield from compress(Block(*block).periods(), (block[1] >= 0).any(axis=1))
+                yield from compress(Block(*block).periods(), (block[2] >= 0).any(axis=1))
 
     def portable(self) -> "Tape":
         """For workers that do not share our disk."""
@@ -38,6 +39,6 @@ def record(periods: Periods, path: Path) -> Tape:
             pickle.dump(tuple(block), file)
             first, last = block.ends[0] if first is None else first, block.ends[-1]
             closes += int((block.mids >= 0).any(axis=1).sum())
-            plain &= not any(view.wide or (view.bids < view.asks).any() for view in block.views or ())
+            plain &= all(r.bid == r.ask or r.sign is Sign.QUIET for each in block.others for r in each.values())
         pickle.dump(None, file)
     return Tape(path, (first or 0, last), closes, plain)

@@ -8,15 +8,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamer.engine import Engine, Outcome
+from streamer.events import Command
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
+from streamer.market.trust import State
 from streamer.research.accounts import Accounts
 from streamer.research.request import engine_for_files
 from streamer.research.tape import Tape
 from streamer.settings import Risk, Settings
 from streamer.vectors import Vector
 
-_DOUBTS = ("price-jump", "price-fall", "price-corrected", "ticker-reused", "wide-spread")
+_DOUBTS = ("price-doubt", "price-jump", "price-fall", "ticker-reused", "wide-spread")
 
 
 class Run(NamedTuple):
@@ -35,17 +37,18 @@ def arrays_can_model(settings: Settings, tape: Tape) -> bool:
 def in_arrays(tape: Tape, kind: type[Learner], settings: Settings, bands: Vector, edges: Sequence[int]) -> Vector:
     """The wealth at each edge, a row for each band. The learner runs once: its weights do not depend on the band."""
     engine, count = _engine(kind, settings), len(settings.symbols)
-    engine.desk.pause()
+    engine.handle(Command(0, "pause"))
     accounts, found = Accounts(bands, count, settings.paper), []
     targets: deque[Vector] = deque(maxlen=settings.delay + 1)
     for number, outcome in enumerate(_closes(tape, engine)):
+        coins = engine.market.coins.values()
         if outcome.relatives is not None:
-            accounts.grow(outcome.relatives[:count])
-            targets.append(engine.game.target[:count])
+            accounts.grow(np.array([*outcome.relatives.values()]))
+            targets.append(np.array([*engine.game.target.values()][:count]))
             if len(targets) > settings.delay:
-                accounts.rebalance(targets[0], engine.market.fresh)
+                accounts.rebalance(targets[0], np.array([coin.state is State.LIVE for coin in coins]))
         if number in edges:
-            found.append(accounts.wealths)
+            found.append(accounts.valued(np.array([coin.value / (coin.trusted or 1.0) for coin in coins])))
     return np.array(found).T
 
 
@@ -57,7 +60,7 @@ def in_the_engine(tape: Tape, kind: type[Learner], settings: Settings, band: flo
         if outcome.alerts and len(alerts) < 10:
             alerts += [alert.message for alert in outcome.alerts if alert.kind in _DOUBTS]
         if number in edges:
-            holdings.append(engine.ledger.weights(engine.market.marks))
+            holdings.append(engine.weights)
     return Run(wealths, np.array(holdings), alerts)
 
 
@@ -73,4 +76,4 @@ def _engine(kind: type[Learner], settings: Settings) -> Engine:
 
 
 def _closes(tape: Tape, engine: Engine) -> Iterator[Outcome]:
-    return (engine.close(end, view, late=True) for end, view in tape.periods())
+    return (engine.close(end, readings, late=True) for end, readings in tape.periods())
