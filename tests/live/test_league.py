@@ -114,7 +114,7 @@ async def test_backup_reset_and_status_with_the_daemon_stopped(tmp_path):
         assert "exists" in (await command("backup", copy, "-c", path, code=2)).stderr
         assert "stop it first" in (await command("reset", "-c", path, code=1)).stderr
     last = daemon.standings()
-    assert 3 <= database.load(copy)[""]["periods"] < last[0]["period"]
+    assert 3 <= database.load(copy).states[""]["periods"] < last[0]["period"]
     status = json.loads(streamer("status", "-c", path, "-p", "hold", "--json").stdout)
     assert (status["state"], status["portfolio"]["equity"]) == ("offline", last[1]["equity"])
     profit = sum(float(coin["profit"]) for coin in status["coins"].values())
@@ -124,10 +124,10 @@ async def test_backup_reset_and_status_with_the_daemon_stopped(tmp_path):
     )
 
     streamer("reset", "-c", path, "-p", "hold")
-    assert list(database.load(tmp_path / "state/main.sqlite")) == [""]
+    assert list(database.load(tmp_path / "state/main.sqlite").states) == [""]
     streamer("reset", "-c", path)
     first, second = sorted(tmp_path.glob("state/archive/*"))
-    assert [len(database.load(folder / "main.sqlite")) for folder in (first, second)] == [2, 1]
+    assert [len(database.load(folder / "main.sqlite").states) for folder in (first, second)] == [2, 1]
     assert (first / "recordings/00000001.rec.gz").exists() and not (tmp_path / "state/main.sqlite").exists()
 
 

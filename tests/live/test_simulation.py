@@ -52,7 +52,7 @@ class World:
         self.controls = Controls(self.league, self.pacer, "token")
         self.league.listeners.append(self.check)
         for portfolio in self.league.portfolios:
-            account = portfolio.engine.ledger.account
+            account = portfolio.engine.account
             ours = self.books.setdefault(portfolio.name, Counter(USD=account.cash, **account.coins))
             assert +ours == +Counter(USD=account.cash, **account.coins), "a restart changed a balance"
         self.gap()
@@ -85,7 +85,7 @@ class World:
                 ours[fill["symbol"]] += amount
                 ours["USD"] -= amount * Decimal(fill["price"]) + Decimal(fill["fee"])
         if converted:
-            dict.update(ours, engine.ledger.account.coins)
+            dict.update(ours, engine.account.coins)
         for symbol, mark in zip(SYMBOLS, engine.market.marks.tolist(), strict=True):
             before = self.marks.get((portfolio.name, symbol), 0.0)
             trusted = self.heard[symbol] | {
@@ -122,12 +122,12 @@ class World:
             self.heard[symbol] |= {bid, ask}
 
     async def command(self, action, name=None, **arguments):
-        before = {p: (p.engine.ledger.paid_in, p.engine.desk.seq) for p in self.league.portfolios}
+        before = {p: (p.engine.desk.fund.paid_in, p.engine.seq) for p in self.league.portfolios}
         answer = await self.controls.command(action, name, arguments, "test")
         if "amount" in arguments and not answer["error"]:
             self.books[name]["USD"] += arguments["amount"] * (1 if action == "deposit" else -1)
         for portfolio, one in zip(self.league.portfolios, answer["portfolios"], strict=False) if not name else ():
-            assert not one["error"] or portfolio.engine.desk.seq == before[portfolio][1], "a refused command traded"
+            assert not one["error"] or portfolio.engine.seq == before[portfolio][1], "a refused command traded"
 
     async def step(self):
         dice, roll = self.dice, self.dice.random()
@@ -161,7 +161,7 @@ class World:
                 self.tick(each)
         assert not self.pacer.stopping.is_set(), self.pacer._failure
         for portfolio in self.league.portfolios:
-            account = portfolio.engine.ledger.account
+            account = portfolio.engine.account
             assert +self.books[portfolio.name] == +Counter(USD=account.cash, **account.coins), "money came from nowhere"
 
 

@@ -176,7 +176,7 @@ def test_a_fall_across_a_gap_is_booked_and_a_swap_converts_only_the_old_coins():
     assert (kinds(result), equity(result), trades(result)) == (["price-fall"], 5005, [("sell", "B"), ("buy", "A")])
     driver.restart()
     driver.command("swap", symbol="A/USD", ratio="1000")
-    assert driver.engine.ledger.account.coins["A/USD"] == Decimal("2502.5") + 4995
+    assert driver.engine.account.coins["A/USD"] == Decimal("2502.5") + 4995
     wealth = driver.close(A=1, B=10)["portfolio"]["wealth"]
     assert wealth == pytest.approx(dict.fromkeys(wealth, 1.0))
 

@@ -39,7 +39,7 @@ def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     with closing(Backtest(fills=fills)) as run:
         run.run_files(files, Request())
     engine, messages = run.tallies[0].engine, [json.loads(line) for line in fills.getvalue().splitlines()]
-    account = engine.ledger.account
+    account = engine.account
     assert {"cash": account.cash, **account.coins} == balances_after(messages, "cash")
     assert (engine.game.rounds, run.dropped, run.alerts) == (23_963, {}, [])
     closes = dict(zip(engine.market.symbols, engine.market.closes, strict=True))

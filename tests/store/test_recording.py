@@ -6,7 +6,7 @@ import pytest
 
 from streamer import InputError, Tick
 from streamer.config import Record
-from streamer.events import Close
+from streamer.events import Close, Configure
 from streamer.research.backtest import Backtest, find_recordings
 from streamer.research.request import Request
 from streamer.store.recording import Recorder
@@ -18,7 +18,7 @@ from tests.support.sequences import market
 def record(folder, periods, **limits):
     """Returns the orders that the recorded engine gave."""
     driver = Driver()
-    driver.engine.life, driver.engine.desk.run = str(folder), "run"
+    driver.handle(Configure(driver.now, driver.engine.settings, str(folder), "run"))
     with closing(Recorder(folder, Record(True, **limits), lambda: [driver.engine])) as recorder:
         recorder.start_file()
         for row in market(0, periods, 2).cumprod(axis=0):
@@ -60,7 +60,7 @@ def test_a_recording_cut_short_still_reads(tail, tmp_path):
 
 
 def test_a_recording_from_a_later_version_is_refused(tmp_path):
-    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":3}\n'))
+    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":4}\n'))
     with pytest.raises(InputError, match="later version"):
         replay(tmp_path / "renamed")
 

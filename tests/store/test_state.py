@@ -15,7 +15,7 @@ import pytest
 from streamer import InputError
 from streamer.messages import Message
 from streamer.store import state
-from streamer.store.state import Entry, Store
+from streamer.store.state import Change, Store
 from tests.support.bus import assert_reconciles
 from tests.support.running import SYMBOLS, closes, command, daemon_in_loop, streamer, write_config
 from tests.support.waiting import until
@@ -60,7 +60,7 @@ async def used(tmp_path):
     """A config whose portfolio has traded."""
     config = write_config(tmp_path, period="10ms")
     async with daemon_in_loop(config) as daemon:
-        await until(lambda: daemon.league.first.engine.desk.seq >= 5)
+        await until(lambda: daemon.league.first.engine.seq >= 5)
     return config
 
 
@@ -144,7 +144,7 @@ def test_every_commit_is_synced_and_forgetting_what_was_sent_is_not(tmp_path):
             store._db.execute(f"CREATE TEMP TRIGGER on_{change} AFTER {change} ON outbox BEGIN SELECT note(); END")
         shelf = store.shelf("")
         for shelf.sent in (1, 2):
-            store.commit([Entry("", [Message("alerts", b"{}")], 0)])
+            store.commit([Change("", [Message("alerts", b"{}")], 0)])
             store.forget_sent()
     assert levels == [2, 1, 2, 1]  # FULL and NORMAL
 
@@ -152,7 +152,7 @@ def test_every_commit_is_synced_and_forgetting_what_was_sent_is_not(tmp_path):
 async def test_a_changed_config_keeps_the_history(used):
     feed = {"adapter": "simulated", "symbols": ["BBB/USD", "CCC/USD"], "rate": 100}
     async with daemon_in_loop(write_config(used.parent, period="10ms", feed=feed)) as daemon:
-        assert daemon.league.first.engine.desk.seq >= 5
+        assert daemon.league.first.engine.seq >= 5
         await until(lambda: (b := daemon.status()["portfolio"]["balances"])["AAA"] == "0" != b["CCC"])
         assert {"symbol-added", "symbol-removed"} <= {alert["kind"] for alert in daemon.status()["alerts"]}
     before = (used.parent / "state/main.sqlite").read_bytes()
@@ -207,7 +207,7 @@ def test_the_outbox_keeps_every_order_and_only_the_newest_updates(tmp_path, monk
         store.open()
         shelf = store.shelf("")
         for number in range(10):
-            store.commit([Entry("", [Message(topic, b"%d" % number) for topic in ("orders", "fills", "alerts")], 0)])
+            store.commit([Change("", [Message(topic, b"%d" % number) for topic in ("orders", "fills", "alerts")], 0)])
         waiting = [(topic, int(payload)) for _, topic, payload in shelf.waiting(0, 100)]
         assert [number for topic, number in waiting if topic == "orders"] == list(range(10))
         assert [number for topic, number in waiting if topic == "alerts"] == [7, 8, 9]

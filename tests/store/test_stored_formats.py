@@ -46,7 +46,7 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             assert len(history) == found["period"] and history[-1][-1] == pytest.approx(found["wealth"]["portfolio"])
             orders = [payload for _, payload, _ in first.shelf.rebalances(0, 1000)]
             assert orders == (stored / "orders.jsonl").read_bytes().splitlines()
-            account = first.engine.ledger.account
+            account = first.engine.account
             assert float(sum(account.spent.values()) + account.cash - Decimal(found["paid_in"])) == pytest.approx(
                 0, abs=1e-9
             )
@@ -74,15 +74,15 @@ async def test_a_stored_portfolio_trades_on(stored, tmp_path):
     path.write_text(path.read_text().replace("embedded://127.0.0.1:0", "off"))
     async with daemon_in_loop(path) as daemon:
         engine = daemon.league.first.engine
-        seq = engine.desk.seq
+        seq = engine.seq
         await closes(daemon, 2)
         await daemon.command("liquidate")
         await daemon.command("resume")
-        while engine.desk.seq < seq + 2:
+        while engine.seq < seq + 2:
             await closes(daemon)
         fills = [json.loads(payload) for payload in reversed(daemon.shelf().recent_fills(1000))]
-        paid_in = engine.ledger.paid_in
-        assert balances_after(fills, "USD", paid_in).get("USD", 0) == engine.ledger.account.cash
+        paid_in = engine.desk.fund.paid_in
+        assert balances_after(fills, "USD", paid_in).get("USD", 0) == engine.account.cash
 
 
 @every_fixture
@@ -105,7 +105,7 @@ def test_format_1_is_read_and_refused_without_being_changed(tmp_path):
 
 def test_a_migration_that_fails_leaves_format_1_whole(tmp_path, monkeypatch):
     restored(DATA / "format-1", tmp_path)
-    monkeypatch.setattr(database, "_SCHEMA", database._SCHEMA + "; NO SUCH STATEMENT")
+    monkeypatch.setattr(database, "_FORMAT_3", database._FORMAT_3 + "; NO SUCH STATEMENT")
     with closing(sqlite3.connect(tmp_path / "state/main.sqlite")) as db:
         before = list(db.iterdump())
         with pytest.raises(sqlite3.OperationalError):

@@ -4,7 +4,8 @@ import json
 
 from streamer import Instrument, Tick, messages
 from streamer.engine import Engine
-from streamer.events import Close, Command, Gap, Listing
+from streamer.events import Close, Command, Configure, Gap, Listing
+from streamer.market.quotes import QuoteBoard
 from streamer.settings import Settings
 from streamer.store.codec import pack, unpack
 from streamer.times import MINUTE, SECOND
@@ -17,14 +18,18 @@ class Driver:
     def __init__(self, symbols=("A/USD", "B/USD"), rules=None, **settings):
         self.now, self.rules, self.published = START, rules or {}, []
         self.engine = Engine(Settings(symbols=tuple(symbols), **settings))
+        self.handle(Configure(self.now, self.engine.settings))
         self.relist()
 
     def relist(self, without=()):
-        listed = [Instrument(s, **self.rules) for s in self.engine.market.symbols if s not in without]
+        listed = [Instrument(s, **self.rules) for s in self.engine.symbols if s not in without]
         return self.handle(Listing(self.now, tuple(listed)))
 
     def restart(self, settings=None):
-        self.engine = Engine(settings or self.engine.settings, unpack(pack(self.engine.state())))
+        """Stores the engine and loads it. Other `settings` then come as an event."""
+        board = QuoteBoard(self.engine.settings, unpack(pack(self.engine.board.state())))
+        self.engine = Engine.restored(unpack(pack(self.engine.state())), board)
+        return self.handle(Configure(self.now, settings)) if settings else None
 
     def tick(self, coin, bid, ask=None, **more):
         return self.engine.tick(self.now + 50 * SECOND, Tick(f"{coin}/USD", bid, bid if ask is None else ask, **more))
@@ -47,8 +52,8 @@ class Driver:
         for topic, payload in messages.for_outcome(self.engine, self.engine.handle(event)):
             self.published.append((topic, payload))
             message = json.loads(payload)
-            if topic == "alerts":
-                found["alerts"].append(message)
+            if topic in ("alerts", "journal"):
+                found.setdefault(topic, []).append(message)
             else:
                 found[topic] = message
         return found

@@ -111,7 +111,7 @@ def test_returns_are_time_weighted_and_a_withdrawal_is_no_drawdown():
     driver.restart()
     quote(driver, A=99, B=99)
     assert trades(driver.command("withdraw", amount="80000")) == [("sell", "A"), ("sell", "B")]
-    assert driver.engine.ledger.account.cash < 1
+    assert driver.engine.account.cash < 1
     portfolio = driver.close(A=99, B=99)["portfolio"]
     assert (float(portfolio["equity"]), portfolio["wealth"]["portfolio"]) == pytest.approx((10000, 0.99))
     assert (driver.engine.desk.mode, portfolio["paid_in"]) == ("running", "19000")
@@ -123,7 +123,7 @@ def test_a_withdrawal_that_cannot_be_met_is_refused_whole():
     before = driver.engine.ledger.state()
     result = driver.command("withdraw", amount="6000")
     assert "B/USD cannot be sold now" in result["alerts"][0]["message"] and "orders" not in result
-    assert (driver.engine.ledger.state(), driver.engine.desk.seq) == (before, 1)
+    assert (driver.engine.ledger.state(), driver.engine.seq) == (before, 1)
     assert trades(driver.command("withdraw", amount="4000")) == [("sell", "A")]
 
 
