@@ -264,13 +264,16 @@ class Engine:
 
     def state(self) -> dict[str, Any]:
         """Without the board, which may be shared. What seldom changes is under `rare`, and is seldom stored."""
-        (game, bracket), market = self.game.state(), msgspec.to_builtins(self.market)
+        (game, bracket), market = self.game.state(), msgspec.to_builtins(self.market, enc_hook=float)
         rare = {
             "settings": msgspec.to_builtins(self.settings),
             "instruments": market["instruments"],
             "bracket": bracket,
         }
-        parts = {"coins": market["coins"], **msgspec.to_builtins({"places": self.places, "desk": self.desk})}
+        parts = {
+            "coins": market["coins"],
+            **msgspec.to_builtins({"places": self.places, "desk": self.desk}, enc_hook=float),
+        }
         return {
             **{key: getattr(self, key) for key in _KEPT},
             **parts,

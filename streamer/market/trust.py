@@ -138,8 +138,8 @@ class Coin(Struct, omit_defaults=True):
         if self.state is State.LIVE:
             self.trusted = self.value = reading.last
             return
-        if self.in_doubt:
-            self.value = reading.last or self.value
+        if self.jump:
+            self.value = min(reading.last or self.value, self.jump.before)
         elif self.trusted and not self.ratio and reading.last not in (0.0, self.trusted):
             self.trusted = self.value = reading.last
         if reading.sign is Sign.WIDE and reading.ask < math.inf:

@@ -22,7 +22,8 @@ class RowTrails:
             self._row, self._row_before = end, self._row
         before, trail = self._prices[place], self._trails[place]
         if before and end > self._times[place] and (trail.lasted < 1 or is_jump(before, price, self._limit)):
-            trail = trail.follow(end, (before, price), self._is_gap(self._times[place], end), 1.0, self._limit)
+            gap = self._is_gap(self._times[place], end)
+            trail = trail.follow(end - self._spacing, (before, price), gap, 1.0, self._limit)
             self._trails[place] = self._news[self._symbols[place]] = trail
         self._prices[place], self._times[place] = price, end
 

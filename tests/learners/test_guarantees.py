@@ -1,6 +1,7 @@
 """The ensemble's inequality, the regret bracket, and the rivals' rules."""
 
 import math
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -49,10 +50,10 @@ def test_ensemble_members_take_options():
 def test_the_true_regret_lies_in_the_bracket(name, seed):
     rng = np.random.default_rng(seed)
     rows = market(seed, 60, 4) ** 5 if seed % 2 else hostile(seed, 60, 4)
-    game, seen = Game(create(name, 4)), []
+    game, seen = Game(create(name, 4), "ABCD"), []
     for index, row in enumerate(rows):
-        game.aim((rng.random(4) > 0.1 * seed) | (row == row.max()))
-        ratios = game.play(row)
+        game.aim(list(compress("ABCD", (rng.random(4) > 0.1 * seed) | (row == row.max()))))
+        ratios = game.play(dict(zip("ABCD", row, strict=True))).ratios
         if ratios is None:
             assert game.bracket.low == game.bracket.high == math.inf
             return
@@ -63,37 +64,35 @@ def test_the_true_regret_lies_in_the_bracket(name, seed):
             assert game.bracket.low - 1e-6 <= best.log_wealth <= game.bracket.high + 1e-9
 
 
-@pytest.mark.parametrize("sources", [[0, 1, 2, None], [2, 0], [1, None]], ids=str)
-def test_the_bracket_holds_across_a_change_of_assets(sources):
-    game, seen = Game(create("small-loss", 3)), []
-    for row in hostile(1, 40, 3) + 0.1:
-        game.aim(np.ones(3, dtype=bool))
-        ratios = game.play(row)
-        seen.append([1.0 if source is None else ratios[source] for source in sources])
-    game.regroup(sources)
-    for row in market(2, 40, len(sources)):
-        game.aim(np.ones(len(sources), dtype=bool))
-        seen.append(game.play(row))
-    assert game.bracket.low - 1e-7 <= solve(lambda: [np.array(seen)], len(sources)).log_wealth <= game.bracket.high
+@pytest.mark.parametrize("later", ["ABCD", "CA", "BD"])
+def test_the_bracket_holds_for_every_asset_ever_held(later):
+    game, seen = Game(create("small-loss", 3), "ABC"), []
+    for assets, rows in [("ABC", hostile(1, 40, 3) + 0.1), (later, market(2, 40, len(later)))]:
+        game.regroup(list(assets))
+        for row in rows:
+            game.aim(assets)
+            ratios = dict(zip(assets, game.play(dict(zip(assets, row, strict=True))).ratios, strict=True))
+            seen.append([ratios.get(asset, 1.0) for asset in sorted({*"ABC", *later})])
+    assert game.bracket.low - 1e-7 <= solve(lambda: [np.array(seen)], len(seen[0])).log_wealth <= game.bracket.high
 
 
 def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():
-    game = Game(create("small-loss", 3))
-    game.aim(np.array([True, True, False]))
-    assert game.target.tolist() == [0.5, 0.5, 0.0]
-    game.play(np.array([2.0, 1.0, 99.0]))
+    game = Game(create("small-loss", 3), "ABC")
+    game.aim("AB")
+    assert game.target == {"A": 0.5, "B": 0.5, "C": 0.0}
+    game.play({"A": 2.0, "B": 1.0, "C": 99.0})
     assert game.learner.gradients[2] == 0
     assert (game.wealth, game.hold_wealth, game.uniform_wealth) == (1.5, 1.5, 1.5)
-    game.aim(np.array([True, True, False]))
-    game.play(np.array([0.5, 1.0, 99.0]))
+    game.aim("AB")
+    game.play({"A": 0.5, "B": 1.0, "C": 99.0})
     assert (game.hold_wealth, game.uniform_wealth) == pytest.approx((1.0, 1.125))
 
 
 def test_a_learner_that_returns_no_portfolio_is_stopped():
-    game = Game(create("uniform", 2))
+    game = Game(create("uniform", 2), "AB")
     game.learner.weights = np.array([np.nan, 1.0])
     with pytest.raises(ValueError, match="not a portfolio"):
-        game.aim(np.ones(2, dtype=bool))
+        game.aim("AB")
 
 
 def test_the_best_crp_of_a_seesaw_is_even():

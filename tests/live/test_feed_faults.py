@@ -122,8 +122,8 @@ async def test_under_a_flood_periods_close_on_the_newest_price(tmp_path):
     async with daemon_in_loop(
         write_config(tmp_path, feed={"adapter": f"{__name__}:Flood", "symbols": ["A/USD"]})
     ) as daemon:
-        market = daemon.league.first.engine.market
-        daemon.on_close = lambda outcome: lags.append(daemon.adapter.sent - round((market.closes[0] - 100) * 1e6))
+        coin = daemon.league.first.engine.market.coins["A/USD"]
+        daemon.on_close = lambda outcome: lags.append(daemon.adapter.sent - round((coin.close - 100) * 1e6))
         await closes(daemon, 5)
         await until(lambda: daemon.status()["bus"]["outbox"] == 0)
     assert set(lags) <= {0, 1}
@@ -143,7 +143,8 @@ class Unruly(Flood):
     async def ticks(self, symbols):
         if self.tries == 2:
             raise ExceptionGroup("", [KeyError("x")])
-        yield "not a tick" if self.tries == 3 else Tick(symbols[0], 1.0, 1.0)
+        for _ in range(2):
+            yield "not a tick" if self.tries == 3 else Tick(symbols[0], 1.0, 1.0)
         await asyncio.Event().wait()
 
 

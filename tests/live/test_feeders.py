@@ -81,6 +81,7 @@ async def test_a_feed_from_any_program_and_its_bad_messages(tmp_path, mosquitto,
             ticks(8, schema=2),
             ticks(8, pad="x" * 300_000),
             ticks(-1),
+            ticks(50.1),
             ticks(50),
         ]:
             publish("streamer/main/ticks", payload, 1)

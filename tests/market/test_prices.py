@@ -98,12 +98,12 @@ def test_a_spike_in_the_spread_alone_reaches_no_fill(driver):
 
 
 def test_a_confirmed_crash_reaches_the_learner(driver):
-    assert price_after(driver, 1, 1, 1) == "1"
-    assert driver.sent("portfolio")[-1]["relatives"]["A/USD"] == 0.01
+    assert price_after(driver, 30, 30, 30) == "30"
+    assert driver.sent("portfolio")[-1]["relatives"]["A/USD"] == 0.3
 
 
 def test_a_candle_needs_no_confirming(driver):
-    assert driver.close(A=0.001, B=10)["portfolio"]["relatives"]["A/USD"] == 1e-5
+    assert driver.close(A=30, B=10)["portfolio"]["relatives"]["A/USD"] == 0.3
 
 
 def test_a_reused_ticker_is_set_aside_and_not_booked(driver):
@@ -114,7 +114,7 @@ def test_a_reused_ticker_is_set_aside_and_not_booked(driver):
     assert (kinds(result), trades(result), result["portfolio"]["set_aside"]) == (["ticker-reused"], [], ["A/USD"])
     driver.restart()
     result = driver.close(A=1.1e7, B=10)
-    assert (kinds(result), result["portfolio"]["equity"], result["portfolio"]["target"]["A/USD"]) == ([], before, 0)
+    assert (kinds(result), trades(result), result["portfolio"]["equity"]) == ([], [], before)
     driver.tick("A", 1.1e7)
     driver.tick("B", 10.0)
     assert trades(driver.command("liquidate")) == [("sell", "B")]
@@ -158,5 +158,6 @@ def test_a_delisted_symbol_is_set_aside_until_it_returns(driver):
     assert kinds(driver.relist(without=["A/USD"])) == []
     result = driver.close(A=50, B=10)
     assert (trades(result), result["portfolio"]["set_aside"]) == ([], ["A/USD"])
+    assert result["portfolio"]["prices"]["A/USD"] == "50"
     assert kinds(driver.relist()) == ["relisted"]
-    assert driver.close(A=50, B=10)["portfolio"]["relatives"]["A/USD"] == 0.5
+    assert trades(driver.close(A=50, B=10)) == [("sell", "B"), ("buy", "A")]

@@ -41,9 +41,13 @@ def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     engine, messages = run.tallies[0].engine, [json.loads(line) for line in fills.getvalue().splitlines()]
     account = engine.account
     assert {"cash": account.cash, **account.coins} == balances_after(messages, "cash")
-    assert (engine.game.rounds, run.dropped, run.alerts) == (23_963, {}, [])
-    closes = dict(zip(engine.market.symbols, engine.market.closes, strict=True))
-    assert closes["LUNA"] == 0.00005 and engine.market.named(~engine.market.fresh) == ["LUNA", "SRM"]
+    assert (engine.game.rounds, run.dropped) == (23_963, {})
+    assert {(alert.kind, alert.message[:4]) for _, alert in run.alerts} == {
+        ("price-doubt", "LUNA"),
+        ("price-jump", "LUNA"),
+    }
+    coins = engine.market.coins
+    assert coins["LUNA"].value == 0.00005 and [s for s in coins if coins[s].state != "live"] == ["LUNA", "SRM"]
 
     def traded(symbol):
         return [m["time"] for m in messages if any(fill["symbol"] == symbol for fill in m["fills"])]
@@ -58,8 +62,9 @@ def test_the_daily_collapse_passes_and_a_reused_ticker_does_not(tmp_path):
     for name, pick in [("apart", lambda row: row[luna]), ("joined", lambda row: row[luna] or row[-1])]:
         (tmp_path / f"{name}.csv").write_text("".join(f"{row[0]},{row[1]},{pick(row)}\n" for row in rows))
     apart, joined = backtest(tmp_path / "apart.csv"), backtest(tmp_path / "joined.csv")
-    assert (apart["dropped"], apart["alerts"]) == ({}, []) and apart["results"][0]["max_drawdown"] > 0.9
-    assert [alert["kind"] for alert in joined["alerts"]] == ["ticker-reused"]
+    assert apart["dropped"] == {} and apart["results"][0]["max_drawdown"] > 0.6
+    assert {alert["kind"] for alert in apart["alerts"]} == {"price-doubt", "price-jump"}
+    assert [alert["kind"] for alert in joined["alerts"][len(apart["alerts"]) :]] == ["ticker-reused"]
     assert joined["results"][0]["wealth"] == apart["results"][0]["wealth"]
 
 

@@ -43,8 +43,8 @@ def test_it_holds_through_zeros_sleep_new_symbols_and_restarts_in_the_same_memor
         (bracket := RegretBracket(4)).restore(*unpack(state)["parts"])
     assert len(set(sizes)) == 1
     bracket.regroup([3, None, 0])
-    past, later = np.column_stack([ratios[:, 3], np.ones(400), ratios[:, 0]]), ratios_of(sequence(seed + 9, 100, 3))
-    assert_holds(feed(bracket, later), np.vstack([past, later]))
+    past, later = np.insert(ratios[:, [3, 0, 1, 2]], 1, 1.0, axis=1), ratios_of(sequence(seed + 9, 100, 3))
+    assert_holds(feed(bracket, later), np.vstack([past, np.hstack([later, np.ones((100, 2))])]))  # two are gone
 
 
 @pytest.mark.parametrize("sequence", [market, hostile])

@@ -92,16 +92,24 @@ class Subscriber:
         return [conforms(topic, json.loads(payload)) for payload in first.values()]
 
 
-def balances_after(fills_messages, quote, cash=10000):
-    """The starting cash plus the fills, exactly. Zero balances are left out."""
-    balances = Counter({quote: Decimal(cash)})
+def added_up(messages):
+    """What `journal` and `fills` messages come to, exactly. Zero balances are left out."""
+    balances = Counter()
     with localcontext(prec=500):
-        for fill in (fill for message in fills_messages for fill in message["fills"]):
-            amount = Decimal(fill["amount"]) * (1 if fill["side"] == "buy" else -1)
-            balances[fill["symbol"].partition("/")[0]] += amount
-            balances[quote] -= amount * Decimal(fill["price"]) + Decimal(fill["fee"])
+        for message in messages:
+            balances.update({asset: Decimal(amount) for asset, amount in message.get("amounts", {}).items()})
+            for fill in message.get("fills", ()):
+                coin, _, quote = fill["symbol"].partition("/")
+                amount = Decimal(fill["amount"]) * (1 if fill["side"] == "buy" else -1)
+                balances[coin] += amount
+                balances[quote or "cash"] -= amount * Decimal(fill["price"]) + Decimal(fill["fee"])
+                assert min(balances.values()) >= 0
             assert min(balances.values()) >= 0
     return {currency: amount for currency, amount in balances.items() if amount}
+
+
+def balances_after(fills_messages, quote, cash=10000):
+    return added_up([{"amounts": {quote: cash}}, *fills_messages])
 
 
 def assert_reconciles(subscriber, quote="USD", name="main"):

@@ -129,12 +129,14 @@ class Recorded(Exchange):
         return self._json("markets")
 
     async def play(self, socket):
-        for frame in self.frames:
-            await socket.send_str(frame)
-            if self.gap:
-                await asyncio.sleep(self.gap)
-        await socket.ping()  # the answer shows that the client has read all that came before
-        await until(lambda: socket.pongs)
+        size = len(self.frames) // 10 + 1  # ccxt keeps only the newest of a burst, and one tick alone is no price
+        for burst, start in enumerate(range(0, len(self.frames), size)):
+            for frame in self.frames[start : start + size]:
+                await socket.send_str(frame)
+                if self.gap:
+                    await asyncio.sleep(self.gap)
+            await socket.ping()  # the answer shows that the client has read all that came before
+            await until(lambda burst=burst: len(socket.pongs) > burst)
         self.delivered = True
 
 

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from streamer import InputError
 from streamer.events import Command, Look
 from streamer.settings import Paper, Risk
+from streamer.store.codec import pack
 from streamer.times import SECOND
 from tests.support.driving import Driver, kinds, trades
 
@@ -28,9 +29,33 @@ def quote(driver, **prices):
 def test_a_rebalance_stops_at_the_drawdown_limit_even_when_paused():
     driver = opened(risk=Risk(max_drawdown=0.1))
     driver.command("pause")
-    quote(driver, A=20, B=100)
+    quote(driver, A=50, B=100)
     result = driver.command("rebalance")
-    assert (trades(result), kinds(result), driver.engine.desk.mode) == ([], ["drawdown", "command-refused"], "halted")
+    assert trades(result) == [] and "25.0% below its peak" in result["alerts"][0]["message"]
+
+
+def test_a_paused_portfolio_is_halted_by_a_drawdown():
+    driver = opened(risk=Risk(max_drawdown=0.3))
+    driver.command("pause")
+    assert (kinds(driver.close(A=57, B=57)), driver.engine.desk.mode) == (["drawdown"], "halted")
+
+
+def test_a_rebalance_trades_on_no_price_that_has_only_just_jumped():
+    driver = opened()
+    for price in (100.0, 0.01, 0.01, 0.01, 0.01):
+        driver.tick("A", price)
+    driver.tick("B", 100.0)
+    result = driver.command("rebalance")
+    assert (trades(result), kinds(result)) == ([], ["price-doubt"])
+    portfolio = driver.close(A=100, B=100)["portfolio"]
+    assert (portfolio["equity"], portfolio["balances"]["A"]) == ("10000", "50")
+
+
+def test_a_rebalance_leaves_alone_a_holding_that_has_no_target_yet():
+    driver = Driver(learner="uniform", paper=Paper(100.0, 0.0, 0.0, holdings={"B/USD": 10.0}))
+    driver.close(A=100)
+    quote(driver, A=100, B=10)
+    assert trades(driver.command("rebalance")) == trades(driver.close(A=100, B=10)) == []
 
 
 def test_a_rebalance_sees_the_peaks_between_closes():
@@ -54,10 +79,40 @@ def test_liquidate_sells_a_coin_as_soon_as_its_price_returns():
     driver.command("liquidate")
     driver.restart()
     now = driver.now + 56 * SECOND
-    assert not driver.engine.has_news(now, waited=True)
+    assert not driver.engine.has_news(now, overdue=True)
     quote(driver, B=90)
-    assert driver.engine.has_news(now, waited=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
-    assert not driver.engine.has_news(now, waited=True)
+    assert driver.engine.has_news(now, overdue=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
+    assert not driver.engine.has_news(now, overdue=True)
+
+
+@pytest.mark.parametrize(("halted", "mode"), [(False, "paused"), (True, "halted")])
+def test_pause_stops_a_liquidation_that_waits_for_a_price(halted, mode):
+    driver = opened(risk=Risk(max_drawdown=0.1))
+    driver.close(A=50 if halted else 100, B=100)
+    quote(driver, A=50 if halted else 100)
+    driver.command("liquidate")
+    driver.command("pause")
+    driver.restart()
+    assert (trades(driver.close(A=100, B=100)), driver.engine.desk.mode) == ([], mode)
+
+
+def test_force_sells_into_a_wide_quote_once():
+    driver = opened()
+    for _ in range(3):
+        driver.tick("A", 82.0, 87.0)
+    assert trades(driver.command("liquidate")) == []
+    (fill,) = driver.command("liquidate", force=True)["fills"]["fills"]
+    assert (fill["symbol"], fill["amount"], fill["price"]) == ("A/USD", "50", "82")
+    for _ in range(3):
+        driver.tick("B", 50.0, 90.0)
+    assert trades(driver.close()) == []
+
+
+def test_force_sells_a_coin_that_fell_into_doubt_and_never_one_that_soared():
+    driver = opened()
+    quote(driver, A=10, B=1000)
+    result = driver.command("liquidate", force=True)
+    assert (trades(result), result["orders"]["equity"]) == ([("sell", "A")], "5500")
 
 
 def test_an_order_says_when_it_expires_and_what_it_leaves():
@@ -84,7 +139,7 @@ def test_holdings_trade_only_the_difference_and_are_no_gain():
 def test_a_holding_that_a_command_valued_is_not_booked_through_a_swap_before_its_first_close():
     driver = Driver(learner="uniform", paper=Paper(0.0, 0.0, 0.0, holdings={"A/USD": 1000.0}))
     driver.tick("A", 1.0, candle=True)
-    driver.tick("B", 0.001, candle=True)
+    driver.tick("B", 10.0, candle=True)
     driver.command("deposit", amount="1000")
     driver.gap()
     portfolio = driver.close(A=1000, B=10)["portfolio"]
@@ -120,10 +175,10 @@ def test_returns_are_time_weighted_and_a_withdrawal_is_no_drawdown():
 def test_a_withdrawal_that_cannot_be_met_is_refused_whole():
     driver = opened(paper=Paper())
     quote(driver, A=100)
-    before = driver.engine.ledger.state()
+    before = pack(driver.engine.state())
     result = driver.command("withdraw", amount="6000")
     assert "B/USD cannot be sold now" in result["alerts"][0]["message"] and "orders" not in result
-    assert (driver.engine.ledger.state(), driver.engine.seq) == (before, 1)
+    assert pack(driver.engine.state()) == before
     assert trades(driver.command("withdraw", amount="4000")) == [("sell", "A")]
 
 
