@@ -17,7 +17,7 @@ test-install: .venv/dev
 	$(BIN)/pytest tests/installed.py
 
 simulate: .venv/dev
-	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/live/test_simulation.py
+	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/simulation.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

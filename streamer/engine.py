@@ -77,7 +77,7 @@ class Engine:
                 return self._obey(event)
             case Look():
                 self.desk.observe(at := self._moment(event.time), event.overdue)
-                return _outcome(at, self.desk.carry_on(at))
+                return self._outcome(at, self.desk.carry_on(at))
             case Configure():
                 return self._configure(event)
             case Listing():
@@ -117,10 +117,9 @@ class Engine:
         except Refused as refusal:
             return Outcome(command.time, [Alert("command-refused", str(refusal))], refusal=str(refusal))
         self.market, self.desk = market, desk
-        self.begun = self.begun or bool(trades.fills or at.entries)
         if command.action == "write-off":
             self._move(command.symbol, "written off")
-        return _outcome(at, trades)
+        return self._outcome(at, trades)
 
     def _configure(self, event: Configure) -> Outcome:
         earlier, (settings, alerts) = self.settings, carried_over(self.settings, event.settings, *self.history)
@@ -152,7 +151,11 @@ class Engine:
         if listing.reconnected:
             self.board.reconnected()
         self.market.relist(listing.instruments, (at := self._moment(listing.time)).alerts)
-        return _outcome(at, NO_TRADES)
+        return Outcome(at.time, list(at.alerts))
+
+    def _outcome(self, at: Moment, trades: Trades) -> Outcome:
+        self.begun = self.begun or bool(trades.fills or at.entries)
+        return Outcome(at.time, list(at.alerts), trades, at.entries)
 
     def _moment(self, now: int, readings: Readings | None = None, market: Market | None = None) -> Moment:
         return Moment(now, self.settings, market or self.market, readings or self._read(now), self.board.book)
@@ -292,7 +295,3 @@ class Engine:
         engine.game.restore(saved["game"], rare["bracket"])
         board.follow(engine.symbols)
         return engine
-
-
-def _outcome(at: Moment, trades: Trades) -> Outcome:
-    return Outcome(at.time, list(at.alerts), trades, at.entries)

@@ -57,7 +57,7 @@ class Market(Struct):
             sign = self.sign(symbol, reading)
             coin.follow(now, reading, checks, say)
             if coin.ratio and (coin.state is State.ASIDE or (sign is Sign.GOOD and not coin.in_doubt)):
-                if coin.fits(float(coin.ratio), coin.jump.after if coin.jump else reading.last, checks):
+                if coin.fits(coin.ratio, coin.jump.after if coin.jump else reading.last, checks):
                     swaps[symbol] = Decimal(coin.ratio)
                     coin.swap(float(coin.ratio), checks, say)
                 elif not coin.in_doubt:
@@ -72,7 +72,7 @@ class Market(Struct):
         """A person's word that one old coin is `ratio` new ones. False if it must wait for the move that it fits."""
         coin, factor = self.coins[symbol], float(ratio)
         if coin.jump and (coin.state is State.ASIDE or factor == 1):
-            if factor != 1 and not coin.fits(factor, coin.jump.after, checks):
+            if factor != 1 and not coin.fits(ratio, coin.jump.after, checks):
                 move = f"from {coin.trusted:.6g} to {coin.jump.after:.6g}"
                 near = f"a ratio near {coin.trusted / coin.jump.after:.4g}"
                 raise Refused(f"{symbol} jumped {move}, which {near} would explain, and one of {ratio} does not")

@@ -131,7 +131,7 @@ class Coin(Struct, omit_defaults=True):
             move = f"from {self.trusted:.6g} to {jump.after:.6g} at {rfc3339(jump.time)}" if jump else ""
             say(kind, _WORDS[kind].format(move=move, spread=checks.max_spread))
         if self.jump and self.state not in (State.DOUBT, State.ASIDE):
-            self.jump = None
+            self.jump, self.value = None, self.trusted
 
     def price(self, reading: Reading, checks: Checks) -> None:
         """Takes from the reading what its state allows."""
@@ -140,17 +140,19 @@ class Coin(Struct, omit_defaults=True):
             return
         if self.jump:
             self.value = min(reading.last or self.value, self.jump.before)
-        elif self.trusted and not self.ratio and reading.last not in (0.0, self.trusted):
+        elif (
+            self.trusted and reading.last not in (0.0, self.trusted) and not self.fits(self.ratio, reading.last, checks)
+        ):
             self.trusted = self.value = reading.last
         if reading.sign is Sign.WIDE and reading.ask < math.inf:
             self.value = min(max(self.value if self.in_doubt else self.trusted, reading.bid), reading.ask)
         if self.state is not State.WIDE or self.value >= self.trusted * checks.jump:
             self.value = min(self.value, self.trusted)
 
-    def fits(self, ratio: float, price: float, checks: Checks) -> bool:
+    def fits(self, ratio: str, price: float, checks: Checks) -> bool:
         """Does a swap explain most of the move to `price`, and leave less than a jump?"""
         move = math.log(price / self.trusted)
-        return abs(move + math.log(ratio)) < min(abs(move) / 2, math.log(checks.jump))
+        return abs(move + math.log(float(ratio or 1))) < min(abs(move) / 2, math.log(checks.jump))
 
     def swap(self, ratio: float, checks: Checks, say: Say) -> None:
         """One old coin has become `ratio` new ones, so each past price was that much lower for a new one."""

@@ -30,7 +30,7 @@ class RiskLimits(Struct):
         risk = at.settings.risk
         if risk.max_weight is None and risk.max_fall is None:
             return goal
-        cap = 1.0 if risk.max_weight is None else risk.max_weight
+        cap = risk.max_weight or np.inf
         peaks = np.array([self.peak_prices[symbol] for symbol in at.market.coins])
         fallen = at.market.trusted <= peaks * (1 - risk.max_fall if risk.max_fall else -1.0)
         ceilings = np.where(fallen, np.minimum(held, cap), cap)

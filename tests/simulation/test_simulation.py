@@ -1,0 +1,47 @@
+"""A league in a hostile market, with commands, restarts, clock steps and changes of config, held against the truth.
+
+`make simulate` runs many more seeds.
+"""
+
+import os
+import secrets
+from contextlib import closing
+from decimal import localcontext
+from io import BytesIO
+from itertools import count
+
+import pytest
+
+from streamer.research.backtest import Backtest, find_recordings
+from streamer.research.request import Request
+from tests.simulation.world import World
+
+every_seed = pytest.mark.parametrize("seed", range(int(os.environ.get("STREAMER_SEEDS", 6))))
+
+
+async def lived(*arguments, **options):
+    world, numbers = World(*arguments, **options), count()
+    with localcontext(prec=500), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(secrets, "token_hex", lambda size: f"{next(numbers):012}")
+        await world.run(700)
+    return world
+
+
+@every_seed
+async def test_with_flat_prices_and_no_costs_nothing_makes_or_loses_money(seed, tmp_path):
+    for portfolio in (await lived(seed, tmp_path, flat=True)).last:
+        assert portfolio["wealth"] == pytest.approx(dict.fromkeys(portfolio["wealth"], 1.0), rel=1e-9)
+        assert (portfolio["regret_low"], portfolio["regret_high"]) == pytest.approx((0, 0), abs=1e-9)
+        assert portfolio["in_doubt"] == []
+
+
+@every_seed
+async def test_with_costs_every_figure_is_right_and_no_restart_or_new_file_changes_one(seed, tmp_path):
+    world = await lived(seed, tmp_path / "forgetful", forgetful=True)
+    assert world.sent == (await lived(seed, tmp_path / "steady")).sent
+    for name in world.audits:
+        with closing(Backtest(orders := BytesIO())) as run:
+            run.run_recordings(find_recordings([world.config.recordings]), Request(portfolio=name))
+        live = [payload for whose, topic, payload in world.sent if (whose, topic) == (name, "orders")]
+        assert live and orders.getvalue().splitlines() == live
+        assert [note for note in run.notes if "alerts are shown" not in note] == []
