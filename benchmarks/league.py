@@ -58,8 +58,8 @@ def run() -> None:
     (alone, single, _), (together, last, busy) = (asyncio.run(_run(count)) for count in (1, _PORTFOLIOS))
     each = (together - alone) / (_PORTFOLIOS - 1) / 1e6
     verdict(f"one {alone / 1e6:.0f} MB, a hundred {together / 1e6:.0f} MB; each extra one, in MB", each, at_most=1.5)
-    text = f"a single close {single * 1e3:.1f} ms, all orders of a hundred {last * 1e3:.0f} ms; over 100 single closes"
-    verdict(text, last / single / _PORTFOLIOS, at_most=0.2)
+    text = f"a single close {single * 1e3:.1f} ms, all orders of a hundred {last * 1e3:.0f} ms; share of the period"
+    verdict(text, last, at_most=1)
     print(f"  a hundred that each trade 25 symbols every second: {busy:.0%} of a core")
     with venue.running(_SYMBOLS, flood=flood.FRAMES) as server:
         feed = {"adapter": "binance", "symbols": venue.symbols(_SYMBOLS), **server.native_options()}

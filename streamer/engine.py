@@ -7,9 +7,7 @@ The settings are part of its state, and change only by an event. The same events
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from typing import Any, Literal
 
-import msgspec
 from msgspec import Struct
 
 from streamer.errors import Refused
@@ -29,9 +27,6 @@ from streamer.trading.moment import Moment
 from streamer.trading.places import Place
 from streamer.trading.trader import NO_TRADES, Trades
 from streamer.vectors import Vector
-
-Priced = Literal["none", "some", "all"]
-_KEPT = ("life", "begun", "simulated", "periods", "period_end", "closed_at", "heard", "first_assets")
 
 
 class Outcome(Struct, frozen=True):
@@ -67,7 +62,7 @@ class Engine:
         self.periods, self.period_end, self.closed_at = 0, NEVER, NEVER + 1
         self.first_assets = first_assets or len(settings.assets)
         self.game = Game(learner_for(settings, self.first_assets), settings.assets, bracketed)
-        self._targets: list[dict[str, float]] = []  # one for each close of a backtest's delay
+        self.targets: list[dict[str, float]] = []  # one for each close of a backtest's delay
 
     def handle(self, event: Event) -> Outcome:
         match event:
@@ -103,8 +98,8 @@ class Engine:
         played = self.game.play(relatives) if heard and self.game.playing else None
         self._regroup()
         self.game.aim(self._awake())
-        self._targets.append(self._target(self.game.target))
-        trades = self.desk.at_close(at, self._targets.pop(0) if len(self._targets) > self.settings.delay else None)
+        self.targets.append(self._target(self.game.target))
+        trades = self.desk.at_close(at, self.targets.pop(0) if len(self.targets) > self.settings.delay else None)
         return Outcome(end, list(at.alerts), trades, at.entries, relatives, played)
 
     def _obey(self, command: Command) -> Outcome:
@@ -122,9 +117,9 @@ class Engine:
         return self._outcome(at, trades)
 
     def _configure(self, event: Configure) -> Outcome:
-        earlier, (settings, alerts) = self.settings, carried_over(self.settings, event.settings, *self.history)
+        settings, alerts = carried_over(earlier := self.settings, event.settings, self.begun, self.periods)
         self.settings, self.life = settings, self.life or event.life
-        self.desk.trader.run = event.run or self.run
+        self.desk.trader.run = event.run or self.desk.trader.run
         self.board.configure(settings)
         if not self.begun:
             self.market, self.places = Market(instruments=self.market.instruments), {}
@@ -144,9 +139,7 @@ class Engine:
 
     def _relist(self, listing: Listing) -> Outcome:
         if self.periods:
-            refuse_change(
-                "feed", *("simulated" if made_up else "real" for made_up in (self.simulated, listing.simulated))
-            )
+            refuse_change("feed", *("simulated" if each else "real" for each in (self.simulated, listing.simulated)))
         self.simulated = listing.simulated
         if listing.reconnected:
             self.board.reconnected()
@@ -158,9 +151,9 @@ class Engine:
         return Outcome(at.time, list(at.alerts), trades, at.entries)
 
     def _moment(self, now: int, readings: Readings | None = None, market: Market | None = None) -> Moment:
-        return Moment(now, self.settings, market or self.market, readings or self._read(now), self.board.book)
+        return Moment(now, self.settings, market or self.market, readings or self.read(now), self.board.book)
 
-    def _read(self, now: int) -> Readings:
+    def read(self, now: int) -> Readings:
         return self.board.read(now, self.symbols, self.closed_at if self.closed_at <= now else NEVER + 1)
 
     def _regroup(self) -> None:
@@ -193,8 +186,6 @@ class Engine:
     def _target(self, weights: Mapping[str, float]) -> dict[str, float]:
         return {symbol: weights[symbol] for symbol, place in self.places.items() if place is Place.MEMBER}
 
-    # What a driver may ask.
-
     @property
     def symbols(self) -> list[str]:
         """Those of the config, then any that have left it and are not yet sold."""
@@ -205,20 +196,12 @@ class Engine:
         return self.symbols + [self.settings.quote] * self.settings.rebalance.hold_cash
 
     @property
-    def history(self) -> tuple[bool, int]:
-        return self.begun, self.periods
-
-    @property
     def account(self) -> Account:
         return self.desk.trader.account
 
     @property
     def seq(self) -> int:
         return self.account.seq
-
-    @property
-    def run(self) -> str:
-        return self.desk.trader.run
 
     @property
     def weights(self) -> Vector:
@@ -231,67 +214,3 @@ class Engine:
     @property
     def wealth(self) -> float:
         return self.desk.fund.wealth(self.equity)
-
-    def priced(self, now: int) -> Priced:
-        """How much of the market a close would have now. Candles come together, and a wide quote is an answer."""
-        signs = {symbol: self.market.sign(symbol, reading) for symbol, reading in self._read(now).items()}
-        if Sign.GOOD not in signs.values():
-            return "none"
-        unheard = any(signs[symbol] is Sign.QUIET for symbol in self.settings.symbols)
-        return "some" if unheard and not self.board.has_candles(self.closed_at) else "all"
-
-    def heard_since_close(self) -> bool:
-        return any(seen >= self.closed_at for _, seen in self.board.latest().values())
-
-    def lacks_close(self, now: int) -> bool:
-        """It has not opened, or its last close is overdue, lies in the future, or found no price."""
-        return not (0 < self.period_end - now <= self.settings.period_ns and self.heard)
-
-    def has_news(self, now: int, overdue: bool) -> bool:
-        """A `Look` would raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing."""
-        for symbol, coin in self.market.coins.items():
-            trail, awaited = self.board.quotes[symbol].trail, self.desk.awaits(self.market, symbol)
-            if (
-                trail
-                and coin.trusted
-                and (trail.number != coin.seen or (coin.state is State.DOUBT and trail.lasted >= 1))
-            ):
-                return True
-            if awaited or coin.ratio or (overdue and coin.state is State.NEW):
-                sign = self.market.sign(symbol, self.board.read(now, [symbol], self.closed_at)[symbol])
-                if sign is Sign.GOOD and (awaited or coin.ratio) and not coin.in_doubt:
-                    return True
-                if sign in (Sign.QUIET, Sign.WIDE) and overdue and coin.state is State.NEW:
-                    return True
-        return False
-
-    def state(self) -> dict[str, Any]:
-        """Without the board, which may be shared. What seldom changes is under `rare`, and is seldom stored."""
-        (game, bracket), market = self.game.state(), msgspec.to_builtins(self.market, enc_hook=float)
-        rare = {
-            "settings": msgspec.to_builtins(self.settings),
-            "instruments": market["instruments"],
-            "bracket": bracket,
-        }
-        parts = {
-            "coins": market["coins"],
-            **msgspec.to_builtins({"places": self.places, "desk": self.desk}, enc_hook=float),
-        }
-        return {
-            **{key: getattr(self, key) for key in _KEPT},
-            **parts,
-            "game": game,
-            "targets": [*self._targets],
-            "rare": rare,
-        }
-
-    @classmethod
-    def restored(cls, saved: Mapping[str, Any], board: QuoteBoard, bracketed: bool = True) -> "Engine":
-        rare, desk = saved["rare"], msgspec.convert(saved["desk"], Desk)
-        engine = cls(msgspec.convert(rare["settings"], Settings), board, bracketed, desk, saved["first_assets"])
-        vars(engine).update({key: saved[key] for key in _KEPT}, _targets=[*saved["targets"]])
-        engine.market = msgspec.convert({"coins": saved["coins"], "instruments": rare["instruments"]}, Market)
-        engine.places = msgspec.convert(saved["places"], dict[str, Place])
-        engine.game.restore(saved["game"], rare["bracket"])
-        board.follow(engine.symbols)
-        return engine

@@ -57,7 +57,7 @@ class Close(Struct, frozen=True, tag="close"):
 
 
 class Look(Struct, frozen=True, tag="look"):
-    """Something cannot wait for a close: see `Engine.has_news`."""
+    """Something cannot wait for a close: see `streamer.live.attention`."""
 
     time: int
     overdue: bool = True

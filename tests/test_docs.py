@@ -13,6 +13,7 @@ from streamer import cli, config, plugins, settings
 from streamer.config import options
 from streamer.feeds.loading import find_adapter
 from streamer.learners.registry import BUILT_IN, find
+from streamer.market import trust
 from tests.support.needs import ROOT
 from tests.support.running import daemon_in_loop, quiet_config, write_config
 from tests.support.sequences import hostile, play
@@ -95,7 +96,8 @@ def test_the_example_league_loads(tmp_path):
 
 def test_every_alert_and_command_is_described():
     source = "".join(path.read_text() for path in (ROOT / "streamer").rglob("*.py"))
-    kinds = set(re.findall(r'(?:Alert|_alert)\(\s*"([a-z-]+)"', source))
+    kinds = set(re.findall(r'(?:Alert\(|_alert\(|say\(|about\(symbol, |_report\(at, )\s*"([a-z-]+)"', source))
+    kinds |= {kind for steps in trust.TABLE.values() for _, kind in steps.values() if kind}
     assert len(kinds) > 30 and [kind for kind in kinds if f"`{kind}`" not in page("operations")] == []
     manual = "".join(path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
     assert [name for name in cli.streamer.commands if not re.search(f"(streamer|make) {name}", manual)] == []

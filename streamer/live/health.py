@@ -11,6 +11,7 @@ import msgspec
 from streamer import messages
 from streamer.config import Config
 from streamer.events import Configure
+from streamer.live.attention import lacks_close
 from streamer.live.league import League
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
@@ -44,7 +45,7 @@ class Health:
         }
         return found | {
             "simulated": self._adapter.simulated or found["simulated"],
-            "close_owed": schedule.owed and portfolio.engine.lacks_close(now),
+            "close_owed": schedule.owed and lacks_close(portfolio.engine, now),
             "problems": self.problems(),
             "bus": self._outlet.status(portfolio),
             "quotes": self._quotes(now),

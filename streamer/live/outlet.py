@@ -35,7 +35,7 @@ class Outlet:
             self._publishers[portfolio] = Publisher(
                 portfolio,
                 portfolio.shelf,
-                Witness(portfolio.name, Claim(None, engine.life, engine.run, engine.seq, engine.periods)),
+                Witness(portfolio.name, Claim(None, engine.life, engine.desk.trader.run, engine.seq, engine.periods)),
                 partial(self._announcement, portfolio),
                 partial(self._alert, [portfolio]),
                 partial(controls.from_bus, portfolio) if bus.commands else None,

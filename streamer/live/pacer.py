@@ -9,6 +9,7 @@ from streamer.events import Close, Depth, Gap, Listing, Look
 from streamer.feeds.depth import BookKeeper
 from streamer.feeds.history import WarmUp
 from streamer.feeds.supervisor import Supervisor
+from streamer.live.attention import has_news, heard_since_close, lacks_close, priced
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
 from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
@@ -35,7 +36,7 @@ class Pacer:
         config, engines, now = league.config, [p.engine for p in league.portfolios], clock()
         period = config.settings.period_ns
         due = max((engine.period_end for engine in engines if engine.periods), default=None)
-        owed = due is None or any(engine.lacks_close(due - 1) for engine in engines)  # before any period ends now
+        owed = due is None or any(lacks_close(engine, due - 1) for engine in engines)  # before any period ends now
         self.schedule = Schedule(period, now, due, owed)
         self._continuity = Continuity(now)
         self._missed: int | None = None
@@ -78,7 +79,7 @@ class Pacer:
     async def _run_feed(self) -> None:
         await self.feed.run()
         log.info("the feed has ended")
-        if self._league.first.engine.heard_since_close():
+        if heard_since_close(self._league.first.engine):
             self._close(Close(self.schedule.due), self._league.working)
 
     async def _run_clock(self) -> None:
@@ -102,10 +103,10 @@ class Pacer:
             return
         try:
             league, working = self._league, self._league.working
-            self._take(self.schedule.look(now, working[0].engine.priced(now)), now, working)
+            self._take(self.schedule.look(now, priced(working[0].engine, now)), now, working)
             self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
             waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
-            restless = [p for p in league.portfolios if not p.disk_problem and p.engine.has_news(now, waited)]
+            restless = [p for p in league.portfolios if not p.disk_problem and has_news(p.engine, now, waited)]
             if self._has_books([p for p in restless if p.engine.desk.mode.is_liquidating]) and restless:
                 league.apply(Look(now, waited), restless)
         except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's
@@ -131,17 +132,17 @@ class Pacer:
         if step.close == "on time":
             self._close(Close(now), working)
         elif step.close:
-            self._close(Close(now, late=True), [p for p in working if p.engine.lacks_close(now)])
+            self._close(Close(now, late=True), [p for p in working if lacks_close(p.engine, now)])
 
     def _close(self, close: Close, to: list[Portfolio]) -> None:
         opened = [portfolio for portfolio in to if portfolio.engine.periods]
         outcomes = self._league.apply(close, to)
         closed = {p: outcome for p, outcome in (outcomes or {}).items() if outcome.relatives is not None}
-        whole = not any(p.engine.lacks_close(close.time) for p in self._league.working)
+        whole = not any(lacks_close(p.engine, close.time) for p in self._league.working)
         self.schedule.closed(whole and outcomes is not None)
         if not closed:
             return
-        if (close.late or self._missed) and (made_up := [p for p in opened if not p.engine.lacks_close(close.time)]):
+        if (close.late or self._missed) and (made_up := [p for p in opened if not lacks_close(p.engine, close.time)]):
             which = f"at {rfc3339(self._missed)}" if self._missed else "that was owed"
             self._missed = None
             self._league.alert(

@@ -15,6 +15,7 @@ from streamer.messages import Message
 from streamer.reconfiguring import carried_over
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
 from streamer.settings import Settings
+from streamer.store import snapshot
 from streamer.store.codec import pack_apart, unpack_together
 from streamer.store.database import Saved
 from streamer.store.shelf import Position, Shelf
@@ -45,7 +46,7 @@ class Portfolio:
                 f"the learner {settings.learner} keeps every past round, or has a member that does, so its "
                 "memory grows for ever. It can be backtested, but a daemon needs constant memory"
             )
-        return carried_over(self.settings, settings, *self.engine.history)[1]
+        return carried_over(self.settings, settings, self.engine.begun, self.engine.periods)[1]
 
     @property
     def settings(self) -> Settings:
@@ -79,11 +80,13 @@ class Portfolio:
 
     def announcement(self, state: str, now: int, simulated: bool) -> Message:
         engine = self.engine
-        whose = {"life": engine.life, "run": engine.run, "seq": engine.seq, "period": engine.periods}
+        whose = {"life": engine.life, "run": engine.desk.trader.run, "seq": engine.seq, "period": engine.periods}
         return messages.message("status", now, simulated or engine.simulated, state=state, **whose)
 
     def packed(self) -> tuple[bytes, bytes]:
-        return pack_apart({**self.engine.state(), "lead": msgspec.to_builtins(self.lead), "sample": self._sample})
+        return pack_apart(
+            {**snapshot.save(self.engine), "lead": msgspec.to_builtins(self.lead), "sample": self._sample}
+        )
 
     def roll_back(self) -> None:
         saved = unpack_together(*self.committed)
@@ -98,7 +101,7 @@ def _engine(name: str, saved: dict[str, Any], board: QuoteBoard) -> Engine:
     """A learner's options were stored as plain values, and get their types back."""
     settings = saved["rare"]["settings"]
     settings |= {"name": name, "learner_options": checked_learner(settings["learner"], settings["learner_options"])}
-    return Engine.restored(saved, board)
+    return snapshot.restore(saved, board)
 
 
 def restored(config: Config, saved: Saved, checked: bool = True) -> list[Portfolio]:

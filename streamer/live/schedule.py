@@ -10,9 +10,9 @@
 
 from typing import Literal, NamedTuple
 
-from streamer.engine import Priced
 from streamer.times import SECOND, period_end
 
+Priced = Literal["none", "some", "all"]
 GAP = 2 * SECOND
 """Whoever keeps time looks several times a second, so this long between two looks is a gap."""
 STANDING = 3 * SECOND

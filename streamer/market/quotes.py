@@ -138,9 +138,6 @@ class QuoteBoard:
         quote = self.quotes.get(tick.symbol)
         return quote is not None and (quote.bid, quote.ask, quote.stamp_ms) == (tick.bid, tick.ask, tick.stamp_ms)
 
-    def has_candles(self, since: int) -> bool:
-        return any(quote.candle and quote.seen >= since for quote in self.quotes.values())
-
     def reconnected(self) -> None:
         for quote in self.quotes.values():
             quote.lag_ms = quote.least_lag_ms = math.inf

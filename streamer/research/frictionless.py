@@ -19,11 +19,11 @@ class FrictionlessDesk(Desk):
         if target is None:
             return NO_TRADES
         account, prices, symbols = self.trader.account, at.market.trusted, list(at.market.coins)
-        (held, equity), before = self.trader.weigh(at.market, prices), self.trader.amounts(at.market)
+        held, equity = self.trader.weigh(at.market, prices)
         # A delayed target may name a coin that has since died.
         aim = np.where(prices > 0, [target.get(symbol, 0.0) for symbol in symbols], 0.0)
         amounts = np.divide(aim * equity, prices, out=np.zeros(len(aim)), where=aim > 0)
-        for symbol, paid in zip(symbols, ((amounts - before) * prices).tolist(), strict=True):
+        for symbol, paid in zip(symbols, ((aim - held) * equity).tolist(), strict=True):
             account.spent[symbol] = exact(float(account.spent.get(symbol, ZERO)) + paid)
         account.coins = {s: exact(amount) for s, amount in zip(symbols, amounts.tolist(), strict=True) if amount}
         account.cash = exact(equity * rest) if (rest := 1 - float(aim.sum())) > NOISE else ZERO

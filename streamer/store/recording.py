@@ -21,7 +21,7 @@ from streamer.market.adapter import Tick
 from streamer.market.quotes import QuoteBoard
 from streamer.messages import encode
 from streamer.settings import Settings
-from streamer.store import from_format_1, from_format_2
+from streamer.store import from_format_1, from_format_2, snapshot
 from streamer.store.codec import pack, unpack
 
 FORMAT = 3
@@ -53,7 +53,7 @@ class Header(msgspec.Struct, frozen=True):
                 first if name == self.settings.name else unpack(state), first["quotes"], settings
             )
             quotes = from_format_2.quotes(first["quotes"])
-        return Engine.restored(saved, QuoteBoard(settings, quotes), bracketed=False)
+        return snapshot.restore(saved, QuoteBoard(settings, quotes), bracketed=False)
 
 
 class _Only(msgspec.Struct, frozen=True, tag="only"):
@@ -100,7 +100,7 @@ class Recorder:
         """Begin again from the engines as they are now."""
         self.close(more=True)
         first, *others = self._engines()
-        companions = tuple((engine.settings, pack(engine.state())) for engine in others)
+        companions = tuple((engine.settings, pack(snapshot.save(engine))) for engine in others)
         books = [Depth(came, symbol, book, mid) for symbol, (came, book, mid) in first.board.books.items()]
         self._path = self._folder
         try:
@@ -115,7 +115,10 @@ class Recorder:
                 oldest.unlink()
             self._file = gzip.GzipFile(self._path, "xb", compresslevel=3)
             self._write(
-                [Header(FORMAT, first.settings, pack(first.state()), companions, pack(first.board.state())), *books]
+                [
+                    Header(FORMAT, first.settings, pack(snapshot.save(first)), companions, pack(first.board.state())),
+                    *books,
+                ]
             )
             self._header_bytes = self._path.stat().st_size
             self.problem = None

@@ -96,11 +96,6 @@ class Desk(Struct):
         price, rules = market.coins[symbol].trusted, market.instruments.get(symbol)
         return bool(price and rules and is_dust(self.trader.account.coins.get(symbol, ZERO), rules, price))
 
-    def awaits(self, market: Market, symbol: str) -> bool:
-        """Does a liquidation wait for this coin's price?"""
-        unsold = self.mode.is_liquidating and symbol in self.trader.account.coins
-        return unsold and market.coins[symbol].state is not State.LIVE
-
     def _note_sold(self, market: Market) -> None:
         if all(self.is_dust(market, symbol) for symbol in self.trader.account.coins):
             self.mode = self.mode.after("all sold")

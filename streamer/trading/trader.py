@@ -46,12 +46,9 @@ class Trader(Struct):
     taken: dict[str, tuple[int, Decimal]] = {}
     """From each side of a book: when that book came, and the amount."""
 
-    def amounts(self, market: Market) -> Vector:
-        return np.array([float(self.account.coins.get(symbol, ZERO)) for symbol in market.coins])
-
     def weigh(self, market: Market, prices: Vector) -> tuple[Vector, float]:
         """Each coin's share of the equity, and the equity. What is missing from 1 is cash."""
-        amounts = self.amounts(market)
+        amounts = np.array([float(self.account.coins.get(symbol, ZERO)) for symbol in market.coins])
         equity = float(amounts.dot(prices)) + float(self.account.cash)
         return amounts * prices / (equity or 1.0), equity
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from streamer.learners.registry import BUILT_IN
 from streamer.settings import Paper, Rebalance, Risk
+from streamer.store import snapshot
 from streamer.store.codec import pack
 from tests.support.bus import balances_after
 from tests.support.driving import Driver
@@ -65,7 +66,7 @@ def test_an_engine_restored_at_any_point_sends_the_same_messages(settings, seque
         apply(steady, event)
         apply(restarted, event)
         restarted.restart()
-        assert pack(restarted.engine.state()) == pack(steady.engine.state())
+        assert pack(snapshot.save(restarted.engine)) == pack(snapshot.save(steady.engine))
     assert restarted.published == steady.published
 
 

@@ -3,7 +3,9 @@
 import pytest
 
 from streamer.events import Look
+from streamer.live.attention import has_news
 from streamer.settings import Checks, Paper, Risk
+from streamer.store import snapshot
 from streamer.store.codec import pack
 from streamer.times import DAY, HOUR, SECOND
 from tests.support.driving import Driver, kinds, trades
@@ -80,7 +82,7 @@ def test_ticks_must_hold_a_level_for_stale_after():
     for second in range(60):
         driver.now += SECOND
         quote(driver, 10)
-        if driver.engine.has_news(now := driver.now + 50 * SECOND, overdue=True):
+        if has_news(driver.engine, now := driver.now + 50 * SECOND, overdue=True):
             found[second] = kinds(driver.handle(Look(now)))
     assert list(found.values()) == [["price-doubt"], ["price-jump"]] and max(found) in (30, 31)
 
@@ -113,9 +115,9 @@ def test_a_jump_across_a_gap_waits_for_one_swap(ratio, kind, gap, paused):
     quote(driver, 100 / ratio)
     assert f"a ratio near {ratio}" in swap(driver, 1 / ratio)["alerts"][0]["message"]
     assert float(swap(driver, ratio)["journal"][0]["amounts"]["A"]) == pytest.approx(50 * ratio - 50)
-    before = pack(driver.engine.state())
+    before = pack(snapshot.save(driver.engine))
     assert [kinds(swap(driver, ratio)) for _ in range(2)] == [["command-refused"]] * 2
-    assert pack(driver.engine.state()) == before
+    assert pack(snapshot.save(driver.engine)) == before
     assert_unharmed(driver.close())
     driver.command("resume")
     assert trades(driver.close(A=80 / ratio, B=100)) == [("sell", "B"), ("buy", "A")]  # the peak was converted too
@@ -153,8 +155,8 @@ def test_one_that_no_move_fits_is_dropped():
     driver = opened()
     no_row(driver)
     swap(driver, 10)
-    assert kinds(result := driver.close(A=100, B=100)) == ["swap-dropped"]
-    assert_unharmed(result)
+    assert_unharmed(result := driver.close(A=100, B=100))
+    assert kinds(result) == ["swap-dropped"]
 
 
 def test_a_split_below_the_limit_passes_as_a_move():

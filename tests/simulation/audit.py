@@ -106,7 +106,7 @@ class Audit:
             assert amount == self.balances[name] * (Decimal(coin.swap) - 1)
             self.splits[name] = coin.split
         elif body["kind"] == "write-off":
-            assert (action, amounts) == ("write-off", {(name := arguments["symbol"]): -self.balances[name]})
+            assert (action, amounts) == ("write-off", {arguments["symbol"]: -self.balances[arguments["symbol"]]})
         else:
             sign, word = {"deposit": (1, "deposit"), "withdrawal": (-1, "withdraw")}[body["kind"]]
             assert (action, amounts) == (word, {"USD": sign * arguments["amount"]})

@@ -234,8 +234,8 @@ class World:
             if coin.swap:
                 await self._give_swap(name)
         closes = self.counts["portfolio"]
-        for self.steps in range(self.steps + 1, self.steps + 31):
-            self.now += SECOND // 2
+        for _ in range(30):
+            self.now, self.steps = self.now + SECOND // 2, self.steps + 1
             self.pacer.catch_up()
             for name in NAMES:
                 self._tick(name)

@@ -7,6 +7,7 @@ from streamer.engine import Engine
 from streamer.events import Close, Command, Configure, Gap, Listing
 from streamer.market.quotes import QuoteBoard
 from streamer.settings import Settings
+from streamer.store import snapshot
 from streamer.store.codec import pack, unpack
 from streamer.times import MINUTE, SECOND
 from tests.support.bus import conforms
@@ -28,7 +29,7 @@ class Driver:
     def restart(self, settings=None):
         """Stores the engine and loads it. Other `settings` then come as an event."""
         board = QuoteBoard(self.engine.settings, unpack(pack(self.engine.board.state())))
-        self.engine = Engine.restored(unpack(pack(self.engine.state())), board)
+        self.engine = snapshot.restore(unpack(pack(snapshot.save(self.engine))), board)
         return self.handle(Configure(self.now, settings)) if settings else None
 
     def tick(self, coin, bid, ask=None, **more):

@@ -7,7 +7,9 @@ from msgspec.structs import replace
 
 from streamer import InputError
 from streamer.events import Command, Look
+from streamer.live.attention import has_news
 from streamer.settings import Paper, Risk
+from streamer.store import snapshot
 from streamer.store.codec import pack
 from streamer.times import SECOND
 from tests.support.driving import Driver, kinds, trades
@@ -79,10 +81,10 @@ def test_liquidate_sells_a_coin_as_soon_as_its_price_returns():
     driver.command("liquidate")
     driver.restart()
     now = driver.now + 56 * SECOND
-    assert not driver.engine.has_news(now, overdue=True)
+    assert not has_news(driver.engine, now, overdue=True)
     quote(driver, B=90)
-    assert driver.engine.has_news(now, overdue=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
-    assert not driver.engine.has_news(now, overdue=True)
+    assert has_news(driver.engine, now, overdue=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
+    assert not has_news(driver.engine, now, overdue=True)
 
 
 @pytest.mark.parametrize(("halted", "mode"), [(False, "paused"), (True, "halted")])
@@ -175,10 +177,10 @@ def test_returns_are_time_weighted_and_a_withdrawal_is_no_drawdown():
 def test_a_withdrawal_that_cannot_be_met_is_refused_whole():
     driver = opened(paper=Paper())
     quote(driver, A=100)
-    before = pack(driver.engine.state())
+    before = pack(snapshot.save(driver.engine))
     result = driver.command("withdraw", amount="6000")
     assert "B/USD cannot be sold now" in result["alerts"][0]["message"] and "orders" not in result
-    assert pack(driver.engine.state()) == before
+    assert pack(snapshot.save(driver.engine)) == before
     assert trades(driver.command("withdraw", amount="4000")) == [("sell", "A")]
 
 
