@@ -52,7 +52,7 @@ async def test_frames_in_and_orders_out(frames, venue, broker, request, tmp_path
             lambda: {s: Decimal(p) for s, p in subscriber.last("portfolio").get("prices", {}).items()} == mids
         )
         await daemon.until(lambda: getattr(server, "delivered", True))
-        assert_reconciles(subscriber, symbols[0].partition("/")[2])
+        assert_reconciles(subscriber)
         await command("liquidate", "-c", config)
         await daemon.stop()
 

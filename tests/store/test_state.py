@@ -5,11 +5,13 @@ import csv
 import json
 import os
 import random
+import re
 import resource
 import signal
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
+import aiohttp
 import pytest
 
 from streamer import InputError
@@ -17,8 +19,24 @@ from streamer.messages import Message
 from streamer.store import state
 from streamer.store.state import Change, Store
 from tests.support.bus import assert_reconciles
-from tests.support.running import SYMBOLS, closes, command, daemon_in_loop, streamer, write_config
+from tests.support.running import SYMBOLS, closes, command, daemon_in_loop, held, journal_totals, streamer, write_config
 from tests.support.waiting import until
+
+
+async def move_money(path, dice):
+    """So that some kills fall in the middle of a command."""
+    while True:
+        with suppress(OSError, aiohttp.ClientError, ValueError):
+            url = json.loads((path.parent / "state/main.addresses").read_text())["web"]
+            token = (path.parent / "state/main.token").read_text().strip()
+            async with aiohttp.request(
+                "POST",
+                f"{url}/api/commands/{dice.choice(['deposit', 'withdraw'])}?portfolio=bold",
+                json={"amount": "12.5"},
+                headers={"Authorization": f"Bearer {token}"},
+            ):
+                pass
+        await asyncio.sleep(0.02)
 
 
 async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spawn, subscribe):
@@ -36,8 +54,12 @@ async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spaw
         daemon = spawn("run", "-c", config)
         if kill % 5:  # the others fall during start-up
             await daemon.logged("connected to the broker")
+        moving = asyncio.create_task(move_money(config, dice))
+        await daemon.until(lambda kill=kill: not kill or len(subscriber.on("journal", "bold")) > 2)
         await asyncio.sleep(dice.uniform(0, 0.25 if kill % 5 else 1.2))
         daemon.kill()
+        moving.cancel()
+        await asyncio.wait([moving])
         assert daemon.popen.returncode == -signal.SIGKILL, daemon.err
     await until(lambda: subscriber.last("status")["state"] == "offline")  # the last will
 
@@ -45,6 +67,7 @@ async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spaw
     periods = json.loads(last.stderr.splitlines()[-1])["periods"]
     for name in ("main", "bold", "eg"):
         await until(lambda name=name: subscriber.last("portfolio", name)["period"] == periods)
+        assert await journal_totals(config, "-p", name) == held(subscriber.last("portfolio", name))
         assert_reconciles(subscriber, name=name)
         assert len(subscriber.rebalances("orders", name)) == subscriber.last("portfolio", name)["seq"] > 10
         seen = {}
@@ -84,6 +107,7 @@ def overwrite(start, length):
         (run_sql("PRAGMA user_version = 99"), "later version"),
         (run_sql("UPDATE engine SET crc = crc + 1"), "damaged.*checksum"),
         (run_sql("DELETE FROM engine"), "damaged"),
+        (run_sql("DELETE FROM journal"), "damaged.*journal"),
         (run_sql("DELETE FROM rebalances WHERE seq = 2"), "damaged"),
         (lambda path: path.write_bytes(b""), "damaged"),
         (lambda path: os.truncate(path, 9000), "damaged"),
@@ -128,9 +152,11 @@ async def test_a_full_disk_halts_trading_and_corrupts_nothing(tmp_path, mosquitt
     assert_reconciles(subscriber)
     await command("check", "-c", config)
     replay = await command("backtest", tmp_path / "state/recordings", "--orders", tmp_path / "o")
-    assert (
-        len((tmp_path / "o").read_bytes().splitlines()) == subscriber.last("status")["seq"] or "note:" in replay.stderr
-    )
+    replayed, live = (tmp_path / "o").read_text().splitlines(), subscriber.rebalances("orders")
+    assert all(order == live[order["seq"] - 1] for order in map(json.loads, replayed))
+    assert json.loads(replayed[-1]) == live[-1]
+    missing = re.search(r"(\d+) rebalances before", replay.stderr)
+    assert len(live) - len(replayed) == (int(missing[1]) if missing else 0)
 
 
 def test_every_commit_is_synced_and_forgetting_what_was_sent_is_not(tmp_path):

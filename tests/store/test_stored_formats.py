@@ -1,12 +1,14 @@
 """Files written by released versions must open whole for ever. Add a folder for a new format; change none."""
 
+import csv
 import gzip
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
 from decimal import Decimal
-from io import BytesIO
+from io import BytesIO, StringIO
 
 import numpy as np
 import pytest
@@ -16,12 +18,14 @@ from streamer.live.league import League
 from streamer.research.backtest import Backtest
 from streamer.research.request import Request
 from streamer.store import database
+from streamer.store.export import export
 from tests.support import needs
-from tests.support.bus import balances_after
-from tests.support.running import closes, daemon_in_loop, streamer
+from tests.support.bus import added_up
+from tests.support.running import closes, daemon_in_loop, held, journal_totals, streamer
 
 DATA = needs.ROOT / "tests/data"
 FOLDERS = sorted(path.parent for path in DATA.glob("format-*/**/config.toml"))
+NUMBER = re.compile(rb"(\d+\.\d+(?:e-\d+)?)")
 every_fixture = pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: str(path.relative_to(DATA)))
 
 
@@ -56,16 +60,17 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             np.testing.assert_allclose(weights, expected["next_weights"], atol=1e-12)
 
 
-def test_every_portfolio_of_a_stored_league_opens_whole(tmp_path):
-    expected = json.loads((DATA / "format-2/expected.json").read_text())["companions"]
-    with closing(League(config.load(restored(DATA / "format-2", tmp_path)), lambda: True)) as league:
+@pytest.mark.parametrize("stored", [DATA / "format-2", DATA / "format-3"], ids=["2", "3"])
+def test_every_portfolio_of_a_stored_league_opens_whole(stored, tmp_path):
+    expected = json.loads((stored / "expected.json").read_text())["companions"]
+    with closing(League(config.load(restored(stored, tmp_path)), lambda: True)) as league:
         assert [portfolio.name for portfolio in league.portfolios[1:]] == list(expected)
-        for portfolio, stored in zip(league.portfolios[1:], expected.values(), strict=True):
+        for portfolio, kept in zip(league.portfolios[1:], expected.values(), strict=True):
             found = messages.portfolio(portfolio.engine) | portfolio.lead_figures(1)
             for key in ("life", "seq", "balances", "paid_in", "impact", "target", "regret_low", "wealth", "lead"):
-                assert found[key] == stored["portfolio"][key]
+                assert found[key] == kept["portfolio"][key]
             (learner := portfolio.engine.game.learner).update([1.1, 0.9, 1.0, 1.0])
-            np.testing.assert_allclose(learner.weights, stored["next_weights"], atol=1e-9)
+            np.testing.assert_allclose(learner.weights, kept["next_weights"], atol=1e-9)
 
 
 @every_fixture
@@ -80,16 +85,36 @@ async def test_a_stored_portfolio_trades_on(stored, tmp_path):
         await daemon.command("resume")
         while engine.seq < seq + 2:
             await closes(daemon)
-        fills = [json.loads(payload) for payload in reversed(daemon.shelf().recent_fills(1000))]
-        paid_in = engine.desk.fund.paid_in
-        assert balances_after(fills, "USD", paid_in).get("USD", 0) == engine.account.cash
+    assert await journal_totals(path) == held(messages.portfolio(engine))
 
 
 @every_fixture
 def test_a_stored_recording_gives_its_orders(stored):
     with closing(Backtest(orders := BytesIO())) as run:
         run.run_recordings([stored / "00000001.rec.gz"], Request())
-    assert (orders.getvalue(), run.notes) == ((stored / "orders.jsonl").read_bytes(), [])
+    ours, theirs = (NUMBER.split(text) for text in (orders.getvalue(), (stored / "orders.jsonl").read_bytes()))
+    assert (ours[::2], run.notes) == (theirs[::2], [])
+    # The last digits of a sum differ between processors.
+    assert list(map(float, ours[1::2])) == pytest.approx(list(map(float, theirs[1::2])), rel=1e-9, abs=2e-8)
+
+
+@every_fixture
+def test_a_stored_portfolios_journal_adds_up_with_no_rest(stored, tmp_path):
+    path, expected = restored(stored, tmp_path), json.loads((stored / "expected.json").read_text())
+    loaded = config.load(path)
+    for name, each in {"main": expected, **expected.get("companions", {})}.items():
+        export(loaded.state_file("sqlite"), name, loaded.key(name), "journal", "jsonl", 0, out := StringIO())
+        rows = [json.loads(line) for line in out.getvalue().splitlines()]
+        assert added_up({"amounts": {row["asset"]: row["amount"]}} for row in rows) == held(each["portfolio"])
+        assert rows[0]["kind"] == "opening" and "carried" not in {row["kind"] for row in rows}
+
+
+def test_what_the_stored_past_does_not_explain_is_one_marked_entry(tmp_path):
+    path = restored(DATA / "format-2", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "state/main.sqlite")) as db, db:
+        assert db.execute("DELETE FROM commands WHERE action = 'deposit' AND portfolio = ''").rowcount
+    rows = csv.DictReader(streamer("export", "journal", "-c", path).stdout.splitlines())
+    assert [(row["asset"], row["amount"]) for row in rows if row["kind"] == "carried"] == [("USD", "500")]
 
 
 def test_format_1_is_read_and_refused_without_being_changed(tmp_path):

@@ -112,9 +112,11 @@ def balances_after(fills_messages, quote, cash=10000):
     return added_up([{"amounts": {quote: cash}}, *fills_messages])
 
 
-def assert_reconciles(subscriber, quote="USD", name="main"):
+def assert_reconciles(subscriber, name="main"):
     portfolio = subscriber.last("portfolio", name)
     fills = subscriber.rebalances("fills", name)[: portfolio["seq"]]
     assert len(fills) == portfolio["seq"] > 0
+    entries = {entry["entry"]: entry for entry in subscriber.on("journal", name)}
+    entries = [entries[number] for number in range(1, portfolio["entry"] + 1)]
     held = {currency: Decimal(amount) for currency, amount in portfolio["balances"].items() if Decimal(amount)}
-    assert held == balances_after(fills, quote)
+    assert held == added_up(sorted([*fills, *entries], key=lambda message: message["seq"]))

@@ -1,13 +1,16 @@
 """The product, run as a user runs it or inside the test's own loop."""
 
 import asyncio
+import csv
 import json
 import os
 import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from contextlib import asynccontextmanager
+from decimal import Decimal, localcontext
 from pathlib import Path
 
 from streamer import config
@@ -58,6 +61,20 @@ def streamer(*arguments, code=0, **options):
 async def command(*arguments, **options):
     """`streamer`, for a test whose own loop must keep serving meanwhile."""
     return await asyncio.to_thread(streamer, *arguments, **options)
+
+
+async def journal_totals(config, *flags):
+    """What `streamer export journal` adds up to, without the zeros. No row may take a balance below zero."""
+    totals = Counter()
+    with localcontext(prec=500):
+        for row in csv.DictReader((await command("export", "journal", "-c", config, *flags)).stdout.splitlines()):
+            totals[row["asset"]] += Decimal(row["amount"])
+            assert totals[row["asset"]] >= 0
+    return {asset: total for asset, total in totals.items() if total}
+
+
+def held(portfolio):
+    return {asset: Decimal(amount) for asset, amount in portfolio["balances"].items() if Decimal(amount)}
 
 
 class Process:
