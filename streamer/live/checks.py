@@ -143,9 +143,10 @@ class _Checks:
     async def notifications(self, send_test: bool) -> str:
         if not (numbers := range(len(notify.urls()))):
             raise InputError(f"there is nowhere to send a test; put Apprise URLs in {notify.VARIABLE}")
-        body = "This is a test from `streamer check`." if send_test else None
-        if failures := await notify.send(numbers, f"streamer {self.config.settings.name}", body):
-            raise StateError("; ".join(f"{notify.which(number)} {reason}" for number, reason in failures.items()))
+        title, bodies = f"streamer {self.config.settings.name}", ["This is a test from `streamer check`."] * send_test
+        reasons = await asyncio.gather(*(notify.send(number, title, bodies) for number in numbers))
+        if any(reasons):
+            raise StateError("; ".join(f"{notify.which(n)} {reason}" for n, reason in enumerate(reasons) if reason))
         return f"{len(numbers)} in {notify.VARIABLE}; " + ("a test was sent" if send_test else "--notify sends a test")
 
     async def web(self) -> str:

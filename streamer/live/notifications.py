@@ -10,23 +10,32 @@ from streamer import notify
 from streamer.errors import describe
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
-from streamer.market.alerts import Alert
+from streamer.market.alerts import Alert, listing
 from streamer.market.symbols import base_of
+from streamer.market.trust import State
 from streamer.messages import Message
-from streamer.notify.digest import MOST_LINES, Digest, as_text
-from streamer.runtime.backoff import Backoff
-from streamer.runtime.tasks import forever
+from streamer.notify.courier import Courier
+from streamer.notify.digest import Digest, Rank, as_text
+from streamer.runtime.tasks import forever, race
 from streamer.scoring import lead
 from streamer.times import DAY, SECOND, parse_duration, period_end
 
-_HALTS = {"drawdown", "disk-full", "learner-failed"}
 _ROUTINE = {
     *("stale", "order-skipped", "max-weight", "max-turnover", "max-fall", "command-refused"),
     *("symbol-added", "symbol-removed", "swap-kept", "close-missed", "close-made-up", "notify-failed"),
 }
 """What the daemon deals with by itself. Any other kind is sent."""
-_ONE_SUBJECT = {"feed-down", "feed-restored", "broker-down", "broker-restored", "book-missing", "book-restored"}
-_TRIES = 3
+_OF_THE_DAEMON = {
+    *("feed-down", "feed-restored", "broker-down", "broker-restored", "broker-refused", "disk-full", "disk-restored"),
+    *("book-missing", "book-restored", "recording-failed", "name-clash", "state-went-back", "other-life"),
+}
+"""Only the newest of each matters."""
+_RANKS = {
+    **dict.fromkeys(_OF_THE_DAEMON, Rank.NEEDS_A_PERSON),
+    **dict.fromkeys(("delisted", "price-fall", "ticker-reused", "swap-dropped", "collapse"), Rank.NEEDS_A_PERSON),
+    **dict.fromkeys(("drawdown", "disk-full", "learner-failed"), Rank.HALT),
+}
+_SUMMARISED = 10
 _AFTER_MIDNIGHT = 15 * SECOND  # so that a daily close is in the summary
 _LAST_SECONDS = 5.0
 
@@ -34,56 +43,69 @@ _LAST_SECONDS = 5.0
 class Notifier:
     def __init__(self, league: League, clock: Callable[[], int]) -> None:
         self._league, self._clock, self._wanted = league, clock, league.config.notify
-        self._numbers = list(range(len(notify.urls())))
+        self._couriers = [Courier(number, self._title, self._failed) for number in range(len(notify.urls()))]
         self._digest = Digest(parse_duration(self._wanted.batch) / SECOND)
         self._halted = {portfolio for portfolio in league.portfolios if portfolio.state == "halted"}
         self._summary_due = period_end(clock(), DAY) + _AFTER_MIDNIGHT
         self._summarised = {portfolio: portfolio.engine.wealth for portfolio in league.portfolios}
-        self._failing = False
-        self._unsent: tuple[str, list[int]] | None = None
-        if self._numbers:
+        if self._couriers:
             league.listeners.append(self._hear)
+            for portfolio in league.portfolios:
+                self._remind(portfolio)
 
     async def run(self) -> None:
-        if not self._numbers:
-            await forever()
-        self._report(await notify.send(self._numbers, "", None))
+        await (race(self._gather(), *(courier.run() for courier in self._couriers)) if self._couriers else forever())
+
+    async def finish(self, failure: Exception | None) -> None:
+        """One try, for what still waits and for what stopped the daemon."""
+        if failure:
+            self._add(Rank.HALT, "stopped", f"the daemon has stopped: {describe(failure)}", self._league.first)
+        self._dispatch()
+        await asyncio.gather(*(courier.finish(_LAST_SECONDS) for courier in self._couriers))
+
+    async def _gather(self) -> None:
         while True:
             await asyncio.sleep(0.25)
             if self._wanted.summary:
                 self._summarise(self._clock())
             if self._digest and time.monotonic() >= self._digest.due():
-                await self._deliver(self._digest.take(time.monotonic(), len(self._league.portfolios)))
+                self._dispatch()
 
-    async def finish(self, failure: Exception | None) -> None:
-        """One try, for what still waits and for what stopped the daemon."""
-        if failure:
-            self._digest.add(
-                0, "stopped", f"the daemon has stopped: {describe(failure)}", self._league.first.name, True
-            )
-        body, numbers = self._unsent or ("", [])
-        if self._digest:
-            body, numbers = f"{body}\n{self._digest.take(0, len(self._league.portfolios))}".strip(), self._numbers
-        if numbers:
-            await notify.send(numbers, self._title(), body, _LAST_SECONDS)
+    def _dispatch(self) -> None:
+        pieces = self._digest.take(time.monotonic(), len(self._league.portfolios))
+        for courier in self._couriers:
+            courier.add(pieces)
+
+    def _add(self, rank: Rank, subject: str, text: str, portfolio: Portfolio) -> None:
+        self._digest.add(time.monotonic(), rank, subject, text, portfolio.name)
+
+    def _remind(self, portfolio: Portfolio) -> None:
+        """Of what still waits for a person at a start, as a crash may have lost the first word of it."""
+        market, held = portfolio.engine.market, portfolio.engine.account.coins
+        if portfolio in self._halted:
+            self._add(Rank.HALT, "halted", "still halted after a restart, until you run `streamer resume`", portfolio)
+        delisted = [symbol for symbol in market.instruments if symbol in held and not market.is_listed(symbol)]
+        if aside := listing(sorted({*delisted, *market.named(State.ASIDE)})):
+            self._add(Rank.NEEDS_A_PERSON, aside, f"{aside}: still set aside after a restart", portfolio)
 
     def _hear(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
-        now, name, quote = time.monotonic(), portfolio.name, portfolio.settings.quote
         for topic, payload in sent:
             if topic == "alerts" and (alert := msgspec.json.decode(payload))["kind"] not in _ROUTINE:
                 kind, text = alert["kind"], alert["message"]
-                subject = kind if kind in _ONE_SUBJECT else f"{kind} {text}"
-                self._digest.add(now, subject, f"{kind}: {text}", name, urgent=kind in _HALTS)
+                # An alert about coins begins with their names.
+                subject = kind if kind in _OF_THE_DAEMON else f"{kind} {text.partition(': ')[0]}"
+                self._add(_RANKS.get(kind, Rank.OTHER), subject, f"{kind}: {text}", portfolio)
             elif topic == "fills" and self._wanted.fills:
                 for fill in msgspec.json.decode(payload)["fills"]:
                     amount = f"{float(fill['amount']):.8g} {base_of(fill['symbol'])}"
-                    text = f"filled: {fill['side']} {amount} at {float(fill['price']):.8g} {quote}"
-                    self._digest.add(now, f"fill {fill['order_id']}", text, name)
+                    text = f"filled: {fill['side']} {amount} at {float(fill['price']):.8g} {portfolio.settings.quote}"
+                    self._add(Rank.FILL, fill["order_id"], text, portfolio)
         if portfolio.state == "halted":
             self._halted.add(portfolio)
         elif portfolio in self._halted:
             self._halted.remove(portfolio)
-            self._digest.add(now, "resumed", f"the halt is over, and trading is {portfolio.state}", name)
+            text = f"the halt is over, and trading is {portfolio.state}"
+            self._add(Rank.HALT, text, text, portfolio)
 
     def _summarise(self, now: int) -> None:
         due, self._summary_due = self._summary_due, period_end(now - _AFTER_MIDNIGHT, DAY) + _AFTER_MIDNIGHT
@@ -91,9 +113,7 @@ class Notifier:
             self._summary_due = min(due, self._summary_due + DAY)
             return
         portfolios = self._league.portfolios
-        for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.engine.wealth))[
-            : MOST_LINES // 2
-        ]:
+        for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.engine.wealth))[:_SUMMARISED]:
             engine, figures = portfolio.engine, portfolio.lead_figures(len(portfolios) - 1)
             change = engine.wealth / (self._summarised[portfolio] or 1.0) - 1
             text = (
@@ -104,29 +124,14 @@ class Notifier:
                 text += (
                     f"; against {portfolios[0].name} so far: {lead.verdict(figures['lead_low'], figures['lead_high'])}"
                 )
-            self._digest.add(time.monotonic(), f"summary {portfolio.name}", text, portfolio.name, urgent=True)
+            self._add(Rank.SUMMARY, portfolio.name, text, portfolio)
         if len(portfolios) > 1:
             for portfolio in portfolios:
-                self._digest.add(time.monotonic(), "summary", lead.LIMIT, portfolio.name, urgent=True)
+                self._add(Rank.SUMMARY, lead.LIMIT, lead.LIMIT, portfolio)
         self._summarised = {portfolio: portfolio.engine.wealth for portfolio in portfolios}
 
-    async def _deliver(self, body: str) -> None:
-        numbers, backoff = self._numbers, Backoff(4.0, 30.0)
-        for tries_left in reversed(range(_TRIES)):
-            self._unsent = body, numbers
-            failures = await notify.send(numbers, self._title(), body)
-            self._report(failures)
-            self._unsent = body, (numbers := list(failures))
-            if not (failures and tries_left):
-                break
-            await asyncio.sleep(backoff.delay())
-        self._unsent = None
-
-    def _report(self, failures: dict[int, str]) -> None:
-        if failures and not self._failing:
-            reasons = "; ".join(f"{notify.which(number)} {reason}" for number, reason in failures.items())
-            self._league.alert(Alert("notify-failed", f"{reasons}. Trading goes on"), self._clock())
-        self._failing = bool(failures)
+    def _failed(self, why: str) -> None:
+        self._league.alert(Alert("notify-failed", f"{why}. Trading goes on"), self._clock())
 
     def _title(self) -> str:
         return as_text(f"streamer {self._league.first.name} ({'SIMULATED' if self._league.simulated() else 'paper'})")

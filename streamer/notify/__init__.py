@@ -25,10 +25,9 @@ def which(number: int) -> str:
     return f"URL {number + 1} of {VARIABLE}"
 
 
-async def send(numbers: Sequence[int], title: str, body: str | None, seconds: float = _SECONDS) -> dict[int, str]:
-    """To those of `urls()`; with no `body`, only checks them. Returns why each that failed did."""
-    job = {"urls": {number: urls()[number] for number in numbers}, "title": title, "body": body}
-    failures = dict.fromkeys(numbers, "did not answer in time")
+async def send(number: int, title: str, bodies: Sequence[str], seconds: float = _SECONDS) -> str | None:
+    """To one of `urls()`; with no `bodies`, only checks it. Returns why it failed, if it did."""
+    job = {"url": urls()[number], "title": title, "bodies": bodies}
     pipe, nothing = asyncio.subprocess.PIPE, asyncio.subprocess.DEVNULL
     try:
         child = await asyncio.create_subprocess_exec(
@@ -36,18 +35,17 @@ async def send(numbers: Sequence[int], title: str, body: str | None, seconds: fl
             start_new_session=True,
         )  # fmt: skip
     except OSError as error:
-        return dict.fromkeys(numbers, f"could not be tried ({error.strerror})")
+        return f"could not be tried ({error.strerror})"
     assert child.stdin and child.stdout
     try:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                child.stdin.write(json.dumps(job).encode() + b"\n")
-                async for line in child.stdout:
-                    number, reason = json.loads(line)
-                    failures[number] = reason
+        async with asyncio.timeout(seconds):
+            child.stdin.write(json.dumps(job).encode() + b"\n")
+            reason: str | None = json.loads(await child.stdout.readline() or '"could not be tried"')
+            return reason
+    except TimeoutError:
+        return "did not answer in time"
     finally:
         with suppress(ProcessLookupError):
             child.kill()
         child.stdin.close()
         await child.wait()
-    return {number: reason for number, reason in failures.items() if reason}

@@ -1,28 +1,22 @@
-"""Sends one notification to each URL at once, and prints how each went. It runs as a bare script."""
+"""Sends some messages to one URL, and prints why that failed, or null. It runs as a bare script."""
 
 import json
 import logging
 import os
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 
-def _send(url: str, title: str, body: str | None) -> str | None:
-    service = apprise.Apprise()
-    if not service.add(url):
+def _send(url: str, title: str, bodies: list[str]) -> str | None:
+    import apprise
+
+    services = apprise.Apprise()
+    if not services.add(url):
         return "is not one that Apprise can read"
-    if body is None or service.notify(body, title, body_format=apprise.NotifyFormat.TEXT):
-        return None
-    return "did not take the message"
-
-
-def _report(number: int, url: str, title: str, body: str | None) -> None:
-    try:
-        reason = _send(url, title, body)
-    except Exception as error:
-        reason = f"failed with {type(error).__name__}"
-    os.write(_answers, json.dumps([number, reason]).encode() + b"\n")
+    for service in services:
+        service.overflow_mode = apprise.OverflowMode.SPLIT  # for those with a limit below ours, such as SMS
+    taken = [services.notify(body, title, body_format=apprise.NotifyFormat.TEXT) for body in bodies]
+    return None if all(taken) else "did not take the message"
 
 
 def _leave_with_parent() -> None:
@@ -31,14 +25,13 @@ def _leave_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    _answers = os.dup(1)
+    answer = os.dup(1)
     os.dup2(2, 1)  # whatever a service prints is not an answer
     logging.disable()
     job = json.loads(sys.stdin.readline())
     threading.Thread(target=_leave_with_parent, daemon=True).start()
-    import apprise
-
-    apprise.Apprise().add("json://localhost")  # loads the services once, before the threads race to
-    with ThreadPoolExecutor(len(job["urls"])) as pool:
-        for key, url in job["urls"].items():
-            pool.submit(_report, int(key), url, job["title"], job["body"])
+    try:
+        reason = _send(**job)
+    except Exception as error:
+        reason = f"failed with {type(error).__name__}"
+    os.write(answer, json.dumps(reason).encode() + b"\n")

@@ -1,15 +1,44 @@
-"""Gathers what a person should hear into few messages. It reads no clock."""
+"""Gathers what a person should hear into few messages, the gravest first. It reads no clock."""
 
 import re
+from enum import IntEnum
+from typing import NamedTuple
 
 from streamer.market.alerts import listing
 
-MOST_LINES = 20
 BURST = 4
-"""Messages that may go out in quick succession. After them, one in `SECONDS_A_MESSAGE`."""
+"""Digests that may go out in quick succession. After them, one in `SECONDS_A_MESSAGE`."""
 SECONDS_A_MESSAGE = 900.0
-_LONGEST_LINE = 300
+LONGEST_PIECE = 900
+"""With a title, this is under Pushover's 1,024 characters, the least among the usual services."""
+_LONGEST_LINE = 400
+_MOST_GRAVE_LINES, _MOST_OTHER_LINES = 1000, 20
 _MARKUP = str.maketrans("<>[]*_`@", "\u2039\u203a()\u2217\u02cd'\uff20")
+
+
+class Rank(IntEnum):
+    HALT = 0
+    NEEDS_A_PERSON = 1
+    SUMMARY = 2
+    OTHER = 3
+    FILL = 4
+
+    @property
+    def is_grave(self) -> bool:
+        """It waits for no allowance, and is not left out to make room."""
+        return self < Rank.OTHER
+
+
+class Piece(NamedTuple):
+    rank: Rank
+    """Of its first line."""
+    text: str
+
+
+class _Line(NamedTuple):
+    text: str
+    counts: dict[str, int]
+    """By portfolio."""
 
 
 def as_text(text: str) -> str:
@@ -21,39 +50,54 @@ def as_text(text: str) -> str:
 class Digest:
     def __init__(self, batch_seconds: float) -> None:
         self._batch = batch_seconds
-        self._lines: dict[
-            str, tuple[str, dict[str, int]]
-        ] = {}  # by subject: the newest text, and each portfolio's count
-        self._urgent: dict[str, float] = {}
+        self._lines: dict[Rank, dict[str, _Line]] = {rank: {} for rank in Rank}
+        self._hurried_at: dict[tuple[str, str], float] = {}
         self._left_out = 0
         self._since = self._empty_at = 0.0
         self._hurried = False
 
     def __bool__(self) -> bool:
-        return bool(self._lines)
+        return any(self._lines.values())
 
-    def add(self, now: float, subject: str, text: str, portfolio: str, urgent: bool = False) -> None:
-        """A later line on the same `subject` replaces the earlier. An `urgent` one does not wait for the allowance."""
-        if not self._lines:
+    def add(self, now: float, rank: Rank, subject: str, text: str, portfolio: str) -> None:
+        """A later line on a `subject` replaces the earlier. One that flaps is hurried once, and then waits its turn."""
+        if not self:
             self._since = now
-        if subject not in self._lines and len(self._lines) >= MOST_LINES * (1 + urgent):
+        lines = self._lines[rank]
+        if subject not in lines and len(lines) >= (_MOST_GRAVE_LINES if rank.is_grave else _MOST_OTHER_LINES):
             self._left_out += 1
             return
-        _, counts = self._lines.pop(subject, ("", {}))
-        self._lines[subject] = as_text(text), {**counts, portfolio: counts.get(portfolio, 0) + 1}
-        if urgent and now >= self._urgent.get(kind := subject.partition(" ")[0], 0.0):
-            self._urgent[kind], self._hurried = now + SECONDS_A_MESSAGE, True
+        counts = lines.pop(subject).counts if subject in lines else {}
+        lines[subject] = _Line(as_text(text), {**counts, portfolio: counts.get(portfolio, 0) + 1})
+        if rank.is_grave and now >= self._hurried_at.get((subject, portfolio), -SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE:
+            self._hurried_at[subject, portfolio], self._hurried = now, True
 
     def due(self) -> float:
         allowed = 0.0 if self._hurried else self._empty_at - (BURST - 1) * SECONDS_A_MESSAGE
         return max(self._since + self._batch, allowed)
 
-    def take(self, now: float, portfolios: int) -> str:
-        lines = []
-        for text, counts in self._lines.values():
+    def take(self, now: float, portfolios: int) -> list[Piece]:
+        """Every grave line, and as many of the others as fill one piece."""
+        pieces: list[Piece] = []
+        room, left_out = LONGEST_PIECE - 50, self._left_out
+        for rank, (text, counts) in ((each, line) for each in Rank for line in self._lines[each].values()):
             whose = f"{listing(list(counts))}: " if len(counts) < portfolios else ""
-            lines.append(whose + text + (f" ({times} times)" if (times := max(counts.values())) > 1 else ""))
-        lines += [f"And {self._left_out} more; see `streamer status`."] * bool(self._left_out)
+            text = whose + text + (f" ({times} times)" if (times := max(counts.values())) > 1 else "")
+            room -= 0 if rank.is_grave else len(text) + 1
+            if rank.is_grave or room >= 0:
+                _append(pieces, rank, text)
+            else:
+                left_out += 1
+        if left_out:
+            _append(pieces, Rank.OTHER, f"And {left_out} more; see `streamer status`.")
         self._empty_at = min(max(self._empty_at, now), now + (BURST - 1) * SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE
-        self._lines, self._left_out, self._hurried = {}, 0, False
-        return "\n".join(lines)
+        self._hurried_at = {key: at for key, at in self._hurried_at.items() if now < at + SECONDS_A_MESSAGE}
+        self._lines, self._left_out, self._hurried = {rank: {} for rank in Rank}, 0, False
+        return pieces
+
+
+def _append(pieces: list[Piece], rank: Rank, line: str) -> None:
+    if pieces and len(pieces[-1].text) + len(line) < LONGEST_PIECE:
+        pieces[-1] = pieces[-1]._replace(text=f"{pieces[-1].text}\n{line}")
+    else:
+        pieces.append(Piece(rank, line[:LONGEST_PIECE]))

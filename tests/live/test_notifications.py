@@ -2,12 +2,15 @@
 
 import asyncio
 import json
+from itertools import count
 
 import pytest
 from aiohttp import web
 
 from streamer import notify
-from streamer.notify.digest import BURST, MOST_LINES, SECONDS_A_MESSAGE, Digest, as_text
+from streamer.notify import courier
+from streamer.notify.digest import BURST, SECONDS_A_MESSAGE, Digest, Rank, as_text
+from streamer.runtime.backoff import Backoff
 from streamer.times import DAY, SECOND
 from tests.support.puppet import Puppet
 from tests.support.running import Clock, alerts, closes, command, daemon_in_loop, quiet_config
@@ -21,9 +24,13 @@ async def phone(monkeypatch):
     async def take(request):
         if request.path.startswith("/hangs"):
             await asyncio.Event().wait()
-        if not request.path.startswith("/fails"):
-            heard.append((await request.json())["message"])
-        return web.Response(status=500 if request.path.startswith("/fails") else 200, text=request.path)
+        sent = await request.json()
+        if request.path.startswith("/fails") or (request.path.startswith("/recovers") and next(tries) < 4):
+            return web.Response(status=500, text=request.path)
+        if len(sent["title"] + sent["message"]) > 1024:  # Pushover's limit
+            return web.Response(status=400)
+        heard.append(sent["message"])
+        return web.Response()
 
     def use(*paths):
         monkeypatch.setenv(
@@ -31,7 +38,7 @@ async def phone(monkeypatch):
         )
         return heard
 
-    heard, app = [], web.Application()
+    heard, tries, app = [], count(), web.Application()
     app.router.add_post("/{path:.*}", take)
     await (runner := web.AppRunner(app, shutdown_timeout=0.01)).setup()
     await web.TCPSite(runner, "127.0.0.1", 0).start()
@@ -84,18 +91,46 @@ async def test_a_url_that_apprise_cannot_read_is_reported_by_number(tmp_path, mo
     assert text.startswith("URL 1 of STREAMER_NOTIFY is not one") and "s3cret" not in text
 
 
-def test_a_flapping_feed_sends_a_few_short_messages_and_a_halt_does_not_wait():
-    digest, sent = Digest(5.0), []
+async def test_every_halt_of_a_league_arrives_first_in_pieces_past_a_service_that_hangs(phone, tmp_path):
+    heard, feed = phone("hangs", "ok"), Puppet()
+    others = [{"name": f"portfolio-{n}", "learner": {"name": "fixed", "weights": [40 + n, 30]}} for n in range(19)]
+    tables = {"risk": {"max_drawdown": 0.2}, "notify": {**QUICK, "fills": True}, "portfolios": others}
+    async with daemon_in_loop(quiet_config(tmp_path, **tables), adapter=feed) as daemon:
+        await closes(daemon, 3)
+        feed.quotes["AAA"] = 50
+        await until(lambda: "".join(heard).count("drawdown: equity is") == 20)
+        phone("ok", "ok")
+    assert all(text.splitlines()[0].count("drawdown") for text in heard if "drawdown" in text)
+
+
+async def test_a_halt_is_tried_until_the_service_takes_it_and_is_told_again_after_a_restart(
+    phone, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(courier, "Backoff", lambda *_: Backoff(0.01, 0.01))
+    heard, feed, path = phone("recovers"), Puppet(), quiet_config(tmp_path, risk={"max_drawdown": 0.2}, notify=QUICK)
+    async with daemon_in_loop(path, adapter=feed) as daemon:
+        await closes(daemon, 3)
+        feed.quotes["AAA"] = 50
+        await until(lambda: "drawdown" in "".join(heard))
+    async with daemon_in_loop(path, adapter=feed):
+        await until(lambda: "still halted after a restart" in "".join(heard))
+
+
+def test_a_flapping_feed_and_a_flood_of_fills_send_few_messages_and_crowd_nothing_out():
+    digest, sent, grave = Digest(5.0), [], {2000: "halted", 2100: "halted too", 2200: "delisted"}
     for second in range(1, 3601):
-        digest.add(second, f"feed-{second % 2}", "down" if second % 2 else "back", "main")
-        digest.add(second, f"other {second}", "x" * 1000, "main")
-        if second == 2000:
-            digest.add(second, "drawdown", "halted", "main", urgent=True)
+        digest.add(second, Rank.OTHER, f"wide-{second % 2}", "wide" if second % 2 else "back", "main")
+        digest.add(second, Rank.FILL, str(second), "x" * 1000, "main")
+        digest.add(second, Rank.NEEDS_A_PERSON, "feed-down", "down", "main")
+        if second in grave:
+            digest.add(
+                second, Rank.HALT if second < 2200 else Rank.NEEDS_A_PERSON, grave[second], grave[second], "main"
+            )
         if second >= digest.due():
-            sent.append((second, digest.take(second, 1)))
-    assert len(sent) <= BURST + 3600 / SECONDS_A_MESSAGE + 1
-    assert all(len(text.splitlines()) <= MOST_LINES + 2 and "times)" in text for _, text in sent)
-    assert [second for second, text in sent if "halted" in text] == [2000]
+            sent += [(second, piece.text) for piece in digest.take(second, 1)]
+    assert len(sent) <= BURST + 2 * 3600 / SECONDS_A_MESSAGE + len(grave)
+    assert all(len(text) <= 900 and "times)" in text and "more; see" in text for _, text in sent)
+    assert {second: text.splitlines()[second == 2200] for second, text in sent if second in grave} == grave
 
 
 def test_text_stays_text():

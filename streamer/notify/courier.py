@@ -1,0 +1,57 @@
+"""Takes the pieces to one service, the gravest first. Each service has its own, so none can hold up another."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from streamer import notify
+from streamer.notify.digest import Piece
+from streamer.runtime.backoff import Backoff
+
+_MOST_WAITING = 200
+_TRIES = 3
+_GRAVE_TRIES = 400  # about a day
+
+
+@dataclass(eq=False)
+class _Waiting:
+    piece: Piece
+    tries: int = 0
+    not_before: float = 0.0
+    backoff: Backoff = field(default_factory=lambda: Backoff(4.0, 300.0))
+
+
+class Courier:
+    def __init__(self, number: int, title: Callable[[], str], on_failure: Callable[[str], None]) -> None:
+        """`number` is the place of its URL. `on_failure` is told why, once until the service works again."""
+        self._number, self._title, self._on_failure = number, title, on_failure
+        self._waiting: list[_Waiting] = []
+        self._failing = False
+
+    def add(self, pieces: Iterable[Piece]) -> None:
+        self._waiting += map(_Waiting, pieces)
+        self._waiting.sort(key=lambda each: each.piece.rank)
+        del self._waiting[_MOST_WAITING:]
+
+    async def run(self) -> None:
+        await self._send(None)
+        while True:
+            await asyncio.sleep(0.05)
+            if waiting := next((each for each in self._waiting if each.not_before <= time.monotonic()), None):
+                sent = await self._send(waiting.piece.text)
+                waiting.tries, waiting.not_before = waiting.tries + 1, time.monotonic() + waiting.backoff.delay()
+                if sent or waiting.tries >= (_GRAVE_TRIES if waiting.piece.rank.is_grave else _TRIES):
+                    self._waiting = [each for each in self._waiting if each is not waiting]
+
+    async def finish(self, seconds: float) -> None:
+        """One last try at all that waits."""
+        if self._waiting:
+            await notify.send(self._number, self._title(), [each.piece.text for each in self._waiting], seconds)
+
+    async def _send(self, text: str | None) -> bool:
+        reason = await notify.send(self._number, self._title(), [text] if text else [])
+        if reason and not self._failing:
+            self._on_failure(f"{notify.which(self._number)} {reason}")
+        self._failing = bool(reason)
+        return not reason
