@@ -96,9 +96,8 @@ class Engine:
         self.desk.observe(at, overdue=True)
         relatives = self.market.close() if heard else dict.fromkeys(self.symbols, 1.0)
         played = self.game.play(relatives) if heard and self.game.playing else None
-        self._regroup()
-        self.game.aim(self._awake())
-        self.targets.append(self._target(self.game.target))
+        self._move_places_on()
+        self.targets.append(self._aim(self.game, self.market))
         trades = self.desk.at_close(at, self.targets.pop(0) if len(self.targets) > self.settings.delay else None)
         return Outcome(end, list(at.alerts), trades, at.entries, relatives, played)
 
@@ -108,7 +107,8 @@ class Engine:
         at = self._moment(command.time, market=market)
         try:
             desk.observe(at)
-            trades = desk.obey(at, command, self._target(self.game.spread(self._awake())) if self.periods else None)
+            aimed = self.periods and command.action == "rebalance"
+            trades = desk.obey(at, command, self._aim(deepcopy(self.game), market) if aimed else None)
         except Refused as refusal:
             return Outcome(command.time, [Alert("command-refused", str(refusal))], refusal=str(refusal))
         self.market, self.desk = market, desk
@@ -156,8 +156,7 @@ class Engine:
     def read(self, now: int) -> Readings:
         return self.board.read(now, self.symbols, self.closed_at if self.closed_at <= now else NEVER + 1)
 
-    def _regroup(self) -> None:
-        """Moves each coin's place on, and has the learner follow."""
+    def _move_places_on(self) -> None:
         for symbol, place in list(self.places.items()):
             if place is Place.JOINING and self.market.coins[symbol].state is State.LIVE:
                 self._move(symbol, "live")
@@ -167,7 +166,6 @@ class Engine:
                 self._move(symbol, "dust")
         if Place.GONE in self.places.values():
             self._follow_places()
-        self.game.regroup([asset for asset in self.assets if self.places.get(asset) is not Place.DUST])
 
     def _move(self, symbol: str, cause: str) -> None:
         self.places[symbol] = self.places.get(symbol, Place.GONE).after(cause)
@@ -177,14 +175,13 @@ class Engine:
         self.places = {symbol: self.places[symbol] for symbol in order if self.places[symbol] is not Place.GONE}
         self.market.follow(list(self.places))
 
-    def _awake(self) -> set[str]:
-        """The assets that the learner can hold."""
-        members = (symbol for symbol, place in self.places.items() if place is Place.MEMBER)
-        awake = {symbol for symbol in members if self.market.coins[symbol].close and self.market.is_listed(symbol)}
-        return awake | {self.settings.quote} if self.settings.rebalance.hold_cash else awake
-
-    def _target(self, weights: Mapping[str, float]) -> dict[str, float]:
-        return {symbol: weights[symbol] for symbol, place in self.places.items() if place is Place.MEMBER}
+    def _aim(self, game: Game, market: Market) -> dict[str, float]:
+        """Has the learner follow the places, and returns the target of each coin that has one, or could have now."""
+        places = {s: p.after("live") if market.coins[s].state is State.LIVE else p for s, p in self.places.items()}
+        members = [symbol for symbol, place in places.items() if place is Place.MEMBER]
+        game.regroup([asset for asset in self.assets if places.get(asset) is not Place.DUST])
+        game.aim({*filter(market.is_listed, members), self.settings.quote})
+        return {asset: weight for asset, weight in game.target.items() if places.get(asset) is Place.MEMBER}
 
     @property
     def symbols(self) -> list[str]:

@@ -31,7 +31,7 @@ def has_news(engine: Engine, now: int, overdue: bool) -> bool:
         if trail and (trail.number != coin.seen or (coin.state is State.DOUBT and trail.lasted >= 1)):
             return True
         unsold = engine.desk.mode.is_liquidating and symbol in engine.account.coins and coin.state is not State.LIVE
-        awaited, late = (unsold or coin.ratio) and not coin.in_doubt, overdue and coin.state is State.NEW
+        awaited, late = (unsold or coin.ratio) and not coin.jump, overdue and coin.state is State.NEW
         if awaited or late:
             sign = engine.market.sign(symbol, engine.board.read(now, [symbol], engine.closed_at)[symbol])
             if (awaited and sign is Sign.GOOD) or (late and sign in (Sign.QUIET, Sign.WIDE)):

@@ -33,7 +33,8 @@ _UNSOLD = {
         "its price is in doubt; it is sold once that is settled, or after a fall by `liquidate --force`",
     ),
 }
-_NEWS = ("swapped", "swap-kept", "written-off")
+_AHEAD = "it is sold once a trusted price settles its swap; a ratio of 1 withdraws that"
+_NEWS = ("swapped", "swap-kept", "swap-dropped", "written-off")
 _TRADING = ("rebalance", "liquidate", "withdraw")
 
 
@@ -109,7 +110,8 @@ def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[st
         held_back = {order.symbol: str(order) for order in outcome.trades.skipped}
         for symbol, amount in engine.account.coins.items():
             waits = "no price to trade at; it is sold as soon as there is one"
-            why = held_back.get(symbol) or _UNSOLD.get(engine.market.coins[symbol].state, waits)
+            coin = engine.market.coins[symbol]
+            why = held_back.get(symbol) or (_AHEAD if coin.ratio else _UNSOLD.get(coin.state, waits))
             unsold[symbol] = f"{plain(amount)} {base_of(symbol)}: {why}"
     return {
         "name": portfolio.name,

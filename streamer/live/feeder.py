@@ -101,7 +101,9 @@ class Feeder:
         alive = self._board.accept(time.time_ns(), tick)
         # A second trade under the same stamp is no sign of life, but it is the newest price.
         # And once bad ticks deny the last good one, each daemon must hear them, or it would still trade on that.
-        if alive or self._board.holds(tick) or self._board.is_denied(tick.symbol):
+        quote = self._board.quotes.get(tick.symbol)
+        repeated = quote and (quote.bid, quote.ask, quote.stamp_ms) == (tick.bid, tick.ask, tick.stamp_ms)
+        if alive or repeated or self._board.is_denied(tick.symbol):
             bid, ask = (side if 0 < side < math.inf else 0.0 for side in (tick.bid, tick.ask))  # JSON has no NaN
             self._newest[tick.symbol] = Tick(tick.symbol, bid, ask, tick.stamp_ms, tick.candle)
         return alive

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from streamer.errors import Refused
 from streamer.market.adapter import Instrument
-from streamer.market.alerts import Alert, Alerts
+from streamer.market.alerts import Alerts
 from streamer.market.trust import Coin, Reading, Sign, State
 from streamer.settings import Checks
 from streamer.vectors import Vector
@@ -56,11 +56,11 @@ class Market(Struct):
             reading, say = readings[symbol], partial(alerts.about, symbol)
             sign = self.sign(symbol, reading)
             coin.follow(now, reading, checks, say)
-            if coin.ratio and (coin.state is State.ASIDE or (sign is Sign.GOOD and not coin.in_doubt)):
+            if coin.ratio and (coin.jump or sign is Sign.GOOD):
                 if coin.fits(coin.ratio, coin.jump.after if coin.jump else reading.last, checks):
                     swaps[symbol] = Decimal(coin.ratio)
                     coin.swap(float(coin.ratio), checks, say)
-                elif not coin.in_doubt:
+                elif not coin.jump:
                     say("swap-dropped", f"priced again with no move that a swap of {coin.ratio} fits, so none was made")
                     coin.ratio = ""
             if overdue or coin.state is not State.NEW or sign is not Sign.QUIET:
@@ -71,17 +71,18 @@ class Market(Struct):
     def settle(self, symbol: str, ratio: str, checks: Checks, alerts: Alerts) -> bool:
         """A person's word that one old coin is `ratio` new ones. False if it must wait for the move that it fits."""
         coin, factor = self.coins[symbol], float(ratio)
-        if coin.jump and (coin.state is State.ASIDE or factor == 1):
+        if coin.jump:
             if factor != 1 and not coin.fits(ratio, coin.jump.after, checks):
                 move = f"from {coin.trusted:.6g} to {coin.jump.after:.6g}"
                 near = f"a ratio near {coin.trusted / coin.jump.after:.4g}"
                 raise Refused(f"{symbol} jumped {move}, which {near} would explain, and one of {ratio} does not")
             coin.swap(factor, checks, partial(alerts.about, symbol))
             return True
-        if coin.state is State.LIVE or factor == 1 or not coin.trusted:
+        if coin.state is State.LIVE or (factor == 1 and not coin.ratio) or not coin.trusted:
             raise Refused(f"{symbol} has no jump in doubt, so there is nothing to settle")
-        coin.ratio = ratio
-        alerts.add(Alert("swap-kept", f"{symbol}: the swap of {ratio} will be made if its next trusted price fits it"))
+        coin.ratio = "" if factor == 1 else ratio
+        kept = "swap-kept", f"the swap of {ratio} will be made if its next trusted price fits it"
+        alerts.about(symbol, *(kept if coin.ratio else ("swap-dropped", "the swap that was given ahead is withdrawn")))
         return False
 
     def close(self) -> dict[str, float]:

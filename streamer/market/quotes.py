@@ -118,7 +118,7 @@ class QuoteBoard:
             elif fresh and quote.trail and not quote.suspects and not self.is_denied(symbol):
                 readings[symbol] = Reading(Sign.GOOD, quote.bid, quote.ask, last, quote.trail)
             else:
-                readings[symbol] = Reading(Sign.QUIET, last=last, trail=quote.trail)
+                readings[symbol] = Reading(Sign.QUIET, last=last, trail=quote.trail, heard=quote.seen != NEVER)
         return readings
 
     def is_denied(self, symbol: str) -> bool:
@@ -133,10 +133,6 @@ class QuoteBoard:
         """The mid of each symbol's last good quote, and when that came."""
         times = {s: q.seen_before_gap if q.seen == NEVER else q.seen for s, q in self.quotes.items()}
         return {s: ((q.bid + q.ask) / 2, times[s]) for s, q in self.quotes.items() if times[s] != NEVER}
-
-    def holds(self, tick: Tick) -> bool:
-        quote = self.quotes.get(tick.symbol)
-        return quote is not None and (quote.bid, quote.ask, quote.stamp_ms) == (tick.bid, tick.ask, tick.stamp_ms)
 
     def reconnected(self) -> None:
         for quote in self.quotes.values():

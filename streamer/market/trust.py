@@ -37,7 +37,8 @@ class Sign(StrEnum):
     FALL = auto()  # a jump down, across a gap
     RISE = auto()  # a jump up, across a gap or past checks.reuse
     BACK = auto()  # a jump to near the trusted price
-    LASTED = auto()
+    LASTED = auto()  # at a new level
+    RETURNED = auto()  # near the trusted price, and it has lasted
     SWAP = auto()
 
 
@@ -50,13 +51,14 @@ class Reading(Struct, frozen=True, gc=False):
     last: float = 0.0
     """The mid of the last good quote, or 0."""
     trail: Trail | None = None
+    heard: bool = True  # since the last gap
 
 
 _Step = tuple[State, str | None]
 _JUMPS: dict[Sign, _Step] = {Sign.FALL: (State.ASIDE, "price-fall"), Sign.RISE: (State.ASIDE, "ticker-reused")}
 _PRICED: dict[Sign, _Step] = {**_JUMPS, Sign.JUMP: (State.DOUBT, "price-doubt"), Sign.UNLISTED: (State.OFF, None)}
-_SETTLED: dict[Sign, _Step] = {Sign.BACK: (State.LIVE, "price-restored"), Sign.SWAP: (State.LIVE, None)}
 _LIVE, _RESTORED, _WIDE = (State.LIVE, None), (State.LIVE, "price-restored"), (State.WIDE, "wide-spread")
+_SETTLED: dict[Sign, _Step] = {Sign.RETURNED: _RESTORED, Sign.SWAP: _LIVE}
 
 TABLE: dict[State, dict[Sign, _Step]] = {
     State.NEW: {Sign.GOOD: _LIVE, Sign.WIDE: _WIDE, Sign.QUIET: (State.SILENT, "no-price")},
@@ -65,7 +67,7 @@ TABLE: dict[State, dict[Sign, _Step]] = {
     State.STALE: {**_PRICED, Sign.GOOD: _LIVE, Sign.WIDE: _WIDE},
     State.WIDE: {**_PRICED, Sign.GOOD: _RESTORED, Sign.QUIET: (State.STALE, "stale")},
     State.OFF: {**_PRICED, Sign.GOOD: _LIVE, Sign.WIDE: _WIDE, Sign.QUIET: (State.STALE, None)},
-    State.DOUBT: {**_SETTLED, **_JUMPS, Sign.LASTED: (State.LIVE, "price-jump")},
+    State.DOUBT: {**_SETTLED, **_JUMPS, Sign.BACK: _RESTORED, Sign.LASTED: (State.LIVE, "price-jump")},
     State.ASIDE: _SETTLED,
 }
 """The next state and the alert, by state and sign. Any other sign changes nothing."""
@@ -100,29 +102,22 @@ class Coin(Struct, omit_defaults=True):
     ratio: str = ""
     """Of a swap that a person has announced, until it is applied."""
 
-    @property
-    def in_doubt(self) -> bool:
-        return self.jump is not None
-
     def follow(self, now: int, reading: Reading, checks: Checks, say: Say) -> None:
-        """Judges, in order, each jump since it last looked."""
-        if not (trail := reading.trail):
-            return
+        """Judges, in order, each jump since it last looked. A file's reading has a trail only when that has changed."""
+        trail = reading.trail or Trail(self.seen)
         jumps = trail.since(self.seen) if self.trusted else ()
         for jump in (Jump(now, self.trusted, reading.last, True, False),) if jumps is None else jumps:
             if jump.from_lasting:
-                self.step(Sign.LASTED, checks, say)
-            if not self.in_doubt:
+                self.step(Sign.RETURNED if self._is_near(jump.before, checks) else Sign.LASTED, checks, say)
+            if not self.jump:
                 self.trusted = self.value = jump.before
-            if not is_jump(self.trusted, jump.after, min(checks.jump, checks.reuse)):
-                self.step(Sign.BACK, checks, say)
-                continue
-            self.jump, rose = jump, jump.after > self.trusted
-            grave = jump.across_gap or jump.after >= self.trusted * checks.reuse
-            self.step((Sign.RISE if rose else Sign.FALL) if grave else Sign.JUMP, checks, say)
+            if self.jump or is_jump(jump.before, jump.after, min(checks.jump, checks.reuse)):
+                self.jump, grave = jump, jump.across_gap or jump.after >= self.trusted * checks.reuse
+                sign = (Sign.RISE if jump.after > self.trusted else Sign.FALL) if grave else Sign.JUMP
+                self.step(Sign.BACK if self._is_near(jump.after, checks) else sign, checks, say)
         self.seen = trail.number
-        if trail.lasted >= 1 and self.in_doubt:
-            self.step(Sign.LASTED, checks, say)
+        if self.jump and reading.last and trail.lasted >= 1:
+            self.step(Sign.RETURNED if self._is_near(reading.last, checks) else Sign.LASTED, checks, say)
 
     def step(self, sign: Sign, checks: Checks, say: Say) -> None:
         self.state, kind = TABLE[self.state].get(sign, (self.state, None))
@@ -138,14 +133,13 @@ class Coin(Struct, omit_defaults=True):
         if self.state is State.LIVE:
             self.trusted = self.value = reading.last
             return
-        if self.jump:
-            self.value = min(reading.last or self.value, self.jump.before)
-        elif (
-            self.trusted and reading.last not in (0.0, self.trusted) and not self.fits(self.ratio, reading.last, checks)
-        ):
-            self.trusted = self.value = reading.last
-        if reading.sign is Sign.WIDE and reading.ask < math.inf:
-            self.value = min(max(self.value if self.in_doubt else self.trusted, reading.bid), reading.ask)
+        last = reading.last or self.value
+        if self.jump:  # a price that has soared says nothing, so the one before it stands
+            self.value = last if last < self.trusted or self._is_near(last, checks) else self.jump.before
+        elif self.trusted and reading.last not in (0.0, self.trusted) and not self.fits(self.ratio, last, checks):
+            self.trusted = self.value = last
+        if reading.sign is Sign.WIDE and reading.ask < math.inf and not self.ratio:
+            self.value = min(max(self.value if self.jump else self.trusted, reading.bid), reading.ask)
         if self.state is not State.WIDE or self.value >= self.trusted * checks.jump:
             self.value = min(self.value, self.trusted)
 
@@ -156,6 +150,9 @@ class Coin(Struct, omit_defaults=True):
 
     def swap(self, ratio: float, checks: Checks, say: Say) -> None:
         """One old coin has become `ratio` new ones, so each past price was that much lower for a new one."""
-        self.trusted, self.close, self.ratio = self.trusted / ratio, self.close / ratio, ""
-        self.value = self.trusted
+        self.trusted = self.value = self.trusted / ratio
+        self.close, self.ratio = self.close / ratio, ""
         self.step(Sign.SWAP, checks, say)
+
+    def _is_near(self, price: float, checks: Checks) -> bool:
+        return not is_jump(self.trusted, price, math.sqrt(min(checks.jump, checks.reuse)))

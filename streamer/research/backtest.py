@@ -21,6 +21,9 @@ from streamer.store import recording
 _MOST_ALERTS = 20
 _EARLIER_RULES = ("price-doubt", "price-fall", "ticker-reused", "swap-kept", "command-refused", "drawdown")
 _OTHER_RULES = "an earlier release made this recording, and may have traded otherwise after the alerts below"
+_ONE_CONFIG = (
+    "the config changed during the recording; this run keeps the first one, with every symbol that was ever in it"
+)
 _EVERYDAY = ("stale", "no-price", "price-restored")
 
 
@@ -58,13 +61,15 @@ class Backtest:
         if flag := next((flag for flag in ("period", "since", "until") if getattr(request, flag)), None):
             raise InputError(f"--{flag} does not apply to a recording, which holds its own closes; choose its files")
         name, paths = self._files_of(paths, request.portfolio)
-        first, assets = _course(paths, name)
+        first, assets, changed = _course(paths, name)
         self.period, anew = first.period_ns, request.changes_a_setting
         if anew:
             base = replace(first, symbols=tuple(asset for asset in assets if asset != first.quote))
             holdings = {symbol: amount for symbol, amount in first.paper.holdings.items() if symbol in assets}
             for label, settings in request.variants(replace(base, paper=replace(base.paper, holdings=holdings))):
                 self._add(label, new_engine(settings))
+            if changed:
+                self.notes.append(_ONE_CONFIG)
 
         recorded: Engine | None = None
         for done, path in enumerate(paths):
@@ -142,7 +147,7 @@ class Backtest:
     def _replay(self, event: Event, followers: Sequence[Engine]) -> None:
         for engine in followers:
             engine.handle(event)
-        if not (followers and isinstance(event, Configure)):  # a new portfolio keeps the settings that were asked for
+        if not (followers and isinstance(event, Configure)):
             for tally in self.tallies:
                 self._note(tally, tally.engine.handle(event))
 
@@ -179,15 +184,16 @@ def _header(path: Path) -> recording.Header:
     return header
 
 
-def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str]]:
-    """The settings that the portfolio `name` first ran under, and every asset that it ever had."""
-    first, assets = None, []
+def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str], bool]:
+    """The settings that the portfolio `name` first ran under, every asset that it had, and whether they changed."""
+    first, assets, changed = None, [], False
     for path in paths:
         engine, given = _header(path).engine(name), recording.read_settings(path, name)
         first = first or (given or [engine.settings])[0]
         assets += [asset for settings in given for asset in settings.assets] + engine.assets + engine.game.assets
+        changed = changed or any(settings != first for settings in given or [engine.settings])
     assert first
-    return first, list(dict.fromkeys(assets))
+    return first, list(dict.fromkeys(assets)), changed
 
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:

@@ -95,7 +95,7 @@ class Summary:
         ]
         if stuck := [f"{r.learner} {r.stale_share:.1%}" for r in self.results if r.stale_share >= 0.001]:
             notes.append(
-                f"Final equity in assets that had no price at the end, valued at their last: {', '.join(stuck)}."
+                f"Final equity in assets with no trusted price at the end, valued at their last: {', '.join(stuck)}."
             )
         if self.dropped:
             notes.append("Dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items()) + ".")

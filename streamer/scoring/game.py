@@ -46,12 +46,8 @@ class Game:
         weights = self.learner.weights
         if not (least(weights) >= 0 and abs(total(weights) - 1) < 1e-6):
             raise InputError(f"{type(self.learner).__name__} gave weights that are not a portfolio: {weights}")
-        self._awake = self._ones_at(awake)
+        self._awake = np.array([asset in awake for asset in self.assets], dtype=np.float64)
         self._target = self._spread(self._awake)
-
-    def spread(self, awake: Collection[str]) -> dict[str, float]:
-        """What `aim` would set."""
-        return dict(zip(self.assets, self._spread(self._ones_at(awake)).tolist(), strict=True))
 
     def play(self, given: Mapping[str, float]) -> Round:
         """One round. An asset with no relative, such as cash, has 1."""
@@ -108,9 +104,6 @@ class Game:
         self.assets, self.rounds = state["assets"], state["rounds"]
         self._awake, self._target, self._hold_weights = state["awake"], state["target"], state["hold_weights"]
         self.wealth, self.hold_wealth, self.uniform_wealth = state["wealths"]
-
-    def _ones_at(self, awake: Collection[str]) -> Vector:
-        return np.array([asset in awake for asset in self.assets], dtype=np.float64)
 
     def _spread(self, awake: Vector) -> Vector:
         weights = self.learner.weights

@@ -85,7 +85,8 @@ def bring_up_to_date(db: sqlite3.Connection) -> None:
             db.execute(statement)
         states = read(db).states
         quotes = states.get("", {}).get("quotes", {})
-        write(db, "board", 1, pack(from_format_2.quotes(quotes)))
+        # A quote may be from before a swap that was made in a halt, so it serves only to check the next tick.
+        write(db, "board", 1, pack(quotes))
         for key, old in states.items():
             from_format_2.journal(db, key, state := from_format_2.state(old, quotes))
             for table, data in zip(("engine", "rare"), pack_apart(state), strict=True):

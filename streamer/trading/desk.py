@@ -116,19 +116,22 @@ class Desk(Struct):
     def _move_cash(self, at: Moment, amount: Decimal) -> Trades:
         """A deposit, or with a negative amount a withdrawal, which first sells what it must."""
         coins, account = at.market.coins, self.trader.account
-        if unsure := [s for s in account.coins if coins[s].in_doubt or coins[s].value != coins[s].trusted]:
+        if unsure := [s for s in account.coins if coins[s].jump or coins[s].value != coins[s].trusted]:
             why = "is in doubt or has a wide quote, so what the account is worth is not known"
             raise Refused(f"no money can be moved now: {listing(unsure)} {why}")
+        if unheard := [s for s in account.coins if coins[s].state is State.STALE and not at.readings[s].heard]:
+            raise Refused(f"no money can be moved now: {listing(unheard)} has had no price since the feed connected")
         self._check_drawdown(at)
         short = EXACT.add(account.cash, amount) < 0
         trades = self.trader.raise_cash(at, amount.copy_negate()) if short else NO_TRADES
         self._post(at, "deposit" if amount > 0 else "withdrawal", amount, {})
-        self.fund.admit(amount, self._trusted_equity(at.market))
+        emptied = account.cash * 10_000 < -amount and all(self.is_dust(at.market, s) for s in account.coins)
+        self.fund.admit(amount, self._trusted_equity(at.market), emptied)
         return trades
 
     def _write_off(self, at: Moment, symbol: str) -> None:
         coin, held = at.market.coins[symbol], self.trader.account.coins.get(symbol, ZERO)
-        if not (held or coin.in_doubt):
+        if not (held or coin.jump):
             raise Refused(f"the portfolio holds no {symbol}")
         traded = coin.state is State.LIVE and at.market.instruments[symbol].market_orders
         if traded and not self.is_dust(at.market, symbol):

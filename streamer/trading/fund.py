@@ -21,7 +21,7 @@ class Fund(Struct):
     def wealth(self, equity: float) -> float:
         return equity / self.units if self.units else self.price
 
-    def admit(self, amount: Decimal, equity: Decimal) -> None:
-        """`amount` has come in, or gone out if it is negative, and left `equity`."""
+    def admit(self, amount: Decimal, equity: Decimal, emptied: bool = False) -> None:
+        """`amount` has come in, or gone out if negative, and left `equity`. Dust that is left moves no return."""
         self.price = max(self.wealth(float(EXACT.subtract(equity, amount))), _LEAST_PRICE)
-        self.units, self.paid_in = float(equity) / self.price, EXACT.add(self.paid_in, amount)
+        self.units, self.paid_in = 0.0 if emptied else float(equity) / self.price, EXACT.add(self.paid_in, amount)

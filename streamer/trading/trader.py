@@ -83,8 +83,8 @@ class Trader(Struct):
         """With `force`, also a coin whose bid is wide or has fallen into doubt. One that has soared is never sold."""
         found = []
         for symbol, coin in at.market.coins.items():
-            reading, ceiling = at.readings[symbol], coin.trusted * (1 if coin.in_doubt else at.settings.checks.jump)
-            bid = at.market.is_listed(symbol) and 0 < reading.bid < (ceiling or math.inf)
+            reading, ceiling = at.readings[symbol], coin.trusted * (1 if coin.jump else at.settings.checks.jump)
+            bid = at.market.is_listed(symbol) and not coin.ratio and 0 < reading.bid < (ceiling or math.inf)
             if symbol in self.account.coins and (coin.state is State.LIVE or (force and bid)):
                 found.append(symbol)
         return found

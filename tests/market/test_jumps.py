@@ -61,6 +61,8 @@ def test_one_bad_row_is_named_and_forgotten(bad, learner):
     assert equity(result) == 5000 + 50 * min(bad, 100)
     assert f"from 100 to {bad:g} at 2023-11-14T22:16:50Z" in result["alerts"][0]["message"]
     driver.restart()
+    if bad > 2000:  # it was set aside, so the old level must last
+        assert equity(driver.close(A=100, B=100)) == 10000
     assert_unharmed(result := driver.close(A=100, B=100))
     assert (kinds(result), trades(result)) == (["price-restored"], [])
     assert ("buy", "A") in trades(driver.close(A=80, B=100)) or learner == "buy-and-hold"  # no false peak bars it
@@ -122,6 +124,57 @@ def test_a_jump_across_a_gap_waits_for_one_swap(ratio, kind, gap, paused):
     driver.command("resume")
     assert trades(driver.close(A=80 / ratio, B=100)) == [("sell", "B"), ("buy", "A")]  # the peak was converted too
     assert "max-fall" in kinds(driver.close(A=45 / ratio, B=100))
+
+
+def test_a_coin_that_climbs_back_step_by_step_is_restored():
+    driver = opened(learner="buy-and-hold")
+    no_row(driver)
+    assert [kinds(driver.close(A=price, B=100)) for price in (20, 35, 60, 100)] == [
+        ["price-fall"],
+        [],
+        ["price-restored"],
+        [],
+    ]
+    quote(driver, 100)
+    assert kinds(swap(driver, 5)) == ["command-refused"]
+    assert equity(driver.close(A=300, B=100)) == pytest.approx(20000)
+
+
+@pytest.mark.parametrize("rows", [(10, 10, 41, 10, 10), (10, 10, 100, 10, 10), (1000, 1000, 240, 240, 1000)], ids=str)
+def test_a_passing_price_does_not_end_the_wait_for_a_person(rows):
+    driver = opened()
+    no_row(driver)
+    assert sum(len(kinds(result)) + len(trades(result)) for result in (driver.close(A=a, B=100) for a in rows)) == 1
+    quote(driver, rows[-1])
+    swap(driver, 100 / rows[-1])
+    assert_unharmed(driver.close())
+
+
+def test_a_swap_settles_a_jump_with_no_gap_too_if_it_fits():
+    driver = opened()
+    quote(driver, 100)
+    quote(driver, 10)
+    assert [kinds(swap(driver, ratio))[-1] for ratio in (0.1, 10)] == ["command-refused", "swapped"]
+    assert_unharmed(driver.close())
+
+
+@pytest.mark.parametrize("ratio", [0.5, 2, 10])
+def test_a_wide_reopening_neither_values_nor_sells_a_coin_whose_swap_was_given_ahead(ratio):
+    driver = opened(risk=Risk(max_drawdown=0.1))
+    no_row(driver)
+    swap(driver, ratio)
+    quote(driver, 96 / ratio, 104 / ratio)
+    assert trades(driver.command("liquidate", force=True)) == [("sell", "B")]
+    assert equity(driver.close()) == 10000
+    quote(driver, 100 / ratio)
+    assert driver.close()["portfolio"]["balances"] == {"USD": "10000", "A": "0", "B": "0"}
+
+
+def test_a_ratio_of_one_withdraws_a_swap_that_was_given_ahead():
+    driver = opened()
+    no_row(driver)
+    assert [kinds(swap(driver, ratio))[-1] for ratio in (2, 1, 1)] == ["swap-kept", "swap-dropped", "command-refused"]
+    assert equity(driver.close(A=50, B=100)) == 7500
 
 
 def test_a_swap_leaves_the_part_of_the_move_that_was_real():

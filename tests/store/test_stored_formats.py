@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 from decimal import Decimal
 from io import BytesIO, StringIO
@@ -14,10 +15,12 @@ import numpy as np
 import pytest
 
 from streamer import InputError, config, messages
+from streamer.events import Command
 from streamer.live.league import League
 from streamer.research.backtest import Backtest
 from streamer.research.request import Request
 from streamer.store import database
+from streamer.store.codec import pack, unpack
 from streamer.store.export import export
 from tests.support import needs
 from tests.support.bus import added_up
@@ -115,6 +118,17 @@ def test_what_the_stored_past_does_not_explain_is_one_marked_entry(tmp_path):
         assert db.execute("DELETE FROM commands WHERE action = 'deposit' AND portfolio = ''").rowcount
     rows = csv.DictReader(streamer("export", "journal", "-c", path).stdout.splitlines())
     assert [(row["asset"], row["amount"]) for row in rows if row["kind"] == "carried"] == [("USD", "500")]
+
+
+def test_a_quote_from_before_a_swap_in_a_halt_values_nothing_after_the_upgrade(tmp_path):
+    path = restored(DATA / "format-2", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "state/main.sqlite")) as db, db:
+        state = unpack(db.execute("SELECT state FROM engine WHERE portfolio = ''").fetchone()[0])
+        state["quotes"]["AAA/USD"] |= {"bid": 32.0, "ask": 32.0}  # twice its close, as after `swap AAA 2`
+        database.write(db, "engine", "", pack(state))
+    with closing(League(config.load(path), lambda: True)) as league:
+        league.apply(Command(time.time_ns(), "pause"))
+        assert str(messages.holdings(league.first.engine)["prices"]["AAA/USD"]) == "16.13939"
 
 
 def test_format_1_is_read_and_refused_without_being_changed(tmp_path):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from streamer import InputError
 from streamer.events import Command, Look
 from streamer.live.attention import has_news
-from streamer.settings import Paper, Risk
+from streamer.settings import Paper, Rebalance, Risk
 from streamer.store import snapshot
 from streamer.store.codec import pack
 from streamer.times import SECOND
@@ -73,6 +73,16 @@ def test_a_rebalance_follows_the_config_as_it_is_now():
     driver.restart(replace(driver.engine.settings, symbols=("A/USD", "B/USD")))
     quote(driver, A=100, B=100, C=90)
     assert trades(driver.command("rebalance")) == [("sell", "C"), ("buy", "A"), ("buy", "B")]
+
+
+def test_a_rebalance_buys_a_coin_that_was_just_added():
+    driver = opened()
+    driver.restart(replace(driver.engine.settings, symbols=("A/USD", "C/USD"), rebalance=Rebalance(hold_cash=True)))
+    driver.relist()
+    quote(driver, A=100, B=100, C=100)
+    weights = driver.command("rebalance")["orders"]["weights"]
+    assert weights == pytest.approx({"A/USD": 1 / 3, "C/USD": 1 / 3, "B/USD": 0, "USD": 1 / 3})
+    assert trades(driver.close()) == []
 
 
 def test_liquidate_sells_a_coin_as_soon_as_its_price_returns():
@@ -182,6 +192,27 @@ def test_a_withdrawal_that_cannot_be_met_is_refused_whole():
     assert "B/USD cannot be sold now" in result["alerts"][0]["message"] and "orders" not in result
     assert pack(snapshot.save(driver.engine)) == before
     assert trades(driver.command("withdraw", amount="4000")) == [("sell", "A")]
+
+
+def test_no_money_moves_on_prices_from_before_a_gap():
+    driver = opened()
+    driver.gap()
+    quote(driver, A=200)
+    assert "B/USD has had no price since" in driver.command("deposit", amount="100000")["alerts"][0]["message"]
+    quote(driver, B=200)
+    driver.command("deposit", amount="100000")
+    assert driver.close()["portfolio"]["wealth"]["portfolio"] == pytest.approx(2)
+
+
+def test_the_dust_in_an_emptied_account_moves_no_return():
+    driver = Driver(rules={"amount_step": 1}, learner="uniform", paper=Paper(200.0, 0.0, 0.0, holdings={"B/USD": 4e-4}))
+    driver.close(A=100, B=100)
+    quote(driver, A=100, B=100)
+    driver.command("liquidate")
+    driver.command("withdraw", amount="200")
+    driver.command("write-off", symbol="B/USD")
+    driver.command("deposit", amount="10000")
+    assert driver.close(A=100, B=100)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1)
 
 
 def test_an_emptied_account_keeps_its_return():
