@@ -178,7 +178,7 @@ class Engine:
     def _aim(self, game: Game, market: Market) -> dict[str, float]:
         """Has the learner follow the places, and returns the target of each coin that has one, or could have now."""
         places = {s: p.after("live") if market.coins[s].state is State.LIVE else p for s, p in self.places.items()}
-        members = [symbol for symbol, place in places.items() if place is Place.MEMBER]
+        members = [s for s, place in places.items() if place is Place.MEMBER and market.coins[s].trusted]
         game.regroup([asset for asset in self.assets if places.get(asset) is not Place.DUST])
         game.aim({*filter(market.is_listed, members), self.settings.quote})
         return {asset: weight for asset, weight in game.target.items() if places.get(asset) is Place.MEMBER}

@@ -242,7 +242,8 @@ def test_no_money_moves_while_a_holdings_worth_is_unknown(sides, action):
     driver.gap()
     quote(driver, *sides)
     assert "no money can be moved now: A/USD" in driver.command(action, amount="4500")["alerts"][0]["message"]
-    quote(driver, 100)
+    for _ in range(2):
+        driver.close(A=100, B=100)
     assert "journal" in driver.command(action, amount="4500")
     assert driver.close()["portfolio"]["wealth"]["portfolio"] == pytest.approx(1)
 

@@ -118,7 +118,7 @@ def test_a_reused_ticker_is_set_aside_and_not_booked(driver):
     driver.tick("A", 1.1e7)
     driver.tick("B", 10.0)
     assert trades(driver.command("liquidate")) == [("sell", "B")]
-    assert driver.close(A=101, B=10)["portfolio"]["set_aside"] == []
+    assert [driver.close(A=101, B=10)["portfolio"]["set_aside"] for _ in range(2)] == [["A/USD"], []]
 
 
 def test_a_stale_asset_is_flagged_is_not_traded_and_catches_up():

@@ -27,11 +27,11 @@ class Coin:
         mid = self.worth / self.split
         return mid * (1 - self.spread), mid * (1 + self.spread)
 
-    def ticks(self, dice, watched):
+    def ticks(self, dice, may_move):
         """The bids and asks of one step. Each comes three times, which confirms it, unless it is a small move."""
         if self.mood == "silent":
             return []
-        if self.mood == "calm" and watched and not self.swap:
+        if self.mood == "calm" and may_move and self.shown == self.quote:
             self.worth *= 1 + dice.uniform(-1, 1) * self.volatility
         (bid, ask), before = self.quote, self.shown
         if self.mood == "crossed":

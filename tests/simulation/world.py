@@ -64,6 +64,7 @@ class World:
                 period=self.period,
                 feed={"symbols": [f"{name}/USD" for name in self.symbols]},
                 rebalance={"band": self.band},
+                checks={"stale_after": "15s"},
                 record={"enabled": True},
                 portfolios=[] if self.alone else [{"name": "bold", **self.tables["bold"]}],
                 **self.tables["main"],
@@ -199,7 +200,10 @@ class World:
         coin, symbol = self.market[name], f"{name}/USD"
         if name == "BBB" and self.steps < 100:  # a holding whose first price comes late
             coin.mood = "silent"
-        for bid, ask in coin.ticks(self.dice, watched := symbol in self.league.board.quotes):
+        watched = self.league.board.quotes.get(symbol)
+        for bid, ask in coin.ticks(
+            self.dice, watched and watched.trail and watched.trail.lasted >= 1 and not coin.swap
+        ):
             self.venue_ahead += 1000
             self.pacer.tick(Tick(symbol, bid, ask, (self.now + self.venue_ahead) / 1e6))
         if coin.mood == "calm" and watched and self.dice.random() < 0.2:
@@ -234,7 +238,7 @@ class World:
             if coin.swap:
                 await self._give_swap(name)
         closes = self.counts["portfolio"]
-        for _ in range(30):
+        for _ in range(50):
             self.now, self.steps = self.now + SECOND // 2, self.steps + 1
             self.pacer.catch_up()
             for name in NAMES:
