@@ -46,12 +46,12 @@ define install
 	{ $(BIN)/python -m ensurepip --default-pip >/dev/null && $(BIN)/python -m pip install --quiet --editable $(1); }
 endef
 
-.venv/installed: pyproject.toml | $(BIN)/python
+.venv/installed: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing streamer into .venv"
 	$(call install,.)
 	@touch $@
 
-.venv/dev .venv/bench: pyproject.toml | $(BIN)/python
+.venv/dev .venv/bench: pyproject.toml requirements.txt | $(BIN)/python
 	$(call install,'.[$(@F)]',--compile-bytecode)
 	@touch $@ .venv/installed
 

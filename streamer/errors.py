@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 from collections.abc import Iterable
 
 _CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
@@ -60,3 +61,9 @@ def describe(error: BaseException) -> str:
     if not isinstance(error, InputError | StateError | FeedError | Refused):
         text = f"{type(error).__name__}: {text}".removesuffix(": ")
     return without_credentials(text)[:_LONGEST_MESSAGE]
+
+
+def refuse_windows() -> None:
+    """The daemon rests on signals, file modes and process groups, which Windows lacks."""
+    if sys.platform == "win32":
+        raise InputError("the daemon does not run on Windows itself; run it in WSL (`wsl --install`)")

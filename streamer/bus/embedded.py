@@ -39,9 +39,19 @@ _START_SECONDS = 20.0
 _SUBSCRIBERS_RETURN_SECONDS = 2.0
 
 
+def is_installed() -> bool:
+    """iotcore is left out of an install where it has no wheel."""
+    return find_spec("iotcore") is not None
+
+
 class EmbeddedBroker:
     def __init__(self, bus: Bus, broker: Broker) -> None:
         """Port 0 takes a free port, and `broker` is pointed at it."""
+        if not is_installed():
+            raise InputError(
+                'the embedded broker (iotcore) is not installed, as it has no wheel here: set bus.url to "off", '
+                'or start Mosquitto and set it to "mqtt://127.0.0.1:1883"'
+            )
         if not bus.address().is_loopback and not broker.password:
             raise InputError(f"bus.url listens beyond loopback, so it needs a password: set {PASSWORD_VARIABLE}")
         with claim(bus.address(), "bus.url") as probe:

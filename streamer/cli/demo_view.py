@@ -29,7 +29,8 @@ async def _show(daemon: Service) -> None:
     # The link holds the token, so it is shown to a person and never written to what may be a log.
     click.echo("A simulated market: the prices are made up, and so is any gain. Ctrl-C stops it.")
     click.echo(f"Dashboard  {daemon.web_url}/{f'#token={daemon.token}' if out.is_terminal else ''}")
-    click.echo(f"Broker     {daemon.bus_url}  (topics streamer/#)")
+    broker = f"{daemon.bus_url}  (topics streamer/#)" if daemon.bus_url else "none: iotcore has no wheel here"
+    click.echo(f"Broker     {broker}")
     click.echo(f"Control    streamer pause -c {daemon.config.source}\n")
 
     def league() -> Group:

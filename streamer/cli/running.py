@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamer.cli.common import config_option
+from streamer.errors import refuse_windows
 
 if TYPE_CHECKING:
     from streamer.live.feeder import Feeder
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 _periods_option = click.option("--periods", type=click.IntRange(min=1), help="Stop cleanly after this many closes.")
 
+_DEMO_BUS = "embedded://127.0.0.1:0"
 _DEMO_CONFIG = """\
 name = "demo"
 period = "1s"
@@ -41,10 +43,11 @@ learner = { name = "olmar" }
 """
 
 
-def _exit_quietly_on_signals() -> None:
+def _prepare() -> None:
     """Until the loop runs there is nothing to clean up, but importing ccxt takes long enough to be interrupted."""
     import signal
 
+    refuse_windows()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
 
@@ -75,11 +78,12 @@ def _serve(work: Callable[[], Coroutine[Any, Any, None]], process: "Service | Fe
 @_periods_option
 def demo(periods: int | None) -> None:
     """Run a league of four portfolios on a simulated market."""
-    _exit_quietly_on_signals()
+    _prepare()
     import logging
     import tempfile
 
     from streamer import config
+    from streamer.bus import embedded
     from streamer.cli.demo_view import run_with_view
     from streamer.live.service import Service
     from streamer.runtime import logs
@@ -87,7 +91,7 @@ def demo(periods: int | None) -> None:
     logs.configure(logging.ERROR if sys.stderr.isatty() else logging.INFO)  # the live screen would be torn by more
     with tempfile.TemporaryDirectory(prefix="streamer-demo-") as folder:
         path = Path(folder, "config.toml")
-        path.write_text(_DEMO_CONFIG)
+        path.write_text(_DEMO_CONFIG if embedded.is_installed() else _DEMO_CONFIG.replace(_DEMO_BUS, "off"))
         daemon = Service(config.load(path), periods)
         _serve(lambda: run_with_view(daemon), daemon)
 
@@ -100,7 +104,7 @@ def run(config_path: Path, periods: int | None) -> None:
 
     It carries on from its saved state. Ctrl-C and SIGTERM stop it cleanly.
     """
-    _exit_quietly_on_signals()
+    _prepare()
     from streamer import config
     from streamer.live.service import Service
     from streamer.runtime import logs
@@ -118,7 +122,7 @@ def feed(config_path: Path, every: str) -> None:
 
     It uses the config's name, [feed], [checks] and [bus]. Daemons read it with adapter = "mqtt".
     """
-    _exit_quietly_on_signals()
+    _prepare()
     from streamer import config
     from streamer.live.feeder import Feeder
     from streamer.runtime import logs

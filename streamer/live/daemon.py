@@ -12,7 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streamer import config as configs
-from streamer.errors import InputError, Refused, StateError
+from streamer.errors import InputError, Refused, StateError, refuse_windows
 from streamer.events import ARGUMENTS
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
@@ -33,6 +33,7 @@ class Daemon:
     """
 
     def __init__(self, config: str | os.PathLike[str] | Mapping[str, Any], adapter: Adapter | None = None) -> None:
+        refuse_windows()
         if adapter is not None and not isinstance(adapter, Adapter):
             raise InputError(f"adapter must be an instance of a subclass of streamer.Adapter, not {adapter!r}")
         loaded = configs.from_table(config) if isinstance(config, Mapping) else configs.load(Path(config))

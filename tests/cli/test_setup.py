@@ -37,6 +37,27 @@ def test_the_demo_shows_prices_weights_orders_and_equity(tmp_path):
     assert "token" not in shown and not list(tmp_path.iterdir())
 
 
+def streamer_where(prelude, *arguments, **options):
+    program = f"import sys; from streamer.cli import main; {prelude}; main()"
+    return subprocess.run(
+        [sys.executable, "-c", program, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def test_without_iotcore_the_demo_runs_and_the_embedded_broker_says_what_to_do(tmp_path):
+    missing = "sys.modules['iotcore'] = None"
+    demo = streamer_where(missing, "demo", "--periods", 2)
+    assert demo.returncode == 0 and "order " in demo.stdout and "Broker     none" in demo.stdout
+    run = streamer_where(missing, "run", "-c", write_config(tmp_path))
+    assert run.returncode == 2 and len(run.stderr.splitlines()) == 1 and 'set bus.url to "off"' in run.stderr
+
+
+@pytest.mark.parametrize("name", ["demo", "run", "feed"])
+def test_on_windows_the_daemon_says_at_once_that_it_needs_wsl(name, tmp_path):
+    done = streamer_where("sys.platform = 'win32'", name, cwd=tmp_path)
+    assert "WSL" in done.stdout + done.stderr and not list(tmp_path.iterdir())
+
+
 async def test_check_passes_a_good_setup_and_says_what_to_fix_in_a_bad_one(tmp_path, mosquitto):
     async with Scripted() as server:
         good = write_config(tmp_path, feed=server.ccxt_options(), bus={"url": mosquitto.url})
