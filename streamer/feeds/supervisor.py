@@ -75,6 +75,12 @@ class Supervisor:
 
     async def run(self) -> None:
         """Returns when a finite feed ends. Raises only for a mistake in the config, found at the start."""
+        try:
+            await self._keep_connected()
+        finally:
+            await self._markets.close()
+
+    async def _keep_connected(self) -> None:
         while True:
             try:
                 await race(self._connect())  # in a task of its own, whatever an adapter does to that task
