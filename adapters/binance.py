@@ -59,6 +59,7 @@ class BinanceAdapter(Adapter):
 
     max_symbols = 1024
     taker_fee = 0.001
+    fee_source = "ccxt's figure for Binance in December 2026"
 
     def __init__(
         self,

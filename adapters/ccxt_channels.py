@@ -12,7 +12,7 @@ from typing import Any
 
 from streamer import FeedError, Tick
 
-from .venues import Channel, Quirks
+from .quirks import Channel, Quirks
 
 # The best first, each with ccxt's method for many symbols and its method for one.
 _METHODS: dict[Channel, tuple[str, str]] = {

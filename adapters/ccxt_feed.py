@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import math
 import re
 import time
 from collections.abc import AsyncIterator, Iterator, Sequence
@@ -12,8 +11,9 @@ from typing import Any
 
 from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick
 
-from . import access, ccxt_channels, ccxt_import, ccxt_markets
-from .venues import Channel, quirks_of
+from . import access, ccxt_candles, ccxt_channels, ccxt_fees, ccxt_import, ccxt_markets
+from .quirks import Channel
+from .venues import quirks_of
 
 _KEYS = {"apiKey", "secret", "password", "uid", "login", "privateKey", "walletAddress", "token", "twofa"}
 _HANDSHAKE = re.compile(r"\b([45]\d\d), message=")
@@ -44,6 +44,8 @@ class CcxtAdapter(Adapter):
             raise InputError("feed.poll_seconds must be above 0 and at most 3600")
         self._kind = getattr(streaming if self._name in streaming.exchanges else rest, self._name)
         self._quirks, self._poll_seconds = quirks_of(self._kind), poll_seconds
+        if self._quirks.needs_key:
+            raise InputError(f"feed.exchange: {self._name} gives no prices without a key, and streamer holds none")
         proxy = access.proxy_url(proxy)
         ours = {
             "timeout_on_exit": 0,
@@ -58,7 +60,7 @@ class CcxtAdapter(Adapter):
         self._gate, self._turn, self._fell_back_at = access.Gate(), 0, 0.0
 
         described = self._kind(self._config)
-        has, self.taker_fee = described.has, (described.fees.get("trading") or {}).get("taker") or None
+        has, (self.taker_fee, self.fee_source) = described.has, ccxt_fees.taker_fee(described, self._quirks)
         if has.get("spot") is False:
             raise InputError(f"feed.exchange: {self._name} has no spot markets, and futures are not traded")
         self._channels = ccxt_channels.available(has, self._quirks)
@@ -118,17 +120,8 @@ class CcxtAdapter(Adapter):
         return Book(*([(level[0], level[1]) for level in book[side]] for side in ("bids", "asks")))
 
     async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> list[Candle]:
-        rest = self._requester()
-        offered = (rest.timeframes or ()) if rest.has.get("fetchOHLCV") else ()
-        if period not in (periods := [each for each in offered if each not in self._quirks.false_periods]):
-            raise InputError(f"{self._name} has no candles of {period}; it has: {', '.join(periods or ['none'])}")
-        with self._gate.passing(), self._explained(rest):
-            rows = await rest.fetch_ohlcv(symbol, period, since_ms, limit)
-        return [
-            Candle(int(row[0]), *(math.nan if value is None else float(value) for value in row[1:6]))
-            for row in rows
-            if row[4] is not None
-        ]
+        with self._gate.passing(), self._explained(rest := self._requester(), f"the {period} candles of {symbol}"):
+            return await ccxt_candles.fetch(rest, self._quirks, symbol, period, since_ms, limit)
 
     async def close(self) -> None:
         if self._rest:
@@ -186,19 +179,23 @@ class CcxtAdapter(Adapter):
             await exchange.close()
 
     @contextmanager
-    def _explained(self, exchange: Any) -> Iterator[None]:
-        exchange.last_status = 0
+    def _explained(self, exchange: Any, chosen: str | None = None) -> Iterator[None]:
+        """`chosen` names what the user asked for. If the venue rejects that, asking again would not help."""
+        exchange.last_status, ccxt = 0, self._ccxt
         try:
             yield
-        except self._ccxt.BaseError as error:
+        except ccxt.BaseError as error:
             status, (headers, text) = exchange.last_status, exchange.last_refusal
             if handshake := _HANDSHAKE.search(str(error)[:300]):
                 cause = error.args[0] if isinstance(error.args[0], Exception) else error.__cause__ or error.__context__
                 status, headers, text = int(handshake[1]), getattr(cause, "headers", None) or {}, ""
             if isinstance(error.__cause__, OSError):
                 raise access.unreachable(self._name, error.__cause__) from error
-            if isinstance(error, self._ccxt.RateLimitExceeded | self._ccxt.DDoSProtection) and status < 403:
+            if isinstance(error, ccxt.RateLimitExceeded | ccxt.DDoSProtection) and status < 403:
                 status = 429  # some venues say so in the body of a reply that looks well
             if status in (403, 418, 429, 451) or status >= 500:
                 raise access.refusal(self._name, status, headers, text, self._quirks.ban_seconds) from error
+            rejections = ccxt.BadRequest | ccxt.ArgumentsRequired | ccxt.NotSupported | ccxt.AuthenticationError
+            if chosen and isinstance(error, rejections):
+                raise InputError(f"{self._name} refuses {chosen}: {str(error)[:300]}") from error
             raise FeedError(f"the connection to {self._name} failed: {error}") from error

@@ -7,7 +7,7 @@ from typing import Any
 from streamer import Instrument
 
 from . import binance_markets
-from .venues import Quirks
+from .quirks import Quirks
 
 _LARGEST = 1e30
 
@@ -25,6 +25,8 @@ async def load(exchange: Any, ccxt: Any, quirks: Quirks, symbols: Sequence[str])
         return [market for market in spot if market["symbol"] in symbols] or spot[: 1 if symbols else None]
 
     exchange.fetch_markets = only_ours
+    for method in quirks.futures_calls:
+        setattr(exchange, method, _nothing)
     if quirks.lean_list:
         _ask_for_less(exchange, ccxt, symbols, others)
     markets = await exchange.load_markets()
@@ -37,6 +39,10 @@ async def load(exchange: Any, ccxt: Any, quirks: Quirks, symbols: Sequence[str])
         if symbol in symbols or not symbols
     ]
     return ours + [Instrument(symbol) for symbol in others if len(ours) < len(symbols)]
+
+
+async def _nothing(*arguments: Any) -> list[Any]:
+    return []
 
 
 def _ask_for_less(exchange: Any, ccxt: Any, symbols: Sequence[str], others: list[str]) -> None:
@@ -74,6 +80,7 @@ def _instrument(market: dict[str, Any], exchange: Any, ccxt: Any, quirks: Quirks
     else:
         step = precision or None
     rules = {
+        "active": active,
         "amount_step": step,
         "min_amount": max(filter(None, [limit("amount", "min"), limit("market", "min")]), default=None),
         "max_amount": min(filter(None, [limit("amount", "max"), limit("market", "max")]), default=None),
@@ -81,4 +88,4 @@ def _instrument(market: dict[str, Any], exchange: Any, ccxt: Any, quirks: Quirks
         "max_cost": limit("cost", "max"),
         **quirks.rules(market.get("info") or {}),
     }
-    return Instrument(market["symbol"], amount_digits=digits, active=active, **rules)
+    return Instrument(market["symbol"], amount_digits=digits, **rules)

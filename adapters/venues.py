@@ -1,44 +1,13 @@
 """Where a venue needs handling of its own, each with its source. None of it has been seen on a live exchange.
 
+Where no source is named, it is ccxt's code for that venue, and the sample replies in it.
 A venue that is not listed gets the row of the ccxt class that it derives from, or else the defaults.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from . import binance_markets
-
-Channel = Literal["bids_asks", "tickers", "trades", "poll"]
-Info = dict[str, Any]
-"""A market as the venue describes it."""
-
-
-@dataclass(frozen=True)
-class Quirks:
-    channel: Channel | None = None
-    """The channel to try first, where the usual order would choose badly."""
-    one_by_one: tuple[Channel, ...] = ()
-    """Channels whose method for many symbols is to be avoided."""
-    per_call: int = 50
-    per_connection: int = 200
-    config: dict[str, Any] = field(default_factory=dict)
-    tickers_have_sides: bool = False
-    tickers_have_stamps: bool = True
-    keep_alive: str | None = None
-    """A channel to subscribe to as well, without which a quiet connection is closed."""
-    stream_name: Callable[[Info], str] | None = None
-    """The stream's name for a market, where ccxt would subscribe by another."""
-    rules: Callable[[Info], dict[str, Any]] = lambda info: {}
-    """The rules for a market order that ccxt leaves out or has wrong, as fields of an Instrument."""
-    decimal_places: bool = False
-    """An amount's precision counts decimal places, whatever `precisionMode` says."""
-    false_periods: tuple[str, ...] = ()
-    ban_seconds: float | None = None
-    """How long to wait after a 403, where that is a rate limit."""
-    book_levels: int | None = None
-    lean_list: bool = False
-    """Its list of markets is Binance's."""
+from .quirks import Fee, Info, Quirks
 
 
 def _given(info: Info, **keys: str) -> dict[str, Any]:
@@ -51,14 +20,28 @@ def _coinbase(info: Info) -> dict[str, Any]:
     return {**sizes, "market_orders": not any(info.get(key) for key in closed)}
 
 
+def _kraken(info: Info) -> dict[str, Any]:
+    return {"active": True, "market_orders": False} if info.get("status") in ("limit_only", "post_only") else {}
+
+
 def _kraken_name(info: Info) -> str:
     return "/".join({"XBT": "BTC", "XDG": "DOGE"}.get(coin, coin) for coin in info.get("wsname", "").split("/"))
 
 
 _NO_CURRENCIES: dict[str, Any] = {"has": {"fetchCurrencies": False}}
-_SPOT = {**_NO_CURRENCIES, "options": {"fetchMarkets": {"types": ["spot"]}}}
+_SPOT_LIST: dict[str, Any] = {"fetchMarkets": {"types": ["spot"]}}
+_SPOT = {**_NO_CURRENCIES, "options": _SPOT_LIST}
+
+
+def _without(*methods: str) -> dict[str, Any]:
+    """For what ccxt says that it has, and gives only for futures or with a key."""
+    return {"has": dict.fromkeys(methods, False)}
+
 
 QUIRKS = {
+    "alpaca": Quirks(needs_key=True),
+    "aster": Quirks(futures_calls=("fapiPublicGetV3ExchangeInfo",)),
+    "bigone": Quirks(futures_calls=("contractPublicGetSymbols",)),
     "binance": Quirks(
         per_call=100,  # a SUBSCRIBE of over 4 kB may be ignored: binance-connector-rust 27, ccxws 161
         per_connection=100,  # each list of symbols opens a stream of its own: ccxt's pro/binance.py
@@ -69,31 +52,46 @@ QUIRKS = {
         book_levels=100,  # the most at the least weight: rest-api.md
         lean_list=True,  # exchangeInfo takes `symbols` and `showPermissionSets`: rest-api.md
     ),
+    "bingx": Quirks(futures_calls=("fetch_swap_markets", "fetch_inverse_swap_markets"), tickers_have_sides=True),
     "bitfinex": Quirks(
         per_connection=25,  # channels a connection: its websocket docs
         decimal_places=True,  # ccxt's bitfinex.amount_to_precision
-        book_levels=100,
+        tickers_have_sides=True,
     ),
-    "bithumb": Quirks(decimal_places=True),  # ccxt's bithumb.amount_to_precision
+    "bitget": Quirks(
+        config=_SPOT,
+        book_levels=None,  # ccxt refuses a limit for its tokenized stocks, and the default is the most: its spot docs
+    ),
+    "bithumb": Quirks(
+        per_connection=50,  # one call: a second subscription may replace the first
+        decimal_places=True,  # ccxt's bithumb.amount_to_precision
+        book_levels=30,
+    ),
+    "bitopro": Quirks(book_levels=50),  # the most, and the default is 5: bitoex/bitopro-offical-api-docs
+    "bitrue": Quirks(config={**_without("watchTicker", "watchTrades"), "options": _SPOT_LIST}),  # it streams futures
     "bitstamp": Quirks(
         config=_NO_CURRENCIES,
         false_periods=("1w",),  # ccxt asks for 259,200 seconds, three days: its bitstamp.timeframes
         rules=lambda info: {"market_orders": info.get("instant_and_market_orders") != "Disabled"},  # its market list
     ),
+    "bitvavo": Quirks(per_connection=50),  # one call: ccxt takes a second for the first, and sends nothing
+    "bullish": Quirks(tickers_have_sides=True, candles_a_request=100),
     "bybit": Quirks(
         per_call=10,  # arguments a spot subscription: its v5 docs
         config=_SPOT,
         rules=lambda info: _given(info.get("lotSizeFilter", {}), max_amount="maxMarketOrderQty"),  # its market list
         ban_seconds=600,  # a 403 can be a rate ban of ten minutes: its v5 docs
         book_levels=200,
+        fee=Fee(0.001, "ccxt's figure for Bybit's spot markets in December 2026"),  # its general one is 0.075%
     ),
+    "cex": Quirks(config={"options": {"fetchOHLCV": {"dataType": "bestBid"}}}),  # it has no candles of trades
     "coinbase": Quirks(
         one_by_one=("tickers",),  # watch_tickers is the batched channel, with no bid or ask: ccxt's pro/coinbase.py
         config={**_NO_CURRENCIES, "options": {"ws": {"cost": 5}}},  # 8 messages a second: its websocket rate limits
         tickers_have_sides=True,  # and an idle market can have a bid of 0: ccxt/ccxt 8908
         keep_alive="heartbeats",  # a quiet channel is closed after 60 to 90 seconds: its websocket channel docs
         rules=_coinbase,  # its market list
-        book_levels=100,
+        futures_calls=("request_contract_products",),
     ),
     "coinbaseexchange": Quirks(
         one_by_one=("trades",),  # watch_trades_for_symbols never resolves: seen on recorded frames
@@ -101,13 +99,40 @@ QUIRKS = {
         tickers_have_sides=True,
         rules=_coinbase,  # its market list
     ),
+    "coinone": Quirks(tickers_have_sides=True, book_levels=16),
+    "coinspot": Quirks(config=_without("fetchOrderBook")),  # that needs a key
+    "deepcoin": Quirks(config={"options": _SPOT_LIST}, tickers_have_sides=True, candles_by_end=True, book_levels=400),
+    "derive": Quirks(futures_calls=("fetch_swap_markets", "fetch_option_markets")),
+    "digifinex": Quirks(futures_calls=("publicSwapGetPublicInstruments",)),
+    "gate": Quirks(
+        config=_SPOT,
+        candles_kept=10_000,  # ccxt/ccxt 27887
+    ),
+    "htx": Quirks(
+        config={
+            **_NO_CURRENCIES,
+            "options": {
+                "fetchMarkets": {"types": {"linear": False, "inverse": False}},
+                "watchTicker": {"name": "market.{marketId}.ticker"},  # the default has no bid or ask
+            },
+        },
+        tickers_have_sides=True,
+        book_levels=150,
+    ),
+    "hyperliquid": Quirks(
+        per_call=1,
+        # ccxt cannot share its markets without these two tables, which only futures need.
+        config={**_NO_CURRENCIES, "options": {**_SPOT_LIST, "hip3TokensByName": {}, "cachedCurrenciesById": {}}},
+    ),
+    "interactivebrokers": Quirks(needs_key=True),
     "kraken": Quirks(
         config=_NO_CURRENCIES,
         tickers_have_sides=True,
         # ccxt calls LUNA2 "LUNA" and subscribes by that, which is Terra Classic: its pro/kraken.py.
         # The stream has BTC and DOGE for the list's XBT and XDG: nautechsystems/nautilus_trader 3509 and 3960.
         stream_name=_kraken_name,
-        book_levels=100,
+        rules=_kraken,  # ccxt calls such a pair inactive, though it still quotes: ccxt/ccxt 22343
+        fee=Fee(0.008, "Kraken's first tier as reported in August 2026"),  # nautechsystems/nautilus_trader 4789
     ),
     "kucoin": Quirks(
         "tickers",  # they carry the best bid and ask: recorded frames
@@ -116,21 +141,38 @@ QUIRKS = {
         tickers_have_sides=True,
         tickers_have_stamps=False,  # `time` is the last execution's, and stands while the book moves: its docs
         rules=lambda info: _given(info, min_cost="minFunds"),  # its market list
-        book_levels=100,
     ),
-    "mexc": Quirks(per_call=30, per_connection=30),  # its docs; its stream is protobuf, so we depend on that
+    "lbank": Quirks(futures_calls=("fetch_swap_markets",), book_levels=60),
+    "lighter": Quirks(config=_without("watchTickers", "watchTicker")),  # those are for futures
+    "luno": Quirks(config=_without("watchTrades", "fetchOHLCV")),  # those need a key
+    "mexc": Quirks(
+        per_call=30,
+        per_connection=30,  # its docs; its stream is protobuf, so we depend on that
+        futures_calls=("fetch_swap_markets",),
+    ),
+    "nado": Quirks(candles_by_end=True),
+    "ndax": Quirks(tickers_have_sides=True),
     "okx": Quirks(
         "tickers",  # they carry the best bid and ask: recorded frames
         config=_SPOT,
         tickers_have_sides=True,
-        book_levels=100,
     ),
+    "onetrading": Quirks(book_levels=None),
+    "p2b": Quirks(per_connection=50),  # one call: a second subscription may replace the first
+    "paradex": Quirks(per_call=1),  # within a call, ccxt waits for the answer to each subscription
+    "phemex": Quirks(futures_calls=("v1GetExchangePublicProducts",), tickers_have_sides=True),
     "poloniex": Quirks(
         "trades",  # its tickers are daily statistics, with no bid or ask: ccxt's pro/poloniex.py
         config=_NO_CURRENCIES,
         rules=lambda info: _given(info.get("symbolTradeLimit", {}), max_amount="maxQuantity", max_cost="maxAmount"),
-        book_levels=100,
+        futures_calls=("fetch_swap_markets",),
     ),
+    "revolutx": Quirks(book_levels=50),
+    "upbit": Quirks(book_levels=None),
+    "weex": Quirks(futures_calls=("contractGetCapiV3MarketExchangeInfo",)),
+    "whitebit": Quirks(per_connection=50),  # one call: a second subscription may replace the first
+    "xt": Quirks(futures_calls=("fetch_swap_and_future_markets",)),
+    "zebpay": Quirks(config={"options": _SPOT_LIST}, candles_by_end=True),
 }
 
 

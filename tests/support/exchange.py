@@ -24,6 +24,7 @@ MARKETS_PATH = {
     "okx": "/api/v5/public/instruments",
     "poloniex": "/markets",
 }
+_SUBSCRIPTION = re.compile('subscribe|"sub"', re.IGNORECASE)
 
 
 class Exchange:
@@ -61,14 +62,13 @@ class Exchange:
     def native_options(self):
         return {"rest_url": f"http://{self.address}", "ws_url": f"ws://{self.address}"}
 
+    async def before_reply(self, request):
+        """For a test that holds a reply back."""
+
     def reply(self, request):
         if request.path.endswith("/bullet-public"):
             server = {"endpoint": f"ws://{self.address}/kucoin", "pingInterval": 18000}
             return {"code": "200000", "data": {"token": "t", "instanceServers": [server]}}
-        if request.path.endswith("/allInstruments"):
-            return {"code": 200, "data": []}
-        if request.query.get("product_type") == "FUTURE":
-            return {"products": []}
         if request.path.endswith(MARKETS_PATH[self.venue]):
             return self.markets()
         raise web.HTTPNotFound
@@ -79,6 +79,7 @@ class Exchange:
         if (status := self.status if streaming else self.rest_status or self.status) != 200:
             return web.Response(status=status, text="no", headers=self.headers)
         if not streaming:
+            await self.before_reply(request)
             return web.json_response(self.reply(request))
         socket = web.WebSocketResponse(compress=False, autoping=False)
         await socket.prepare(request)
@@ -91,7 +92,7 @@ class Exchange:
                     await socket.pong(message.data)
                 elif message.type == WSMsgType.PONG:
                     socket.pongs.append(bytes(message.data))
-                elif "subscribe" in message.data.lower() and len(message.data) <= 4096:  # Binance ignores a longer one
+                elif _SUBSCRIPTION.search(message.data) and len(message.data) <= 4096:  # Binance ignores a longer one
                     socket.heard.append(json.loads(message.data))
                     self.subscriptions.append(socket.heard[-1])
                     player = player or asyncio.create_task(self.play(socket))

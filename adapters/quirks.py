@@ -1,0 +1,58 @@
+"""The ways in which a venue can differ. `venues.py` has each venue's row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+Channel = Literal["bids_asks", "tickers", "trades", "poll"]
+Info = dict[str, Any]
+"""A market as the venue describes it."""
+
+
+class Fee(NamedTuple):
+    """For a market order on an account with no volume."""
+
+    rate: float | None
+    source: str
+    """Where the rate came from and when, or why there is none. Users read it."""
+
+
+@dataclass(frozen=True)
+class Quirks:
+    channel: Channel | None = None
+    """The channel to try first, where the usual order would choose badly."""
+    one_by_one: tuple[Channel, ...] = ()
+    """Channels whose method for many symbols is to be avoided."""
+    per_call: int = 50
+    per_connection: int = 200
+    config: dict[str, Any] = field(default_factory=dict)
+    """For ccxt's constructor."""
+    futures_calls: tuple[str, ...] = ()
+    """ccxt's methods that ask for futures with the list of markets, where no option stops them."""
+    needs_key: bool = False
+    """It gives no prices without an account."""
+    tickers_have_sides: bool = False
+    tickers_have_stamps: bool = True
+    keep_alive: str | None = None
+    """A channel to subscribe to as well, without which a quiet connection is closed."""
+    stream_name: Callable[[Info], str] | None = None
+    """The stream's name for a market, where ccxt would subscribe by another."""
+    rules: Callable[[Info], dict[str, Any]] = lambda info: {}
+    """The rules for a market order that ccxt leaves out or has wrong, as fields of an Instrument."""
+    decimal_places: bool = False
+    """An amount's precision counts decimal places, whatever `precisionMode` says."""
+    false_periods: tuple[str, ...] = ()
+    candles_kept: int | None = None
+    """It refuses a request that reaches back more periods than this."""
+    candles_by_end: bool = False
+    """A request for candles must say where they end."""
+    candles_a_request: int | None = None
+    """The periods that one request covers, where that is fewer than were asked for."""
+    ban_seconds: float | None = None
+    """How long to wait after a 403, where that is a rate limit."""
+    book_levels: int | None = 100
+    """The depth to ask for, since a venue's default can be 5 levels. None where the default is its deepest."""
+    lean_list: bool = False
+    """Its list of markets is Binance's."""
+    fee: Fee | None = None
+    """Where ccxt's general figure is known to be wrong."""
