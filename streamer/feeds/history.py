@@ -1,7 +1,7 @@
 """Past candles through an adapter, page by page, and learners warmed up on them."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from functools import partial
 from itertools import pairwise
@@ -68,16 +68,24 @@ class WarmUp:
 
     def __init__(self, adapter: Adapter, period: int, periods: int, now: int) -> None:
         self._adapter, self._period, self._until = adapter, period, period_start(now, period)
-        self._reached: defaultdict[str, int] = defaultdict(lambda: self._until - (periods + 1) * period)
+        self._needed = periods + 1
+        self._reached: defaultdict[str, int] = defaultdict(lambda: self._until - self._needed * period)
+        self._got: Counter[str] = Counter()
         self._closes: defaultdict[int, list[Tick]] = defaultdict(list)
 
     async def fetch(self, instruments: Sequence[Instrument]) -> None:
-        for symbol in (item.symbol for item in instruments if item.active):
+        symbols = [item.symbol for item in instruments if item.active]
+        for symbol in symbols:
             async for page, reached in pages(self._adapter, symbol, self._period, self._reached[symbol], self._until):
                 self._reached[symbol] = reached
+                self._got[symbol] += len(page)
                 for candle in page:
                     tick = Tick(symbol, candle.close, candle.close, candle=True)
                     self._closes[candle.open_ms * MILLISECOND].append(tick)
+        for symbol in symbols:
+            if (got := self._got[symbol]) < self._needed:
+                text = "the venue serves fewer candles than the warm-up needs; going on with those"
+                log.warning(text, symbol=symbol, candles=got, needed=self._needed)
 
     async def learner(self, settings: Settings, instruments: Sequence[Instrument]) -> Learner:
         """One that has played the candles. No order comes of it."""

@@ -46,6 +46,7 @@ async def download(
     """Each page is on disk before the next is asked for, so a download can be stopped at any moment."""
     interval = format_duration(period)
     spans = _already_there(path, interval)
+    held = sum(span.candles for span in spans.values())
 
     async def fetch(symbol: str, span: Span, file: TextIO) -> None:
         start = span.last + period if span.candles else since
@@ -66,6 +67,8 @@ async def download(
             for symbol in symbols:
                 await fetch(symbol, spans.setdefault(symbol, Span()), file)
     except FeedError as error:
+        if sum(span.candles for span in spans.values()) == held:
+            raise  # nothing shows that another run would get further
         raise FeedError(f"{error}. Run the same command again to carry on") from None
     finally:
         await adapter.close()
@@ -80,10 +83,11 @@ def notes(spans: dict[str, Span], period: int, since: int) -> list[str]:
         if span.hole[1] - span.hole[0] > period
     ]
     if late := [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]:
-        why = (
-            "the venue has nothing older, or the file was begun from a later date, and a download only adds to its end"
-        )
+        why = "the venue serves nothing older, or the file began later, and a download only adds to its end"
         found.append(f"{', '.join(late)} starts after --since: {why}")
+    if empty := [symbol for symbol, span in spans.items() if not span.candles]:
+        why = "it was not traded then, or the venue serves only newer ones; try later dates or a longer --period"
+        found.append(f"{', '.join(empty)} has no candles in that time: {why}")
     return found
 
 
