@@ -26,6 +26,7 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
     """
     from streamer.config import checked_name
     from streamer.config.ports import unclaimed_ports
+    from streamer.feeds import fees
     from streamer.market.symbols import normalise_all, shared_quote
     from streamer.times import parse_duration
 
@@ -33,17 +34,19 @@ def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str
     chosen = normalise_all([s for text in symbols for s in text.split(",") if s] or ["BTC/USD", "ETH/USD", "SOL/USD"])
     shared_quote(chosen)
     parse_duration(period)
-    source, fee = 'adapter = "simulated"', 0.001
+    source, adapter = 'adapter = "simulated"', None
     if exchange != "simulated":
         from streamer.feeds.loading import ccxt_adapter
 
-        fee = ccxt_adapter(exchange).taker_fee or fee  # refuses an exchange that ccxt does not have
+        adapter = ccxt_adapter(exchange)  # refuses an exchange that ccxt does not have
         source = f'adapter = "ccxt"            # `streamer adapters` lists the others\nexchange = "{exchange.lower()}"'
+    fee, fee_source = fees.suggested(adapter)
     template = Path(__file__).with_name("config.template").read_text("utf-8")
     values: dict[str, object] = {"name": name, "period": period, "symbols": chosen, "fee": fee}
     bus, web = unclaimed_ports(config_path.absolute().parent)
     values |= {"bus": f"embedded://127.0.0.1:{bus}", "web": f"127.0.0.1:{web}"}
-    text = template.format(source=source, **{key: json.dumps(v, ensure_ascii=False) for key, v in values.items()})
+    quoted = {key: json.dumps(value, ensure_ascii=False) for key, value in values.items()}
+    text = template.format(source=source, fee_source=fee_source, **quoted)
     try:
         with config_path.open("x", encoding="utf-8") as file:
             file.write(text)

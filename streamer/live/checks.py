@@ -17,6 +17,7 @@ from streamer.bus.link import Link
 from streamer.bus.window import Window
 from streamer.config import Config
 from streamer.errors import EndOfFeed, FeedError, InputError, StateError, describe
+from streamer.feeds import fees
 from streamer.feeds.loading import build_adapter, connection, list_instruments
 from streamer.feeds.retries import asked_wait
 from streamer.live.portfolio import restored
@@ -69,8 +70,8 @@ async def run_checks(config: Config, wait: float, send_test: bool, report: Calla
                 await attempt("prices", checks.prices)
                 if any(settings.paper.fills == "book" for settings in config.portfolios):
                     await attempt("books", checks.books)
-            if any(settings.paper.fee < (checks.adapter.taker_fee or 0) for settings in config.portfolios):
-                await attempt("fee", checks.fee)
+            if remark := fees.remark(checks.adapter, [settings.paper.fee for settings in config.portfolios]):
+                report(Verdict("fee", remark.text, warning=remark.warning))
         finally:
             await checks.adapter.close()
 
@@ -217,7 +218,3 @@ class _Checks:
             why = "this feed has no order books" if isinstance(error, NotImplementedError) else describe(error)
             raise _Warning(f"{why}; orders would fill at the quote") from None
         return f"{symbol} has {len(book.bids)} bids and {len(book.asks)} asks"
-
-    async def fee(self) -> str:
-        ours, theirs = min(settings.paper.fee for settings in self.config.portfolios), self.adapter.taker_fee or 0
-        raise _Warning(f"paper.fee is {ours * 100:g}%, below the venue's listed taker fee of {theirs * 100:g}%")

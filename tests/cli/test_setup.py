@@ -6,13 +6,14 @@ import os
 import subprocess
 import sys
 import time
+import tomllib
 
 import pytest
 
 from streamer.learners import create
 from streamer.times import HOUR, rfc3339
 from tests.support.exchange import Scripted, candle_close
-from tests.support.running import closes, command, daemon_in_loop, streamer, write_config
+from tests.support.running import closes, command, daemon_in_loop, quiet_config, streamer, write_config
 from tests.support.waiting import free_port
 
 
@@ -63,7 +64,7 @@ async def test_check_passes_a_good_setup_and_says_what_to_fix_in_a_bad_one(tmp_p
         good = write_config(tmp_path, feed=server.ccxt_options(), bus={"url": mosquitto.url})
         lines = (await command("check", "-c", good)).stdout.splitlines()
         assert [line.split()[:2] for line in lines] == [
-            ["ok", name] for name in ("config", "state", "broker", "web", "exchange", "symbols", "prices")
+            ["ok", name] for name in ("config", "state", "broker", "web", "exchange", "symbols", "prices", "fee")
         ]
         assert not (tmp_path / "state").exists()
 
@@ -72,6 +73,46 @@ async def test_check_passes_a_good_setup_and_says_what_to_fix_in_a_bad_one(tmp_p
         failures = [line for line in (await command("check", "-c", bad, code=2)).stdout.splitlines() if "FAIL" in line]
     for line, advice in zip(failures, ["state_dir", "bus.url", "web.listen", "Did you mean AAA/USD"], strict=True):
         assert advice in line
+
+
+@pytest.mark.parametrize(
+    ("exchange", "fee", "source"),
+    [
+        ("kraken", 0.008, "Kraken's first tier as reported in August 2026"),
+        ("bybit", 0.001, "ccxt's figure for Bybit's spot markets"),
+        ("hyperliquid", 0.0007, "ccxt's figure, which may be out of date"),
+        ("weex", 0.001, "a guess, since ccxt's taker fee of 10% for weex is not plausible"),
+        ("bitfinex", 0.001, "a guess, since ccxt's taker fee of 0% for bitfinex is not plausible"),
+        ("toobit", 0.001, "a guess, since ccxt has no taker fee for toobit"),
+        ("simulated", 0.001, "a guess"),
+    ],
+)
+def test_init_says_where_its_fee_came_from(exchange, fee, source, tmp_path):
+    streamer("init", "--exchange", exchange, cwd=tmp_path)
+    text = (tmp_path / "config.toml").read_text()
+    assert tomllib.loads(text)["paper"]["fee"] == fee and f"# this one is {source}" in text
+
+
+@pytest.mark.parametrize(
+    ("listed", "fee", "line"),
+    [
+        (0.002, 0.002, "ok    fee      paper.fee is 0.2%; the venue's taker fee is 0.2% (ccxt's figure"),
+        (0.1, 0.001, "warn  fee      paper.fee is 0.1%, a guess unless you looked it up: ccxt's taker fee of 10%"),
+        (0.1, 0.002, "ok    fee      paper.fee is 0.2%, with nothing to hold it against"),
+    ],
+)
+async def test_check_says_where_the_venues_fee_came_from(listed, fee, line, tmp_path):
+    async with Scripted() as server:
+        feed = server.ccxt_options()
+        feed["ccxt"]["fees"] = {"trading": {"taker": listed}}
+        assert line in (await command("check", "-c", quiet_config(tmp_path, feed=feed, paper={"fee": fee}))).stdout
+
+
+def test_check_warns_of_a_percentage_in_any_portfolio_on_any_feed(tmp_path):
+    assert " fee " not in streamer("check", "-c", quiet_config(tmp_path)).stdout
+    config = quiet_config(tmp_path, portfolios=[{"name": "dear", "paper": {"fee": 0.1}}])
+    shown = streamer("check", "-c", config).stdout
+    assert "warn  fee      paper.fee = 0.1 takes 10% of every trade; for 0.1%, write 0.001" in shown
 
 
 def test_plug_ins_are_found_and_a_broken_one_breaks_nothing_else(tmp_path):

@@ -7,11 +7,12 @@ from contextlib import aclosing
 from decimal import Decimal
 
 import pytest
+from aiohttp import web
 from streamer_adapters import ccxt_feed
 from streamer_adapters.ccxt_feed import CcxtAdapter
 
 from streamer import FeedError, InputError
-from streamer.feeds import history
+from streamer.feeds import history, markets
 from streamer.runtime.backoff import Backoff
 from streamer.times import HOUR
 from tests.feeds.test_adapters import both_adapters, connect, take
@@ -114,6 +115,38 @@ async def test_a_channel_with_no_price_gives_way_to_the_next_down_to_polling(tmp
         server.silent = True
         monkeypatch.undo()
         assert "poll is read instead" in (await command("check", "-c", path, "--wait", 0.5)).stdout
+
+
+@pytest.mark.parametrize("outage", [False, True], ids=["slow", "down"])
+async def test_a_slow_list_of_markets_does_not_excuse_a_silent_channel_as_an_outage_does(outage, tmp_path, monkeypatch):
+    monkeypatch.setattr(markets, "_SECONDS_BEFORE_A_RECONNECTION", 30 if outage else 0.01)
+    async with Scripted() as server:
+        server.silent, answer = True, asyncio.Event()
+
+        async def hold_the_list_back(request):
+            if "exchangeInfo" in request.path and server.connections:
+                if outage:
+                    raise web.HTTPServiceUnavailable
+                await answer.wait()
+
+        async def refuse(socket):
+            await socket.close()
+
+        server.before_reply, server.play = hold_the_list_back, refuse
+        feed = server.ccxt_options(poll_seconds=0.05)
+        feed["ccxt"]["timeout"] = 60_000
+        async with daemon_in_loop(quiet_config(tmp_path, feed=feed)) as daemon:
+            daemon.pacer.feed.backoff = Backoff(0.01, 0.01)
+            if outage:
+                await until(lambda: server.connections > 8)
+                assert all("bookTicker" in str(subscription) for subscription in server.subscriptions)
+                return
+            await closes(daemon)
+            assert "poll is read instead" in alerts(daemon, "feed-channel")[0]
+            server.lot = "1"  # the list that comes at last is still used, with no new connection
+            answer.set()
+            await until(lambda: daemon.league.first.engine.market.instruments["AAA/USD"].amount_step == 1)
+            assert sum("exchangeInfo" in path for path in server.requests) == 2
 
 
 @pytest.mark.parametrize(
@@ -234,7 +267,7 @@ async def test_check_warns_of_a_fee_below_the_venues(tmp_path):
             await command("check", "-c", quiet_config(tmp_path, feed=server.ccxt_options(), paper={"fills": "book"}))
         ).stdout
     assert (
-        "warn  fee      paper.fee is 0.1%, below the venue's listed taker fee of 1.2%" in shown
+        "warn  fee      paper.fee is 0.1%, below the venue's taker fee of 1.2% (ccxt's figure" in shown
         and "ok    books" in shown
     )
 
