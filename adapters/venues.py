@@ -34,7 +34,7 @@ _SPOT = {**_NO_CURRENCIES, "options": _SPOT_LIST}
 
 
 def _without(*methods: str) -> dict[str, Any]:
-    """For what ccxt says that it has, and gives only for futures or with a key."""
+    """For what ccxt says that it has, and cannot give for several spot markets without a key."""
     return {"has": dict.fromkeys(methods, False)}
 
 
@@ -84,7 +84,8 @@ QUIRKS = {
         book_levels=200,
         fee=Fee(0.001, "ccxt's figure for Bybit's spot markets in December 2026"),  # its general one is 0.075%
     ),
-    "cex": Quirks(config={"options": {"fetchOHLCV": {"dataType": "bestBid"}}}),  # it has no candles of trades
+    # ccxt reads its trades for one symbol only, and its candles are of bids or of asks.
+    "cex": Quirks(config={**_without("watchTrades"), "options": {"fetchOHLCV": {"dataType": "bestBid"}}}),
     "coinbase": Quirks(
         one_by_one=("tickers",),  # watch_tickers is the batched channel, with no bid or ask: ccxt's pro/coinbase.py
         config={**_NO_CURRENCIES, "options": {"ws": {"cost": 5}}},  # 8 messages a second: its websocket rate limits
@@ -101,7 +102,9 @@ QUIRKS = {
     ),
     "coinone": Quirks(tickers_have_sides=True, book_levels=16),
     "coinspot": Quirks(config=_without("fetchOrderBook")),  # that needs a key
+    "cryptocom": Quirks(one_by_one=("poll",)),
     "deepcoin": Quirks(config={"options": _SPOT_LIST}, tickers_have_sides=True, candles_by_end=True, book_levels=400),
+    "deribit": Quirks(one_by_one=("poll",)),
     "derive": Quirks(futures_calls=("fetch_swap_markets", "fetch_option_markets")),
     "digifinex": Quirks(futures_calls=("publicSwapGetPublicInstruments",)),
     "gate": Quirks(
@@ -146,6 +149,7 @@ QUIRKS = {
     "lighter": Quirks(config=_without("watchTickers", "watchTicker")),  # those are for futures
     "luno": Quirks(config=_without("watchTrades", "fetchOHLCV")),  # those need a key
     "mexc": Quirks(
+        one_by_one=("tickers",),  # watch_tickers is for futures
         per_call=30,
         per_connection=30,  # its docs; its stream is protobuf, so we depend on that
         futures_calls=("fetch_swap_markets",),
@@ -171,6 +175,7 @@ QUIRKS = {
     "upbit": Quirks(book_levels=None),
     "weex": Quirks(futures_calls=("contractGetCapiV3MarketExchangeInfo",)),
     "whitebit": Quirks(per_connection=50),  # one call: a second subscription may replace the first
+    "woo": Quirks(config=_without("fetchTickers", "fetchTicker")),  # those are for futures
     "xt": Quirks(futures_calls=("fetch_swap_and_future_markets",)),
     "zebpay": Quirks(config={"options": _SPOT_LIST}, candles_by_end=True),
 }

@@ -28,6 +28,7 @@ SYMBOLS_A_FRAME = {"bybit": 10, "bybiteu": 10, "bybitid": 10, "kucoin": 100, "bi
 SYMBOLS_A_CONNECTION = {"bitfinex": 25, "mexc": 30}
 ONE_SUBSCRIPTION = {"bithumb", "p2b", "whitebit"}
 STREAM_ALL_MARKETS = {"cex", "nado", "pacifica", "phemex", "woo", "xt"}
+ONLY_FOR_BITCOIN = {("coincheck", "poll")}
 
 DEPTH = re.compile(r"(?:\b(?:limit|limit_bids|depth|count|size|sz|len|maxLevel)\"?[=:]|level2_)(\d+)", re.IGNORECASE)
 DEEPEST = dict.fromkeys(("bitopro", "btse", "cryptocom", "revolutx"), 50) | {"bithumb": 30, "coinone": 16, "lbank": 60}
@@ -61,8 +62,14 @@ async def test_a_venue_is_refused_or_asked_only_for_what_it_gives(venue, monkeyp
     assert [item.symbol for item in await adapter.instruments(symbols)] == symbols
     assert adapter.taker_fee is None or 0.0001 <= adapter.taker_fee <= 0.03
     channel = adapter._channels[0]
-    await (check_poll if channel == "poll" else check_stream)(venue, offline, symbols)
+    await check_opens(offline, channel, symbols)
+    if channel != "poll":
+        check_subscriptions(venue, offline.frames, symbols)
     gives = channel, spread(offline, channel), await check_book(venue, offline), await check_candles(offline)
+    for lesser in adapter._channels[1:]:
+        assert adapter.fall_back()
+        if (venue, lesser) not in ONLY_FOR_BITCOIN:
+            await check_opens(offline, lesser, symbols[:3])
     await adapter.close()
     assert not [
         sent for sent in offline.requests + offline.frames if FUTURES.search(sent) and ONE_LIST_FOR_BOTH not in sent
@@ -70,15 +77,19 @@ async def test_a_venue_is_refused_or_asked_only_for_what_it_gives(venue, monkeyp
     assert documented().get(venue) == (gives if streams else None)
 
 
-async def check_poll(venue, offline, symbols):
-    assert await offline.sent_by(offline.subscribe(symbols))
+async def check_opens(offline, channel, symbols):
+    if channel == "poll":
+        assert await offline.sent_by(offline.subscribe(symbols))
+    else:
+        before = len(offline.frames)
+        await offline.subscribe(symbols)
+        assert len(offline.frames) > before
 
 
-async def check_stream(venue, offline, symbols):
-    await offline.subscribe(symbols)
-    named = [set(re.findall(r"Q[A-Z]{2}Z|(?<=Id\\\":)9\d{3}", frame, re.IGNORECASE)) for frame in offline.frames]
+def check_subscriptions(venue, frames, symbols):
+    named = [set(re.findall(r"Q[A-Z]{2}Z|(?<=Id\\\":)9\d{3}", frame, re.IGNORECASE)) for frame in frames]
     if venue in STREAM_ALL_MARKETS:
-        assert any(" " in frame for frame in offline.frames)
+        assert any(" " in frame for frame in frames)
     else:
         assert len(set().union(*named)) == len(symbols)
     assert max(map(len, named)) <= SYMBOLS_A_FRAME.get(venue, len(COINS))
