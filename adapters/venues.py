@@ -88,7 +88,11 @@ QUIRKS = {
     "cex": Quirks(config={**_without("watchTrades"), "options": {"fetchOHLCV": {"dataType": "bestBid"}}}),
     "coinbase": Quirks(
         one_by_one=("tickers",),  # watch_tickers is the batched channel, with no bid or ask: ccxt's pro/coinbase.py
-        config={**_NO_CURRENCIES, "options": {"ws": {"cost": 5}}},  # 8 messages a second: its websocket rate limits
+        config={
+            **_NO_CURRENCIES,
+            "rateLimit": 42,  # 8 books a second; third parties report a limit of 10, which ccxt's pace nearly reaches
+            "options": {"ws": {"cost": 4}},  # under 8 messages a second: its websocket rate limits
+        },
         tickers_have_sides=True,  # and an idle market can have a bid of 0: ccxt/ccxt 8908
         keep_alive="heartbeats",  # a quiet channel is closed after 60 to 90 seconds: its websocket channel docs
         rules=_coinbase,  # its market list
@@ -172,7 +176,7 @@ QUIRKS = {
         futures_calls=("fetch_swap_markets",),
     ),
     "revolutx": Quirks(book_levels=50),
-    "upbit": Quirks(book_levels=None),
+    "upbit": Quirks(config={"rateLimit": 63}, book_levels=None),  # 8 books a second, as for Coinbase
     "weex": Quirks(futures_calls=("contractGetCapiV3MarketExchangeInfo",)),
     "whitebit": Quirks(per_connection=50),  # one call: a second subscription may replace the first
     "woo": Quirks(config=_without("fetchTickers", "fetchTicker")),  # those are for futures

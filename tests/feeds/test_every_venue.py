@@ -132,3 +132,18 @@ async def check_candles(offline):
         assert "has no candles of 1h" in str(error)
         return "no"
     return "newest" if older == newer else "yes"
+
+
+@pytest.mark.parametrize("venue", ["coinbase", "upbit"])
+async def test_books_are_paced_well_under_ten_a_second(venue, monkeypatch):
+    offline, costs = Offline(venue, monkeypatch), []
+    await offline.adapter.instruments(SYMBOLS[:1])
+    rest = offline.adapter._requester()
+
+    async def throttle(cost):
+        costs.append(cost)
+
+    rest.enableRateLimit, rest.throttle = True, throttle
+    await offline.sent_by(offline.adapter.book(SYMBOLS[0]))
+    await offline.adapter.close()
+    assert sum(costs) * rest.rateLimit >= 1000 / 8
