@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo run test test-install simulate lint install bench learner-study clean
+.PHONY: demo run test test-install test-wheels simulate lint install bench learner-study clean
 
 demo: install
 	$(BIN)/streamer demo $(ARGS)
@@ -11,10 +11,13 @@ run: install
 
 test: .venv/dev
 	@$(BIN)/python -m compileall -q streamer adapters
-	$(BIN)/pytest -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py tests streamer/learners $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py --ignore tests/wheels.py tests streamer/learners $(ARGS)
 
 test-install: .venv/dev
 	$(BIN)/pytest tests/installed.py
+
+test-wheels: .venv/dev
+	$(BIN)/pytest tests/wheels.py
 
 simulate: .venv/dev
 	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/simulation.py

@@ -1,11 +1,8 @@
 """Installs the product as users do. It needs the package index, so `make test-install` runs it apart."""
 
-import os
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from itertools import product
 
 import pytest
 
@@ -13,8 +10,6 @@ from tests.support import needs
 from tests.support.bus import assert_reconciles
 from tests.support.exchange import Scripted
 from tests.support.running import write_config
-
-LINUXES = [f"{cpu}-{libc}" for cpu in ("x86_64", "aarch64") for libc in ("manylinux_2_28", "unknown-linux-musl")]
 
 
 def run(*command, **options):
@@ -77,34 +72,3 @@ async def main():
 asyncio.run(main())
 """
     assert run(from_wheel / "python", "-c", program, cwd=tmp_path) == "1\n"
-
-
-def pins_for(platform, python, folder):
-    asking = f"""
-import setuptools, sysconfig, runpy
-sysconfig.get_config_vars()["HOST_GNU_TYPE"] = {platform!r}
-setuptools.setup = lambda install_requires: print(*install_requires, sep="\\n")
-runpy.run_path({str(needs.ROOT / "setup.py")!r})
-"""
-    (folder / f"{platform}-{python}.txt").write_text(run(sys.executable, "-c", asking))
-    index = {"UV_DEFAULT_INDEX": os.environ["PIP_INDEX_URL"]} if "PIP_INDEX_URL" in os.environ else {}
-    where = "--only-binary", ":all:", "--python-platform", platform, "--python-version", python
-    return run(
-        sys.executable,
-        "-m",
-        "uv",
-        "pip",
-        "compile",
-        folder / f"{platform}-{python}.txt",
-        *where,
-        env=os.environ | index | {"UV_NATIVE_TLS": "1"},
-    )
-
-
-def test_everything_resolves_from_wheels_where_the_readme_says(tmp_path):
-    places = list(product([*LINUXES, "aarch64-apple-darwin"], ["3.11", "3.12", "3.13", "3.14", "3.15"]))
-    with ThreadPoolExecutor(8) as pool:
-        found = pool.map(lambda place: pins_for(*place, tmp_path), places)
-    for (platform, python), pins in zip(places, found, strict=True):
-        has_broker = "musl" not in platform and (python != "3.15" or platform.startswith("x86_64"))
-        assert "ccxt==" in pins and ("iotcore==" in pins) == has_broker, (platform, python)
