@@ -78,7 +78,7 @@ class Engine:
             case Listing():
                 return self._relist(event)
             case Depth():
-                self.board.books[event.symbol] = Held(event.time, event.book, event.mid)
+                self.board.books[event.symbol] = Held(event.time, event.book, event.mid, event.before_gap)
             case Gap():
                 self.board.mistrust()
         return Outcome(event.time)
@@ -151,7 +151,7 @@ class Engine:
         return Outcome(at.time, list(at.alerts), trades, at.entries)
 
     def _moment(self, now: int, readings: Readings | None = None, market: Market | None = None) -> Moment:
-        return Moment(now, self.settings, market or self.market, readings or self.read(now), self.board.book)
+        return Moment(now, self.settings, market or self.market, readings or self.read(now), self.board.books)
 
     def read(self, now: int) -> Readings:
         return self.board.read(now, self.symbols, self.closed_at if self.closed_at <= now else NEVER + 1)

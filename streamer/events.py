@@ -47,6 +47,7 @@ class Depth(Struct, frozen=True, tag="book"):
     book: Book
     mid: float | None = None
     """Of the quote when the book came, if it had one."""
+    before_gap: bool = False
 
 
 class Close(Struct, frozen=True, tag="close"):

@@ -81,7 +81,7 @@ def for_fills(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
     fills = []
     for fill in outcome.trades.fills:
         order = fill.order
-        fields = {
+        fields: dict[str, Any] = {
             "order_id": order.id,
             "symbol": order.symbol,
             "side": order.side,
@@ -92,6 +92,8 @@ def for_fills(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
         if not first:
             fields["source"], fields["spread"] = fill.source, plain(fill.spread)
             fields["impact"], fields["slippage"] = plain(fill.impact), plain(fill.slippage)
+        if fill.book_age is not None:
+            fields["book_age"] = round(fill.book_age, 3)
         fills.append(fields)
     return message("fills", outcome.time, engine.simulated, seq=engine.seq, fills=fills)
 

@@ -70,6 +70,10 @@ class Settings(Struct, frozen=True, kw_only=True):
         return math.inf if self.frictionless else min(self.checks.jump, self.checks.reuse)
 
     @property
+    def book_life_ns(self) -> int:
+        return min(self.stale_after_ns, MINUTE)
+
+    @property
     def stale_after_ns(self) -> int:
         if self.checks.stale_after:
             return parse_duration(self.checks.stale_after)

@@ -1,8 +1,10 @@
-"""Asks for order books shortly before they are needed, so that no close waits and the venue is not pestered."""
+"""Asks for order books shortly before they are needed, the most wanted first, and does not pester the venue."""
 
 import asyncio
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Protocol
 
 from streamer.errors import describe
 from streamer.feeds.retries import asked_wait
@@ -12,76 +14,98 @@ from streamer.market.alerts import Alert
 from streamer.runtime.tasks import forever, honour_cancellation
 
 _BETWEEN_REQUESTS = 0.1
-_REST_A_SYMBOL = 0.4
 _REQUEST_SECONDS = 5.0
 _SPARE_SECONDS = 3.0
-_WAIT_SECONDS = 3.0
+
+
+class Client(Protocol):
+    def books_wanted(self) -> Sequence[str]:
+        """The symbols, the likeliest to trade first; none while there is no feed."""
+
+    def seconds_to_close(self) -> float: ...
+
+    def take_book(self, symbol: str, book: Book) -> None: ...
+
+    def alert(self, alert: Alert) -> None: ...
+
+
+class Demand:
+    """For books that are newer than it, by a trade that can wait `seconds` for them."""
+
+    def __init__(self, symbols: Sequence[str], seconds: float) -> None:
+        self.symbols, self.made = symbols, time.monotonic()
+        self.until = self.made + seconds
 
 
 class BookKeeper:
-    def __init__(
-        self,
-        adapter: Adapter,
-        symbols: Callable[[], Sequence[str]],
-        needed_in: Callable[[], float],
-        deliver: Callable[[str, Book], None],
-        alert: Callable[[Alert], None],
-    ) -> None:
-        """`symbols` gives none while there is no feed. `needed_in` gives the seconds until the next close."""
-        self._adapter, self._symbols, self._needed_in = adapter, symbols, needed_in
-        self._deliver, self._alert = deliver, alert
-        self._wanted = self._last_round = 0.0  # when books were last asked for, and when the last whole round began
-        self._failing = False
+    def __init__(self, adapter: Adapter, client: Client, life_seconds: float) -> None:
+        """A book is fresh for `life_seconds`."""
+        self._adapter, self._client, self._life = adapter, client, life_seconds
+        self._asked: dict[str, float] = {}
+        self._failed: set[str] = set()
+        self._demands: list[Demand] = []
+        self._a_request = 0.5
         self._not_before = 0.0
+        self._reported = False
 
-    def ready(self, asked: float) -> bool:
-        """For a trade between closes, which can wait a moment: has a round been read since `asked`, or will none be?"""
-        waiting = self._symbols() and not self._failing and time.monotonic() - asked < _WAIT_SECONDS
-        if waiting and self._last_round < asked:
-            self._wanted = max(self._wanted, asked)
-            return False
-        return True
+    def demand(self, symbols: Sequence[str], seconds: float) -> Demand:
+        self._demands = [Demand(symbols, seconds), *(each for each in self._demands if not self.has_met(each))]
+        return self._demands[0]
 
-    async def refresh(self, asked: float) -> None:
-        while not self.ready(asked):
+    def has_met(self, demand: Demand) -> bool:
+        """Or never will."""
+        return max(time.monotonic(), self._not_before) >= demand.until or not self._older(demand.symbols, demand.made)
+
+    async def meet(self, symbols: Sequence[str], seconds: float) -> None:
+        demand = self.demand(symbols, seconds)
+        while not self.has_met(demand):
             await asyncio.sleep(0.01)
 
     async def run(self) -> None:
-        a_request, rested = 0.5, 0.0
         while True:
-            await asyncio.sleep(0.05)
-            asked, symbols = self._wanted > self._last_round, self._symbols()
-            due = self._needed_in() <= _SPARE_SECONDS + 1.5 * a_request * len(symbols) and time.monotonic() > rested
-            if symbols and (asked or due) and time.monotonic() > self._not_before:
-                began = time.monotonic()
-                await self._round(symbols)
-                self._last_round, a_request = began, min((time.monotonic() - began) / len(symbols), 1.5)
-                rested = time.monotonic() + max(_REST_A_SYMBOL * len(symbols), 0.5)
+            began = time.monotonic()
+            if began >= self._not_before and (symbol := self._next()):
+                await self._ask(symbol)
+                honour_cancellation()
+                self._a_request += (max(time.monotonic() - began, _BETWEEN_REQUESTS) - self._a_request) / 4
+            await asyncio.sleep(began + _BETWEEN_REQUESTS - time.monotonic())
 
-    async def _round(self, symbols: Sequence[str]) -> None:
-        problem = None
-        for symbol in symbols:
-            turn = time.monotonic() + _BETWEEN_REQUESTS
-            try:
-                async with asyncio.timeout(_REQUEST_SECONDS):
-                    book = books.checked(await self._adapter.book(symbol))
-            except NotImplementedError:
-                self._report("this feed has no order books")
-                await forever()
-            except Exception as error:
-                problem = f"no book came for {symbol} ({describe(error)})"
-                if wait := asked_wait(error):
-                    self._not_before = time.monotonic() + wait
-                    break
-            else:
-                self._deliver(symbol, book)
-            honour_cancellation()
-            await asyncio.sleep(turn - time.monotonic())
-        self._report(problem)
+    def _next(self) -> str | None:
+        """For a trade that waits; or one never asked for; or for the coming close, so late that it is fresh then."""
+        due = [s for each in self._demands if not self.has_met(each) for s in self._older(each.symbols, each.made)]
+        if not due and (symbols := self._client.books_wanted()):
+            lead = min(_SPARE_SECONDS + 1.5 * self._a_request * len(symbols), 0.9 * self._life)
+            early = self._client.seconds_to_close() - lead
+            due = [symbol for symbol in symbols if symbol not in self._asked]
+            due += self._older(symbols, time.monotonic() + early) if early <= 0 else []
+        return due[0] if due else None
 
-    def _report(self, problem: str | None) -> None:
-        if problem and not self._failing:
-            self._alert(Alert("book-missing", f"{problem}; an order with no book fills at the quote"))
-        elif self._failing and not problem:
-            self._alert(Alert("book-restored", "order books are arriving"))
-        self._failing = bool(problem)
+    def _older(self, symbols: Sequence[str], since: float) -> list[str]:
+        return [symbol for symbol in symbols if self._asked.get(symbol, -math.inf) < since]
+
+    async def _ask(self, symbol: str) -> None:
+        try:
+            async with asyncio.timeout(_REQUEST_SECONDS):
+                book = books.checked(await self._adapter.book(symbol))
+        except NotImplementedError:
+            self._not_before = math.inf
+            self._report("this feed has no order books, so orders fill at the quote")
+            await forever()
+        except Exception as error:
+            self._not_before = time.monotonic() + asked_wait(error)
+            if symbol in self._failed or asked_wait(error):  # else it is asked for once more, at once
+                self._asked[symbol] = time.monotonic()
+                self._report(f"no book came for {symbol} ({describe(error)}); its orders go by the last one seen")
+            self._failed.add(symbol)
+        else:
+            self._client.take_book(symbol, book)
+            self._asked[symbol] = time.monotonic()
+            self._failed.discard(symbol)
+            if self._reported and not self._failed:
+                self._reported = False
+                self._client.alert(Alert("book-restored", "order books are arriving"))
+
+    def _report(self, problem: str) -> None:
+        if not self._reported:
+            self._reported = True
+            self._client.alert(Alert("book-missing", problem))

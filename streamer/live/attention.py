@@ -1,4 +1,7 @@
-"""Does an engine need a close, or a look between closes? These only ask, and change nothing."""
+"""Does an engine need a close, a look between closes, or a book? These only ask, and change nothing."""
+
+from collections import defaultdict
+from collections.abc import Iterable
 
 from streamer.engine import Engine
 from streamer.live.schedule import Priced
@@ -26,9 +29,13 @@ def lacks_close(engine: Engine, now: int) -> bool:
 
 def has_news(engine: Engine, now: int, overdue: bool) -> bool:
     """A `Look` would raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing."""
+    quotes = engine.board.quotes
     for symbol, coin in engine.market.coins.items():
-        trail = engine.board.quotes[symbol].trail if coin.trusted else None
-        if trail and (trail.number != coin.seen or (coin.state is State.DOUBT and trail.lasted >= 1)):
+        trail = quotes[symbol].trail if coin.trusted else None
+        if trail and trail.number != coin.seen:
+            return True
+        lasted = trail and coin.jump and trail.lasted >= 1
+        if lasted and (coin.state is State.DOUBT or coin.is_near(quotes[symbol].mid, engine.settings.checks)):
             return True
         unsold = engine.desk.mode.is_liquidating and symbol in engine.account.coins and coin.state is not State.LIVE
         awaited, late = (unsold or coin.ratio) and not coin.jump, overdue and coin.state is State.NEW
@@ -37,3 +44,16 @@ def has_news(engine: Engine, now: int, overdue: bool) -> bool:
             if (awaited and sign is Sign.GOOD) or (late and sign in (Sign.QUIET, Sign.WIDE)):
                 return True
     return False
+
+
+def by_likely_order(engines: Iterable[Engine], selling: bool = False) -> list[str]:
+    """The symbols that may be traded, by the worth of their largest order at the newest prices."""
+    worths: dict[str, float] = defaultdict(float)
+    for engine in engines:
+        quotes, coins, target = engine.board.quotes, engine.account.coins, engine.game.target
+        held = {symbol: float(amount) * quotes[symbol].mid for symbol, amount in coins.items() if quotes[symbol].trail}
+        equity, sells_all = float(engine.account.cash) + sum(held.values()), selling or engine.desk.mode.is_liquidating
+        for symbol in filter(engine.market.is_listed, coins if sells_all else engine.symbols):
+            goal = 0.0 if sells_all else equity * target.get(symbol, 1 / len(engine.symbols))
+            worths[symbol] = max(worths[symbol], abs(goal - held.get(symbol, 0.0)))
+    return sorted(worths, key=lambda symbol: -worths[symbol])

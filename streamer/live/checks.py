@@ -216,5 +216,5 @@ class _Checks:
                 book = books.checked(await self.adapter.book(symbol))
         except Exception as error:
             why = "this feed has no order books" if isinstance(error, NotImplementedError) else describe(error)
-            raise _Warning(f"{why}; orders would fill at the quote") from None
+            raise _Warning(f"{why}; orders would fill at the quote, at any size") from None
         return f"{symbol} has {len(book.bids)} bids and {len(book.asks)} asks"

@@ -1,7 +1,6 @@
 """A person's commands, from HTTP, from the bus or from a program, on their way to the engines."""
 
 import asyncio
-import time
 import unicodedata
 import uuid
 from collections.abc import Mapping, Sequence
@@ -77,10 +76,9 @@ class Controls:
 
     async def _give(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
         """Commands act in the order in which they came, though one may wait a moment for its books."""
-        asked = time.monotonic()
         async with self._turn:
-            if self._pacer.books and command.action in _TRADING:
-                await self._pacer.books.refresh(asked)
+            if command.action in _TRADING:
+                await self._pacer.fetch_books(to, selling=command.action != "rebalance")
             return self._obey(replace(command, time=self._pacer.catch_up()), to)
 
     def _obey(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:

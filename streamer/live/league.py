@@ -19,7 +19,9 @@ from streamer.runtime.logs import log
 from streamer.store.codec import pack
 from streamer.store.recording import Recorder
 from streamer.store.state import Change, Store
+from streamer.times import MINUTE
 
+_KEEP_A_BOOK_EACH = 10 * MINUTE
 Listener = Callable[[Portfolio, Sequence[Message]], None]
 _Pending = tuple[Change, tuple[bytes, bytes]]
 
@@ -29,6 +31,7 @@ class League:
         self.config, self.simulated = config, simulated
         self.listeners: list[Listener] = []
         """Told of each portfolio's messages once they count."""
+        self._book_kept: dict[str, int] = {}
         self._recording_failed = False
         self._recorder: Recorder | None = None
         with ExitStack() as stack:
@@ -61,10 +64,12 @@ class League:
     def apply(self, event: Event, to: Sequence[Portfolio] | None = None) -> dict[Portfolio, Outcome] | None:
         """None if the outcomes could not be stored. Then the event has not happened."""
         to = self.portfolios if to is None else to
-        if isinstance(event, Gap | Depth):  # nothing of these outlives a restart
-            for portfolio in to if isinstance(event, Gap) else to[:1]:
-                portfolio.engine.handle(event)
-            self._record(event, to)
+        if isinstance(event, Gap | Depth):  # these touch only the board
+            self.first.engine.handle(event)
+            self._record(event, self.portfolios)
+            if isinstance(event, Depth) and abs(event.time - self._book_kept.get(event.symbol, 0)) > _KEEP_A_BOOK_EACH:
+                self._book_kept[event.symbol] = event.time
+                self.store.keep_book(event.symbol, self.board.books[event.symbol])
             return {}
 
         outcomes = self._apply(dict.fromkeys(to, event))
@@ -85,9 +90,11 @@ class League:
             self._record(event, [portfolio])
 
     def _keep_quotes(self) -> None:
-        """So that the next start measures a jump from the last price, and not from the last close."""
+        """So that the next start has the last prices and books, and not those of the last close."""
         with suppress(StateError):
             self.store.commit([], pack(self.board.state()))
+        for symbol, held in self.board.books.items():
+            self.store.keep_book(symbol, held)
 
     def _apply(self, events: Mapping[Portfolio, Event]) -> dict[Portfolio, Outcome] | None:
         outcomes: dict[Portfolio, Outcome] = {}

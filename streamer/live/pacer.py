@@ -1,15 +1,15 @@
 """Keeps time for the league: takes the feed's ticks, notices gaps, and closes when the schedule says."""
 
 import asyncio
-import time
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 from streamer.engine import Outcome
 from streamer.events import Close, Depth, Gap, Listing, Look
-from streamer.feeds.depth import BookKeeper
+from streamer.feeds.depth import BookKeeper, Demand
 from streamer.feeds.history import WarmUp
 from streamer.feeds.supervisor import Supervisor
-from streamer.live.attention import has_news, heard_since_close, lacks_close, priced
+from streamer.live.attention import by_likely_order, has_news, heard_since_close, lacks_close, priced
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
 from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
@@ -21,6 +21,7 @@ from streamer.runtime.tasks import race
 from streamer.times import SECOND, rfc3339
 
 _NAP_SECONDS = 0.25
+_A_MOMENT, _LONGEST_WAIT = 3.0, 90.0  # the seconds that a trade may wait for its books
 
 
 class Pacer:
@@ -41,7 +42,7 @@ class Pacer:
         self._continuity = Continuity(now)
         self._missed: int | None = None
         self._live_at: int | None = None
-        self._books_asked: float | None = None
+        self._demands: dict[str, Demand] = {}
         self._warm_up = WarmUp(adapter, period, config.warmup, now) if config.warmup else None
         self._failure: Exception | None = None
         self.stopping = stopping
@@ -49,9 +50,9 @@ class Pacer:
         symbols = list(dict.fromkeys(symbol for engine in engines for symbol in engine.symbols))
         known = {symbol for engine in engines for symbol in engine.market.instruments}
         self.feed = Supervisor(adapter, symbols, set(symbols) - known, config.settings.checks, self)
-        self.books = None
+        self._books = None
         if any(settings.paper.fills == "book" for settings in config.portfolios):
-            self.books = BookKeeper(adapter, self._booked, self._seconds_to_close, self._book, self.alert)
+            self._books = BookKeeper(adapter, self, min(each.book_life_ns for each in config.portfolios) / SECOND)
         league.apply(Gap(now))
 
     @property
@@ -62,7 +63,7 @@ class Pacer:
         """Until `stopping` is set, or a finite feed ends."""
         try:
             await race(
-                self.stopping.wait(), self._run_feed(), self._run_clock(), *([self.books.run()] if self.books else [])
+                self.stopping.wait(), self._run_feed(), self._run_clock(), *([self._books.run()] if self._books else [])
             )
         finally:
             self.stopping.set()
@@ -75,6 +76,11 @@ class Pacer:
         self._note_gap(now)
         self._look(now)
         return now
+
+    async def fetch_books(self, portfolios: Sequence[Portfolio], selling: bool) -> None:
+        """For a command, which can wait a moment."""
+        if self._books and self.feed.receiving_for:
+            await self._books.meet(self._by_likely_order(portfolios, selling), _A_MOMENT)
 
     async def _run_feed(self) -> None:
         await self.feed.run()
@@ -96,6 +102,7 @@ class Pacer:
 
     def _interrupt(self, now: int) -> None:
         self.schedule.interrupt(now)
+        self._demands.clear()
         self._league.apply(Gap(now))
 
     def _look(self, now: int) -> None:
@@ -103,22 +110,34 @@ class Pacer:
             return
         try:
             league, working = self._league, self._league.working
-            self._take(self.schedule.look(now, priced(working[0].engine, now)), now, working)
+            booked = self._has_books(working if self.schedule.owed else [], "close")
+            self._take(self.schedule.look(now, priced(working[0].engine, now), booked), now, working)
             self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
             waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
             restless = [p for p in league.portfolios if not p.disk_problem and has_news(p.engine, now, waited)]
-            if self._has_books([p for p in restless if p.engine.desk.mode.is_liquidating]) and restless:
+            if self._has_books([p for p in restless if p.engine.desk.mode.is_liquidating], "sale") and restless:
+                self._demands.pop("sale", None)
                 league.apply(Look(now, waited), restless)
         except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's
             self._failure = error
             self.stopping.set()
 
-    def _has_books(self, selling: Sequence[Portfolio]) -> bool:
-        """A sale between closes waits a moment for its books, as a command does."""
-        asked = self._books_asked or time.monotonic()
-        ready = not (self.books and selling) or self.books.ready(asked)
-        self._books_asked = None if ready else asked
-        return ready
+    def _has_books(self, waiting: Sequence[Portfolio], purpose: Literal["close", "sale"]) -> bool:
+        """Asks for them the first time, and is true once they have come or the wait is over."""
+        if not (self._books and waiting and self.feed.receiving_for):
+            self._demands.pop(purpose, None)
+            return True
+        if purpose not in self._demands:
+            symbols, seconds = self._by_likely_order(waiting), _A_MOMENT
+            if purpose == "close":  # with an old book to go by, it is not worth most of a period
+                unseen = any(symbol not in self._league.board.books for symbol in symbols)
+                half = max(waiting[0].settings.period_ns / SECOND / 2, _A_MOMENT)
+                seconds = _LONGEST_WAIT if unseen else min(half, _LONGEST_WAIT)
+            self._demands[purpose] = self._books.demand(symbols, seconds)
+        return self._books.has_met(self._demands[purpose])
+
+    def _by_likely_order(self, portfolios: Sequence[Portfolio], selling: bool = False) -> list[str]:
+        return by_likely_order((p.engine for p in portfolios if p.settings.paper.fills == "book"), selling)
 
     def _take(self, step: Step, now: int, working: list[Portfolio]) -> None:
         due = self.schedule.due
@@ -161,13 +180,13 @@ class Pacer:
 
     # What the keeper of the books calls.
 
-    def _booked(self) -> Sequence[str]:
-        return self.feed.active if self.feed.receiving_for else ()
+    def books_wanted(self) -> Sequence[str]:
+        return self._by_likely_order(self._league.working) if self.feed.receiving_for else ()
 
-    def _seconds_to_close(self) -> float:
-        return 0.0 if self.schedule.owed else (self.schedule.due - self._clock()) / SECOND
+    def seconds_to_close(self) -> float:
+        return (self.schedule.due - self._clock()) / SECOND
 
-    def _book(self, symbol: str, book: Book) -> None:
+    def take_book(self, symbol: str, book: Book) -> None:
         if not self._note_gap(now := self._clock()) and self.feed.receiving_for:
             reading = self._league.board.read(now, [symbol], now)[symbol]
             self._league.apply(Depth(now, symbol, book, reading.last if reading.sign is Sign.GOOD else None))

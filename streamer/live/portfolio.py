@@ -109,6 +109,7 @@ def restored(config: Config, saved: Saved, checked: bool = True) -> list[Portfol
     wanted = {*config.settings.symbols}
     wanted.update(*(saved.states.get(config.key(each.name), {}).get("places", ()) for each in config.portfolios))
     board, found = QuoteBoard(config.settings, {s: quote for s, quote in saved.quotes.items() if s in wanted}), []
+    board.books = {s: held._replace(before_gap=True) for s, held in saved.books.items() if s in wanted}
     for settings in config.portfolios:
         key = config.key(settings.name)
         try:

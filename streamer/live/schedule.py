@@ -4,6 +4,7 @@
 - After a gap (a start, a lost feed, a sleep, a step of the clock) prices must come anew. A period that ends before
   they have is not closed, but owed.
 - What is owed, and a new portfolio's opening, is one late close, as soon as prices have stood for a moment.
+  It has no deadline, so it waits for its order books too.
 - A clock that goes back a little is waited for, so that no period closes twice. One that goes back far is believed,
   and a close is owed, to take the place of any that lies in the future.
 """
@@ -48,7 +49,8 @@ class Schedule:
         self._some_since: int | None = None
         self._all_since: int | None = None
 
-    def look(self, now: int, priced: Priced) -> Step:
+    def look(self, now: int, priced: Priced, booked: bool = True) -> Step:
+        """It is not `booked` while a close that is owed waits for its order books."""
         some, every = self._stood(now, priced)
         if priced == "all" or some >= STANDING:
             self._gap = None
@@ -63,11 +65,11 @@ class Schedule:
 
         if now >= self.due:
             ended, self.due = self.due, period_end(now, self._period)
-            if self._gap is None or (priced == "none" and now - self._gap >= PATIENCE):
+            if booked and (self._gap is None or (priced == "none" and now - self._gap >= PATIENCE)):
                 return Step("on time")
             was_owed, self.owed = self.owed, True
             return Step(missed=None if was_owed else ended)
-        return Step("late" if self.owed and (every >= STANDING or some >= PATIENCE) else None)
+        return Step("late" if self.owed and booked and (every >= STANDING or some >= PATIENCE) else None)
 
     def closed(self, whole: bool) -> None:
         """A close that found no price, or could not be stored, is still owed."""

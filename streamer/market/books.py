@@ -3,8 +3,11 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+from msgspec.structs import astuple
+
 from streamer.errors import FeedError
 from streamer.market.adapter import Book
+from streamer.times import MINUTE
 
 MOST_LEVELS = 200
 MOVED = 1.01
@@ -15,6 +18,19 @@ class Held(NamedTuple):
     came: int
     book: Book
     mid: float | None
+    before_gap: bool = False
+
+    def as_of(self, now: int, mid: float, life: int) -> "Held":
+        """Itself, if it is fresh. Else its shape around `mid`, with no more coins and no more money than it had.
+
+        The levels of such a one fill up again once a minute, so it then counts as having come anew.
+        """
+        if not self.before_gap and now - self.came <= life and describes(self.book, mid):
+            return self
+        best = [side[0][0] for side in (self.book.bids, self.book.asks) if side] or [mid]
+        move = mid * len(best) / sum(best)
+        bids, asks = ([(price * move, size / max(move, 1)) for price, size in side] for side in astuple(self.book))
+        return Held(now - (now - self.came) % MINUTE, Book(bids, asks), None)
 
 
 def checked(book: Book) -> Book:

@@ -13,7 +13,7 @@ from streamer.market.books import MOVED, Held
 from streamer.market.trail import Trail
 from streamer.market.trust import Reading, Sign
 from streamer.settings import Settings
-from streamer.times import MILLISECOND, MINUTE
+from streamer.times import MILLISECOND
 
 NEVER = -(2**63)
 _AHEAD_MS = 60_000.0
@@ -41,6 +41,10 @@ class Quote:
     earlier_ms: float = -math.inf
     lag_ms: float = math.inf
     least_lag_ms: float = math.inf
+
+    @property
+    def mid(self) -> float:
+        return (self.bid + self.ask) / 2
 
 
 def price_range(settings: Settings) -> _Sides:
@@ -111,7 +115,7 @@ class QuoteBoard:
         for symbol in symbols:
             quote = self.quotes[symbol]
             fresh = quote.seen >= opened if quote.candle else now - quote.seen <= self._stale_after
-            last = (quote.bid + quote.ask) / 2 if quote.trail else 0.0
+            last = quote.mid if quote.trail else 0.0
             if quote.wide:
                 readings[symbol] = Reading(Sign.WIDE, *self._bounds(quote, now), last, quote.trail)
             # A spike that awaits confirming may be a real crash, so the price from before it is not one to trade at.
@@ -124,15 +128,10 @@ class QuoteBoard:
     def is_denied(self, symbol: str) -> bool:
         return symbol in self.quotes and self.quotes[symbol].denials > self._confirmations
 
-    def book(self, now: int, symbol: str) -> Held | None:
-        """Unless it is old."""
-        held = self.books.get(symbol)
-        return held if held and now - held.came <= min(self._stale_after, MINUTE) else None
-
     def latest(self) -> dict[str, tuple[float, int]]:
         """The mid of each symbol's last good quote, and when that came."""
         times = {s: q.seen_before_gap if q.seen == NEVER else q.seen for s, q in self.quotes.items()}
-        return {s: ((q.bid + q.ask) / 2, times[s]) for s, q in self.quotes.items() if times[s] != NEVER}
+        return {s: (q.mid, times[s]) for s, q in self.quotes.items() if times[s] != NEVER}
 
     def reconnected(self) -> None:
         for quote in self.quotes.values():
@@ -140,7 +139,7 @@ class QuoteBoard:
 
     def mistrust(self) -> None:
         """After a gap, what was heard before it serves only to check the next tick against."""
-        self.books.clear()
+        self.books = {symbol: held._replace(before_gap=True) for symbol, held in self.books.items()}
         self.reconnected()
         for quote in self.quotes.values():
             quote.seen_before_gap = quote.seen_before_gap if quote.seen == NEVER else quote.seen

@@ -108,16 +108,16 @@ class Coin(Struct, omit_defaults=True):
         jumps = trail.since(self.seen) if self.trusted else ()
         for jump in (Jump(now, self.trusted, reading.last, True, False),) if jumps is None else jumps:
             if jump.from_lasting:
-                self.step(Sign.RETURNED if self._is_near(jump.before, checks) else Sign.LASTED, checks, say)
+                self.step(Sign.RETURNED if self.is_near(jump.before, checks) else Sign.LASTED, checks, say)
             if not self.jump:
                 self.trusted = self.value = jump.before
             if self.jump or is_jump(jump.before, jump.after, min(checks.jump, checks.reuse)):
                 self.jump, grave = jump, jump.across_gap or jump.after >= self.trusted * checks.reuse
                 sign = (Sign.RISE if jump.after > self.trusted else Sign.FALL) if grave else Sign.JUMP
-                self.step(Sign.BACK if self._is_near(jump.after, checks) else sign, checks, say)
+                self.step(Sign.BACK if self.is_near(jump.after, checks) else sign, checks, say)
         self.seen = trail.number
         if self.jump and reading.last and trail.lasted >= 1:
-            self.step(Sign.RETURNED if self._is_near(reading.last, checks) else Sign.LASTED, checks, say)
+            self.step(Sign.RETURNED if self.is_near(reading.last, checks) else Sign.LASTED, checks, say)
 
     def step(self, sign: Sign, checks: Checks, say: Say) -> None:
         self.state, kind = TABLE[self.state].get(sign, (self.state, None))
@@ -135,7 +135,7 @@ class Coin(Struct, omit_defaults=True):
             return
         last = reading.last or self.value
         if self.jump:  # a price that has soared says nothing, so the one before it stands
-            self.value = last if last < self.trusted or self._is_near(last, checks) else self.jump.before
+            self.value = last if last < self.trusted or self.is_near(last, checks) else self.jump.before
         elif self.trusted and reading.last not in (0.0, self.trusted) and not self.fits(self.ratio, last, checks):
             self.trusted = self.value = last
         if reading.sign is Sign.WIDE and reading.ask < math.inf and not self.ratio:
@@ -154,5 +154,5 @@ class Coin(Struct, omit_defaults=True):
         self.close, self.ratio = self.close / ratio, ""
         self.step(Sign.SWAP, checks, say)
 
-    def _is_near(self, price: float, checks: Checks) -> bool:
+    def is_near(self, price: float, checks: Checks) -> bool:
         return not is_jump(self.trusted, price, math.sqrt(min(checks.jump, checks.reuse)))

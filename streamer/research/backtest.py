@@ -11,7 +11,7 @@ from streamer import messages
 from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
-from streamer.market.alerts import Alert
+from streamer.market.alerts import Alert, listing
 from streamer.prices import PriceFiles
 from streamer.research.request import Request, engine_for_files, new_engine
 from streamer.research.tally import Keep, Tally
@@ -20,11 +20,11 @@ from streamer.store import recording
 
 _MOST_ALERTS = 20
 _EARLIER_RULES = ("price-doubt", "price-fall", "ticker-reused", "swap-kept", "command-refused", "drawdown")
-_OTHER_RULES = "an earlier release made this recording, and may have traded otherwise after the alerts below"
+_OTHER_RULES = "an earlier release made this recording, and may have traded otherwise after a jump or on an old book"
 _ONE_CONFIG = (
     "the config changed during the recording; this run keeps the first one, with every symbol that was ever in it"
 )
-_EVERYDAY = ("stale", "no-price", "price-restored")
+_EVERYDAY = ("stale", "no-price", "price-restored", "collapse")
 
 
 class Backtest:
@@ -40,6 +40,7 @@ class Backtest:
         self.on_progress: Callable[[float], None] = lambda share: None
         self._orders, self._fills, self._keep = orders, fills, keep
         self._alert_count = self._opened = 0
+        self._collapsed: dict[str, None] = {}
         self._first_format = self._earlier_rules = False
 
     def run_files(self, files: PriceFiles, request: Request) -> None:
@@ -162,9 +163,11 @@ class Backtest:
         tally.add(outcome)
         if tally is not self.tallies[0]:
             return
+        if self._earlier_rules and _OTHER_RULES not in self.notes and _may_differ(outcome):
+            self.notes.append(_OTHER_RULES)
         for alert in outcome.alerts:
-            if self._earlier_rules and alert.kind in _EARLIER_RULES and _OTHER_RULES not in self.notes:
-                self.notes.append(_OTHER_RULES)
+            if alert.kind == "collapse":
+                self._collapsed[alert.message.partition(": ")[0]] = None
             if alert.kind not in _EVERYDAY:
                 self._alert_count += 1
                 self.alerts += [(outcome.time, alert)] * (len(self.alerts) < _MOST_ALERTS)
@@ -174,8 +177,18 @@ class Backtest:
             self._fills.write(messages.for_fills(tally.engine, outcome, first=self._first_format).payload + b"\n")
 
     def _count_alerts(self) -> None:
+        if self._collapsed:  # in a long run they would crowd out every other alert
+            self.notes.append(
+                f"{listing(list(self._collapsed))}: bought after losing half within weeks; with no risk.max_fall, "
+                "one coin that collapses can take the whole account"
+            )
         if self._alert_count > len(self.alerts):
             self.notes.append(f"only the first {len(self.alerts)} of {self._alert_count:,} alerts are shown")
+
+
+def _may_differ(outcome: Outcome) -> bool:
+    booked = any(fill.source == "book" for fill in outcome.trades.fills)
+    return booked or any(alert.kind in _EARLIER_RULES for alert in outcome.alerts)
 
 
 def _header(path: Path) -> recording.Header:

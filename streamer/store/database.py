@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamer.errors import InputError
+from streamer.market.books import Held
 from streamer.store import from_format_1, from_format_2
 from streamer.store.codec import pack, pack_apart, unpack, unpack_together
 
@@ -45,6 +46,7 @@ CREATE INDEX outbox_by_topic ON outbox (portfolio, topic, id)
 _FORMAT_3 = """
 PRAGMA user_version = 3;
 CREATE TABLE board (one INTEGER PRIMARY KEY CHECK (one = 1), state BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE books (symbol TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE journal (
     portfolio TEXT NOT NULL, entry INTEGER NOT NULL, seq INTEGER NOT NULL, payload BLOB NOT NULL,
     UNIQUE (portfolio, entry)
@@ -58,6 +60,8 @@ class Saved(NamedTuple):
     states: dict[str, dict[str, Any]]
     """Each engine's, by its key."""
     quotes: dict[str, Any]
+    books: Mapping[str, Held] = {}
+    """A recent one of each symbol."""
 
 
 def create(path: Path) -> None:
@@ -146,7 +150,8 @@ def read(db: sqlite3.Connection) -> Saved:
     rows = db.execute("SELECT * FROM engine LEFT JOIN rare USING (portfolio)").fetchall()
     board = db.execute("SELECT state, crc FROM board").fetchone()
     states = {key: unpack_together(_checked(*parts[:2]), _checked(*parts[2:])) for key, *parts in rows}
-    return Saved(states, unpack(_checked(*board)) if board else {})
+    books = {s: msgspec.msgpack.decode(_checked(*row), type=Held) for s, *row in db.execute("SELECT * FROM books")}
+    return Saved(states, unpack(_checked(*board)) if board else {}, books)
 
 
 def _checked(data: object, crc: object) -> bytes:

@@ -11,6 +11,7 @@ import msgspec
 
 from streamer.errors import StateError
 from streamer.events import Command
+from streamer.market.books import Held
 from streamer.messages import Message
 from streamer.store import database
 from streamer.store.shelf import Shelf
@@ -106,6 +107,13 @@ class Store:
                     database.write(self._db, "board", 1, quotes)
         except sqlite3.OperationalError as error:
             raise StateError(f"cannot write {self.path.name} ({error})") from error
+
+    def keep_book(self, symbol: str, held: Held) -> None:
+        """If this is lost, a restart only has an older book to go by."""
+        with suppress(sqlite3.OperationalError):
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            with self._db:
+                database.write(self._db, "books", symbol, msgspec.msgpack.encode(held))
 
     def forget_sent(self) -> None:
         """If this is lost, to a crash or a full disk, the only harm is that some messages are sent again."""

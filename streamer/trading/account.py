@@ -9,7 +9,6 @@ from msgspec import Struct
 from streamer.settings import Paper
 
 Side = Literal["buy", "sell"]
-Source = Literal["quote", "book"]
 Kind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried"]
 ZERO = Decimal(0)
 EXACT = Context(prec=400, capitals=1, traps=[Inexact, InvalidOperation])
@@ -45,12 +44,17 @@ class Fill(Struct, frozen=True):
     """Its costs are in the quote currency. The last three are in the price: together, its distance from the mid."""
 
     order: Order
-    source: Source
+    book_age: float | None
+    """In seconds, or None for a fill at the quote."""
     price: Decimal
     fee: Decimal
     spread: Decimal
     impact: Decimal
     slippage: Decimal
+
+    @property
+    def source(self) -> str:
+        return "quote" if self.book_age is None else "book"
 
 
 class Entry(Struct, frozen=True):
@@ -90,7 +94,7 @@ class Account(Struct):
         self.entries += 1
         return Entry(self.entries, self.seq, kind, quote, cash, coins, note)
 
-    def fill(self, order: Order, mean: Decimal, half_spread: Decimal, source: Source, paper: Paper) -> Fill:
+    def fill(self, order: Order, mean: Decimal, half_spread: Decimal, book_age: float | None, paper: Paper) -> Fill:
         """`mean` is the price that the market gives for this amount, before slippage."""
         symbol, amount = order.symbol, order.amount
         with localcontext(EXACT):
@@ -100,7 +104,7 @@ class Account(Struct):
             fee = amount * price * exact(paper.fee)
             paid = sign * amount * price + fee
             fill = Fill(
-                order, source, price, fee, amount * half_spread, amount * abs(mean - order.price), amount * slip
+                order, book_age, price, fee, amount * half_spread, amount * abs(mean - order.price), amount * slip
             )
             self._move(-paid, {symbol: sign * amount})
             self.spent[symbol] = self.spent.get(symbol, ZERO) + paid

@@ -13,6 +13,7 @@ from streamer.market.prices import Market
 from streamer.market.symbols import base_of
 from streamer.market.trust import Coin, State
 from streamer.trading.account import EXACT, ZERO, Kind, exact, plain, rounded
+from streamer.trading.collapse import Collapses
 from streamer.trading.fund import Fund
 from streamer.trading.modes import Mode
 from streamer.trading.moment import Moment
@@ -26,6 +27,7 @@ class Desk(Struct):
     trader: Trader = field(default_factory=Trader)
     fund: Fund = field(default_factory=Fund)
     mode: Mode = Mode.RUNNING
+    collapses: Collapses = field(default_factory=Collapses)
 
     def open(self, at: Moment, earlier_quote: str) -> None:
         """Gives the account its starting balances. It has had no history, but may have had other ones."""
@@ -52,8 +54,11 @@ class Desk(Struct):
     def at_close(self, at: Moment, target: Mapping[str, float] | None) -> Trades:
         self._check_drawdown(at)
         if self.mode is Mode.RUNNING and target is not None:
-            return self.trader.rebalance(at, target, 0.0 if self.trader.unfinished else at.settings.rebalance.band)
-        return self.carry_on(at)
+            trades = self.trader.rebalance(at, target, 0.0 if self.trader.unfinished else at.settings.rebalance.band)
+        else:
+            trades = self.carry_on(at)
+        self.collapses.watch(at, {fill.order.symbol for fill in trades.fills if fill.order.side == "buy"})
+        return trades
 
     def carry_on(self, at: Moment, force: bool = False) -> Trades:
         """With a liquidation, if there is one."""
@@ -140,6 +145,7 @@ class Desk(Struct):
             self._post(at, "write-off", ZERO, {symbol: held.copy_negate()})
         at.market.coins[symbol] = Coin()
         self.trader.limits.peak_prices.pop(symbol, None)
+        self.collapses.highs.pop(symbol, None)
         loss = f"{plain(held)} {base_of(symbol)}, last valued at {float(held) * coin.value:.8g} {at.settings.quote}"
         again = "; while it is in feed.symbols, a new price makes it a new coin to buy"
         at.alerts.about(symbol, "written-off", f"wrote off {loss}{again * (symbol in at.settings.symbols)}")
@@ -150,6 +156,7 @@ class Desk(Struct):
         if after != before:
             self._post(at, "swap", ZERO, {symbol: EXACT.subtract(after, before)}, f"{plain(ratio)} new for one old")
         peaks[symbol] = peaks.get(symbol, 0.0) / float(ratio)
+        self.collapses.highs.pop(symbol, None)
         at.alerts.about(symbol, "swapped", f"{plain(before)} {coin} became {plain(after)} {coin}")
 
     def _admit(self, at: Moment, worths: Mapping[str, Decimal]) -> None:

@@ -1,6 +1,6 @@
 """One event's working papers: what a decision is made on, and what comes of it."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 from msgspec import Struct, field
 
@@ -16,6 +16,6 @@ class Moment(Struct):
     settings: Settings
     market: Market
     readings: Readings
-    book: Callable[[int, str], Held | None]
+    books: Mapping[str, Held]
     alerts: Alerts = field(default_factory=Alerts)
     entries: list[Entry] = []

@@ -3,7 +3,7 @@
 from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal, localcontext
 
 from streamer.market.books import Held
-from streamer.trading.account import EXACT, ZERO, Side, Source, exact, rounded
+from streamer.trading.account import EXACT, ZERO, Side, exact, rounded
 
 DOWN = Context(prec=60, rounding=ROUND_DOWN)
 _MEAN = {"buy": Context(prec=20, rounding=ROUND_UP), "sell": Context(prec=20, rounding=ROUND_DOWN)}
@@ -11,8 +11,10 @@ _ROOM_FOR_THE_MEAN = Decimal("0.999999999999999999")
 
 
 class Offer:
-    source: Source = "quote"
     depth = Decimal("Infinity")
+    book_age: float | None = None
+    limit = ""
+    """In words, what ends the depth."""
 
     def __init__(self, side: Side, bid: float, ask: float) -> None:
         self.side, self.touch = side, exact(ask if side == "buy" else bid)
@@ -30,18 +32,18 @@ class Offer:
 class BookOffer(Offer):
     """A book is older than the quote. Its levels move as the quote has since, and none is better than the quote."""
 
-    source = "book"
-
-    def __init__(self, side: Side, bid: float, ask: float, held: Held, max_impact: float) -> None:
+    def __init__(self, side: Side, bid: float, ask: float, held: Held, max_impact: float, age: float) -> None:
         super().__init__(side, bid, ask)
         worse, levels = (max, held.book.asks) if side == "buy" else (min, held.book.bids)
         self._levels: list[tuple[Decimal, Decimal]] = []
+        self.book_age, self.limit = age, f"the book, which ends after {len(levels)} level{'s' * (len(levels) != 1)}"
         with localcontext(EXACT):
             moved = rounded((bid + ask) / 2) - rounded(held.mid) if held.mid else ZERO
             for price, amount in levels:
                 counted = worse(exact(price) + moved, self.touch)
                 best = self._levels[0][0] if self._levels else counted
                 if counted <= 0 or abs(counted - best) > best * exact(max_impact):
+                    self.limit = "the book's depth within paper.max_impact"
                     break
                 self._levels.append((counted, exact(amount)))
             self.depth = sum((amount for _, amount in self._levels), ZERO)

@@ -63,7 +63,7 @@ def execute(
         pieces, held_back = _pieces(wanted, rules, offer)
         for amount in pieces:
             order = Order(order_id(len(fills) + 1), symbol, offer.side, amount, offer.touch)
-            fills.append(account.fill(order, offer.take(amount), offer.half_spread, offer.source, paper))
+            fills.append(account.fill(order, offer.take(amount), offer.half_spread, offer.book_age, paper))
         if held_back:
             filled = _SHOWN.plus(sum(pieces, ZERO))
             skipped.append(Skipped(symbol, offer.side, held_back, _SHOWN.plus(wanted), filled=filled))
@@ -101,7 +101,7 @@ def _pieces(wanted: Decimal, rules: Instrument, offer: Offer) -> tuple[list[Deci
     if not rules.market_orders:
         return [], "the venue, which takes no market orders now"
     if amount > offer.depth:
-        amount, held_back = _rounded_down(offer.depth, rules), "the book's depth within paper.max_impact"
+        amount, held_back = _rounded_down(offer.depth, rules), offer.limit
     largest = min(rules.max_amount or amount, DOWN.divide(rules.max_cost, offer.touch) if rules.max_cost else amount)
     if amount <= largest and not held_back:
         return [amount], None

@@ -12,10 +12,11 @@ import numpy as np
 from msgspec import Struct, field
 
 from streamer.errors import Refused
-from streamer.market import books
 from streamer.market.alerts import Alert, listing
+from streamer.market.books import Held
 from streamer.market.prices import Market
 from streamer.market.trust import Sign, State
+from streamer.times import SECOND
 from streamer.trading.account import EXACT, ZERO, Account, Fill, Side, plain
 from streamer.trading.moment import Moment
 from streamer.trading.offers import BookOffer, Offer
@@ -43,6 +44,8 @@ class Trader(Struct):
     """An order was cut, so the next close trades whatever the band."""
     reported: list[str] = []
     """The symbols whose skipped orders have had their alert."""
+    bookless: list[str] = []
+    """And those that have had one for a fill with no book."""
     taken: dict[str, tuple[int, Decimal]] = {}
     """From each side of a book: when that book came, and the amount."""
 
@@ -119,11 +122,10 @@ class Trader(Struct):
         fills, skipped = self._execute(at, self.account, changes, cash_kept)
         self.unfinished = any(order.filled or (self.unfinished and not order.needed) for order in skipped)
         self._report(at, fills, skipped)
-        for order in (fill.order for fill in fills if fill.source == "book"):
-            book = at.book(at.time, order.symbol)
-            assert book
-            taken = self._taken(order.side, order.symbol, book)
-            self.taken[f"{order.side} {order.symbol}"] = book.came, EXACT.add(taken, order.amount)
+        for order in (fill.order for fill in fills):
+            if book := self._book(at, order.symbol):
+                taken = self._taken(order.side, order.symbol, book)
+                self.taken[f"{order.side} {order.symbol}"] = book.came, EXACT.add(taken, order.amount)
         return Trades(tuple(fills), tuple(skipped), turnover(held, self.weigh(at.market, prices)[0]))
 
     def _execute(
@@ -137,19 +139,19 @@ class Trader(Struct):
         return execute(account, at.settings.paper, orders, cash_kept, ids)
 
     def _offer(self, at: Moment, symbol: str, side: Side) -> Offer:
-        paper, reading = at.settings.paper, at.readings[symbol]
-        bid, ask = reading.bid, reading.ask
-        if reading.sign is Sign.WIDE:  # its ask may be anything, so the spread is counted from what the coin is worth
-            ask = max(2 * at.market.coins[symbol].value - bid, bid)
-        book = at.book(at.time, symbol) if paper.fills == "book" else None
-        if not (book and books.describes(book.book, (bid + ask) / 2)):
-            return Offer(side, bid, ask)
-        offer = BookOffer(side, bid, ask, book, paper.max_impact)
+        if not (book := self._book(at, symbol)):
+            return Offer(side, *_quote(at, symbol))
+        age = (at.time - at.books[symbol].came) / SECOND
+        offer = BookOffer(side, *_quote(at, symbol), book, at.settings.paper.max_impact, max(age, 0.0))
         if taken := min(self._taken(side, symbol, book), offer.depth):  # a level is there only once
             offer.take(taken)
         return offer
 
-    def _taken(self, side: Side, symbol: str, book: books.Held) -> Decimal:
+    def _book(self, at: Moment, symbol: str) -> Held | None:
+        held = at.books.get(symbol) if at.settings.paper.fills == "book" else None
+        return held and held.as_of(at.time, sum(_quote(at, symbol)) / 2, at.settings.book_life_ns)
+
+    def _taken(self, side: Side, symbol: str, book: Held) -> Decimal:
         came, amount = self.taken.get(f"{side} {symbol}", (None, ZERO))
         return amount if came == book.came else ZERO
 
@@ -160,3 +162,14 @@ class Trader(Struct):
             at.alerts.add(Alert("order-skipped", "; ".join(map(str, new[:3])) + more))
         whole = {fill.order.symbol for fill in fills}
         self.reported = sorted({*self.reported} - whole | {order.symbol for order in skipped})
+        for symbol in sorted(whole - {*at.books, *self.bookless}) if at.settings.paper.fills == "book" else ():
+            at.alerts.about(symbol, "no-book", "no order book has been seen, so any size fills at the quote")
+            self.bookless.append(symbol)
+        self.bookless = [symbol for symbol in self.bookless if symbol in at.market.coins and symbol not in at.books]
+
+
+def _quote(at: Moment, symbol: str) -> tuple[float, float]:
+    reading = at.readings[symbol]
+    if reading.sign is Sign.WIDE:  # its ask may be anything, so the spread is counted from what the coin is worth
+        return reading.bid, max(2 * at.market.coins[symbol].value - reading.bid, reading.bid)
+    return reading.bid, reading.ask

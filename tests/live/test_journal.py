@@ -56,7 +56,7 @@ async def test_a_sale_over_the_bus_takes_its_books_too(tmp_path, mosquitto, subs
     config = write_config(tmp_path, period="1d", bus=bus, paper={"fills": "book"})
     async with daemon_in_loop(config, adapter=Thin(AAA=100, BBB=100)) as daemon:
         await until(lambda: subscriber.on("fills"))
-        daemon.league.board.books.clear()  # as when they have grown old, long before the next close
+        daemon.league.board.books.clear()  # so that only a new one will do
         fields = {"action": "liquidate", "id": uuid.uuid4().hex, "time": rfc3339(time.time_ns())}
         signature = commands.sign(daemon.token, "main", *fields.values(), "force")
         payload = conforms("commands", {**fields, "force": True, "signature": signature})

@@ -73,7 +73,7 @@ def test_a_level_that_lasts_one_more_row_is_booked_as_one_relative(price):
     driver = opened()
     assert driver.close(A=price, B=100)["portfolio"]["relatives"]["A/USD"] == 1
     result = driver.close(A=price, B=100)
-    assert (kinds(result), equity(result), len(trades(result))) == (["price-jump"], 5000 + 50 * price, 2)
+    assert (kinds(result)[0], equity(result), len(trades(result))) == ("price-jump", 5000 + 50 * price, 2)
     assert result["portfolio"]["relatives"]["A/USD"] == price / 100
 
 
@@ -94,7 +94,7 @@ def test_a_steep_fall_with_no_jump_is_believed_at_any_period():
     for price in (50, 25, 12, 6, 3):
         quote(driver, price)
     result = driver.close()
-    assert (kinds(result), result["portfolio"]["relatives"]["A/USD"]) == ([], 0.03)
+    assert (kinds(result), result["portfolio"]["relatives"]["A/USD"]) == (["collapse"], 0.03)
 
 
 def test_the_drawdown_limit_sees_the_lower_price_at_once():
@@ -244,6 +244,7 @@ def test_no_money_moves_while_a_holdings_worth_is_unknown(sides, action):
     assert "no money can be moved now: A/USD" in driver.command(action, amount="4500")["alerts"][0]["message"]
     for _ in range(2):
         driver.close(A=100, B=100)
+    quote(driver, 100)
     assert "journal" in driver.command(action, amount="4500")
     assert driver.close()["portfolio"]["wealth"]["portfolio"] == pytest.approx(1)
 

@@ -41,6 +41,13 @@ def test_a_crash_raises_no_doubt(name, period):
     assert streamer.backtest(needs.data(f"crises/{name}.csv"), period=period).summary["alerts"] == []
 
 
+def test_buying_luna_as_it_falls_gets_a_note():
+    notes = streamer.backtest(needs.data("crises/luna_ust_2022-05_1h.csv"), learners=["uniform"]).summary["notes"]
+    assert [note.partition(": bought after losing half")[0] for note in notes if "max_fall" in note] == [
+        "ANC, LUNA, UST"
+    ]
+
+
 @pytest.mark.parametrize("period", [None, "1h", "1d"])
 def test_luna_alone_is_lost_in_full_and_its_reused_ticker_is_named(period):
     path = needs.data("crises/luna_2022-05_1m.csv.gz")

@@ -17,7 +17,7 @@ class Audit:
         self.units = self.paid_in = self.paper["cash"]
         self.state, self.selling, self.command = "running", False, None
         self.seq = self.entries = 0
-        self.taken, self.ids = Counter(), set()
+        self.taken, self.ids = {}, set()
         # A peak is at least the highest at a close, and at most the highest at any time.
         self.least_peak, self.most_peak = 0.0, 1.0
         self.least_highs, self.most_highs = defaultdict(float), defaultdict(float)
@@ -141,17 +141,24 @@ class Audit:
 
     def _mean(self, now, coin, name, side, amount, source):
         """Before slippage. A book's levels move with the mid, are no better than the quote, and are there once."""
-        touch, mid = coin.shown[side == "buy"], sum(coin.quote) / 2
+        touch, narrow = coin.shown[side == "buy"], coin.shown[1] < 1.01 * coin.shown[0]
+        mid = sum(coin.shown) / 2 if narrow else self.price(name)
         if source == "quote":
-            usable = coin.book and now - coin.book[0] < 10e9 and abs(sum(coin.shown) / 2 / coin.book[1] - 1) < 0.005
-            assert not (usable and self.paper["fills"] == "book"), "the book was passed over"
+            assert not (coin.book and not coin.gap_since_book and self.paper["fills"] == "book"), "a book was unused"
             return touch
         came, mid_then, levels = coin.book
-        start, paid, edge = self.taken[name, side, came], 0.0, 0.0
-        for price, size in levels[side]:
+        near = levels["sell"][0][0] / 1.01 <= mid <= levels["buy"][0][0] * 1.01
+        if near and not coin.gap_since_book and now - came <= 15 * 10**9:
+            levels = [(price + mid - mid_then, size) for price, size in levels[side]]
+        else:  # an old one keeps its shape, and fills up once a minute
+            levels = [(price * mid / mid_then, size * min(mid_then / mid, 1)) for price, size in levels[side]]
+            came = now - (now - came) % (60 * 10**9)
+        last, start = self.taken.get((name, side), (None, 0.0))
+        start, paid, edge = start * (last == came), 0.0, 0.0
+        for price, size in levels:
             share = max(min(edge + size, start + amount) - max(edge, start), 0.0)
-            paid, edge = paid + share * (max if side == "buy" else min)(price + mid - mid_then, touch), edge + size
-        self.taken[name, side, came] += amount
+            paid, edge = paid + share * (max if side == "buy" else min)(price, touch), edge + size
+        self.taken[name, side] = came, start + amount
         assert start + amount <= edge * (1 + MARGIN), "more than the book had"
         return paid / amount
 

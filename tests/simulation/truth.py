@@ -21,6 +21,7 @@ class Coin:
     """The last quote that was neither crossed nor a lone spike."""
     book: tuple[int, float, dict] | None = None
     """When it came, the mid then, and the levels for each side of a trade."""
+    gap_since_book: bool = False
 
     @property
     def quote(self):
@@ -53,5 +54,5 @@ class Coin:
             "sell": [(bid * (1 - n / 1000), 700 / bid) for n in range(6)],
             "buy": [(ask * (1 + n / 1000), 700 / ask) for n in range(6)],
         }
-        self.book = now, (bid + ask) / 2, levels
+        self.book, self.gap_since_book = (now, (bid + ask) / 2, levels), False
         return levels["sell"], levels["buy"], (bid + ask) / 2

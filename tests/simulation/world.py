@@ -87,7 +87,7 @@ class World:
 
     def _gap(self):
         for coin in self.market.values():
-            coin.book = None
+            coin.gap_since_book = True
 
     def _hear(self, portfolio, sent):
         audit, found = self.audits[portfolio.name], [(topic, json.loads(payload)) for topic, payload in sent]

@@ -45,10 +45,39 @@ def test_an_order_is_cut_at_max_impact_and_the_rest_waits_for_a_new_book():
     assert driver.close()["fills"]["fills"][0]["price"] == "101"  # although the rest is inside the band
 
 
-@pytest.mark.parametrize("why", [{"age": 61}, {"quote": (110.0, 111.0)}, {"fills": "quote"}], ids=str)
-def test_a_book_that_is_old_or_not_wanted_leaves_the_quote(why):
-    (fill,) = with_book(10000.0, **why).close()["fills"]["fills"]
-    assert (fill["source"], fill["impact"]) == ("quote", "0")
+def test_a_book_that_is_not_wanted_leaves_the_quote():
+    result = with_book(10000.0, fills="quote").close()
+    (fill,) = result["fills"]["fills"]
+    assert (fill["source"], fill["impact"], kinds(result)) == ("quote", "0", [])
+
+
+@pytest.mark.parametrize(("age", "price", "amount"), [(3600, 100, 15), (10, 98, 15), (10, 10, 15), (10, 125, 12)])
+@pytest.mark.parametrize("gap", [False, True])
+def test_an_order_with_no_fresh_book_is_capped_by_the_last_one(age, price, amount, gap):
+    driver = with_book(1e6, Book([(100.0, 1e6)], [(100.0, 15.0)]), age, quote=(price, price))
+    if gap:
+        driver.gap()
+        driver.tick("A", float(price))
+    result = driver.close()
+    (fill,) = driver.sent("fills")[0]["fills"]
+    assert (float(fill["amount"]), float(fill["price"]), fill["book_age"]) == (amount, price, age)
+    assert result["portfolio"]["skipped"][0]["reason"] == "the book, which ends after 1 level"
+
+
+def test_an_old_books_levels_fill_up_once_a_minute():
+    driver = with_book(1e6, Book([(100.0, 1e6)], [(100.0, 15.0)]), 3600, quote=(100, 100))
+    driver.close()
+    assert "orders" not in driver.command("rebalance")
+    assert driver.close()["fills"]["fills"][0]["amount"] == "15"
+
+
+def test_with_no_book_ever_it_fills_at_the_quote_and_says_so_once():
+    driver = Driver(learner="uniform", paper=Paper(fills="book"))
+    result = driver.close(A=100, B=100)
+    assert (kinds(result), result["alerts"][0]["message"][:12]) == (["no-book"], "A/USD, B/USD")
+    driver.restart()
+    result = driver.close(A=150, B=100)
+    assert (kinds(result), {fill["source"] for fill in result["fills"]["fills"]}) == ([], {"quote"})
 
 
 @pytest.mark.parametrize("move", [-0.5, 0.5])

@@ -5,6 +5,7 @@ import pytest
 
 from streamer.learners import create
 from streamer.settings import Paper, Rebalance, Risk
+from streamer.times import DAY
 from tests.support.driving import Driver, kinds, trades
 
 FREE = Paper(fee=0.0, slippage=0.0)
@@ -109,6 +110,25 @@ def test_a_fallen_coin_is_not_bought_until_it_recovers():
     result = driver.close(A=40, B=100, C=150)
     assert (trades(result), kinds(result)) == ([("sell", "C"), ("buy", "B")], ["max-fall"])
     assert ("buy", "A") in trades(driver.close(A=60, B=100, C=150))
+
+
+def test_buying_a_coin_that_collapses_raises_an_alert_at_each_halving():
+    driver = fixed(1, 1, 1)
+    said = {}
+    for price in (100, 70, 45, 30, 20, 15):
+        said[price] = kinds(driver.close(A=price, B=100, C=100))
+        driver.restart()
+    assert said == {100: [], 70: [], 45: ["collapse"], 30: [], 20: ["collapse"], 15: []}
+    assert "A/USD: bought after a fall from 100 at 2023-11-14T22:15:00Z to 45" in driver.sent("alerts")[0]["message"]
+
+
+@pytest.mark.parametrize("why", ["slow", "limited", "paused"])
+def test_there_is_none_for_a_slow_decline_or_a_coin_that_is_not_bought(why):
+    driver = fixed(1, 1, 1, max_fall=0.99 if why == "limited" else None)
+    for price in (100, 70, 45, 30, 20):
+        assert kinds(driver.close(A=price, B=100, C=100)) == []
+        driver.now += 30 * DAY * (why == "slow")
+        driver.command("pause" if why == "paused" else "resume")
 
 
 def test_a_drawdown_halt_lasts_across_restarts_until_it_is_lifted():
