@@ -10,6 +10,7 @@ from streamer.config import Record
 from streamer.events import Close, Configure
 from streamer.research.backtest import Backtest, find_recordings
 from streamer.research.request import Request
+from streamer.settings import Risk
 from streamer.store.recording import Recorder
 from streamer.times import MINUTE
 from tests.support.driving import Driver
@@ -18,7 +19,7 @@ from tests.support.sequences import market
 
 def record(folder, periods, **limits):
     """Returns the orders that the recorded engine gave."""
-    driver = Driver()
+    driver = Driver(risk=Risk(max_fall=0.99))
     driver.handle(Configure(driver.now, driver.engine.settings, str(folder), "run"))
     with closing(Recorder(folder, Record(True, **limits), lambda: [driver.engine])) as recorder:
         recorder.start_file()

@@ -179,7 +179,7 @@ async def test_a_changed_config_keeps_the_history(used):
     feed = {"adapter": "simulated", "symbols": ["BBB/USD", "CCC/USD"], "rate": 100}
     async with daemon_in_loop(write_config(used.parent, period="10ms", feed=feed)) as daemon:
         assert daemon.league.first.engine.seq >= 5
-        await until(lambda: (b := daemon.status()["portfolio"]["balances"])["AAA"] == "0" != b["CCC"])
+        await until(lambda: held(daemon.status()["portfolio"]).keys() - {"USD"} == {"BBB", "CCC"})
         assert {"symbol-added", "symbol-removed"} <= {alert["kind"] for alert in daemon.status()["alerts"]}
     before = (used.parent / "state/main.sqlite").read_bytes()
     error = (await command("run", "-c", write_config(used.parent, period="1m"), code=2)).stderr

@@ -15,9 +15,11 @@ from pathlib import Path
 
 from streamer import config
 from streamer.live.service import Service
+from streamer.runtime.tasks import race
 from tests.support.waiting import until
 
 SYMBOLS = ["AAA/USD", "BBB/USD"]
+_LONGEST_STEP = 50_000_000
 
 
 def toml(value):
@@ -123,12 +125,17 @@ class Process:
 
 
 class Clock:
-    """The wall clock, which a test can step."""
+    """The wall clock, which a test can step. It does not count the time for which the machine did not run us.
 
-    offset = 0
+    So a busy machine makes no gap and no stale price.
+    """
+
+    def __init__(self):
+        self.offset, self._read_at = 0, time.time_ns()
 
     def set(self, instant):
-        self.offset = instant - time.time_ns()
+        self._read_at = time.time_ns()
+        self.offset = instant - self._read_at
         return self
 
     async def hurry(self, daemon, condition, seconds=30):
@@ -142,13 +149,21 @@ class Clock:
         raise AssertionError(daemon.status())
 
     def __call__(self):
-        return time.time_ns() + self.offset
+        before, self._read_at = self._read_at, time.time_ns()
+        self.offset -= max(self._read_at - before - _LONGEST_STEP, 0)
+        return self._read_at + self.offset
+
+
+async def keep_reading(clock):
+    while True:
+        clock()
+        await asyncio.sleep(0.01)
 
 
 @asynccontextmanager
-async def daemon_in_loop(path, clock=time.time_ns, adapter=None):
-    daemon = Service(config.load(path), clock=clock, adapter=adapter)
-    task = asyncio.create_task(daemon.run())
+async def daemon_in_loop(path, clock=None, adapter=None):
+    daemon = Service(config.load(path), clock=(clock := clock or Clock()), adapter=adapter)
+    task = asyncio.create_task(race(daemon.run(), keep_reading(clock)))
     try:
         await until(lambda: daemon.started.is_set() or task.done())
         if not task.done():
