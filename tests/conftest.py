@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -8,11 +9,15 @@ from hypothesis import settings
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.bus import Mosquitto, Subscriber  # noqa: E402
-from tests.support.running import Process  # noqa: E402
+from tests.support.running import Process, program_for  # noqa: E402
 from tests.support.waiting import until  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # as `streamer run` does, or each full collection walks every test and module
 
 
 @pytest.fixture
@@ -47,7 +52,7 @@ def spawn():
     made = []
 
     def spawn(*arguments, **options):
-        made.append(Process(*arguments, **options))
+        made.append(Process(*arguments, **{"program": program_for(arguments), **options}))
         return made[-1]
 
     yield spawn

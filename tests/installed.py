@@ -9,7 +9,7 @@ import pytest
 from tests.support import needs
 from tests.support.bus import assert_reconciles
 from tests.support.exchange import Scripted
-from tests.support.running import write_config
+from tests.support.running import AS_INSTALLED, write_config
 
 
 def run(*command, **options):
@@ -52,7 +52,9 @@ async def test_the_guides_adapter_trades_as_its_own_package(from_wheel, tmp_path
     async with Scripted("coinbaseexchange") as server:
         feed = {"adapter": "my-coinbase", "rest": f"http://{server.address}", "ws": f"ws://{server.address}"}
         config = write_config(tmp_path, feed=feed, bus={"url": mosquitto.url})
-        daemon = spawn("run", "-c", config, "--periods", 3, python=from_wheel / "python", cwd=tmp_path)
+        daemon = spawn(
+            "run", "-c", config, "--periods", 3, program=AS_INSTALLED, python=from_wheel / "python", cwd=tmp_path
+        )
         assert await daemon.exits() == 0
     await daemon.until(lambda: subscriber.on("portfolio"))
     assert subscriber.last("portfolio")["prices"] == {"AAA/USD": "100", "BBB/USD": "10"}

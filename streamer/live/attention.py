@@ -46,6 +46,11 @@ def has_news(engine: Engine, now: int, overdue: bool) -> bool:
     return False
 
 
+def awaits_prices(engine: Engine, now: int) -> bool:
+    readings = engine.read(now)
+    return any(engine.market.is_listed(symbol) and not readings[symbol].heard for symbol in engine.account.coins)
+
+
 def by_likely_order(engines: Iterable[Engine], selling: bool = False) -> list[str]:
     """The symbols that may be traded, by the worth of their largest order at the newest prices."""
     worths: dict[str, float] = defaultdict(float)

@@ -75,8 +75,10 @@ class Controls:
                 log.warning(alert.message, kind=alert.kind)
 
     async def _give(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
-        """Commands act in the order in which they came, though one may wait a moment for its books."""
+        """Commands act in the order in which they came, though one may wait a moment for its prices and books."""
         async with self._turn:
+            if command.amount:
+                await self._pacer.await_prices(to)
             if command.action in _TRADING:
                 await self._pacer.fetch_books(to, selling=command.action != "rebalance")
             return self._obey(replace(command, time=self._pacer.catch_up()), to)

@@ -1,6 +1,7 @@
 """Keeps time for the league: takes the feed's ticks, notices gaps, and closes when the schedule says."""
 
 import asyncio
+import time
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -9,7 +10,7 @@ from streamer.events import Close, Depth, Gap, Listing, Look
 from streamer.feeds.depth import BookKeeper, Demand
 from streamer.feeds.history import WarmUp
 from streamer.feeds.supervisor import Supervisor
-from streamer.live.attention import by_likely_order, has_news, heard_since_close, lacks_close, priced
+from streamer.live.attention import awaits_prices, by_likely_order, has_news, heard_since_close, lacks_close, priced
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
 from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
@@ -20,6 +21,7 @@ from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
 from streamer.times import SECOND, rfc3339
 
+SECONDS_FOR_PRICES = 5.0
 _NAP_SECONDS = 0.25
 _A_MOMENT, _LONGEST_WAIT = 3.0, 90.0  # the seconds that a trade may wait for its books
 
@@ -76,6 +78,15 @@ class Pacer:
         self._note_gap(now)
         self._look(now)
         return now
+
+    async def await_prices(self, portfolios: Sequence[Portfolio]) -> None:
+        """A command that comes just after a gap waits a moment for the prices of what is held."""
+        deadline = time.monotonic() + SECONDS_FOR_PRICES
+        while time.monotonic() < deadline and not self.stopping.is_set():
+            now = self.catch_up()
+            if not any(awaits_prices(portfolio.engine, now) for portfolio in portfolios):
+                return
+            await asyncio.sleep(0.02)
 
     async def fetch_books(self, portfolios: Sequence[Portfolio], selling: bool) -> None:
         """For a command, which can wait a moment."""

@@ -161,10 +161,14 @@ async def test_a_recorded_live_run_backtests_to_the_same_orders(adapter, tmp_pat
         config = write_config(tmp_path, feed=feed, bus={"url": mosquitto.url}, record=record, warmup=0)
         for prices in ([103, 900, 97, float("nan"), 50], [52, 49]):
             daemon = spawn("run", "-c", config)
-            await daemon.logged("period closed")
+            await daemon.until(lambda daemon=daemon: daemon.logs("period closed") and subscriber.on("portfolio"))
             for price in prices:
                 server.quotes["AAA/USD"], period = (price, price + 0.1), subscriber.last("portfolio").get("period", 0)
                 await daemon.until(lambda period=period: subscriber.last("portfolio").get("period", 0) > period + 2)
+                if price < 200:
+                    await daemon.until(
+                        lambda p=price: float(subscriber.last("portfolio")["prices"]["AAA/USD"]) // 1 == p
+                    )
             await command("rebalance", "-c", config)
             await daemon.stop()
     await until(lambda: subscriber.last("status")["state"] == "offline")

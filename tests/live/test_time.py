@@ -12,7 +12,7 @@ import pytest
 from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
 from tests.support.exchange import Scripted
 from tests.support.puppet import Puppet
-from tests.support.running import Clock, alerts, closes, command, daemon_in_loop, quiet_config
+from tests.support.running import AS_INSTALLED, Clock, alerts, closes, command, daemon_in_loop, quiet_config
 from tests.support.waiting import free_port, listening, until
 
 MIDNIGHT = 20_000 * DAY
@@ -115,16 +115,15 @@ async def test_a_clock_stepped_back_closes_no_period_twice(tmp_path):
 async def test_after_sigstop_nothing_from_the_buffers_is_traded_on(adapter, tmp_path, spawn):
     async with Scripted(gap=0.01) as server:
         feed = {"adapter": adapter, **(server.ccxt_options() if adapter == "ccxt" else server.native_options())}
-        daemon = spawn(
-            "run", "-c", config := quiet_config(tmp_path, feed=feed, period="20ms", rebalance={"band": 0.005})
-        )
+        config = quiet_config(tmp_path, feed=feed, period="20ms", rebalance={"band": 0.005})
+        daemon = spawn("run", "-c", config, program=AS_INSTALLED)
         await daemon.logged('"period": 3,')
         daemon.popen.send_signal(signal.SIGSTOP)
         server.quotes["AAA/USD"], frames = (91.9, 92.1), server.count
         await until(lambda: server.count > frames + 500)  # over two seconds of them
         server.silent, server.quotes["AAA/USD"], seen = True, (99.5, 100.5), len(daemon.logs("period closed"))
         daemon.popen.send_signal(signal.SIGCONT)
-        await until(lambda: server.connections == 2 or len(daemon.logs("period closed")) > seen + 5)
+        await until(lambda: server.connections >= 2 or len(daemon.logs("period closed")) > seen + 5)
         server.silent = False
         await daemon.until(lambda: len(daemon.logs("period closed")) > seen + 8)
         await daemon.stop()

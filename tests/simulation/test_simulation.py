@@ -12,6 +12,7 @@ from itertools import count
 
 import pytest
 
+from streamer.live import pacer
 from streamer.research.backtest import Backtest, find_recordings
 from streamer.research.request import Request
 from tests.simulation.world import World
@@ -23,6 +24,7 @@ async def lived(*arguments, **options):
     world, numbers = World(*arguments, **options), count()
     with localcontext(prec=500), pytest.MonkeyPatch.context() as patch:
         patch.setattr(secrets, "token_hex", lambda size: f"{next(numbers):012}")
+        patch.setattr(pacer, "SECONDS_FOR_PRICES", 0)  # none comes while a command waits
         await world.run(700)
     return world
 

@@ -19,6 +19,7 @@ from streamer.runtime.tasks import race
 from tests.support.waiting import until
 
 SYMBOLS = ["AAA/USD", "BBB/USD"]
+AS_INSTALLED = "-m", "streamer"
 _LONGEST_STEP = 50_000_000
 
 
@@ -51,9 +52,17 @@ def quiet_config(folder, **tables):
     return write_config(folder, **{"bus": {"url": "off"}, **tables})
 
 
+def program_for(arguments):
+    return ("-P", Path(__file__).with_name("steady_clock.py")) if arguments[:1] == ("run",) else AS_INSTALLED
+
+
 def streamer(*arguments, code=0, **options):
     done = subprocess.run(
-        [sys.executable, "-m", "streamer", *map(str, arguments)], capture_output=True, text=True, timeout=60, **options
+        [sys.executable, *program_for(arguments), *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=60,
+        **options,
     )
     assert done.returncode == code, done.stderr or done.stdout
     assert "Traceback" not in done.stderr
@@ -80,7 +89,7 @@ def held(portfolio):
 
 
 class Process:
-    def __init__(self, *arguments, env=(), cwd=None, program=("-m", "streamer"), python=sys.executable):
+    def __init__(self, *arguments, env=(), cwd=None, program=AS_INSTALLED, python=sys.executable):
         self.popen = subprocess.Popen(
             [python, *program, *map(str, arguments)],
             stdout=subprocess.PIPE,
