@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SUITE := -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py --ignore tests/wheels.py tests streamer/learners
 
-.PHONY: demo run test test-install test-wheels simulate lint install bench learner-study clean
+.PHONY: demo run test test-long test-install test-wheels simulate lint install bench learner-study clean
 
 demo: install
 	$(BIN)/streamer demo $(ARGS)
@@ -11,7 +12,10 @@ run: install
 
 test: .venv/dev
 	@$(BIN)/python -m compileall -q streamer adapters
-	$(BIN)/pytest -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py --ignore tests/wheels.py tests streamer/learners $(ARGS)
+	$(BIN)/pytest $(SUITE) -m "not long" $(ARGS)
+
+test-long: .venv/dev
+	$(BIN)/pytest $(SUITE) -m long $(ARGS)
 
 test-install: .venv/dev
 	$(BIN)/pytest tests/installed.py

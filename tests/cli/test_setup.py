@@ -137,6 +137,7 @@ def test_plug_ins_are_found_and_a_broken_one_breaks_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize("adapter", ["ccxt", "binance"])
+@pytest.mark.long
 async def test_download_pages_resumes_and_leaves_out_the_unfinished_candle(adapter, tmp_path):
     output, hour = tmp_path / "candles.csv", time.time_ns() // HOUR
     async with Scripted() as server:

@@ -41,6 +41,7 @@ async def assert_ends_on_the_expected_prices(adapter, server, fields):
 
 @pytest.mark.parametrize("gap", [0, 0.001], ids=["burst", "paced"])
 @pytest.mark.parametrize(("venue", "variant", "channel", "fields"), CASES, ids=lambda value: str(value)[:16])
+@pytest.mark.long
 async def test_ccxt_gives_the_last_prices(venue, variant, channel, fields, gap):
     async with Recorded(venue, variant, gap) as server:
         await assert_ends_on_the_expected_prices(CcxtAdapter(**server.ccxt_options(channel=channel)), server, fields)

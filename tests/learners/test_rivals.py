@@ -62,6 +62,7 @@ T, K = 2000, 3 * math.log(3)
         ("vb-ftrl", {}, 90 * math.log(T + 48)),
     ],
 )
+@pytest.mark.long
 def test_a_bound_holds_on_a_horse_race_where_uniform_breaks_it(name, options, bound):
     rows = np.eye(3)[np.random.default_rng(0).choice(3, T, p=[0.9, 0.1, 0])]
     assert regret(create(name, 3, **options), rows) <= bound < regret(create("uniform", 3), rows)

@@ -153,6 +153,7 @@ async def test_tls_with_a_user_and_a_password(tmp_path, stopped_mosquitto, spawn
 
 
 @pytest.mark.parametrize("adapter", ["ccxt", "binance"])
+@pytest.mark.long
 async def test_a_recorded_live_run_backtests_to_the_same_orders(adapter, tmp_path, mosquitto, spawn, subscribe):
     subscriber = await subscribe(mosquitto.port)
     async with Scripted(gap=0.005) as server:

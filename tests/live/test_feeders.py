@@ -3,6 +3,8 @@
 import json
 import time
 
+import pytest
+
 from streamer.times import SECOND, rfc3339
 from tests.support.bus import assert_reconciles
 from tests.support.exchange import Scripted
@@ -10,6 +12,7 @@ from tests.support.running import SYMBOLS, closes, daemon_in_loop, write_config
 from tests.support.waiting import until
 
 
+@pytest.mark.long
 async def test_three_daemons_outlive_one_of_two_feeders(tmp_path, mosquitto, spawn, subscribe):
     subscriber, bus, names = await subscribe(mosquitto.port), {"url": mosquitto.url}, ["one", "two", "three"]
     feed = {"adapter": "mqtt", "url": mosquitto.url, "source": "venue", "failover_seconds": 0.3}

@@ -60,6 +60,7 @@ async def test_a_halt_its_end_and_a_summary_are_sent_and_fills_are_not(phone, tm
         assert "filled" not in "".join(heard) and "".join(heard).count("daily summary:") == 1
 
 
+@pytest.mark.long
 async def test_a_service_that_fails_costs_no_close_and_shows_no_secret(phone, tmp_path, spawn):
     heard, path = phone("fails", "ok"), quiet_config(tmp_path, notify={**QUICK, "fills": True})
     daemon = spawn("run", "-c", path)
@@ -91,6 +92,7 @@ async def test_a_url_that_apprise_cannot_read_is_reported_by_number(tmp_path, mo
     assert text.startswith("URL 1 of STREAMER_NOTIFY is not one") and "s3cret" not in text
 
 
+@pytest.mark.long
 async def test_every_halt_of_a_league_arrives_first_in_pieces_past_a_service_that_hangs(phone, tmp_path):
     heard, feed = phone("hangs", "ok"), Puppet()
     others = [{"name": f"portfolio-{n}", "learner": {"name": "fixed", "weights": [40 + n, 30]}} for n in range(19)]
@@ -103,6 +105,7 @@ async def test_every_halt_of_a_league_arrives_first_in_pieces_past_a_service_tha
     assert all(text.splitlines()[0].count("drawdown") for text in heard if "drawdown" in text)
 
 
+@pytest.mark.long
 async def test_a_halt_is_tried_until_the_service_takes_it_and_is_told_again_after_a_restart(
     phone, tmp_path, monkeypatch
 ):

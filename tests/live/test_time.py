@@ -130,6 +130,7 @@ async def test_after_sigstop_nothing_from_the_buffers_is_traded_on(adapter, tmp_
     assert len((await command("export", "-c", config)).stdout.splitlines()) == 3  # the header, and the first two buys
 
 
+@pytest.mark.long
 async def test_a_stalled_reader_of_the_log_costs_lines_and_not_closes(tmp_path):
     port, feed = free_port(), {"adapter": "simulated", "rate": 1000, "crash_at": 0}
     config = quiet_config(

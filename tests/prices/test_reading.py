@@ -292,6 +292,7 @@ def test_a_bad_file_is_refused_with_its_cause(content, message, save):
 
 
 @pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_file(newest_first, save):
     def peak(count):
         rows = [f"{1700000000 + 60 * n},{100 + n % 7}.5\n" for n in range(count)]

@@ -34,6 +34,7 @@ def test_a_report_is_written_beside_the_results(tmp_path):
     assert f'"final_regret":{summary["results"][0]["regret"]}' in (tmp_path / "r.html").read_text()
 
 
+@pytest.mark.long
 def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     fills, files = BytesIO(), PriceFiles([needs.data("prices/binance_usdt_1h_2021_2023.csv.gz")])
     with closing(Backtest(fills=fills)) as run:

@@ -115,6 +115,7 @@ def test_an_oversized_grid_is_refused_before_any_file_is_read():
         streamer.sweep("no-such-file.csv", ["eg", "olmar"], np.linspace(0, 0.5, 60_000))
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(tmp_path):
     from distributed import LocalCluster
 

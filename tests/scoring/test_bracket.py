@@ -23,6 +23,7 @@ def feed(bracket, ratios):
 
 
 @pytest.mark.parametrize(("name", "regret", "width"), [("nyse_o", 2.231, 0.06), ("tse", 1.436, 0.035)])
+@pytest.mark.long
 def test_round_by_round_it_is_narrow_on_the_classic_sets(name, regret, width):
     ratios = ratios_of(classic(name))
     bracket = feed(RegretBracket(ratios.shape[1]), ratios)

@@ -38,6 +38,7 @@ async def test_with_flat_prices_and_no_costs_nothing_makes_or_loses_money(seed, 
 
 
 @every_seed
+@pytest.mark.long
 async def test_with_costs_every_figure_is_right_and_no_restart_or_new_file_changes_one(seed, tmp_path):
     world = await lived(seed, tmp_path / "forgetful", forgetful=True)
     assert world.sent == (await lived(seed, tmp_path / "steady")).sent

@@ -39,6 +39,7 @@ async def move_money(path, dice):
         await asyncio.sleep(0.02)
 
 
+@pytest.mark.long
 async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spawn, subscribe):
     subscriber, dice = await subscribe(mosquitto.port), random.Random(7)
     feed = {"adapter": "simulated", "rate": 500, "crash_at": 0}

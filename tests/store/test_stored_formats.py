@@ -77,6 +77,7 @@ def test_every_portfolio_of_a_stored_league_opens_whole(stored, tmp_path):
 
 
 @every_fixture
+@pytest.mark.long
 async def test_a_stored_portfolio_trades_on(stored, tmp_path):
     path = restored(stored, tmp_path)
     path.write_text(path.read_text().replace("embedded://127.0.0.1:0", "off"))
