@@ -10,15 +10,14 @@ from streamer import notify
 from streamer.errors import describe
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
-from streamer.market.alerts import Alert, listing
+from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of
-from streamer.market.trust import State
 from streamer.messages import Message
 from streamer.notify.courier import Courier
 from streamer.notify.digest import Digest, Rank, as_text
 from streamer.runtime.tasks import forever, race
 from streamer.scoring import lead
-from streamer.times import DAY, SECOND, parse_duration, period_end
+from streamer.times import DAY, SECOND, parse_duration, period_end, rfc3339
 
 _ROUTINE = {
     *("stale", "order-skipped", "max-weight", "max-turnover", "max-fall", "command-refused"),
@@ -48,10 +47,11 @@ class Notifier:
         self._halted = {portfolio for portfolio in league.portfolios if portfolio.state == "halted"}
         self._summary_due = period_end(clock(), DAY) + _AFTER_MIDNIGHT
         self._summarised = {portfolio: portfolio.engine.wealth for portfolio in league.portfolios}
+        self._unnoted = True
         if self._couriers:
             league.listeners.append(self._hear)
-            for portfolio in league.portfolios:
-                self._remind(portfolio)
+            self._recall()
+            self._note_progress()
 
     async def run(self) -> None:
         await (race(self._gather(), *(courier.run() for courier in self._couriers)) if self._couriers else forever())
@@ -70,6 +70,12 @@ class Notifier:
                 self._summarise(self._clock())
             if self._digest and time.monotonic() >= self._digest.due():
                 self._dispatch()
+            self._note_progress()
+
+    def _note_progress(self) -> None:
+        if self._unnoted and not any(each.has_grave_news for each in (self._digest, *self._couriers)):
+            self._league.store.note_notified()
+            self._unnoted = False
 
     def _dispatch(self) -> None:
         pieces = self._digest.take(time.monotonic(), len(self._league.portfolios))
@@ -77,16 +83,18 @@ class Notifier:
             courier.add(pieces)
 
     def _add(self, rank: Rank, subject: str, text: str, portfolio: Portfolio) -> None:
+        self._unnoted = self._unnoted or rank.is_grave
         self._digest.add(time.monotonic(), rank, subject, text, portfolio.name)
 
-    def _remind(self, portfolio: Portfolio) -> None:
-        """Of what still waits for a person at a start, as a crash may have lost the first word of it."""
-        market, held = portfolio.engine.market, portfolio.engine.account.coins
-        if portfolio in self._halted:
-            self._add(Rank.HALT, "halted", "still halted after a restart, until you run `streamer resume`", portfolio)
-        delisted = [symbol for symbol in market.instruments if symbol in held and not market.is_listed(symbol)]
-        if aside := listing(sorted({*delisted, *market.named(State.ASIDE)})):
-            self._add(Rank.NEEDS_A_PERSON, aside, f"{aside}: still set aside after a restart", portfolio)
+    def _recall(self) -> None:
+        """The grave news that the last run may not have got out, unless it is over."""
+        portfolios, since = {p.key: p for p in self._league.portfolios}, rfc3339(self._clock() - 7 * DAY)
+        for key, payload in self._league.store.unnotified():
+            alert, portfolio = msgspec.json.decode(payload), portfolios.get(key)
+            kind, text = alert["kind"], alert["message"]
+            over = kind in _OF_THE_DAEMON or (_RANKS.get(kind) is Rank.HALT and portfolio not in self._halted)
+            if portfolio and kind in _RANKS and not over and alert["time"] > since:
+                self._add(_RANKS[kind], f"{kind} {text}", f"{kind}, at {alert['time']}: {text}", portfolio)
 
     def _hear(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
         for topic, payload in sent:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from streamer import notify
 from streamer.notify.digest import Piece
 from streamer.runtime.backoff import Backoff
+from streamer.times import SECOND, rfc3339
 
 _MOST_WAITING = 200
 _TRIES = 3
@@ -17,9 +18,17 @@ _GRAVE_TRIES = 400  # about a day
 @dataclass(eq=False)
 class _Waiting:
     piece: Piece
+    made: int = field(default_factory=time.time_ns)
     tries: int = 0
     not_before: float = 0.0
     backoff: Backoff = field(default_factory=lambda: Backoff(4.0, 300.0))
+
+    @property
+    def text(self) -> str:
+        """One that is late may come after newer news."""
+        return self.piece.text + f"\n(Delayed: this is from {rfc3339(self.made // SECOND * SECOND)}.)" * bool(
+            self.tries
+        )
 
 
 class Courier:
@@ -29,7 +38,13 @@ class Courier:
         self._waiting: list[_Waiting] = []
         self._failing = False
 
+    @property
+    def has_grave_news(self) -> bool:
+        return any(each.piece.rank.is_grave for each in self._waiting)
+
     def add(self, pieces: Iterable[Piece]) -> None:
+        for older in self._waiting:  # so that it comes first, if the service is back
+            older.not_before = 0.0
         self._waiting += map(_Waiting, pieces)
         self._waiting.sort(key=lambda each: each.piece.rank)
         del self._waiting[_MOST_WAITING:]
@@ -39,7 +54,7 @@ class Courier:
         while True:
             await asyncio.sleep(0.05)
             if waiting := next((each for each in self._waiting if each.not_before <= time.monotonic()), None):
-                sent = await self._send(waiting.piece.text)
+                sent = await self._send(waiting.text)
                 waiting.tries, waiting.not_before = waiting.tries + 1, time.monotonic() + waiting.backoff.delay()
                 if sent or waiting.tries >= (_GRAVE_TRIES if waiting.piece.rank.is_grave else _TRIES):
                     self._waiting = [each for each in self._waiting if each is not waiting]
@@ -47,7 +62,7 @@ class Courier:
     async def finish(self, seconds: float) -> None:
         """One last try at all that waits."""
         if self._waiting:
-            await notify.send(self._number, self._title(), [each.piece.text for each in self._waiting], seconds)
+            await notify.send(self._number, self._title(), [each.text for each in self._waiting], seconds)
 
     async def _send(self, text: str | None) -> bool:
         reason = await notify.send(self._number, self._title(), [text] if text else [])

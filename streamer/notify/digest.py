@@ -1,6 +1,7 @@
 """Gathers what a person should hear into few messages, the gravest first. It reads no clock."""
 
 import re
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from streamer.market.alerts import listing
 BURST = 4
 """Digests that may go out in quick succession. After them, one in `SECONDS_A_MESSAGE`."""
 SECONDS_A_MESSAGE = 900.0
-LONGEST_PIECE = 900
-"""With a title, this is under Pushover's 1,024 characters, the least among the usual services."""
+LONGEST_PIECE = 850
+"""With a title and a word on its delay, this is under Pushover's 1,024, the least among the usual services."""
 _LONGEST_LINE = 400
 _MOST_GRAVE_LINES, _MOST_OTHER_LINES = 1000, 20
 _MARKUP = str.maketrans("<>[]*_`@", "\u2039\u203a()\u2217\u02cd'\uff20")
@@ -35,10 +36,8 @@ class Piece(NamedTuple):
     text: str
 
 
-class _Line(NamedTuple):
-    text: str
-    counts: dict[str, int]
-    """By portfolio."""
+_Told = dict[str, tuple[str, int]]
+"""On one subject, by portfolio: the newest text, and how often it came."""
 
 
 def as_text(text: str) -> str:
@@ -50,7 +49,7 @@ def as_text(text: str) -> str:
 class Digest:
     def __init__(self, batch_seconds: float) -> None:
         self._batch = batch_seconds
-        self._lines: dict[Rank, dict[str, _Line]] = {rank: {} for rank in Rank}
+        self._lines: dict[Rank, dict[str, _Told]] = {rank: {} for rank in Rank}
         self._hurried_at: dict[tuple[str, str], float] = {}
         self._left_out = 0
         self._since = self._empty_at = 0.0
@@ -58,6 +57,10 @@ class Digest:
 
     def __bool__(self) -> bool:
         return any(self._lines.values())
+
+    @property
+    def has_grave_news(self) -> bool:
+        return any(self._lines[rank] for rank in Rank if rank.is_grave)
 
     def add(self, now: float, rank: Rank, subject: str, text: str, portfolio: str) -> None:
         """A later line on a `subject` replaces the earlier. One that flaps is hurried once, and then waits its turn."""
@@ -67,8 +70,8 @@ class Digest:
         if subject not in lines and len(lines) >= (_MOST_GRAVE_LINES if rank.is_grave else _MOST_OTHER_LINES):
             self._left_out += 1
             return
-        counts = lines.pop(subject).counts if subject in lines else {}
-        lines[subject] = _Line(as_text(text), {**counts, portfolio: counts.get(portfolio, 0) + 1})
+        lines[subject] = told = lines.pop(subject, {})
+        told[portfolio] = as_text(text), told.get(portfolio, ("", 0))[1] + 1
         if rank.is_grave and now >= self._hurried_at.get((subject, portfolio), -SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE:
             self._hurried_at[subject, portfolio], self._hurried = now, True
 
@@ -80,9 +83,7 @@ class Digest:
         """Every grave line, and as many of the others as fill one piece."""
         pieces: list[Piece] = []
         room, left_out = LONGEST_PIECE - 50, self._left_out
-        for rank, (text, counts) in ((each, line) for each in Rank for line in self._lines[each].values()):
-            whose = f"{listing(list(counts))}: " if len(counts) < portfolios else ""
-            text = whose + text + (f" ({times} times)" if (times := max(counts.values())) > 1 else "")
+        for rank, text in self._worded(portfolios):
             room -= 0 if rank.is_grave else len(text) + 1
             if rank.is_grave or room >= 0:
                 _append(pieces, rank, text)
@@ -94,6 +95,14 @@ class Digest:
         self._hurried_at = {key: at for key, at in self._hurried_at.items() if now < at + SECONDS_A_MESSAGE}
         self._lines, self._left_out, self._hurried = {rank: {} for rank in Rank}, 0, False
         return pieces
+
+    def _worded(self, portfolios: int) -> Iterator[tuple[Rank, str]]:
+        """Portfolios share a line only if they have the same words."""
+        for rank, told in ((each, subject) for each in Rank for subject in self._lines[each].values()):
+            for text in dict.fromkeys(text for text, _ in told.values()):
+                counts = {name: count for name, (theirs, count) in told.items() if theirs == text}
+                whose = f"{listing(list(counts))}: " if len(counts) < portfolios else ""
+                yield rank, whose + text + (f" ({times} times)" if (times := max(counts.values())) > 1 else "")
 
 
 def _append(pieces: list[Piece], rank: Rank, line: str) -> None:

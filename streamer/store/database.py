@@ -47,6 +47,7 @@ _FORMAT_3 = """
 PRAGMA user_version = 3;
 CREATE TABLE board (one INTEGER PRIMARY KEY CHECK (one = 1), state BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE books (symbol TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE notified (one INTEGER PRIMARY KEY CHECK (one = 1), alert INTEGER NOT NULL);
 CREATE TABLE journal (
     portfolio TEXT NOT NULL, entry INTEGER NOT NULL, seq INTEGER NOT NULL, payload BLOB NOT NULL,
     UNIQUE (portfolio, entry)

@@ -115,6 +115,16 @@ class Store:
             with self._db:
                 database.write(self._db, "books", symbol, msgspec.msgpack.encode(held))
 
+    def unnotified(self) -> list[tuple[str, bytes]]:
+        """The key and message of each alert since `note_notified` was last called, if it ever was."""
+        query = "SELECT portfolio, payload FROM alerts WHERE number > (SELECT alert FROM notified) ORDER BY number"
+        return self._db.execute(query).fetchall()
+
+    def note_notified(self) -> None:
+        """If this is lost, some news is only told twice."""
+        with suppress(sqlite3.OperationalError), self._db:
+            self._db.execute("REPLACE INTO notified SELECT 1, coalesce(max(number), 0) FROM alerts")
+
     def forget_sent(self) -> None:
         """If this is lost, to a crash or a full disk, the only harm is that some messages are sent again."""
         with suppress(sqlite3.OperationalError):

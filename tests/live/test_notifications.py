@@ -106,17 +106,34 @@ async def test_every_halt_of_a_league_arrives_first_in_pieces_past_a_service_tha
 
 
 @pytest.mark.long
-async def test_a_halt_is_tried_until_the_service_takes_it_and_is_told_again_after_a_restart(
-    phone, tmp_path, monkeypatch
-):
+async def test_a_halt_is_tried_until_the_service_takes_it(phone, tmp_path, monkeypatch):
     monkeypatch.setattr(courier, "Backoff", lambda *_: Backoff(0.01, 0.01))
     heard, feed, path = phone("recovers"), Puppet(), quiet_config(tmp_path, risk={"max_drawdown": 0.2}, notify=QUICK)
     async with daemon_in_loop(path, adapter=feed) as daemon:
         await closes(daemon, 3)
         feed.quotes["AAA"] = 50
-        await until(lambda: "drawdown" in "".join(heard))
-    async with daemon_in_loop(path, adapter=feed):
-        await until(lambda: "still halted after a restart" in "".join(heard))
+        await until(lambda: heard)
+    assert heard[0].startswith("drawdown") and "(Delayed: this is from 20" in heard[0]
+
+
+async def test_news_that_one_run_did_not_get_out_is_sent_by_the_next_and_then_no_more(phone, tmp_path):
+    feed, path = Puppet(), quiet_config(tmp_path, notify=QUICK)
+    phone("fails")
+    async with daemon_in_loop(path, adapter=feed) as daemon:
+        await closes(daemon, 3)
+        feed.quotes["AAA"] = 45
+        await until(lambda: alerts(daemon, "collapse"))
+    heard = phone("ok")
+    async with daemon_in_loop(path, adapter=feed) as daemon:
+        await until(lambda: heard and not daemon.league.store.unnotified())
+    assert len(heard) == 1 and heard[0].startswith("collapse, at 20")
+
+
+def test_portfolios_share_a_line_only_if_they_have_the_same_words():
+    digest = Digest(0.0)
+    for name, text in [("a", "lost 5000"), ("b", "lost 50"), ("c", "lost 50")]:
+        digest.add(0, Rank.OTHER, "written-off", text, name)
+    assert digest.take(0, 3)[0].text == "a: lost 5000\nb, c: lost 50"
 
 
 def test_a_flapping_feed_and_a_flood_of_fills_send_few_messages_and_crowd_nothing_out():
