@@ -78,7 +78,7 @@ class Engine:
             case Listing():
                 return self._relist(event)
             case Depth():
-                self.board.books[event.symbol] = Held(event.time, event.book, event.mid, event.before_gap)
+                self.board.books[event.symbol] = Held(event.time, event.book, event.before_gap)
             case Gap():
                 self.board.mistrust()
         return Outcome(event.time)

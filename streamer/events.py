@@ -45,8 +45,6 @@ class Depth(Struct, frozen=True, tag="book"):
     time: int
     symbol: str
     book: Book
-    mid: float | None = None
-    """Of the quote when the book came, if it had one."""
     before_gap: bool = False
 
 

@@ -16,6 +16,7 @@ from streamer.runtime.tasks import forever, honour_cancellation
 _BETWEEN_REQUESTS = 0.1
 _REQUEST_SECONDS = 5.0
 _SPARE_SECONDS = 3.0
+_JUST_NOW = 0.3
 
 
 class Client(Protocol):
@@ -30,11 +31,10 @@ class Client(Protocol):
 
 
 class Demand:
-    """For books that are newer than it, by a trade that can wait `seconds` for them."""
+    """For books from just now or later, by a trade that can wait `seconds` for them."""
 
     def __init__(self, symbols: Sequence[str], seconds: float) -> None:
-        self.symbols, self.made = symbols, time.monotonic()
-        self.until = self.made + seconds
+        self.symbols, self.since, self.until = symbols, time.monotonic() - _JUST_NOW, time.monotonic() + seconds
 
 
 class BookKeeper:
@@ -54,7 +54,7 @@ class BookKeeper:
 
     def has_met(self, demand: Demand) -> bool:
         """Or never will."""
-        return max(time.monotonic(), self._not_before) >= demand.until or not self._older(demand.symbols, demand.made)
+        return max(time.monotonic(), self._not_before) >= demand.until or not self._older(demand.symbols, demand.since)
 
     async def meet(self, symbols: Sequence[str], seconds: float) -> None:
         demand = self.demand(symbols, seconds)
@@ -72,13 +72,14 @@ class BookKeeper:
 
     def _next(self) -> str | None:
         """For a trade that waits; or one never asked for; or for the coming close, so late that it is fresh then."""
-        due = [s for each in self._demands if not self.has_met(each) for s in self._older(each.symbols, each.made)]
+        due = [s for each in self._demands if not self.has_met(each) for s in self._older(each.symbols, each.since)]
         if not due and (symbols := self._client.books_wanted()):
+            self._failed.intersection_update(symbols)
             lead = min(_SPARE_SECONDS + 1.5 * self._a_request * len(symbols), 0.9 * self._life)
             early = self._client.seconds_to_close() - lead
             due = [symbol for symbol in symbols if symbol not in self._asked]
             due += self._older(symbols, time.monotonic() + early) if early <= 0 else []
-        return due[0] if due else None
+        return min(due, key=lambda symbol: symbol in self._failed, default=None)  # one that hangs goes last
 
     def _older(self, symbols: Sequence[str], since: float) -> list[str]:
         return [symbol for symbol in symbols if self._asked.get(symbol, -math.inf) < since]
@@ -89,11 +90,11 @@ class BookKeeper:
                 book = books.checked(await self._adapter.book(symbol))
         except NotImplementedError:
             self._not_before = math.inf
-            self._report("this feed has no order books, so orders fill at the quote")
+            self._report("this feed has no order books; orders go by the last one seen, or with none fill at the quote")
             await forever()
         except Exception as error:
             self._not_before = time.monotonic() + asked_wait(error)
-            if symbol in self._failed or asked_wait(error):  # else it is asked for once more, at once
+            if symbol in self._failed or asked_wait(error):  # else it is asked for once more
                 self._asked[symbol] = time.monotonic()
                 self._report(f"no book came for {symbol} ({describe(error)}); its orders go by the last one seen")
             self._failed.add(symbol)

@@ -16,7 +16,6 @@ from streamer.live.portfolio import Portfolio
 from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
 from streamer.market.adapter import Adapter, Book, Instrument, Tick
 from streamer.market.alerts import Alert
-from streamer.market.trust import Sign
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
 from streamer.times import SECOND, rfc3339
@@ -199,8 +198,7 @@ class Pacer:
 
     def take_book(self, symbol: str, book: Book) -> None:
         if not self._note_gap(now := self._clock()) and self.feed.receiving_for:
-            reading = self._league.board.read(now, [symbol], now)[symbol]
-            self._league.apply(Depth(now, symbol, book, reading.last if reading.sign is Sign.GOOD else None))
+            self._league.apply(Depth(now, symbol, book))
 
     # What the feed's supervisor calls.
 

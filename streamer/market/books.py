@@ -1,5 +1,6 @@
 """Order books, as far as they can be believed."""
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,20 +18,23 @@ MOVED = 1.01
 class Held(NamedTuple):
     came: int
     book: Book
-    mid: float | None
     before_gap: bool = False
 
+    @property
+    def mid(self) -> float:
+        best = [side[0][0] for side in (self.book.bids, self.book.asks) if side]
+        return sum(best) / len(best) if best else math.inf
+
     def as_of(self, now: int, mid: float, life: int) -> "Held":
-        """Itself, if it is fresh. Else its shape around `mid`, with no more coins and no more money than it had.
+        """Itself, if it is fresh. Else one that, at `mid`, offers no more coins and no more money than it had.
 
         The levels of such a one fill up again once a minute, so it then counts as having come anew.
         """
-        if not self.before_gap and now - self.came <= life and describes(self.book, mid):
+        if not self.before_gap and now - self.came <= life and self.mid / MOVED <= mid <= self.mid * MOVED:
             return self
-        best = [side[0][0] for side in (self.book.bids, self.book.asks) if side] or [mid]
-        move = mid * len(best) / sum(best)
-        bids, asks = ([(price * move, size / max(move, 1)) for price, size in side] for side in astuple(self.book))
-        return Held(now - (now - self.came) % MINUTE, Book(bids, asks), None)
+        rise = max(mid / self.mid, 1.0)
+        bids, asks = ([(price, size / rise) for price, size in side] for side in astuple(self.book))
+        return Held(now - (now - self.came) % MINUTE, Book(bids, asks))
 
 
 def checked(book: Book) -> Book:
@@ -44,8 +48,3 @@ def checked(book: Book) -> Book:
     if any(lower[0] > higher[0] for lower, higher in pairwise([*reversed(bids), *asks])):
         raise FeedError("a book must have its best levels first, and no bid above an ask")
     return Book(bids, asks)
-
-
-def describes(book: Book, mid: float) -> bool:
-    """False if the market has since moved away from the book."""
-    return (not book.bids or book.bids[0][0] / MOVED <= mid) and (not book.asks or mid <= book.asks[0][0] * MOVED)

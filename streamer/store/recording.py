@@ -101,7 +101,7 @@ class Recorder:
         self.close(more=True)
         first, *others = self._engines()
         companions = tuple((engine.settings, pack(snapshot.save(engine))) for engine in others)
-        books = [Depth(held.came, symbol, *held[1:]) for symbol, held in first.board.books.items()]
+        books = [Depth(held.came, symbol, held.book, held.before_gap) for symbol, held in first.board.books.items()]
         self._path = self._folder
         try:
             self._folder.mkdir(parents=True, exist_ok=True)

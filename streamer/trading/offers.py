@@ -3,6 +3,7 @@
 from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal, localcontext
 
 from streamer.market.books import Held
+from streamer.settings import Settings
 from streamer.trading.account import EXACT, ZERO, Side, exact, rounded
 
 DOWN = Context(prec=60, rounding=ROUND_DOWN)
@@ -30,22 +31,25 @@ class Offer:
 
 
 class BookOffer(Offer):
-    """A book is older than the quote. Its levels move as the quote has since, and none is better than the quote."""
+    """A book is of another moment than the quote, so it gives only the shape: its best level is put at the quote.
 
-    def __init__(self, side: Side, bid: float, ask: float, held: Held, max_impact: float, age: float) -> None:
+    A quote with no spread, such as a trade, is taken as the mid instead, and the book supplies the spread.
+    """
+
+    def __init__(self, side: Side, bid: float, ask: float, held: Held, settings: Settings, age: float) -> None:
         super().__init__(side, bid, ask)
-        worse, levels = (max, held.book.asks) if side == "buy" else (min, held.book.bids)
-        self._levels: list[tuple[Decimal, Decimal]] = []
+        levels = held.book.asks if side == "buy" else held.book.bids
         self.book_age, self.limit = age, f"the book, which ends after {len(levels)} level{'s' * (len(levels) != 1)}"
+        best = levels[0][0] if levels else 1.0
+        narrow = abs(best / held.mid - 1) <= settings.checks.max_spread / 2
+        anchor = rounded(held.mid) if bid == ask and narrow else exact(best)
+        self._levels: list[tuple[Decimal, Decimal]] = []
         with localcontext(EXACT):
-            moved = rounded((bid + ask) / 2) - rounded(held.mid) if held.mid else ZERO
             for price, amount in levels:
-                counted = worse(exact(price) + moved, self.touch)
-                best = self._levels[0][0] if self._levels else counted
-                if counted <= 0 or abs(counted - best) > best * exact(max_impact):
+                if abs(exact(price) - exact(best)) > exact(best) * exact(settings.paper.max_impact):
                     self.limit = "the book's depth within paper.max_impact"
                     break
-                self._levels.append((counted, exact(amount)))
+                self._levels.append((_MEAN[side].divide(self.touch * exact(price), anchor), exact(amount)))
             self.depth = sum((amount for _, amount in self._levels), ZERO)
 
     def worth(self, money: Decimal) -> Decimal:

@@ -99,18 +99,19 @@ class Trader(Struct):
         """Sells the least share of every live coin that brings the cash to `wanted`, found by trying on copies."""
         symbols, quote = self.sellable(at), at.settings.quote
 
-        def cash_after(share: float) -> Decimal:
-            self._execute(at, account := deepcopy(self.account), self._sales(symbols, share), 0.0)
-            return account.cash
+        def tried(share: float) -> tuple[Decimal, list[Skipped]]:
+            _, skipped = self._execute(at, account := deepcopy(self.account), self._sales(symbols, share), 0.0)
+            return account.cash, skipped
 
-        if (most := cash_after(1.0)) < wanted:
+        most, skipped = tried(1.0)
+        if most < wanted:
             stuck = [symbol for symbol in self.account.coins if symbol not in symbols]
-            why = f" ({listing(stuck)} cannot be sold now)" if stuck else ""
-            raise Refused(f"cannot withdraw {plain(wanted)} {quote}: a sale of all would leave {most:.8g} {quote}{why}")
+            why = [f"{listing(stuck)} cannot be sold now"] * bool(stuck) + [str(order) for order in skipped[:2]]
+            raise Refused("; ".join([f"cannot withdraw {plain(wanted)} {quote}: only {most:.8g} can be had now", *why]))
         low, high = 0.0, 1.0
         for _ in range(30):
             middle = (low + high) / 2
-            low, high = (middle, high) if cash_after(middle) < wanted else (low, middle)
+            low, high = (middle, high) if tried(middle)[0] < wanted else (low, middle)
         return self.sell(at, symbols, high)
 
     def _sales(self, symbols: Iterable[str], share: float) -> dict[str, float]:
@@ -142,7 +143,7 @@ class Trader(Struct):
         if not (book := self._book(at, symbol)):
             return Offer(side, *_quote(at, symbol))
         age = (at.time - at.books[symbol].came) / SECOND
-        offer = BookOffer(side, *_quote(at, symbol), book, at.settings.paper.max_impact, max(age, 0.0))
+        offer = BookOffer(side, *_quote(at, symbol), book, at.settings, max(age, 0.0))
         if taken := min(self._taken(side, symbol, book), offer.depth):  # a level is there only once
             offer.take(taken)
         return offer

@@ -1,8 +1,10 @@
 """Order books through real ccxt, with its rate limiter as it ships."""
 
+from streamer import Book, FeedError, Instrument
 from streamer.times import DAY, SECOND
 from tests.feeds.test_more_venues import Kraken
-from tests.support.running import Clock, closes, daemon_in_loop, quiet_config
+from tests.support.puppet import Puppet
+from tests.support.running import Clock, alerts, closes, daemon_in_loop, quiet_config
 from tests.support.waiting import until
 
 COINS = ["AAA", "BBB", "CCC", "DDD", "EEE"]
@@ -55,10 +57,10 @@ async def test_the_coin_with_the_largest_order_is_asked_for_first(tmp_path):
             server.prices |= {"DDD/USDT": 108, "BBB/USDT": 97}
             await until(lambda: daemon.status()["quotes"]["DDD/USDT"]["price"] == 108)
             await until(lambda: daemon.status()["quotes"]["BBB/USDT"]["price"] == 97)
-            assert server.asked == COINS  # and no more, so long before the close
+            server.asked.clear()
             await daemon.command("rebalance")
-            await until(lambda: len(server.asked) > 5)
-            assert server.asked[5:7] in (["DDD"], ["DDD", "BBB"])
+            await until(lambda: len(server.asked) > 1)
+            assert server.asked[:2] == ["DDD", "BBB"]
             assert {fill["source"] for fill in last_fills(daemon)} == {"book"}
 
 
@@ -74,3 +76,27 @@ async def test_after_a_restart_with_no_books_the_last_depth_still_caps_a_sale(tm
             await daemon.command("liquidate")
             fills = daemon.status()["fills"][-1]["fills"]
     assert [(fill["amount"], float(fill["price"])) for fill in fills] == [("20", 95 * 0.9995)] * 5
+
+
+class Patchy(Puppet):
+    def __init__(self):
+        super().__init__()
+        self.broken, self.delisted = {"AAA/USD"}, set()
+
+    async def instruments(self, symbols):
+        return [Instrument(symbol, active=symbol not in self.delisted) for symbol in symbols]
+
+    async def book(self, symbol):
+        if symbol in self.broken:
+            raise FeedError("no")
+        return Book([(10.0, 1e6)], [(10.0, 1e6)])
+
+
+async def test_a_delisted_coins_failure_hides_no_later_one(tmp_path):
+    config, feed = quiet_config(tmp_path, paper={"fills": "book"}, checks={"recheck": "100ms"}), Patchy()
+    async with daemon_in_loop(config, adapter=feed) as daemon:
+        await until(lambda: alerts(daemon, "book-missing"))
+        feed.delisted = {"AAA/USD"}
+        await until(lambda: alerts(daemon, "book-restored"))
+        feed.broken = {"BBB/USD"}
+        await until(lambda: "BBB/USD" in alerts(daemon, "book-missing")[0])

@@ -140,24 +140,22 @@ class Audit:
             self.ids.add(fill["order_id"])
 
     def _mean(self, now, coin, name, side, amount, source):
-        """Before slippage. A book's levels move with the mid, are no better than the quote, and are there once."""
+        """Before slippage. A book's levels begin at the quote, and are there once."""
         touch, narrow = coin.shown[side == "buy"], coin.shown[1] < 1.01 * coin.shown[0]
         mid = sum(coin.shown) / 2 if narrow else self.price(name)
         if source == "quote":
             assert not (coin.book and not coin.gap_since_book and self.paper["fills"] == "book"), "a book was unused"
             return touch
         came, mid_then, levels = coin.book
-        near = levels["sell"][0][0] / 1.01 <= mid <= levels["buy"][0][0] * 1.01
-        if near and not coin.gap_since_book and now - came <= 15 * 10**9:
-            levels = [(price + mid - mid_then, size) for price, size in levels[side]]
-        else:  # an old one keeps its shape, and fills up once a minute
-            levels = [(price * mid / mid_then, size * min(mid_then / mid, 1)) for price, size in levels[side]]
-            came = now - (now - came) % (60 * 10**9)
+        levels = [(touch * price / levels[side][0][0], size) for price, size in levels[side]]
+        if coin.gap_since_book or now - came > 15 * 10**9 or not 1 / 1.01 <= mid / mid_then <= 1.01:
+            levels = [(price, size * min(mid_then / mid, 1)) for price, size in levels]
+            came = now - (now - came) % (60 * 10**9)  # an old one fills up once a minute
         last, start = self.taken.get((name, side), (None, 0.0))
         start, paid, edge = start * (last == came), 0.0, 0.0
         for price, size in levels:
             share = max(min(edge + size, start + amount) - max(edge, start), 0.0)
-            paid, edge = paid + share * (max if side == "buy" else min)(price, touch), edge + size
+            paid, edge = paid + share * price, edge + size
         self.taken[name, side] = came, start + amount
         assert start + amount <= edge * (1 + MARGIN), "more than the book had"
         return paid / amount

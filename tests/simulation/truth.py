@@ -55,4 +55,4 @@ class Coin:
             "buy": [(ask * (1 + n / 1000), 700 / ask) for n in range(6)],
         }
         self.book, self.gap_since_book = (now, (bid + ask) / 2, levels), False
-        return levels["sell"], levels["buy"], (bid + ask) / 2
+        return levels["sell"], levels["buy"]

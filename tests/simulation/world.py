@@ -207,8 +207,7 @@ class World:
             self.venue_ahead += 1000
             self.pacer.tick(Tick(symbol, bid, ask, (self.now + self.venue_ahead) / 1e6))
         if coin.mood == "calm" and watched and self.dice.random() < 0.2:
-            bids, asks, mid = coin.show_book(self.now)
-            self.league.apply(Depth(self.now, symbol, Book(bids, asks), mid))
+            self.league.apply(Depth(self.now, symbol, Book(*coin.show_book(self.now))))
 
     def _check(self):
         assert not self.pacer.stopping.is_set(), self.pacer._failure

@@ -16,9 +16,9 @@ from tests.support.driving import Driver, kinds
 BOOK = Book([(99.0, 5.0), (98.5, 500.0)], [(101.0, 10.0), (101.5, 10.0), (102.0, 10.0), (110.0, 1000.0)])
 
 
-def with_book(cash, book=BOOK, age=10, mid=None, quote=(99.0, 101.0), **paper):
+def with_book(cash, book=BOOK, age=10, quote=(99.0, 101.0), **paper):
     driver = Driver(["A/USD"], paper=Paper(cash, **{"fee": 0.0, "slippage": 0.0, "fills": "book", **paper}))
-    driver.handle(Depth(driver.now + (60 - age) * SECOND, "A/USD", book, mid))
+    driver.handle(Depth(driver.now + (60 - age) * SECOND, "A/USD", book))
     driver.tick("A", *quote)
     return driver
 
@@ -80,10 +80,25 @@ def test_with_no_book_ever_it_fills_at_the_quote_and_says_so_once():
     assert (kinds(result), {fill["source"] for fill in result["fills"]["fills"]}) == ([], {"quote"})
 
 
-@pytest.mark.parametrize("move", [-0.5, 0.5])
+@pytest.mark.parametrize("move", [-5, -0.5, 0.5])
 def test_a_move_since_the_book_came_is_neither_a_gain_nor_impact(move):
-    (fill,) = with_book(500.0, mid=100.0, quote=(99 + move, 101 + move)).close()["fills"]["fills"]
+    (fill,) = with_book(500.0, quote=(99 + move, 101 + move)).close()["fills"]["fills"]
     assert (float(fill["price"]), fill["impact"]) == (101 + move, "0")
+
+
+@pytest.mark.parametrize(
+    ("best", "quote", "price"),
+    [((60, 140), (99.9, 100.1), 100.1), ((60, 140), (100, 100), 100), ((49, 51), (100, 100), 102)],
+)
+def test_a_books_spread_counts_only_where_the_quote_has_none_and_the_book_is_not_wide(best, quote, price):
+    (fill,) = with_book(500.0, Book(*([(side, 1e6)] for side in best)), quote=quote).close()["fills"]["fills"]
+    assert float(fill["price"]) == price
+
+
+def test_a_withdrawal_that_the_book_cannot_meet_says_so():
+    driver = with_book(1000.0, Book([(99.0, 2.0)], [(101.0, 1e6)]))
+    driver.close()
+    assert "held back by the book" in driver.command("withdraw", amount="500")["alerts"][0]["message"]
 
 
 @pytest.mark.parametrize("venue", ["binance", "binanceus"])
