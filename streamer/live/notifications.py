@@ -73,7 +73,7 @@ class Notifier:
             self._note_progress()
 
     def _note_progress(self) -> None:
-        if self._unnoted and not any(each.has_grave_news for each in (self._digest, *self._couriers)):
+        if self._unnoted and not (self._digest.has_grave_news or any(each.has_grave_news for each in self._couriers)):
             self._league.store.note_notified()
             self._unnoted = False
 
