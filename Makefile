@@ -24,7 +24,7 @@ test-wheels: .venv/dev
 	$(BIN)/pytest tests/wheels.py
 
 simulate: .venv/dev
-	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/simulation.py
+	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/simulation
 
 lint: .venv/dev
 	$(BIN)/ruff check .
