@@ -1,7 +1,9 @@
 """What every learner shares: input checks, saving, and following a change of assets."""
 
 import math
+import reprlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +13,8 @@ from streamer.vectors import Vector, greatest, least
 
 Sources = Sequence[int | None]
 """For each asset of a new list, its place in the old list, or None for a newcomer."""
+Mix = Sequence[float] | dict[str, float]
+"""A number for each asset. One by name is matched to the symbols by `streamer.mixes`."""
 
 
 class Learner:
@@ -27,6 +31,8 @@ class Learner:
     """Attributes to keep across a restart: numbers, strings, float arrays, or lists of those."""
     per_asset: ClassVar[Mapping[str, float]] = {}
     """Arrays with a row for each asset, also kept, each with the value that a new asset starts from."""
+    mix_option: ClassVar[str] = ""
+    """Of a built-in learner: the option of its `__init__` that is a `Mix`."""
 
     def __init__(self, assets: int) -> None:
         require(is_count(assets), f"assets must be a whole number from 1, not {assets!r}")
@@ -52,8 +58,18 @@ class Learner:
             require(highest > 0, "price relatives must not all be zero")
             checked = checked / highest
         self.rounds += 1
-        self.weights = self.learn(checked)
+        weights: object = self.learn(checked)
+        if not (isinstance(weights, np.ndarray) and weights.shape == checked.shape):
+            weights = self._as_weights(weights)
+        self.weights = weights
         self.weights.setflags(write=False)
+
+    def _as_weights(self, returned: Any) -> Vector:
+        with suppress(TypeError, ValueError):
+            if (weights := np.array(returned, dtype=np.float64)).shape == (self.assets,):
+                return weights
+        what = "nothing" if returned is None else reprlib.repr(returned)
+        raise ValueError(f"{type(self).__name__}.learn returned {what}; it must return {self.assets} weights")
 
     def diagnostics(self) -> dict[str, float]:
         """Figures to publish beside the weights."""
@@ -63,7 +79,8 @@ class Learner:
         return {name: _copied(getattr(self, name)) for name in self._remembered()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        for name in self._remembered():
+        """An attribute that was not yet in `memory` when the state was saved stays as it is."""
+        for name in state.keys() & {*self._remembered()}:
             setattr(self, name, _copied(state[name]))
 
     def _remembered(self) -> tuple[str, ...]:
@@ -75,6 +92,12 @@ class Learner:
             setattr(self, name, regrouped(getattr(self, name), sources, start))
         self.weights = regrouped_weights(self.weights, sources)
         self.assets = len(sources)
+
+    def lean(self, mix: Vector) -> None:
+        """Take these shares as the value of `mix_option`, keeping what was learned."""
+
+    def take_in(self, held: Vector, share: float) -> None:
+        """This `share` of the account stands at the weights `held`, and not by the learner's doing."""
 
 
 def require(condition: object, message: str) -> None:
@@ -95,6 +118,14 @@ def normalised(amounts: Vector) -> Vector:
     total = float(amounts.sum())
     shares: Vector = amounts / total if total > 0 else uniform(len(amounts))
     return shares
+
+
+def as_shares(values: Mix, count: int, option: str, each: str) -> Vector:
+    require(not isinstance(values, dict), f"{option} must be a list here, as the learner knows no names")
+    given = np.array(values, dtype=np.float64)
+    require(given.shape == (count,), f"{option} needs {count} numbers, one for each {each}")
+    require(given.min() >= 0 and 0 < given.sum() < np.inf, f"{option} must be 0 or more, and not all 0")
+    return normalised(given)
 
 
 def softmax(logs: Vector) -> Vector:

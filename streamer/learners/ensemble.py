@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources, require, softmax, uniform
-from streamer.learners.baselines.fixed import as_shares
+from streamer.learners.base import Learner, Sources, as_shares, require, softmax, uniform
 from streamer.learners.registry import create
 from streamer.vectors import Vector
 
@@ -66,7 +65,7 @@ class Ensemble(Learner):
         count = len(self.members)
         self.priors = uniform(count) if priors is None else as_shares(priors, count, "priors", "member")
         self.log_wealths = _log(self.priors)
-        self.weights = softmax(self.log_wealths).dot(self._portfolios())
+        self.combine()
 
     def learn(self, relatives: Vector) -> Vector:
         grown = self._portfolios() * relatives
@@ -93,7 +92,16 @@ class Ensemble(Learner):
     def regroup(self, sources: Sources) -> None:
         for member in self.members:
             member.regroup(sources)
-        self.assets, self.weights = len(sources), softmax(self.log_wealths).dot(self._portfolios())
+        self.assets = len(sources)
+        self.combine()
+
+    def take_in(self, held: Vector, share: float) -> None:
+        for member in self.members:
+            member.take_in(held, share)
+        self.combine()
+
+    def combine(self) -> None:
+        self.weights = softmax(self.log_wealths).dot(self._portfolios())
 
     def _portfolios(self) -> Vector:
         return np.array([member.weights for member in self.members])

@@ -9,9 +9,13 @@ from tests.support.sequences import growths, play
 
 
 def bound(name, rows, played, best, copies=2):
-    """From the inputs and the weights played, not from the learner's own counters. `best` is a log wealth."""
+    """From the inputs and the weights played, not from the learner's own counters. `best` is a log wealth.
+
+    The first weights are the prior, which adds to `log T`.
+    """
     rounds, d = rows.shape
-    log = math.log(rounds)
+    plain = math.log(rounds)
+    log = plain + 1 / (d * played[0].min()) - 1
     shares = played[:-1] * rows / growths(played, rows)[:, None]
     if name == "small-loss":
         loss = np.log(rows.max(axis=1)).sum() - best
@@ -23,9 +27,9 @@ def bound(name, rows, played, best, copies=2):
         return (log + 8) * math.sqrt(d * variation + 512 * d * d) + root * log + 2 - 128 * root
     if name == "second-order":
         count = 1 + math.ceil(math.log2(rounds))
-        rates = [math.sqrt(d * log) / (2 * math.sqrt(2 * d * log) + 2 ** (k / 2)) for k in range(1, count + 1)]
+        rates = [math.sqrt(d * plain) / (2 * math.sqrt(2 * d * plain) + 2 ** (k / 2)) for k in range(1, count + 1)]
         # The least over some of the copies is no lower than the least over all, and is quicker to find.
-        runs = [(eta, play(create("average-optimism", d, eta=eta), rows)) for eta in rates[:copies]]
+        runs = [(eta, play(create("average-optimism", d, eta=eta, prior=played[0]), rows)) for eta in rates[:copies]]
         return math.log(count) + min(bound(eta, rows, copy, best) for eta, copy in runs)
     eta = 0.25 if name == "average-optimism" else name
     return d * log / eta + 2 * eta * (log + 1) + 2 + eta * ((shares - shares.mean(axis=0)) ** 2).sum()

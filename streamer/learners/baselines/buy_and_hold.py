@@ -1,11 +1,11 @@
-"""Equal amounts at the start, and no trade after."""
+"""One purchase, and no trade after."""
 
-from streamer.learners.base import Learner, normalised
+from streamer.learners.base import Learner, Sources, normalised, regrouped
 from streamer.vectors import Vector
 
 
 class BuyAndHold(Learner):
-    """Lets the weights drift with the prices.
+    """Lets the weights drift with the prices. It starts from what is held, or else from equal amounts.
 
     >>> learner = BuyAndHold(2)
     >>> learner.update([3.0, 1.0])
@@ -15,6 +15,26 @@ class BuyAndHold(Learner):
 
     guarantee = "at least 1/d of the best single asset's wealth; none against the best CRP"
     cost = "O(d)"
+    memory = ("invested",)
+
+    def __init__(self, assets: int) -> None:
+        super().__init__(assets)
+        self.invested = 1.0
+        """The share that `weights` divides up. The rest is cash that was held from the start, and is left alone."""
+
+    def growth(self, relatives: Vector) -> float:
+        return self.invested * float(self.weights.dot(relatives)) + (1 - self.invested)
 
     def learn(self, relatives: Vector) -> Vector:
+        if self.invested < 1:
+            self.invested = 1 - (1 - self.invested) / self.growth(relatives)
         return normalised(self.weights * relatives)
+
+    def take_in(self, held: Vector, share: float) -> None:
+        mix = (1 - share) * self.invested * self.weights + share * held
+        self.weights, self.invested = normalised(mix), 1.0 if mix.sum() > 1 - 1e-12 else float(mix.sum())
+
+    def regroup(self, sources: Sources) -> None:
+        """A newcomer is not bought. What leaves is spread over the rest."""
+        self.weights = normalised(regrouped(self.weights, sources, 0.0))
+        self.assets = len(sources)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import require
+from streamer.learners.base import Mix, require
 from streamer.learners.paper.barrier import LogBarrier
 from streamer.vectors import Vector
 
@@ -23,10 +23,11 @@ class AverageOptimism(LogBarrier):
     """
 
     guarantee = "regret O(d log T / eta + eta Q), Q the rounds' spread about their mean; holds with zeros"
+    mix_option = "prior"
     per_asset: ClassVar[Mapping[str, float]] = {**LogBarrier.per_asset, "shares": 0.0}
 
-    def __init__(self, assets: int, eta: float = 0.25) -> None:
-        super().__init__(assets)
+    def __init__(self, assets: int, eta: float = 0.25, prior: Mix | None = None) -> None:
+        super().__init__(assets, prior)
         require(0 < eta <= HIGHEST_RATE + 1e-15, f"eta must be above 0 and at most 1/(2 sqrt 2), not {eta}")
         self.rate = eta
         self.shares = np.zeros(assets)  # the sum of -x * g

@@ -9,21 +9,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Learner, Sources
+from streamer.learners.base import Mix
+from streamer.learners.paper.prior import WithPrior
 from streamer.vectors import Vector, at_least, greatest, least, total
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 100
 
 
-def step(gradients: Vector, rate: float | Vector, hint: Vector | None) -> Vector:
-    """x(i) = (1 - eta p(i)) / (lambda + eta G(i)), with the lambda that makes the entries sum to 1.
+def step(gradients: Vector, rate: float | Vector, hint: Vector | None, prior: Vector | None = None) -> Vector:
+    """x(i) = (1 - eta p(i)) / (lambda + eta G(i) + 1 / w(i)), with the lambda that makes the entries sum to 1.
 
     Given a column and a rate for each of several copies, it steps them all at once.
     """
     assets = len(gradients)
     # The paper's appendix starts from the index that minimises -G; its proof needs the one that minimises G.
     costs = rate * (gradients - least(gradients))
+    if prior is not None:
+        costs = (costs.T + 1 / prior).T
+        costs -= least(costs)
     mass = 1.0 if hint is None else 1.0 - rate * hint
     # Both 1 and, by Jensen's inequality, d minus the mean cost lie at or below the root.
     multiplier = at_least(1.0, assets - total(costs) / assets)
@@ -38,16 +42,18 @@ def step(gradients: Vector, rate: float | Vector, hint: Vector | None) -> Vector
     return weights / size
 
 
-class LogBarrier(Learner):
+class LogBarrier(WithPrior):
     """The paper's step. A subclass adds `tune`: its rule for the rate and the hint."""
 
     cost = "O(d)"
+    mix_option = "prior"
     memory: ClassVar[tuple[str, ...]] = ("rate",)
     # An asset asleep since the first round has gathered 0, so that is where a newcomer starts.
     per_asset: ClassVar[Mapping[str, float]] = {"gradients": 0.0}
 
-    def __init__(self, assets: int) -> None:
+    def __init__(self, assets: int, prior: Mix | None = None) -> None:
         super().__init__(assets)
+        self._start_at(prior)
         self.gradients = np.zeros(assets)
         self.rate = 0.0
 
@@ -60,11 +66,10 @@ class LogBarrier(Learner):
         # G itself grows like -t and would cancel against lambda; adding 1 to every entry changes no weight.
         self.gradients += 1.0 - ratios
         self.rate, hint = self.tune(relatives, ratios)
-        return step(self.gradients, self.rate, hint)
+        return step(self.gradients, self.rate, hint, self._prior)
 
-    def regroup(self, sources: Sources) -> None:
-        super().regroup(sources)
-        self.weights = step(self.gradients, self.rate, None)
+    def _afresh(self) -> Vector:
+        return step(self.gradients, self.rate, None, self._prior)
 
     def diagnostics(self) -> dict[str, float]:
         return {"rate": self.rate}

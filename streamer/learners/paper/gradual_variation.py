@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Sources, regrouped_weights
+from streamer.learners.base import Mix, Sources, regrouped_weights
 from streamer.learners.paper.barrier import LogBarrier
 from streamer.vectors import Vector
 
@@ -21,11 +21,12 @@ class GradualVariation(LogBarrier):
     """
 
     guarantee = "regret O((sqrt(d V) + d) log T), V the variation between rounds; holds with zeros"
+    mix_option = "prior"
     memory = (*LogBarrier.memory, "variation", "previous")
     per_asset: ClassVar[Mapping[str, float]] = {**LogBarrier.per_asset, "hint": 0.0}
 
-    def __init__(self, assets: int) -> None:
-        super().__init__(assets)
+    def __init__(self, assets: int, prior: Mix | None = None) -> None:
+        super().__init__(assets, prior)
         self.variation = 0.0  # V_t
         self.previous = self.weights
         self.hint = np.zeros(assets)

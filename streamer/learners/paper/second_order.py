@@ -6,13 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamer.learners.base import Sources, softmax
+from streamer.learners.base import Mix, softmax
 from streamer.learners.horizon import DEFAULT_HORIZON, Doubling
 from streamer.learners.paper.barrier import step
+from streamer.learners.paper.prior import WithPrior
 from streamer.vectors import Vector
 
 
-class SecondOrder(Doubling):
+class SecondOrder(Doubling, WithPrior):
     """Copies of `average-optimism` at every useful rate, each weighted by its wealth.
 
     The copies are the columns of one array. Past `horizon` rounds it starts again with twice the horizon.
@@ -24,12 +25,14 @@ class SecondOrder(Doubling):
     """
 
     guarantee = "regret O(d log T + sqrt(d Q log T)) with no rate to choose; holds with zeros"
+    mix_option = "prior"
     cost = "O(d log T)"
     memory = ("horizon", "age", "rates", "log_wealths", "copies")
     per_asset: ClassVar[Mapping[str, float]] = {"gradients": 0.0, "shares": 0.0}
 
-    def __init__(self, assets: int, horizon: int = DEFAULT_HORIZON) -> None:
+    def __init__(self, assets: int, horizon: int = DEFAULT_HORIZON, prior: Mix | None = None) -> None:
         super().__init__(assets, horizon)
+        self._start_at(prior)
         self.start()
 
     def start(self) -> None:
@@ -37,7 +40,7 @@ class SecondOrder(Doubling):
         scale = self.assets * math.log(self.horizon)
         self.rates = math.sqrt(scale) / (2 * math.sqrt(2 * scale) + np.sqrt(2.0 ** np.arange(1, count + 1)))
         self.log_wealths = np.zeros(count)
-        self.copies = np.full((self.assets, count), 1 / self.assets)
+        self.copies = np.full((self.assets, count), 1 / self.assets if self._prior is None else self._prior[:, None])
         self.gradients = np.zeros((self.assets, count))
         self.shares = np.zeros((self.assets, count))
 
@@ -47,14 +50,10 @@ class SecondOrder(Doubling):
         self.log_wealths += np.log(growths / growths[0])  # only their differences count; this keeps them small
         self.gradients += 1.0 - ratios
         self.shares += self.copies * ratios
-        return self._play()
+        return self._afresh()
 
-    def regroup(self, sources: Sources) -> None:
-        super().regroup(sources)
-        self.weights = self._play()
-
-    def _play(self) -> Vector:
-        self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1))
+    def _afresh(self) -> Vector:
+        self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1), self._prior)
         return self.copies.dot(softmax(self.log_wealths))
 
     def diagnostics(self) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import math
 
+from streamer.learners.base import Mix
 from streamer.learners.paper.barrier import LogBarrier
 from streamer.vectors import Vector
 
@@ -16,10 +17,11 @@ class SmallLoss(LogBarrier):
     """
 
     guarantee = "regret O(sqrt(d L) log T + d log^2 T), L the best CRP's loss; holds with zeros"
+    mix_option = "prior"
     memory = (*LogBarrier.memory, "spread")
 
-    def __init__(self, assets: int) -> None:
-        super().__init__(assets)
+    def __init__(self, assets: int, prior: Mix | None = None) -> None:
+        super().__init__(assets, prior)
         self.spread = 0.0  # S_t
 
     def tune(self, relatives: Vector, ratios: Vector) -> tuple[float, None]:
