@@ -8,8 +8,10 @@ The settings are part of its state, and change only by an event. The same events
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
+import numpy as np
 from msgspec import Struct
 
+from streamer import mixes
 from streamer.errors import Refused
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look
 from streamer.market.alerts import Alert
@@ -17,7 +19,7 @@ from streamer.market.books import Held
 from streamer.market.prices import Market, Readings
 from streamer.market.quotes import NEVER, QuoteBoard
 from streamer.market.trust import Sign, State
-from streamer.reconfiguring import carried_over, learner_for, refuse_change
+from streamer.reconfiguring import carried_over, learner_for, refuse_change, same_learner
 from streamer.scoring.game import Game, Round
 from streamer.settings import Settings
 from streamer.times import period_end, period_start
@@ -25,7 +27,7 @@ from streamer.trading.account import Account, Entry
 from streamer.trading.desk import Desk
 from streamer.trading.moment import Moment
 from streamer.trading.places import Place
-from streamer.trading.trader import NO_TRADES, Trades
+from streamer.trading.trader import NO_TRADES, NOISE, Trades
 from streamer.vectors import Vector
 
 
@@ -38,6 +40,8 @@ class Outcome(Struct, frozen=True):
     """Set if a period closed."""
     round: Round | None = None
     refusal: str | None = None
+    target: Mapping[str, float] | None = None
+    """The one that a close traded towards, or would have."""
 
 
 class Engine:
@@ -94,12 +98,17 @@ class Engine:
         self.period_end, self.closed_at = period_end(now, period), period_start(now, period)
 
         self.desk.observe(at, overdue=True)
+        unclosed = [symbol for symbol in self.settings.paper.holdings if self._is_held_unclosed(symbol)]
         relatives = self.market.close() if heard else dict.fromkeys(self.symbols, 1.0)
         played = self.game.play(relatives) if heard and self.game.playing else None
         self._move_places_on()
-        self.targets.append(self._aim(self.game, self.market))
-        trades = self.desk.at_close(at, self.targets.pop(0) if len(self.targets) > self.settings.delay else None)
-        return Outcome(end, list(at.alerts), trades, at.entries, relatives, played)
+        self.game.regroup([asset for asset in self.assets if self.places.get(asset) is not Place.DUST])
+        self._start_holding(unclosed if heard else [])
+        self.game.aim(self._awake(self.market))
+        self.targets = [*(_aged(target, relatives) for target in self.targets), self._target(self.market)]
+        target = self.targets.pop(0) if len(self.targets) > self.settings.delay else None
+        trades = self.desk.at_close(at, target)
+        return Outcome(end, list(at.alerts), trades, at.entries, relatives, played, target=target)
 
     def _obey(self, command: Command) -> Outcome:
         """It is decided on a copy, which takes the place of the real thing only if the command is not refused."""
@@ -108,7 +117,7 @@ class Engine:
         try:
             desk.observe(at)
             aimed = self.periods and command.action == "rebalance"
-            trades = desk.obey(at, command, self._aim(deepcopy(self.game), market) if aimed else None)
+            trades = desk.obey(at, command, self._target(market) if aimed else None)
         except Refused as refusal:
             return Outcome(command.time, [Alert("command-refused", str(refusal))], refusal=str(refusal))
         self.market, self.desk = market, desk
@@ -126,9 +135,14 @@ class Engine:
         if not self.periods:
             self.first_assets, self.simulated = len(settings.assets), event.simulated
             self.game = Game(learner_for(settings, self.first_assets), settings.assets, self.game.bracketed)
-        else:  # it may have been told the cost of a trade
+        elif same_learner(earlier, settings):  # it may have been told the cost of a trade
             learned, self.game.learner = self.game.learner.state(), learner_for(settings, self.first_assets)
             self.game.learner.restore(learned)
+        else:
+            self.first_assets, sold = len(self.game.assets), self.desk.holds_only_dust(self.market)
+            self.game.hand_over(learner_for(settings, self.first_assets), {} if sold else self._held())
+        self.game.regroup(list(dict.fromkeys([*self.game.assets, *settings.assets])))
+        mixes.lean(self.game.learner, settings.learner_options, settings, self.game.assets)
         for symbol in {*settings.symbols, *self.places}:
             self._move(symbol, "added" if symbol in settings.symbols else "removed")
         self._follow_places()
@@ -175,13 +189,42 @@ class Engine:
         self.places = {symbol: self.places[symbol] for symbol in order if self.places[symbol] is not Place.GONE}
         self.market.follow(list(self.places))
 
-    def _aim(self, game: Game, market: Market) -> dict[str, float]:
-        """Has the learner follow the places, and returns the target of each coin that has one, or could have now."""
+    def _members(self, market: Market) -> list[str]:
+        """With those that would become members at a close now."""
         places = {s: p.after("live") if market.coins[s].state is State.LIVE else p for s, p in self.places.items()}
-        members = [s for s, place in places.items() if place is Place.MEMBER and market.coins[s].trusted]
-        game.regroup([asset for asset in self.assets if places.get(asset) is not Place.DUST])
-        game.aim({*filter(market.is_listed, members), self.settings.quote})
-        return {asset: weight for asset, weight in game.target.items() if places.get(asset) is Place.MEMBER}
+        return [symbol for symbol, place in places.items() if place is Place.MEMBER]
+
+    def _awake(self, market: Market) -> list[str]:
+        coins = [s for s in self._members(market) if market.coins[s].trusted and market.is_listed(s)]
+        return coins + [self.settings.quote] * self.settings.rebalance.hold_cash
+
+    def _target(self, market: Market) -> dict[str, float]:
+        """Of each member. Any other coin has none, which is not a target of 0."""
+        target = self.game.target(self._awake(market))
+        return {symbol: target[symbol] for symbol in self._members(market)}
+
+    def _is_held_unclosed(self, symbol: str) -> bool:
+        return symbol in self.account.coins and not self.market.coins[symbol].close
+
+    def _start_holding(self, unclosed: Sequence[str]) -> None:
+        """Buy-and-hold takes the starting holdings as they are, each at its first close. With none, it buys once."""
+        if self.periods == 1:
+            awake = self._awake(self.market)
+            self.game.take_in(self._held() if unclosed else dict.fromkeys(awake, 1 / max(len(awake), 1)))
+        elif unclosed and (share := sum((held := self._held())[symbol] for symbol in unclosed)):
+            self.game.take_in({symbol: held[symbol] / share for symbol in unclosed}, share)
+
+    def _held(self) -> dict[str, float]:
+        """The weight of each coin and of the cash, as at the last close."""
+        weights, _ = self.desk.trader.weigh(self.market, np.array([c.close for c in self.market.coins.values()]))
+        return dict(zip(self.market.coins, weights.tolist(), strict=True)) | {
+            self.settings.quote: max(1 - weights.sum(), 0.0)
+        }
+
+    @property
+    def target(self) -> dict[str, float]:
+        """The learner's weights over the assets that can be held now."""
+        return self.game.target(self._awake(self.market)) if self.periods else {}
 
     @property
     def symbols(self) -> list[str]:
@@ -211,3 +254,11 @@ class Engine:
     @property
     def wealth(self) -> float:
         return self.desk.fund.wealth(self.equity)
+
+
+def _aged(target: Mapping[str, float], relatives: Mapping[str, float]) -> dict[str, float]:
+    """A target that waits drifts with the prices, as it would if it had been bought."""
+    grown = {symbol: weight * relatives.get(symbol, 1.0) for symbol, weight in target.items()}
+    cash = 1 - sum(target.values())
+    whole = sum(grown.values()) + (cash if cash > NOISE else 0.0)
+    return {symbol: worth / (whole or 1.0) for symbol, worth in grown.items()}

@@ -114,7 +114,7 @@ def holdings(engine: Engine) -> dict[str, Any]:
 
 def portfolio(engine: Engine) -> dict[str, Any]:
     market, game, account, settings = engine.market, engine.game, engine.account, engine.settings
-    valued, target, fund = holdings(engine), game.target, engine.desk.fund
+    valued, target, fund = holdings(engine), engine.target, engine.desk.fund
     coins = {base_of(symbol): plain(account.coins.get(symbol, ZERO)) for symbol in engine.symbols}
     stale = [symbol for symbol, coin in market.coins.items() if coin.state is not State.LIVE]
     aside = [s for s in market.instruments if market.coins[s].state is State.ASIDE or not market.is_listed(s)]

@@ -1,10 +1,12 @@
 """What a change of settings means for a portfolio that has a past."""
 
 import inspect
+from typing import Any
 
 from msgspec import json
 from msgspec.structs import replace
 
+from streamer import mixes
 from streamer.errors import InputError
 from streamer.learners import Learner
 from streamer.learners.registry import create, find
@@ -21,8 +23,6 @@ def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tup
         return new, []
     refuse_change("quote currency", old.quote, new.quote)
     if periods:
-        refuse_change("learner", old.learner, new.learner)
-        refuse_change("learner's options", *(json.decode(json.encode(s.learner_options)) for s in (old, new)))
         refuse_change("period", format_duration(old.period_ns), format_duration(new.period_ns))
     news = [
         ("symbol-added", [asset for asset in new.assets if asset not in old.assets], "joins the portfolio"),
@@ -33,6 +33,9 @@ def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tup
         ),
     ]
     alerts = [Alert(kind, f"{listing(names)}: {words}") for kind, names, words in news if names]
+    if periods and not same_learner(old, new):
+        words = "it starts afresh, and so does the regret. The account and its history stay"
+        alerts.append(Alert("learner-changed", f"the learner is now {_described(new)}; {words}"))
     held = [[settings.paper.holdings.get(symbol, 0.0) for symbol in new.symbols] for settings in (old, new)]
     if old.paper.cash != new.paper.cash or held[0] != held[1]:
         words = "paper.cash and paper.holdings are read once, when a portfolio starts, so their change has no effect"
@@ -48,12 +51,27 @@ def refuse_change(what: str, before: object, now: object) -> None:
         )
 
 
+def same_learner(old: Settings, new: Settings) -> bool:
+    """Other weights, or an option that is written out at its default, do not make it another."""
+    return find(old.learner) is find(new.learner) and _chosen_options(old) == _chosen_options(new)
+
+
 def learner_for(settings: Settings, assets: int) -> Learner:
-    """One with a `fee` option is told what a trade costs, unless the user has said otherwise."""
-    options = settings.learner_options
+    """It is yet to be told the user's weights. One with a `fee` option is told what a trade costs, unless that is set."""
+    options = mixes.without(settings)
     if not settings.frictionless and "fee" in inspect.signature(find(settings.learner)).parameters:
         options = {"fee": min(settings.paper.fee + settings.paper.slippage, 0.99), **options}
     return create(settings.learner, assets, **options)
+
+
+def _chosen_options(settings: Settings) -> dict[str, Any]:
+    defaults = {key: p.default for key, p in inspect.signature(find(settings.learner)).parameters.items()}
+    plain: dict[str, Any] = json.decode(json.encode(mixes.without(settings), enc_hook=str))
+    return {key: value for key, value in plain.items() if value != defaults.get(key) or key == "fee"}
+
+
+def _described(settings: Settings) -> str:
+    return ", ".join([settings.learner, *(f"{key}={value}" for key, value in _chosen_options(settings).items())])
 
 
 def _check_start(settings: Settings) -> None:

@@ -55,7 +55,7 @@ def by_likely_order(engines: Iterable[Engine], selling: bool = False) -> list[st
     """The symbols that may be traded, by the worth of their largest order at the newest prices."""
     worths: dict[str, float] = defaultdict(float)
     for engine in engines:
-        quotes, coins, target = engine.board.quotes, engine.account.coins, engine.game.target
+        quotes, coins, target = engine.board.quotes, engine.account.coins, engine.target
         held = {symbol: float(amount) * quotes[symbol].mid for symbol, amount in coins.items() if quotes[symbol].trail}
         equity, sells_all = float(engine.account.cash) + sum(held.values()), selling or engine.desk.mode.is_liquidating
         for symbol in filter(engine.market.is_listed, coins if sells_all else engine.symbols):

@@ -3,19 +3,20 @@
 import json
 import math
 import os
-import re
 import time
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
+from streamer import mixes
 from streamer.config import checked_learner, load, options
 from streamer.engine import Engine
 from streamer.errors import InputError
@@ -65,7 +66,9 @@ class Request:
         if self.config:
             own = load(Path(self.config)).named(self.portfolio)
             kept = {name: getattr(base, name) for name in ("symbols", "quote", "period_ns", "standing_ns")}
-            base = replace(own, **kept, paper=replace(own.paper, holdings=_holdings(own, base.symbols)))
+            paper = replace(own.paper, holdings=_holdings(own, base.symbols))
+            weights = mixes.changed(own.learner, own.learner_options, partial(_renamed, own, base))
+            base = replace(own, **kept, paper=paper, learner_options=weights)
         for name in ("paper", "rebalance"):
             part = getattr(base, name)
             given = {key: value for key, value in self._flags().items() if hasattr(part, key)}
@@ -167,11 +170,21 @@ def _is_an_axis(name: str, key: str, value: object) -> bool:
 
 
 def _holdings(own: Settings, symbols: Sequence[str]) -> dict[str, float]:
-    """Under the names that the prices have: BTC/USD may be there as BTCUSD or just BTC."""
-    spelled = {re.sub("[-_/]", "", symbol): symbol for symbol in symbols}
-    found = {}
-    for symbol, amount in own.paper.holdings.items():
-        if not (theirs := spelled.get(symbol.replace("/", "")) or spelled.get(base_of(symbol))):
-            raise InputError(f"paper.holdings has {symbol}, which the prices do not")
-        found[theirs] = amount
-    return found
+    return {_column("paper.holdings", symbol, symbols): amount for symbol, amount in own.paper.holdings.items()}
+
+
+def _renamed(own: Settings, base: Settings, option: str, mix: Any) -> dict[str, float]:
+    """A config's weights belong to its symbols, whatever the order of the prices' columns."""
+    return {
+        base.quote if asset == own.quote else _column(f"learner.{option}", asset, base.symbols): number
+        for asset, number in mixes.by_asset(option, mix, own).items()
+        if number
+    }
+
+
+def _column(key: str, symbol: str, columns: Sequence[str]) -> str:
+    """The name that the prices have for it: BTC/USD may be there as BTCUSD, as BTC, or as the only BTC/ pair."""
+    found = mixes.matches(symbol, columns) or mixes.matches(base_of(symbol), columns)
+    if len(found) != 1:
+        raise InputError(f"{key} has {symbol}, which the prices do not")
+    return found[0]

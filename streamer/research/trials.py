@@ -1,6 +1,5 @@
 """The jobs of a sweep, each of which a worker can do alone."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -39,14 +38,13 @@ def in_arrays(tape: Tape, kind: type[Learner], settings: Settings, bands: Vector
     engine, count = _engine(kind, settings), len(settings.symbols)
     engine.handle(Command(0, "pause"))
     accounts, found = Accounts(bands, count, settings.paper), []
-    targets: deque[Vector] = deque(maxlen=settings.delay + 1)
     for number, outcome in enumerate(_closes(tape, engine)):
         coins = engine.market.coins.values()
         if outcome.relatives is not None:
             accounts.grow(np.array([*outcome.relatives.values()]))
-            targets.append(np.array([*engine.game.target.values()][:count]))
-            if len(targets) > settings.delay:
-                accounts.rebalance(targets[0], np.array([coin.state is State.LIVE for coin in coins]))
+        if outcome.target is not None:
+            target = np.array([outcome.target.get(symbol, 0.0) for symbol in settings.symbols])
+            accounts.rebalance(target, np.array([coin.state is State.LIVE for coin in coins]))
         if number in edges:
             found.append(accounts.valued(np.array([coin.value / (coin.trusted or 1.0) for coin in coins])))
     return np.array(found).T

@@ -12,6 +12,7 @@ from typing import Any
 
 import msgspec
 
+from streamer.learners.base import normalised
 from streamer.messages import for_entry
 from streamer.settings import Paper, Rebalance, Settings
 from streamer.times import from_datetime, parse_duration, rfc3339
@@ -57,6 +58,7 @@ def state(old: Mapping[str, Any], old_quotes: Mapping[str, Any], settings: Setti
         "game": {
             **old["game"],
             "assets": old["assets"],
+            "hold": _hold(old, coins),
             "bracket": {**old["game"]["bracket"], "gone": [-math.inf] * 2},
         },
         "targets": [],
@@ -68,6 +70,12 @@ def state(old: Mapping[str, Any], old_quotes: Mapping[str, Any], settings: Setti
             "bracket": old["rare"]["bracket"],
         },
     }
+
+
+def _hold(old: Mapping[str, Any], coins: Mapping[str, Any]) -> dict[str, Any]:
+    """The benchmark had a share put by for each coin that was yet to have a price."""
+    bought = [asset not in coins or coins[asset]["close"] > 0 for asset in old["assets"]]
+    return {"assets": len(bought), "weights": normalised(old["game"]["hold_weights"] * bought)}
 
 
 def _coin(symbol: str, old: Mapping[str, Any], quote: Mapping[str, Any] | None) -> dict[str, Any]:

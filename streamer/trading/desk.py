@@ -101,8 +101,11 @@ class Desk(Struct):
         price, rules = market.coins[symbol].trusted, market.instruments.get(symbol)
         return bool(price and rules and is_dust(self.trader.account.coins.get(symbol, ZERO), rules, price))
 
+    def holds_only_dust(self, market: Market) -> bool:
+        return all(self.is_dust(market, symbol) for symbol in self.trader.account.coins)
+
     def _note_sold(self, market: Market) -> None:
-        if all(self.is_dust(market, symbol) for symbol in self.trader.account.coins):
+        if self.holds_only_dust(market):
             self.mode = self.mode.after("all sold")
 
     def _rebalance_now(self, at: Moment, target: Mapping[str, float] | None) -> Trades:
@@ -130,7 +133,7 @@ class Desk(Struct):
         short = EXACT.add(account.cash, amount) < 0
         trades = self.trader.raise_cash(at, amount.copy_negate()) if short else NO_TRADES
         self._post(at, "deposit" if amount > 0 else "withdrawal", amount, {})
-        emptied = account.cash * 10_000 < -amount and all(self.is_dust(at.market, s) for s in account.coins)
+        emptied = account.cash * 10_000 < -amount and self.holds_only_dust(at.market)
         self.fund.admit(amount, self._trusted_equity(at.market), emptied)
         return trades
 

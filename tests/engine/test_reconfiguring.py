@@ -33,7 +33,7 @@ def test_an_added_symbol_joins_and_a_removed_one_is_sold_with_the_learning_kept(
 def test_a_removed_symbol_is_sold_even_inside_the_band():
     driver = Driver(THREE, learner="fixed", learner_options={"weights": [99.5, 99.5, 1]})
     driver.close(A=1, B=1, C=1)
-    driver.restart(replace(driver.engine.settings, symbols=THREE[:2]))
+    driver.restart(replace(driver.engine.settings, symbols=THREE[:2], learner_options={}))
     assert trades(driver.close(A=1, B=1, C=1)) == [("sell", "C")]
 
 
@@ -47,8 +47,6 @@ def test_hold_cash_can_be_switched_on_later():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"learner": "eg"}, "learner changed from small-loss to eg"),
-        ({"learner_options": {"x": 1}}, "learner's options changed"),
         ({"period_ns": 10**9}, "period changed from 1m to 1s"),
         ({"quote": "EUR"}, "quote currency changed from USD to EUR"),
     ],
@@ -58,6 +56,28 @@ def test_a_change_that_cannot_be_carried_over_is_refused(change, message):
     driver.close(A=1, B=1)
     with pytest.raises(InputError, match=f"{message}.*set another `name`"):
         driver.restart(replace(driver.engine.settings, **change))
+
+
+@pytest.mark.parametrize(("learner", "options"), [("uniform", {}), ("average-optimism", {"eta": 0.01})])
+def test_a_new_learner_starts_afresh_and_the_account_goes_on(learner, options):
+    driver = Driver(learner="average-optimism", paper=Paper(100.0, 0.0, 0.0), rebalance=Rebalance(0.0))
+    for day in range(10):
+        before = driver.close(A=2**day, B=1)["portfolio"]
+    result = driver.restart(replace(driver.engine.settings, learner=learner, learner_options=options))
+    assert kinds(result) == ["learner-changed"] and learner in result["alerts"][0]["message"]
+    driver.restart()
+    after, grown = driver.close(A=2**10, B=1)["portfolio"], 1 + before["weights"]["A/USD"]
+    assert (after["period"], after["learner"]["rounds"]) == (11, 1)
+    assert (after["target"]["A/USD"], after["regret_low"]) == pytest.approx((0.5, math.log(2 / 1.5)), abs=0.002)
+    for key in ("portfolio", "before_costs"):
+        assert after["wealth"][key] == pytest.approx(before["wealth"][key] * grown)
+    assert after["wealth"]["buy_and_hold"] == pytest.approx((2**10 + 1) / 2)
+
+
+def test_an_option_written_out_at_its_default_changes_nothing():
+    driver = Driver(learner="average-optimism")
+    driver.close(A=1, B=1)
+    assert kinds(driver.restart(replace(driver.engine.settings, learner_options={"eta": 0.25}))) == []
 
 
 def test_simulated_and_real_prices_never_share_a_portfolio():

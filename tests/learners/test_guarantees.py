@@ -79,7 +79,8 @@ def test_the_bracket_holds_for_every_asset_ever_held(later):
 def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():
     game = Game(create("small-loss", 3), "ABC")
     game.aim("AB")
-    assert game.target == {"A": 0.5, "B": 0.5, "C": 0.0}
+    game.take_in({"A": 0.5, "B": 0.5})
+    assert game.target("AB") == {"A": 0.5, "B": 0.5, "C": 0.0}
     game.play({"A": 2.0, "B": 1.0, "C": 99.0})
     assert game.learner.gradients[2] == 0
     assert (game.wealth, game.hold_wealth, game.uniform_wealth) == (1.5, 1.5, 1.5)
@@ -88,10 +89,22 @@ def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():
     assert (game.hold_wealth, game.uniform_wealth) == pytest.approx((1.0, 1.125))
 
 
-def test_a_learner_that_returns_no_portfolio_is_stopped():
+@pytest.mark.parametrize(
+    ("returned", "message"),
+    [
+        (None, "Uniform.learn returned nothing; it must return 2 weights"),
+        ([1, 0, 0], r"returned \[1, 0, 0\]; it must return 2 weights"),
+        ([0.5, 0.4], "Uniform gave weights that sum to 0.9; they must sum to 1"),
+        (np.array([np.nan, 1.0]), "a weight of nan"),
+        ([1.5, -0.5], "a weight of -0.5"),
+    ],
+)
+def test_a_learner_that_returns_no_portfolio_is_stopped(returned, message):
     game = Game(create("uniform", 2), "AB")
-    game.learner.weights = np.array([np.nan, 1.0])
-    with pytest.raises(ValueError, match="not a portfolio"):
+    game.learner.learn = lambda relatives: returned
+    game.aim("AB")
+    with pytest.raises(ValueError, match=message):
+        game.play({})
         game.aim("AB")
 
 

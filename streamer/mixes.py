@@ -1,0 +1,113 @@
+"""The user's own weights, `prior` or `weights`, matched to a portfolio's assets by name.
+
+They are config and not history: a learner is made without them, and is told them whenever the config arrives.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamer.errors import InputError, did_you_mean
+from streamer.learners import Learner
+from streamer.learners.ensemble import Ensemble
+from streamer.learners.paper.prior import LEAST_SHARE
+from streamer.learners.registry import find
+from streamer.market.alerts import listing
+from streamer.market.symbols import base_of
+from streamer.settings import Settings
+
+Options = Mapping[str, Any]
+
+
+def changed(learner: str, options: Options, change: Callable[[str, Any], Any]) -> dict[str, Any]:
+    """`options` with each mix, its members' too, as `change(option, mix)` gives it. None leaves it out."""
+    found = dict(options)
+    option = _option_of(kind := find(learner))
+    if option and (given := found.pop(option, None)) is not None and (given := change(option, given)) is not None:
+        found[option] = given
+    if kind is Ensemble and isinstance(members := found.get("members"), list | tuple):
+        found["members"] = [_changed_member(member, change) for member in members]
+    return found
+
+
+def without(settings: Settings) -> dict[str, Any]:
+    return changed(settings.learner, settings.learner_options, lambda option, mix: None)
+
+
+def lean(learner: Learner, options: Options, settings: Settings, assets: Sequence[str]) -> None:
+    """The learner's `assets` are the config's, and any that are on their way out."""
+    if isinstance(learner, Ensemble):
+        for member, table in zip(learner.members, options.get("members") or (), strict=False):
+            lean(member, table if isinstance(table, dict) else {}, settings, assets)
+        learner.combine()
+    elif option := _option_of(type(learner)):
+        found = shares(option, options.get(option), settings)
+        learner.lean(np.array([found.get(asset, 0.0) for asset in assets]))
+
+
+def shares(option: str, given: Any, settings: Settings) -> dict[str, float]:
+    """Of each of the config's assets. They add up to 1."""
+    numbers = dict.fromkeys(settings.assets, 1.0) if given is None else by_asset(option, given, settings)
+    if not 0 < (total := math.fsum(numbers.values())) < math.inf:
+        raise InputError(f"learner.{option} must not all be 0")
+    found = {asset: numbers.get(asset, 0.0) / total for asset in settings.assets}
+    if option == "prior" and (lacking := [asset for asset, share in found.items() if share < LEAST_SHARE]):
+        raise InputError(f"learner.prior needs a weight above 0 for {listing(lacking)}; give one, or leave it out")
+    return found
+
+
+def by_asset(option: str, given: Any, settings: Settings) -> dict[str, float]:
+    """The numbers as they were given, each under its asset."""
+    assets, key, found = settings.assets, f"learner.{option}", dict[str, float]()
+    if not isinstance(given, dict):
+        if not isinstance(given, list | tuple) or len(given) != len(assets):
+            table = ", ".join(f"{base_of(asset)} = 1" for asset in assets[:2])
+            raise InputError(f"{key} needs a number for each of {listing(assets)}; or name them, as in {{ {table} }}")
+        given = dict(zip(assets, given, strict=True))
+    for name, number in given.items():
+        if (asset := _asset(key, name, settings)) in found:
+            raise InputError(f"{key} has {asset} twice")
+        if isinstance(number, bool) or not (isinstance(number, int | float) and 0 <= number <= 1e100):
+            raise InputError(f"{key}: the weight of {name} must be a number, 0 or more")
+        found[asset] = number
+    return found
+
+
+def matches(name: str, symbols: Sequence[str]) -> list[str]:
+    """The symbols that `name` may mean, whatever its case and spelling: as a whole, or failing that as their coin."""
+    if name in symbols:
+        return [name]
+    whole = [symbol for symbol in symbols if _letters(symbol) == _letters(name)]
+    return whole or [symbol for symbol in symbols if _letters(base_of(symbol)) == _letters(name)]
+
+
+def _asset(key: str, name: str, settings: Settings) -> str:
+    found = matches(name, settings.assets)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"{key}: {name} may be {' or '.join(found)}; write the whole symbol")
+    if matches(name, [settings.quote]):
+        raise InputError(f"{key} gives {name}, the cash, a weight; that needs hold_cash")
+    hint = did_you_mean(name, map(base_of, settings.symbols))
+    raise InputError(f"{key} names {name}, which is not among {listing(settings.symbols)}.{hint}")
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[-_/ ]", "", unicodedata.normalize("NFKC", name)).upper()
+
+
+def _option_of(kind: type[Learner]) -> str:
+    """Only the class that takes the options can say what one means."""
+    return str(next(vars(each) for each in kind.__mro__ if "__init__" in vars(each)).get("mix_option", ""))
+
+
+def _changed_member(member: Any, change: Callable[[str, Any], Any]) -> Any:
+    if not (isinstance(member, dict) and isinstance(member.get("name"), str)):
+        return member
+    table = changed(member["name"], member, change)
+    return table if len(table) > 1 else member["name"]
