@@ -25,9 +25,10 @@ from streamer.settings import Settings
 from streamer.times import period_end, period_start
 from streamer.trading.account import Account, Entry
 from streamer.trading.desk import Desk
+from streamer.trading.goal import NOISE
 from streamer.trading.moment import Moment
 from streamer.trading.places import Place
-from streamer.trading.trader import NO_TRADES, NOISE, Trades
+from streamer.trading.trader import NO_TRADES, Trades
 from streamer.vectors import Vector
 
 

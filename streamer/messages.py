@@ -12,9 +12,12 @@ from streamer.market.trust import State
 from streamer.scoring.lead import NO_LEAD
 from streamer.times import SECOND, period_end, rfc3339
 from streamer.trading.account import COSTS, ZERO, Entry, plain, rounded
+from streamer.trading.decision import Decision
 from streamer.trading.orders import Skipped
 
 SCHEMA = 1
+LATEST = 3
+"""A release is known by the format of its recordings."""
 _LEAST_LIFE = 30 * SECOND
 encode = msgspec.json.Encoder(enc_hook=float).encode
 
@@ -55,8 +58,8 @@ def for_entry(entry: Entry, time: int, simulated: bool | None, life: str) -> Mes
     return message("journal", time, simulated, **whose, kind=entry.kind, amounts=amounts, note=entry.note)
 
 
-def for_orders(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
-    """With `first`, only the fields that the first release had, so that its recordings replay to the same bytes."""
+def for_orders(engine: Engine, outcome: Outcome, release: int = LATEST) -> Message:
+    """Only the fields that `release` had, so that its recordings replay to the same bytes."""
     orders = [
         {
             "id": order.id,
@@ -69,15 +72,15 @@ def for_orders(engine: Engine, outcome: Outcome, first: bool = False) -> Message
         for order in (fill.order for fill in outcome.trades.fills)
     ]
     fields: dict[str, Any] = {"seq": engine.seq, "orders": orders}
-    if not first:
+    if release > 1:
         valued, period = holdings(engine), engine.settings.period_ns
         # An order from the last moments of a period must still have time to arrive.
         expires = period_end(outcome.time + min(period // 2, _LEAST_LIFE), period)
         fields |= {"life": engine.life, "expires": rfc3339(expires), **{k: valued[k] for k in ("equity", "weights")}}
-    return message("orders", outcome.time, engine.simulated, **fields)
+    return message("orders", outcome.time, engine.simulated, **fields, **_reason(outcome, release))
 
 
-def for_fills(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
+def for_fills(engine: Engine, outcome: Outcome, release: int = LATEST) -> Message:
     fills = []
     for fill in outcome.trades.fills:
         order = fill.order
@@ -89,13 +92,22 @@ def for_fills(engine: Engine, outcome: Outcome, first: bool = False) -> Message:
             "price": plain(fill.price),
             "fee": plain(fill.fee),
         }
-        if not first:
+        if release > 1:
             fields["source"], fields["spread"] = fill.source, plain(fill.spread)
             fields["impact"], fields["slippage"] = plain(fill.impact), plain(fill.slippage)
         if fill.book_age is not None:
             fields["book_age"] = round(fill.book_age, 3)
         fills.append(fields)
-    return message("fills", outcome.time, engine.simulated, seq=engine.seq, fills=fills)
+    return message("fills", outcome.time, engine.simulated, seq=engine.seq, fills=fills, **_reason(outcome, release))
+
+
+def _reason(outcome: Outcome, release: int) -> dict[str, Any]:
+    return {"reason": outcome.trades.reason} if release > 2 else {}
+
+
+def _decision(made: Decision) -> dict[str, Any]:
+    figures = {"drift": made.drift, "threshold": made.threshold, "limits": made.limits}
+    return {"traded": bool(made.reason), "reason": made.reason, **figures, "text": str(made)}
 
 
 def skipped(order: Skipped) -> dict[str, str]:
@@ -127,6 +139,7 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "prices": {symbol: plain(price) for symbol, price in valued["prices"].items()},
         "target": {asset: target.get(asset, 0.0) for asset in engine.assets},
         "weights": valued["weights"],
+        "decision": engine.desk.decision and _decision(engine.desk.decision),
         "balances": {settings.quote: plain(account.cash), **coins},
         "equity": valued["equity"],
         "paid_in": plain(fund.paid_in),

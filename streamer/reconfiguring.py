@@ -57,7 +57,7 @@ def same_learner(old: Settings, new: Settings) -> bool:
 
 
 def learner_for(settings: Settings, assets: int) -> Learner:
-    """It is yet to be told the user's weights. One with a `fee` option is told what a trade costs, unless that is set."""
+    """Without the user's weights. One with a `fee` option is told what a trade costs, unless that is set."""
     options = mixes.without(settings)
     if not settings.frictionless and "fee" in inspect.signature(find(settings.learner)).parameters:
         options = {"fee": min(settings.paper.fee + settings.paper.slippage, 0.99), **options}

@@ -10,10 +10,11 @@ from streamer.times import MINUTE, SECOND, parse_duration
 Duration = Annotated[str, "duration"]
 Cost = Annotated[float, Meta(ge=0, le=0.5)]
 Share = Annotated[float, Meta(gt=0, le=1)]
+Band = Annotated[float, Meta(ge=0, lt=1)] | Literal["auto"]
 
 
 class Rebalance(Struct, frozen=True):
-    band: Annotated[float, Meta(ge=0, lt=1)] = 0.02
+    band: Band = 0.02
     hold_cash: bool = False
 
 

@@ -26,7 +26,7 @@ symbols = ["BTC/USD", "ETH/USD", "SOL/USD", "XRP/USD", "DOGE/USD"]
 [paper]
 fills = "book"
 [rebalance]
-band = 0.005
+band = "auto"
 [bus]
 url = "embedded://127.0.0.1:0"
 [web]

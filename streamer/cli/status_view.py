@@ -29,7 +29,7 @@ def fill_lines(message: dict[str, Any], quote: str) -> list[str]:
         printable(
             f"{message['time'][11:19]}  #{message['seq']:<4} {fill['side']:<4} {float(fill['amount']):>12.6g} "
             f"{fill['symbol'].partition('/')[0]:<5} at {float(fill['price']):.7g} {quote}, "
-            f"fee {float(fill['fee']):.4g} {quote}"
+            f"fee {float(fill['fee']):.4g} {quote}" + (f" ({message['reason']})" if "reason" in message else "")
         )
         for fill in message["fills"]
     ]
@@ -110,6 +110,8 @@ def render(status: dict[str, Any]) -> Group:
         f"Costs    {costs}, in {status['quote']}",
         f"Bus      {bus['url']}, {'connected' if bus['connected'] else 'not connected'}, {bus['outbox']} waiting",
     ]
+    if portfolio.get("decision"):
+        lines.insert(0, f"Decision {portfolio['decision']['text']}")
     if status.get("next_close"):
         owed = "as soon as prices have stood for a few seconds, then " * status["close_owed"]
         lines.append(f"Next     close {owed}at {status['next_close']}")

@@ -13,6 +13,7 @@ from streamer.errors import InputError
 
 if TYPE_CHECKING:
     from streamer.research.results import BacktestResult, SweepResult
+    from streamer.settings import Band
 
 _MOST_BANDS = 1_000_000
 
@@ -87,7 +88,7 @@ def _present(result: "BacktestResult | SweepResult", as_json: bool) -> None:
 
 
 @click.command()
-@click.option("--band", type=float, help="The turnover that sets off a rebalance.  [default: 0.02]")
+@click.option("--band", metavar="SHARE|auto", help="The turnover that sets off a rebalance.  [default: 0.02]")
 @_shared
 @click.option("--equity", type=OUTPUT, metavar="FILE.csv", help="Write each learner's equity at every close.")
 @click.option("--weights", type=OUTPUT, metavar="FILE.csv", help="Write the first learner's weights at every close.")
@@ -116,7 +117,13 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
 
 
 @click.command()
-@click.option("--band", "bands", multiple=True, metavar="A,B,...", help="The bands to try. FROM:TO:STEP is a range.")
+@click.option(
+    "--band",
+    "bands",
+    multiple=True,
+    metavar="A,B,...",
+    help="The bands to try, auto among them. FROM:TO:STEP is a range.",
+)
 @_shared
 @click.option("--folds", type=int, default=5, show_default=True, help="The blocks that are traded after the first.")
 @click.option("--workers", type=int, help="The processes to use.  [default: one for each core]")
@@ -140,9 +147,11 @@ def sweep(
     _present(result, as_json)
 
 
-def _bands(text: str) -> list[float]:
+def _bands(text: str) -> "list[Band]":
     from decimal import Decimal
 
+    if text.strip() == "auto":
+        return ["auto"]
     try:
         if ":" not in text:
             return [float(text)]
@@ -151,7 +160,7 @@ def _bands(text: str) -> list[float]:
     except (ValueError, ArithmeticError):
         count = 0
     if not 0 < count <= _MOST_BANDS:
-        why = "makes the grid too large" if count > 0 else "is not a number, or a range such as 0:0.1:0.01"
+        why = "makes the grid too large" if count > 0 else "is not a number, auto, or a range such as 0:0.1:0.01"
         raise InputError(f"--band: {text} {why}")
     return [float(first + step * number) for number in range(count)]
 

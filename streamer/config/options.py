@@ -4,7 +4,7 @@ import inspect
 import typing
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -12,6 +12,9 @@ from streamer.errors import InputError, did_you_mean
 from streamer.times import parse_duration
 
 _PLAIN_WORDS = {
+    "`float | str`": 'a number or "auto"',
+    "`array | object`": "a table by name or a list",
+    "`object | array`": "a table by name or a list",
     "`float`": "a number",
     "`int`": "a whole number",
     "`str`": "text",
@@ -63,14 +66,17 @@ def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
             raise TypeError("Expected a path")
         return folder / Path(given).expanduser()
 
+    words = [w for part in typing.get_args(hint) if typing.get_origin(part) is Literal for w in typing.get_args(part)]
     try:
+        if isinstance(value, str) and words == ["auto"] and value not in words:  # a number may be given as text
+            value = _number(value)
         if isinstance(hint, type) and issubclass(hint, msgspec.Struct) and isinstance(value, dict):
             return hint(**checked(hint, value, f"{key}.", folder=folder))
         result = msgspec.convert(value, hint, strict=False, dec_hook=path)
     except (msgspec.ValidationError, TypeError) as error:
         reason = str(error).replace(" | null", "")
-        for jargon, words in _PLAIN_WORDS.items():
-            reason = reason.replace(jargon, words)
+        for jargon, plain in _PLAIN_WORDS.items():
+            reason = reason.replace(jargon, plain)
         raise InputError(f"{key}: {reason[0].lower()}{reason[1:]}") from None
     if any("duration" in getattr(part, "__metadata__", ()) for part in (hint, *typing.get_args(hint))):
         try:
@@ -80,8 +86,11 @@ def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
     return result
 
 
-def hint_of(kind: type, key: str) -> Any:
-    return _hints(kind)[key]
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise TypeError(f'Expected a number or "auto", got "{text}"') from None
 
 
 def _hints(kind: type) -> dict[str, Any]:

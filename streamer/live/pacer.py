@@ -183,6 +183,7 @@ class Pacer:
             period=portfolio.engine.periods,
             equity=round(portfolio.engine.equity, 2),
             orders=sum(len(each.trades.fills) for each in closed.values()),
+            decision=str(portfolio.engine.desk.decision),
             next_close=rfc3339(self.schedule.due),
             **({"portfolio": portfolio.name, "portfolios": len(closed)} if len(self._league.portfolios) > 1 else {}),
         )

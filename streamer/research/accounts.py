@@ -7,7 +7,7 @@ together. Each column is one account, and holds the value of each coin, not its 
 import numpy as np
 
 from streamer.settings import Paper
-from streamer.trading.trader import NOISE
+from streamer.trading.goal import NOISE
 from streamer.vectors import Mask, Vector, total
 
 

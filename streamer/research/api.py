@@ -11,6 +11,7 @@ from streamer.research import sweep as sweeps
 from streamer.research.backtest import Backtest, find_recordings
 from streamer.research.request import LearnerSpec, Request, learners_in
 from streamer.research.results import BacktestResult, SweepResult
+from streamer.settings import Band
 
 Learners = LearnerSpec | Sequence[LearnerSpec]
 
@@ -43,7 +44,7 @@ def run_backtest(run: Backtest, prices: Any, learners: Learners, options: dict[s
 def sweep(
     prices: Any,
     learners: Learners = (),
-    band: float | Iterable[float] = (),
+    band: Band | Iterable[Band] = (),
     *,
     folds: int = 5,
     workers: int | None = None,

@@ -41,7 +41,7 @@ class Backtest:
         self._orders, self._fills, self._keep = orders, fills, keep
         self._alert_count = self._opened = 0
         self._collapsed: dict[str, None] = {}
-        self._first_format = self._earlier_rules = False
+        self._release, self._earlier_rules = messages.LATEST, False
 
     def run_files(self, files: PriceFiles, request: Request) -> None:
         for label, settings in request.variants(request.base_for(files)):
@@ -85,7 +85,7 @@ class Backtest:
                 self.tallies[0].engine = recorded
             else:
                 self.tallies.append(Tally(first.learner, assets, recorded, self._keep))
-            self._first_format = not anew and header.streamer_recording == 1
+            self._release = messages.LATEST if anew else header.streamer_recording
             followers = [recorded] * anew  # it is replayed all the same, to see whether the next file follows on
             for item in recording.read_events(path, name, self.notes.append, last=path == paths[-1]):
                 if isinstance(item, tuple):
@@ -172,9 +172,9 @@ class Backtest:
                 self._alert_count += 1
                 self.alerts += [(outcome.time, alert)] * (len(self.alerts) < _MOST_ALERTS)
         if outcome.trades.fills and self._orders:
-            self._orders.write(messages.for_orders(tally.engine, outcome, first=self._first_format).payload + b"\n")
+            self._orders.write(messages.for_orders(tally.engine, outcome, self._release).payload + b"\n")
         if outcome.trades.fills and self._fills:
-            self._fills.write(messages.for_fills(tally.engine, outcome, first=self._first_format).payload + b"\n")
+            self._fills.write(messages.for_fills(tally.engine, outcome, self._release).payload + b"\n")
 
     def _count_alerts(self) -> None:
         if self._collapsed:  # in a long run they would crowd out every other alert

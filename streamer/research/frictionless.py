@@ -7,9 +7,10 @@ import numpy as np
 from streamer.events import Command
 from streamer.trading.account import ZERO, exact
 from streamer.trading.desk import Desk
+from streamer.trading.goal import NOISE
 from streamer.trading.moment import Moment
 from streamer.trading.risk import turnover
-from streamer.trading.trader import NO_TRADES, NOISE, Trades
+from streamer.trading.trader import NO_TRADES, Trades
 
 
 class FrictionlessDesk(Desk):

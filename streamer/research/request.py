@@ -28,7 +28,7 @@ from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
 from streamer.research.frictionless import FrictionlessDesk
 from streamer.research.periods import Periods
-from streamer.settings import Settings
+from streamer.settings import Band, Settings
 from streamer.times import format_duration, parse_duration, parse_moment
 
 LearnerSpec = str | type[Learner]
@@ -42,7 +42,7 @@ class Request:
     learners: Sequence[LearnerSpec] = ()
     fee: float | None = None
     slippage: float | None = None
-    band: float | None = None
+    band: Band | None = None
     cash: float | None = None
     hold_cash: bool | None = None
     period: str | None = None

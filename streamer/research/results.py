@@ -20,7 +20,7 @@ from streamer.research import report
 from streamer.research.backtest import Backtest
 from streamer.research.frames import Frames
 from streamer.research.request import LearnerSpec, as_toml
-from streamer.research.summary import figure, summarise, terms, worded
+from streamer.research.summary import band_name, figure, summarise, terms, worded
 from streamer.research.sweep import Sweep
 from streamer.research.tally import Tally
 from streamer.scoring import lead
@@ -145,9 +145,8 @@ class SweepResult(_Result):
         (row, column), walked = sweep.best, sweep.walk_forward
         winner = sweep.variants[row][1]
         options = "".join(f"{key} = {as_toml(value)}\n" for key, value in winner.learner_options.items())
-        self.config = (
-            f"[learner]\nname = {as_toml(winner.learner)}\n{options}\n[rebalance]\nband = {sweep.bands[column]!r}\n"
-        )
+        band = as_toml(sweep.bands[column])
+        self.config = f"[learner]\nname = {as_toml(winner.learner)}\n{options}\n[rebalance]\nband = {band}\n"
         """The best setting in hindsight, which is what the past would choose now, as lines for config.toml."""
         self.config += "hold_cash = true\n" * winner.rebalance.hold_cash
         self.summary = {
@@ -198,7 +197,7 @@ class SweepResult(_Result):
         rows = [
             [
                 f"{fold['first_period']:,} to {fold['last_period']:,}",
-                *(fold["learner"], f"{fold['band']:g}", figure(fold["wealth"]), figure(fold["uniform"])),
+                *(fold["learner"], band_name(fold["band"]), figure(fold["wealth"]), figure(fold["uniform"])),
             ]
             for fold in self._sweep.walk_forward["folds"]
         ]
@@ -210,5 +209,5 @@ class SweepResult(_Result):
     def _ranking(self) -> tuple[list[str], list[list[str]]]:
         best = sorted(self.summary["results"], key=lambda result: -result["wealth"])[:_BEST_SHOWN]
         return ["Best in hindsight", "Band", "Wealth"], [
-            [r["learner"], f"{r['band']:g}", figure(r["wealth"])] for r in best
+            [r["learner"], band_name(r["band"]), figure(r["wealth"])] for r in best
         ]

@@ -12,7 +12,7 @@ from streamer.research import rounds
 from streamer.research.backtest import Backtest
 from streamer.research.tally import Result
 from streamer.scoring import lead
-from streamer.settings import Settings
+from streamer.settings import Band, Settings
 from streamer.times import DAY, format_duration, rfc3339
 
 TOO_SHORT = "a backtest needs prices in two periods or more; give it more, a wider span, or a shorter --period"
@@ -148,7 +148,8 @@ def terms(settings: Settings, with_band: bool = True) -> str:
     fills = f"Orders fill {when} the close that they were decided on."
     if settings.frictionless:
         return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
-    band = f", a band of {settings.rebalance.band * 100:g}%" * with_band
+    width = settings.rebalance.band
+    band = (", the automatic band" if width == "auto" else f", a band of {width * 100:g}%") * with_band
     start = f"From {paper.cash:,.15g} in cash{' and the holdings' * bool(paper.holdings)}"
     return f"{start}, with a fee of {paper.fee * 100:g}%{band} and slippage of {paper.slippage * 100:g}%. {fills}"
 
@@ -158,6 +159,10 @@ def worded(figures: Mapping[str, Any]) -> str:
     low, high = figures["lead_low"], figures["lead_high"]
     interval = "too few periods for an interval" if low is None else f"95% interval {low:+.3g} to {high:+.3g}"
     return f"{lead.verdict(low, high)}, with a lead of {figures['lead']:+.3g} in log wealth ({interval})"
+
+
+def band_name(band: Band) -> str:
+    return band if band == "auto" else f"{band:g}"
 
 
 def _counted(count: int, noun: str) -> str:

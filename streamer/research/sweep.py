@@ -18,10 +18,10 @@ from streamer.prices import PriceFiles
 from streamer.research import tape as tapes
 from streamer.research import trials
 from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
-from streamer.research.summary import TOO_SHORT
+from streamer.research.summary import TOO_SHORT, band_name
 from streamer.research.workers import Job, Runner, runner
 from streamer.scoring.lead import Lead, log_wealth
-from streamer.settings import Rebalance, Settings
+from streamer.settings import Band, Rebalance, Settings
 from streamer.vectors import Vector
 
 MOST_SETTINGS = 100_000
@@ -37,7 +37,7 @@ Place = tuple[int, int]
 @dataclass(frozen=True)
 class Sweep:
     variants: list[tuple[str, Settings]]
-    bands: list[float]
+    bands: list[Band]
     wealths: Vector
     """Final, with a row for each learner."""
     best: Place
@@ -48,22 +48,21 @@ class Sweep:
     notes: list[str]
 
 
-def check_grid(learners: int, bands: Sequence[float], folds: int) -> list[float]:
+def check_grid(learners: int, bands: Sequence[Band], folds: int) -> list[Band]:
     """Returns the bands, each once."""
     if not (isinstance(folds, int) and 1 <= folds <= _MOST_FOLDS):
         raise InputError(f"--folds must be from 1 to {_MOST_FOLDS}")
     if learners * len(bands) > MOST_SETTINGS or learners > MOST_LEARNERS:
         limits = f"the limits are {MOST_SETTINGS:,} settings and {MOST_LEARNERS:,} learners"
         raise InputError(f"the grid is too large: {learners:,} learners by {len(bands):,} bands; {limits}")
-    given = (band.item() if hasattr(band, "item") else band for band in bands)
-    hint = options.hint_of(Rebalance, "band")
-    return list(dict.fromkeys(options.converted(band, hint, "--band") for band in given))
+    given = (band.item() if isinstance(band, np.generic) else band for band in bands)
+    return list(dict.fromkeys(options.converted(band, Band, "--band") for band in given))
 
 
 def run(
     files: PriceFiles,
     request: Request,
-    bands: list[float],
+    bands: list[Band],
     folds: int,
     where: tuple[int | None, str | None],
     on_progress: Callable[[str, float], None],
@@ -99,7 +98,8 @@ def run(
     for place, confirmed in runs.items():
         if not math.isclose(wealths[place], confirmed.wealths[-1], rel_tol=_AGREEMENT, abs_tol=1e-12):
             figures = f"{confirmed.wealths[-1]:.6g}, where the quick account had {wealths[place]:.6g}"
-            notes.append(f"the engine gives {variants[place[0]][0]} at band {bands[place[1]]:g} a wealth of {figures}")
+            setting = f"{variants[place[0]][0]} at band {band_name(bands[place[1]])}"
+            notes.append(f"the engine gives {setting} a wealth of {figures}")
         wealths[place] = confirmed.wealths[-1]
     cost = 0.0 if base.frictionless else base.paper.fee + base.paper.slippage
     walked = _walk([runs[place] for place in chosen], uniform, edges, cost)
@@ -116,7 +116,7 @@ def run(
 @dataclass(frozen=True)
 class _Grid:
     variants: list[tuple[str, Settings]]
-    bands: list[float]
+    bands: list[Band]
     edges: list[int]
     jobs: Runner
     on_progress: Callable[[str, float], None]
@@ -125,7 +125,7 @@ class _Grid:
         """The wealth by learner, band and edge."""
         learners = [settings for _, settings in self.variants]
         if quick:
-            jobs = [self._job(trials.in_arrays, settings, np.array(self.bands)) for settings in learners]
+            jobs = [self._job(trials.in_arrays, settings, self.bands) for settings in learners]
         else:
             jobs = [self._job(trials.edges_in_the_engine, each, band) for each in learners for band in self.bands]
         return np.concatenate(self._results("Sweep", jobs)).reshape(len(learners), len(self.bands), -1)

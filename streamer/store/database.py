@@ -52,6 +52,7 @@ CREATE TABLE journal (
     portfolio TEXT NOT NULL, entry INTEGER NOT NULL, seq INTEGER NOT NULL, payload BLOB NOT NULL,
     UNIQUE (portfolio, entry)
 );
+ALTER TABLE history ADD COLUMN decision TEXT;
 ALTER TABLE commands ADD COLUMN outcome TEXT NOT NULL DEFAULT '';
 ALTER TABLE commands ADD COLUMN reason TEXT NOT NULL DEFAULT ''
 """

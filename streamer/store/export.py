@@ -16,11 +16,12 @@ from streamer.times import rfc3339
 from streamer.trading.account import EXACT, plain
 
 _COSTS = ["source", "spread", "impact", "slippage"]
+_SCORES = ["buy_and_hold", "uniform", "regret_low", "regret_high", "wealth"]
 COLUMNS = {
-    "fills": ["seq", "time", "order_id", "symbol", "side", "amount", "price", "fee", "simulated", *_COSTS],
-    "orders": ["seq", "time", "id", "symbol", "side", "type", "amount", "price", "simulated"],
+    "fills": ["seq", "time", "order_id", "symbol", "side", "amount", "price", "fee", "simulated", *_COSTS, "reason"],
+    "orders": ["seq", "time", "id", "symbol", "side", "type", "amount", "price", "simulated", "reason"],
     "journal": ["time", "portfolio", "kind", "asset", "amount", "seq", "entry", "order_id", "note", "simulated"],
-    "equity": ["period", "time", "seq", "equity", "buy_and_hold", "uniform", "regret_low", "regret_high", "wealth"],
+    "equity": ["period", "time", "seq", "equity", *_SCORES, "decision"],
     "commands": ["number", "time", "id", "action", "source", "arguments", "outcome", "reason"],
 }
 _TEXT = {"order_id", "id", "symbol", "portfolio", "asset", "reason"}

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import filelock
 import msgspec
@@ -34,6 +34,7 @@ class _Summary(msgspec.Struct):
     wealth: dict[str, float]
     regret_low: float | None
     regret_high: float | None
+    decision: dict[str, Any]
 
 
 class Change(NamedTuple):
@@ -175,8 +176,8 @@ class Store:
     def _add_period(self, key: str, payload: bytes, time: int) -> None:
         now = msgspec.json.decode(payload, type=_Summary)
         scores = now.wealth["buy_and_hold"], now.wealth["uniform"], now.regret_low, now.regret_high
-        row = (key, now.period, time, now.seq, now.equity, *scores, now.wealth["portfolio"])
-        self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        row = (key, now.period, time, now.seq, now.equity, *scores, now.wealth["portfolio"], now.decision["text"])
+        self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
         self._db.execute("REPLACE INTO retained VALUES (?, 'portfolio', ?)", (key, payload))
         thinned = [(key, period) for period in thinned_at(now.period)]
         self._db.executemany("DELETE FROM history WHERE portfolio = ? AND period = ?", thinned)

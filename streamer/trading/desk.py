@@ -5,6 +5,7 @@ from decimal import Context, Decimal
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from streamer.errors import Refused, did_you_mean
 from streamer.events import Command
@@ -14,6 +15,7 @@ from streamer.market.symbols import base_of
 from streamer.market.trust import Coin, State
 from streamer.trading.account import EXACT, ZERO, Kind, exact, plain, rounded
 from streamer.trading.collapse import Collapses
+from streamer.trading.decision import Decision
 from streamer.trading.fund import Fund
 from streamer.trading.modes import Mode
 from streamer.trading.moment import Moment
@@ -28,6 +30,8 @@ class Desk(Struct):
     fund: Fund = field(default_factory=Fund)
     mode: Mode = Mode.RUNNING
     collapses: Collapses = field(default_factory=Collapses)
+    decision: Decision | None = None
+    """Of the last close."""
 
     def open(self, at: Moment, earlier_quote: str) -> None:
         """Gives the account its starting balances. It has had no history, but may have had other ones."""
@@ -53,10 +57,19 @@ class Desk(Struct):
 
     def at_close(self, at: Moment, target: Mapping[str, float] | None) -> Trades:
         self._check_drawdown(at)
-        if self.mode is Mode.RUNNING and target is not None:
-            trades = self.trader.rebalance(at, target, 0.0 if self.trader.unfinished else at.settings.rebalance.band)
-        else:
+        trades, mode, account = NO_TRADES, self.mode, self.trader.account
+        if mode.is_liquidating:
             trades = self.carry_on(at)
+            self.decision = Decision("command") if trades.fills else Decision(obstacle="liquidating")
+        elif mode is not Mode.RUNNING:
+            self.decision = Decision(obstacle="paused" if mode is Mode.PAUSED else "halted")
+        elif not at.market.named(State.LIVE):
+            self.decision = Decision(obstacle="no-price")
+        elif target is not None:
+            opening = not (account.seq or (self.decision and account.coins))
+            trades, decision = self.trader.rebalance(at, target, at.settings.rebalance.band)
+            self.decision = replace(decision, reason="opening") if opening and trades.fills else decision
+            trades = replace(trades, reason=self.decision.reason)
         self.collapses.watch(at, {fill.order.symbol for fill in trades.fills if fill.order.side == "buy"})
         return trades
 
@@ -70,7 +83,7 @@ class Desk(Struct):
             unpriced[order.symbol] = EXACT.fma(order.amount, order.price, unpriced.get(order.symbol, ZERO))
         self._admit(at, unpriced)
         self._note_sold(at.market)
-        return trades
+        return replace(trades, reason="command")
 
     def obey(self, at: Moment, command: Command, target: Mapping[str, float] | None) -> Trades:
         """A refusal may leave this desk half changed, so the engine gives a command to a copy."""
@@ -119,7 +132,7 @@ class Desk(Struct):
             raise Refused(f"no rebalance while {fall}")
         if not at.market.named(State.LIVE):
             raise Refused("no rebalance while no symbol has a fresh price that is trusted")
-        return self.trader.rebalance(at, target, 0.0)
+        return replace(self.trader.rebalance(at, target, 0.0)[0], reason="command")
 
     def _move_cash(self, at: Moment, amount: Decimal) -> Trades:
         """A deposit, or with a negative amount a withdrawal, which first sells what it must."""
@@ -135,7 +148,7 @@ class Desk(Struct):
         self._post(at, "deposit" if amount > 0 else "withdrawal", amount, {})
         emptied = account.cash * 10_000 < -amount and self.holds_only_dust(at.market)
         self.fund.admit(amount, self._trusted_equity(at.market), emptied)
-        return trades
+        return replace(trades, reason="withdrawal")
 
     def _write_off(self, at: Moment, symbol: str) -> None:
         coin, held = at.market.coins[symbol], self.trader.account.coins.get(symbol, ZERO)

@@ -54,8 +54,12 @@ def execute(
     changes: Mapping[str, tuple[float, Instrument, Offer]],
     cash_kept: float,
     order_id: Callable[[int], str],
+    has_room: Callable[[str, float], bool],
 ) -> tuple[list[Fill], list[Skipped]]:
-    """Buy or sell each of `changes`, an amount of coins; minus infinity sells all. Keep `cash_kept` unspent."""
+    """Buy or sell each of `changes`, an amount of coins; minus infinity sells all. Keep `cash_kept` unspent.
+
+    A purchase is raised to the venue's minimum only if the coin `has_room` for that much money.
+    """
     fills: list[Fill] = []
     skipped: list[Skipped] = []
 
@@ -81,12 +85,39 @@ def execute(
     # Spread, slippage and fees leave less cash than the weights ask for. Every buy shrinks alike.
     needed = sum(costs.values())
     scale = min(1.0, max(float(account.cash) - cash_kept, 0.0) / needed) if needed else 0.0
-    for symbol in costs:
-        change, rules, offer = changes[symbol]
-        share = EXACT.multiply(exact(change * scale), offer.touch)
-        place(symbol, offer.worth(min(share, DOWN.divide(account.cash, dearer))), rules, offer)
+    buys = {symbol: (exact(changes[symbol][0] * scale), *changes[symbol][1:]) for symbol in costs}
+    raised = _pooled(buys, has_room)
+    for symbol, (amount, rules, offer) in buys.items():
+        affordable = offer.worth(DOWN.divide(account.cash, dearer))
+        wanted = raised.get(symbol) or offer.worth(EXACT.multiply(amount, offer.touch))
+        place(symbol, min(wanted, affordable), rules, offer)
     account.seq += bool(fills)
     return fills, skipped
+
+
+def _pooled(
+    buys: Mapping[str, tuple[Decimal, Instrument, Offer]], has_room: Callable[[str, float], bool]
+) -> dict[str, Decimal]:
+    """Purchases that are each too small put their money together, and those nearest to a minimum order get one.
+
+    None gets more, so none is then overweight by enough to be sold again.
+    """
+    small = {
+        symbol: (float(amount * offer.touch), _smallest_order(rules, offer.touch)[0], float(offer.touch))
+        for symbol, (amount, rules, offer) in buys.items()
+        if rules.market_orders and is_dust(amount, rules, float(offer.touch))
+    }
+    pool, raised = sum(worth for worth, _, _ in small.values()), {}
+    for symbol in sorted(small, key=lambda s: -small[s][0] / (float(small[s][1]) * small[s][2])):
+        _, least, price = small[symbol]
+        if (cost := float(least) * price) <= pool and has_room(symbol, cost):
+            raised[symbol], pool = least, pool - cost
+    return raised
+
+
+def least_worth(rules: Instrument, price: float) -> float:
+    """Of the venue's smallest order, to within its step."""
+    return max(float(rules.min_cost), float(max(rules.min_amount, rules.amount_step)) * price)
 
 
 def is_dust(amount: Decimal, rules: Instrument, price: float) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamer.market.alerts import Alert
+from streamer.trading.decision import Limit
 from streamer.trading.moment import Moment
 from streamer.vectors import Mask, Vector, total
 
@@ -25,11 +26,12 @@ class RiskLimits(Struct):
     def note_peaks(self, at: Moment) -> None:
         self.peak_prices = {s: max(self.peak_prices.get(s, 0.0), coin.trusted) for s, coin in at.market.coins.items()}
 
-    def capped(self, at: Moment, goal: Vector, held: Vector, tradable: Mask) -> Vector:
+    def capped(self, at: Moment, goal: Vector, held: Vector, tradable: Mask) -> tuple[Vector, list[Limit]]:
         """Hold each weight under its ceiling. The excess goes to the other assets, or failing that to cash."""
         risk = at.settings.risk
         if risk.max_weight is None and risk.max_fall is None:
-            return goal
+            self.acting = {}
+            return goal, []
         cap = risk.max_weight or np.inf
         peaks = np.array([self.peak_prices[symbol] for symbol in at.market.coins])
         fallen = at.market.trusted <= peaks * (1 - risk.max_fall if risk.max_fall else -1.0)
@@ -45,12 +47,13 @@ class RiskLimits(Struct):
         stopped = pinned & (ceilings < cap)
         self._report(at, "max-weight", pinned & ~stopped, f"held to risk.max_weight ({cap:.1%})")
         self._report(at, "max-fall", stopped, "below its peak by risk.max_fall or more, so not bought")
-        return goal
+        acted: dict[Limit, Mask] = {"max_weight": pinned & ~stopped, "max_fall": stopped}
+        return goal, [limit for limit, coins in acted.items() if coins.any()]
 
-    def slowed(self, at: Moment, goal: Vector, held: Vector, wanted: float) -> Vector:
+    def slowed(self, at: Moment, goal: Vector, held: Vector) -> Vector:
         """Go only as far towards `goal` as the cap on turnover allows."""
         limit, was_slowing = at.settings.risk.max_turnover or np.inf, self.slowing
-        self.slowing = wanted > limit
+        self.slowing = (wanted := turnover(held, goal)) > limit
         if self.slowing and not was_slowing:
             text = f"a turnover of {wanted:.1%} was cut to risk.max_turnover ({limit:.1%})"
             at.alerts.add(Alert("max-turnover", text))

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 from msgspec import Struct, field
@@ -16,21 +17,23 @@ from streamer.market.alerts import Alert, listing
 from streamer.market.books import Held
 from streamer.market.prices import Market
 from streamer.market.trust import Sign, State
+from streamer.settings import Band
 from streamer.times import SECOND
 from streamer.trading.account import EXACT, ZERO, Account, Fill, Side, plain
+from streamer.trading.decision import Decision, Reason
+from streamer.trading.goal import NOISE, goal_for
 from streamer.trading.moment import Moment
 from streamer.trading.offers import BookOffer, Offer
-from streamer.trading.orders import Skipped, execute, order_ids
+from streamer.trading.orders import Skipped, execute, least_worth, order_ids
 from streamer.trading.risk import RiskLimits, turnover
 from streamer.vectors import Vector
-
-NOISE = 1e-12
 
 
 class Trades(Struct, frozen=True):
     fills: tuple[Fill, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     turnover: float = 0.0
+    reason: Reason | None = None
 
 
 NO_TRADES = Trades()
@@ -55,32 +58,26 @@ class Trader(Struct):
         equity = float(amounts.dot(prices)) + float(self.account.cash)
         return amounts * prices / (equity or 1.0), equity
 
-    def rebalance(self, at: Moment, target: Mapping[str, float], band: float) -> Trades:
-        """A coin that is off the list is sold, whatever the band. Any other with no `target` is left alone."""
-        coins, wanted = at.market.coins, set(at.settings.symbols)
-        held, equity = self.weigh(at.market, at.market.trusted)
-        live = np.array([coin.state is State.LIVE for coin in coins.values()])
-        leaving = live & [symbol not in wanted for symbol in coins]
-        tradable = leaving | live & [symbol in target for symbol in coins]
-        # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
-        aim, frozen = np.array([target.get(symbol, 0.0) for symbol in coins]), (~tradable).astype(np.float64)
-        share = 1 - float(aim.dot(frozen))
-        goal = without_leavers = np.where(leaving, 0.0, held)
-        if share > NOISE:
-            goal = np.where(tradable, aim * ((1 - float(held.dot(frozen))) / share), held)
-        goal = self.limits.capped(at, goal, held, tradable)
-        if (distance := turnover(held, goal)) > band and equity:
-            goal = self.limits.slowed(at, goal, held, distance)
-        elif leaving.any():
-            goal = without_leavers
-        else:
-            return NO_TRADES
-        changes = {
-            symbol: (after - before) * equity / coins[symbol].trusted if after > 0 else -math.inf
-            for symbol, before, after in zip(coins, held.tolist(), goal.tolist(), strict=True)
-            if abs(after - before) > NOISE
-        }
-        return self._trade(at, changes, max(1 - float(goal.sum()), 0.0) * equity)
+    def rebalance(self, at: Moment, target: Mapping[str, float], band: Band) -> tuple[Trades, Decision]:
+        coins, (held, equity) = at.market.coins, self.weigh(at.market, at.market.trusted)
+        goal, trades, retry = (
+            goal_for(at, target, held, equity, self.limits, band, self.unfinished),
+            NO_TRADES,
+            self.unfinished,
+        )
+        if goal.weights is not None:
+            changes = {
+                symbol: (after - before) * equity / coins[symbol].trusted if after > 0 else -math.inf
+                for symbol, before, after in zip(coins, held.tolist(), goal.weights.tolist(), strict=True)
+                if abs(after - before) > NOISE
+            }
+            trades = self._trade(at, changes, max(1 - float(goal.weights.sum()), 0.0) * equity)
+            goal.limits.extend("minimum" if order.needed else "depth" for order in trades.skipped)
+        removal = any(fill.order.symbol not in at.settings.symbols for fill in trades.fills)
+        reason: Reason | None = None if not trades.fills else "removal" if removal else "retry" if retry else "band"
+        return trades, Decision(
+            reason, None, goal.drift, goal.threshold, band == "auto", (*dict.fromkeys(goal.limits),)
+        )
 
     def sellable(self, at: Moment, force: bool = False) -> list[str]:
         """With `force`, also a coin whose bid is wide or has fallen into doubt. One that has soared is never sold."""
@@ -96,23 +93,36 @@ class Trader(Struct):
         return self._trade(at, self._sales(symbols, share), 0.0)
 
     def raise_cash(self, at: Moment, wanted: Decimal) -> Trades:
-        """Sells the least share of every live coin that brings the cash to `wanted`, found by trying on copies."""
+        """Sells the least share of each live coin that brings the cash to `wanted`, found by trying on copies.
+
+        A coin whose part would be below the venue's minimum is left out, the smallest first.
+        """
         symbols, quote = self.sellable(at), at.settings.quote
 
-        def tried(share: float) -> tuple[Decimal, list[Skipped]]:
+        def tried(symbols: list[str], share: float) -> tuple[Decimal, list[Skipped]]:
             _, skipped = self._execute(at, account := deepcopy(self.account), self._sales(symbols, share), 0.0)
             return account.cash, skipped
 
-        most, skipped = tried(1.0)
+        most, skipped = tried(symbols, 1.0)
         if most < wanted:
             stuck = [symbol for symbol in self.account.coins if symbol not in symbols]
             why = [f"{listing(stuck)} cannot be sold now"] * bool(stuck) + [str(order) for order in skipped[:2]]
             raise Refused("; ".join([f"cannot withdraw {plain(wanted)} {quote}: only {most:.8g} can be had now", *why]))
+        for symbol in sorted(symbols, key=lambda symbol: self._worth(at, symbol)):
+            part = (
+                float(wanted - self.account.cash) * self._worth(at, symbol) / sum(self._worth(at, s) for s in symbols)
+            )
+            if part < least_worth(at.market.instruments[symbol], at.market.coins[symbol].trusted):
+                others = [other for other in symbols if other != symbol]
+                symbols = others if tried(others, 1.0)[0] >= wanted else symbols
         low, high = 0.0, 1.0
         for _ in range(30):
             middle = (low + high) / 2
-            low, high = (middle, high) if tried(middle)[0] < wanted else (low, middle)
+            low, high = (middle, high) if tried(symbols, middle)[0] < wanted else (low, middle)
         return self.sell(at, symbols, high)
+
+    def _worth(self, at: Moment, symbol: str) -> float:
+        return float(self.account.coins.get(symbol, ZERO)) * at.market.coins[symbol].trusted
 
     def _sales(self, symbols: Iterable[str], share: float) -> dict[str, float]:
         return {symbol: -share * float(self.account.coins[symbol]) if share < 1 else -math.inf for symbol in symbols}
@@ -137,7 +147,11 @@ class Trader(Struct):
             for symbol, change in changes.items()
         }
         ids = order_ids(at.settings.name, self.run, account.seq + 1, at.time)
-        return execute(account, at.settings.paper, orders, cash_kept, ids)
+        return execute(account, at.settings.paper, orders, cash_kept, ids, partial(self._has_room, at))
+
+    def _has_room(self, at: Moment, symbol: str, more: float) -> bool:
+        cap = at.settings.risk.max_weight
+        return cap is None or self._worth(at, symbol) + more <= cap * self.weigh(at.market, at.market.trusted)[1]
 
     def _offer(self, at: Moment, symbol: str, side: Side) -> Offer:
         if not (book := self._book(at, symbol)):
@@ -157,7 +171,11 @@ class Trader(Struct):
         return amount if came == book.came else ZERO
 
     def _report(self, at: Moment, fills: list[Fill], skipped: list[Skipped]) -> None:
-        """One alert for a symbol, until an order of it has gone through whole."""
+        """One alert for a symbol, until an order of it has gone through whole.
+
+        An order below the minimum is no news, unless the coin cannot be bought at all.
+        """
+        skipped = [order for order in skipped if not (order.needed and order.symbol in self.account.coins)]
         if new := [order for order in skipped if order.symbol not in self.reported]:
             more = f"; and {len(new) - 3} more" if len(new) > 3 else ""
             at.alerts.add(Alert("order-skipped", "; ".join(map(str, new[:3])) + more))

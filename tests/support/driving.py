@@ -37,10 +37,13 @@ class Driver:
 
     def close(self, **candles):
         """Closes a period, after a candle for each coin named. Returns its messages by topic."""
+        self.priced(**candles).now += MINUTE
+        return self.handle(Close(self.now))
+
+    def priced(self, **candles):
         for coin, price in candles.items():
             self.tick(coin, float(price), candle=True)
-        self.now += MINUTE
-        return self.handle(Close(self.now))
+        return self
 
     def gap(self):
         self.handle(Gap(self.now))

@@ -65,7 +65,7 @@ def test_cash_is_one_more_asset_with_hold_cash():
     ],
 )
 def test_a_skipped_order_says_why_and_alerts_once(rules, reason, needed):
-    driver = Driver(rules=rules, paper=FREE)
+    driver = Driver(rules=rules, paper=FREE, risk=Risk(max_weight=0.55))  # so the two cannot be pooled
     result = driver.close(A=100, B=100)
     assert "orders" not in result
     skipped = {"symbol": "A/USD", "side": "buy", "reason": reason, "wanted": "50", "needed": needed}

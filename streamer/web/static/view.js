@@ -134,18 +134,20 @@ function showHealth({ feed, bus, portfolio, period }, standings) {
   fill("health", rows.flatMap(([name, value, className]) => [make("dt", "", name), make("dd", className ?? "", value)]));
 }
 
-function showEvents({ fills, alerts, quote, time: now }) {
-  const recent = fills.flatMap(({ time, fills }) => fills.map((one) => ({ time, ...one }))).slice(0, 100);
+function showEvents({ portfolio, fills, alerts, quote, time: now }) {
+  put("decision", portfolio.decision ? `Last close, ${portfolio.decision.text}` : "");
+  const recent = fills.flatMap(({ time, reason, fills }) => fills.map((one) => ({ time, reason, ...one }))).slice(0, 100);
   fill("fills", recent.map((one) => make("tr", "",
     make("td", "muted", when(one.time, now)),
     make("td", "muted optional", one.order_id),
     make("td", one.side === "buy" ? "good" : "bad", one.side),
     make("td", "amount", `${brief(one.amount)} ${one.symbol.split("/")[0]}`),
     make("td", "", `${precise(one.price)} ${quote}`),
+    make("td", "optional", one.reason ?? "–"),
     make("td", "muted optional", one.source ?? "quote"),
     make("td", "optional", `${money(one.fee)} ${quote}`))));
   fill("alerts", alerts.map(({ kind, time, message }) => make("li", "",
-    make("div", "", make("b", /restored|added|relisted|made-up|swapped/.test(kind) ? "good" : "warn", kind), make("span", "muted", when(time, now))),
+    make("div", "", make("b", /restored|added|relisted|made-up|swapped|reloaded/.test(kind) ? "good" : "warn", kind), make("span", "muted", when(time, now))),
     message)));
   $("no-fills").hidden = recent.length > 0;
   $("no-alerts").hidden = alerts.length > 0;

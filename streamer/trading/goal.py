@@ -1,0 +1,74 @@
+"""From the learner's target to the weights that one rebalance trades to: what can be traded, the limits, the band."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.market.trust import State
+from streamer.settings import Band
+from streamer.trading import region
+from streamer.trading.decision import Limit
+from streamer.trading.moment import Moment
+from streamer.trading.orders import least_worth
+from streamer.trading.risk import RiskLimits, turnover
+from streamer.vectors import Vector
+
+NOISE = 1e-12
+
+
+class Goal(NamedTuple):
+    weights: Vector | None
+    """None for no trade."""
+    drift: float
+    threshold: float | None
+    limits: list[Limit]
+
+
+def goal_for(
+    at: Moment, target: Mapping[str, float], held: Vector, equity: float, risk: RiskLimits, band: Band, now: bool
+) -> Goal:
+    """A coin that is off the list is sold, whatever the band. Any other with no `target` is left alone.
+
+    With `now`, it trades though the weights are within the band.
+    """
+    coins, wanted = at.market.coins, set(at.settings.symbols)
+    live = np.array([coin.state is State.LIVE for coin in coins.values()])
+    leaving = live & [symbol not in wanted for symbol in coins]
+    tradable = leaving | live & [symbol in target for symbol in coins]
+    # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
+    aim, frozen = np.array([target.get(symbol, 0.0) for symbol in coins]), (~tradable).astype(np.float64)
+    share = 1 - float(aim.dot(frozen))
+    goal = without_leavers = np.where(leaving, 0.0, held)
+    if share > NOISE:
+        goal = np.where(tradable, aim * ((1 - float(held.dot(frozen))) / share), held)
+    goal, limits = risk.capped(at, goal, held, tradable)
+    if frozen.dot(aim + held):
+        limits.append("stale")
+
+    drift = turnover(held, goal)
+    if band == "auto":
+        threshold, after = _by_region(at, held, goal, equity, now, limits)
+    else:
+        threshold, after = band, goal if drift > band or now else None
+    if after is None or not equity:
+        return Goal(without_leavers if leaving.any() else None, drift, threshold, limits)
+    after = risk.slowed(at, after, held)
+    return Goal(after, drift, threshold, [*limits, "max_turnover"] if risk.slowing else limits)
+
+
+def _by_region(
+    at: Moment, held: Vector, goal: Vector, equity: float, now: bool, limits: list[Limit]
+) -> tuple[float | None, Vector | None]:
+    cost, rules = at.settings.paper.fee + at.settings.paper.slippage, at.market.instruments
+    least = [least_worth(rules[s], coin.trusted) if s in rules else 0.0 for s, coin in at.market.coins.items()]
+    minimums = np.array([*least, 0.0]) * ((1 + 3 * cost) / (equity or 1.0))  # purchases shrink to pay the costs
+    start, end = region.with_cash(held), region.with_cash(goal)
+    strain = region.strain(start, end, widths := region.half_widths(end, cost), minimums)
+    threshold = turnover(held, goal) / strain if strain > 1e-9 else None
+    if strain <= 1 and not now:
+        return threshold, None
+    after, held_back = region.way_back(start, end, widths, minimums)
+    if held_back:
+        limits.append("minimum")
+    return threshold, after[:-1]
