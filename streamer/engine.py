@@ -19,7 +19,7 @@ from streamer.market.books import Held
 from streamer.market.prices import Market, Readings
 from streamer.market.quotes import NEVER, QuoteBoard
 from streamer.market.trust import Sign, State
-from streamer.reconfiguring import carried_over, learner_for, refuse_change, same_learner
+from streamer.reconfiguring import carried_over, learner_for, refuse_other_feed, same_learner
 from streamer.scoring.game import Game, Round
 from streamer.settings import Settings
 from streamer.times import period_end, period_start
@@ -154,7 +154,7 @@ class Engine:
 
     def _relist(self, listing: Listing) -> Outcome:
         if self.periods:
-            refuse_change("feed", *("simulated" if each else "real" for each in (self.simulated, listing.simulated)))
+            refuse_other_feed(self.simulated, listing.simulated)
         self.simulated = listing.simulated
         if listing.reconnected:
             self.board.reconnected()

@@ -12,7 +12,7 @@ from streamer.learners import Learner
 from streamer.learners.registry import create, find
 from streamer.market.alerts import Alert, listing
 from streamer.market.symbols import base_of
-from streamer.settings import Settings
+from streamer.settings import Paper, Settings
 from streamer.times import format_duration
 
 
@@ -40,7 +40,11 @@ def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tup
     if old.paper.cash != new.paper.cash or held[0] != held[1]:
         words = "paper.cash and paper.holdings are read once, when a portfolio starts, so their change has no effect"
         alerts.append(Alert("start-ignored", f"{words}; use `streamer deposit`, `withdraw` or `reset`"))
-    return replace(new, paper=replace(new.paper, cash=old.paper.cash, holdings=old.paper.holdings)), alerts
+    return replace(new, paper=same_start(old, new)), alerts
+
+
+def same_start(old: Settings, new: Settings) -> Paper:
+    return replace(new.paper, cash=old.paper.cash, holdings=old.paper.holdings)
 
 
 def refuse_change(what: str, before: object, now: object) -> None:
@@ -48,6 +52,18 @@ def refuse_change(what: str, before: object, now: object) -> None:
         raise InputError(
             f"the {what} changed from {before} to {now}, and the portfolio's history cannot be carried "
             "over. Change it back, run `streamer reset`, or set another `name` to start a new portfolio"
+        )
+
+
+def refuse_other_feed(was_simulated: bool | None, is_simulated: bool) -> None:
+    refuse_change("feed", *("simulated" if each else "real" for each in (was_simulated, is_simulated)))
+
+
+def refuse_growth(settings: Settings, learner: Learner) -> None:
+    if learner.grows:
+        raise InputError(
+            f"the learner {settings.learner} keeps every past round, or has a member that does, so its "
+            "memory grows for ever. It can be backtested, but a daemon needs constant memory"
         )
 
 

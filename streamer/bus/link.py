@@ -39,6 +39,7 @@ class Link:
         self.problem: str | None = None
         self._alert, self._restarted = alert, restarted
         self._sessions, self._connected = 1, 0
+        self._added, self._news = list[Session](), asyncio.Event()
         self._first_try = asyncio.Lock()
 
     @property
@@ -64,17 +65,36 @@ class Link:
                 await self._embedded.stop()
 
     async def run(self, *sessions: Session) -> None:
-        """Returns when every session has."""
-        self._sessions, left = len(sessions), len(sessions)
-
-        async def keep(session: Session) -> None:
-            nonlocal left
-            await self._reconnect(session, watches=session is sessions[0])
-            if left := left - 1:
-                await asyncio.Event().wait()
-
+        """Returns when every session has: these, and those that are added."""
+        self._added[:0] = sessions
         guard = [self._embedded.supervise(self._alert, self._restarted)] if self._embedded else []
-        await race(*map(keep, sessions), *guard)
+        await race(self._keep_sessions(), *guard)
+
+    def add(self, session: Session) -> None:
+        """It takes the place of any that has its identifier."""
+        self._added.append(session)
+        self._news.set()
+
+    async def _keep_sessions(self) -> None:
+        tasks: dict[str | None, asyncio.Task[None]] = {}
+        try:
+            while self._added or tasks:
+                while self._added:
+                    session = self._added.pop(0)
+                    if earlier := tasks.get(session.identifier):
+                        earlier.cancel()
+                        await asyncio.wait([earlier])
+                    tasks[session.identifier] = task = asyncio.create_task(self._reconnect(session, watches=not tasks))
+                    task.add_done_callback(lambda _: self._news.set())
+                self._sessions = len(tasks)
+                await self._news.wait()
+                self._news.clear()
+                for identifier in [identifier for identifier, task in tasks.items() if task.done()]:
+                    tasks.pop(identifier).result()
+        finally:
+            for task in tasks.values():
+                task.cancel()
+            await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     @asynccontextmanager
     async def connect(

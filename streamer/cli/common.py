@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from rich.console import Console, RenderableType
     from rich.table import Table
 
+    from streamer.config import Config
+
 config_option = click.option(
     "-c",
     "--config",
@@ -28,6 +30,12 @@ portfolio_option = click.option(
     help="One portfolio of a league. Controls go to all by default, and the rest to the first.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead.")
+
+
+def load_config(path: Path) -> "Config":
+    from streamer import config
+
+    return config.load(path, one_quote=False)
 
 
 def print_json(value: object) -> None:

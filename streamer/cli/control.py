@@ -1,22 +1,21 @@
 """The commands that watch and steer a daemon."""
 
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from streamer.cli.common import config_option, json_option, portfolio_option, print_json, printable, show
+from streamer.cli.common import (
+    config_option,
+    json_option,
+    load_config,
+    note,
+    portfolio_option,
+    print_json,
+    printable,
+    show,
+)
 from streamer.errors import InputError, StateError
-
-if TYPE_CHECKING:
-    from streamer.config import Config
-
-
-def _load(path: Path) -> "Config":
-    from streamer import config
-
-    return config.load(path, one_quote=False)
 
 
 @click.command()
@@ -31,7 +30,7 @@ def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
     from streamer.cli.status_view import render
     from streamer.live import remote
 
-    found, _ = remote.status(_load(config_path), portfolio)
+    found, _ = remote.status(load_config(config_path), portfolio)
     print_json(found) if as_json else show(render(found))
 
 
@@ -43,7 +42,7 @@ def league(config_path: Path, as_json: bool) -> None:
     from streamer.cli.status_view import standings
     from streamer.live import remote
 
-    found, rows = remote.status(_load(config_path), None, of_league=True)
+    found, rows = remote.status(load_config(config_path), None, of_league=True)
     print_json(rows) if as_json else show(standings(found, rows))
 
 
@@ -54,7 +53,7 @@ def dashboard(config_path: Path) -> None:
     from streamer.live.remote import web_url
     from streamer.store.token import read_token
 
-    config = _load(config_path)
+    config = load_config(config_path)
     click.echo(f"{web_url(config)}/#token={read_token(config.state_file('token'))}")
 
 
@@ -79,7 +78,7 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
     from streamer.runtime.backoff import Backoff
     from streamer.runtime.tasks import honour_cancellation
 
-    config = _load(config_path)
+    config = load_config(config_path)
     if config.bus.off:
         raise InputError(f'{config.source}: bus.url is "off", so there is nothing to follow')
     names = [each.name for each in ([config.named(portfolio)] if portfolio else config.portfolios)]
@@ -116,7 +115,7 @@ def _command(action: str, text: str, *arguments: str) -> click.Command:
     def command(config_path: Path, portfolio: str | None, **given: str | bool) -> None:
         from streamer.live.remote import ask
 
-        config = _load(config_path)
+        config = load_config(config_path)
         result = ask(config, f"/api/commands/{action}", portfolio, given)
         for answer in result.get("portfolios") or [{**result, "name": config.settings.name}]:
             if not answer["error"]:
@@ -144,49 +143,19 @@ def _said(action: str, answer: dict[str, Any], quote: str) -> str:
 
 @click.command()
 @config_option
-@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
-def backup(config_path: Path, file: Path) -> None:
-    """Copy the state file, safely while the daemon runs.
+def reload(config_path: Path) -> None:
+    """Apply the config file to the running daemon.
 
-    To restore it, run `streamer reset`, then put FILE in the state folder as NAME.sqlite.
+    All of it is checked first, so a bad file changes nothing. SIGHUP does the same.
     """
-    from streamer.store import upkeep
+    from streamer.live import remote
 
-    upkeep.backup(_load(config_path).state_file("sqlite"), file)
-    click.echo(f"Copied the state to {file}.")
-
-
-@click.command()
-@config_option
-@portfolio_option
-def reset(config_path: Path, portfolio: str | None) -> None:
-    """Archive the state, so that the next run starts afresh.
-
-    Nothing is deleted. The daemon must be stopped.
-    """
-    from streamer.store import upkeep
-
-    config = _load(config_path)
-    archive = upkeep.reset(config.state_file("sqlite"), config.recordings, config.key(portfolio) if portfolio else None)
-    click.echo(f"The old state is in {archive}. {portfolio or 'Every portfolio'} starts afresh at the next run.")
-
-
-@click.command()
-@config_option
-@portfolio_option
-@click.argument("what", type=click.Choice(["fills", "orders", "journal", "equity", "commands"]), default="fills")
-@click.option("--format", "style", type=click.Choice(["csv", "jsonl"]), default="csv", show_default=True)
-@click.option("--from-seq", type=click.IntRange(0, 2**62), default=0, help="Start at this rebalance, to fill a gap.")
-def export(config_path: Path, portfolio: str | None, what: str, style: str, from_seq: int) -> None:
-    """Print fills, orders, the journal, equity or commands from the state file.
-
-    It is safe while the daemon runs.
-    """
-    from streamer.store.export import export
-
-    config = _load(config_path)
-    name = config.named(portfolio).name
-    export(config.state_file("sqlite"), name, config.key(name), what, style, from_seq, sys.stdout)
+    answer = remote.reload(load_config(config_path))
+    lines = [f"changed  {line}" for line in answer["changed"]] or ["Nothing that runs has changed."]
+    lines += [f"waiting  {key} changes only at a restart" for key in answer["restart"]]
+    click.echo(printable("\n".join(lines)))
+    for text in answer["notes"]:
+        note(text)
 
 
 COMMANDS = [
@@ -202,7 +171,5 @@ COMMANDS = [
     _command("write-off", "End a holding that cannot be sold, as a loss.", "symbol"),
     _command("deposit", "Pay in AMOUNT of the quote currency.", "amount"),
     _command("withdraw", "Take out AMOUNT, and sell what that needs.", "amount"),
-    export,
-    backup,
-    reset,
+    reload,
 ]

@@ -52,7 +52,11 @@ def _prepare() -> None:
         signal.signal(number, lambda *_: sys.exit(0))
 
 
-def _serve(work: Callable[[], Coroutine[Any, Any, None]], process: "Service | Feeder") -> None:
+def _serve(
+    work: Callable[[], Coroutine[Any, Any, None]],
+    process: "Service | Feeder",
+    on_hangup: Callable[[], None] | None = None,
+) -> None:
     import asyncio
     import gc
     import signal
@@ -64,6 +68,8 @@ def _serve(work: Callable[[], Coroutine[Any, Any, None]], process: "Service | Fe
     async def main() -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, process.stop)
+        if on_hangup:
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, on_hangup)
         try:
             await race(work(), systemd.report(process.started))
         finally:
@@ -102,16 +108,22 @@ def demo(periods: int | None) -> None:
 def run(config_path: Path, periods: int | None) -> None:
     """Run the daemon until it is stopped.
 
-    It carries on from its saved state. Ctrl-C and SIGTERM stop it cleanly.
+    It carries on from its saved state. Ctrl-C and SIGTERM stop it cleanly, and SIGHUP reloads its config.
     """
     _prepare()
+    import asyncio
+    import signal
+
+    hung_up = asyncio.Event()
+    signal.signal(signal.SIGHUP, lambda *_: hung_up.set())  # one that comes during the start is not lost
     from streamer import config
     from streamer.live.service import Service
     from streamer.runtime import logs
 
     logs.configure()
     daemon = Service(config.load(config_path), periods)
-    _serve(daemon.run, daemon)
+    daemon.reload_wanted = hung_up
+    _serve(daemon.run, daemon, hung_up.set)
 
 
 @click.command()

@@ -120,4 +120,12 @@ def render(status: dict[str, Any]) -> Group:
     parts: list[Any] = [holdings(status), "", *lines]
     for title, entries in (("Latest orders, as filled (UTC)", fills), ("Latest alerts (UTC)", alerts)):
         parts += ["", Text(title, "bold"), *entries] if entries else []
-    return Group(*parts, *_problems(status))
+    return Group(*parts, *_unapplied(status.get("config")), *_problems(status))
+
+
+def _unapplied(config: dict[str, Any] | None) -> list[Text]:
+    if not (config and any(config.values())):
+        return []
+    lines = [f"{line} (`streamer reload` applies it)" for line in config["changed"]]
+    lines += [f"{key} (a restart applies it)" for key in config["restart"]] + [config["error"]] * bool(config["error"])
+    return [Text(printable("\n  ".join(["\nThe config file differs from what runs:", *lines])), "yellow")]

@@ -56,6 +56,8 @@ class Config(Struct, frozen=True):
     web: Web
     record: Record
     notify: Notify
+    path: Path | None = None
+    """Of its file, if it has one."""
 
     @property
     def settings(self) -> Settings:
@@ -84,7 +86,8 @@ class Config(Struct, frozen=True):
 def load(path: Path, *, one_quote: bool = True) -> Config:
     """A feeder serves many portfolios, so its symbols need not share `one_quote` currency."""
     try:
-        return _build(str(path), path.absolute().parent, reading.read(path), one_quote)
+        config = _build(str(path), path.absolute().parent, reading.read(path), one_quote)
+        return replace(config, path=path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -40,7 +40,7 @@ class Demand:
 class BookKeeper:
     def __init__(self, adapter: Adapter, client: Client, life_seconds: float) -> None:
         """A book is fresh for `life_seconds`."""
-        self._adapter, self._client, self._life = adapter, client, life_seconds
+        self._adapter, self._client, self.life = adapter, client, life_seconds
         self._asked: dict[str, float] = {}
         self._failed: set[str] = set()
         self._demands: list[Demand] = []
@@ -75,7 +75,7 @@ class BookKeeper:
         due = [s for each in self._demands if not self.has_met(each) for s in self._older(each.symbols, each.since)]
         if not due and (symbols := self._client.books_wanted()):
             self._failed.intersection_update(symbols)
-            lead = min(_SPARE_SECONDS + 1.5 * self._a_request * len(symbols), 0.9 * self._life)
+            lead = min(_SPARE_SECONDS + 1.5 * self._a_request * len(symbols), 0.9 * self.life)
             early = self._client.seconds_to_close() - lead
             due = [symbol for symbol in symbols if symbol not in self._asked]
             due += self._older(symbols, time.monotonic() + early) if early <= 0 else []

@@ -15,34 +15,46 @@ _SECONDS_BEFORE_A_RECONNECTION = 3.0
 
 
 class Markets:
-    def __init__(self, adapter: Adapter, symbols: Sequence[str], must_exist: Collection[str], recheck: float) -> None:
-        self._adapter, self._symbols, self._must_exist, self._recheck = adapter, symbols, must_exist, recheck
-        self._known: dict[str, Instrument] | None = None
+    def __init__(self, adapter: Adapter, symbols: Sequence[str], must_exist: Collection[str]) -> None:
+        self._adapter, self.symbols, self._must_exist = adapter, symbols, must_exist
+        self.known: dict[str, Instrument] | None = None
         self._handed_out: dict[str, Instrument] = {}
         self._reading: asyncio.Task[None] | None = None
         self._not_before = 0.0
         self.failing = False
         """Whether the last reading to end was a failure. One that is slow has not failed."""
 
-    async def before_connecting(self) -> dict[str, Instrument]:
-        """A list that is slow to come is not waited for. It goes on being read, and `changes` reports it."""
-        if self._known is None:
-            self._known = await list_instruments(self._adapter, self._symbols, self._must_exist)
-        else:
-            await asyncio.wait([self._read_again()], timeout=_SECONDS_BEFORE_A_RECONNECTION)
-        self._handed_out = self._known
-        return self._known
+    async def look_up(self, symbols: Sequence[str], must_exist: Collection[str]) -> dict[str, Instrument]:
+        """The present symbols are asked for too, as an adapter may keep only the markets that it last listed."""
+        if self._reading:
+            await asyncio.wait([self._reading])
+        found = await list_instruments(self._adapter, list(dict.fromkeys([*symbols, *self.symbols])), must_exist)
+        return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
-    async def changes(self) -> AsyncIterator[dict[str, Instrument]]:
+    def follow(self, symbols: Sequence[str], listed: dict[str, Instrument]) -> None:
+        if self._reading:
+            self._reading.cancel()
+        self.symbols, self.known = symbols, listed
+
+    async def before_connecting(self, fresh: bool = False) -> dict[str, Instrument]:
+        """A list that is slow to come is not waited for. It goes on being read, and `changes` reports it."""
+        if self.known is None:
+            self.known = await list_instruments(self._adapter, self.symbols, self._must_exist)
+        elif not fresh:
+            await asyncio.wait([self._read_again()], timeout=_SECONDS_BEFORE_A_RECONNECTION)
+        self._handed_out = self.known
+        return self.known
+
+    async def changes(self, recheck: float) -> AsyncIterator[dict[str, Instrument]]:
         """Rules change while a market trades, and a delisting shows only as a coin that goes quiet."""
         if self._reading:
             await asyncio.wait([self._reading])
-        whole = sum(item.active for item in (self._known or {}).values()) == len(self._symbols) and not self.failing
-        pauses = Backoff(self._recheck if whole else min(5.0, self._recheck), self._recheck)
+        whole = sum(item.active for item in (self.known or {}).values()) == len(self.symbols) and not self.failing
+        pauses = Backoff(recheck if whole else min(5.0, recheck), recheck)
         while True:
-            if self._known is not None and self._known != self._handed_out:
-                self._handed_out = self._known
-                yield self._known
+            if self.known is not None and self.known != self._handed_out:
+                self._handed_out = self.known
+                yield self.known
             await asyncio.sleep(pauses.delay())
             await asyncio.wait([self._read_again()])
 
@@ -61,7 +73,7 @@ class Markets:
         if time.monotonic() < self._not_before:
             return
         try:
-            self._known = await list_instruments(self._adapter, self._symbols, ())
+            self.known = await list_instruments(self._adapter, self.symbols, ())
             self.failing = False
         except Exception as error:
             self.failing, self._not_before = True, time.monotonic() + asked_wait(error)

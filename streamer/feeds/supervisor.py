@@ -43,6 +43,10 @@ class _Renew(Exception):
     """Connect again, with nothing wrong."""
 
 
+class _Resubscribe(Exception):
+    """Connect again at once, for other symbols. It is no gap: the last prices stand until new ones come."""
+
+
 class _Silence(FeedError):
     pass
 
@@ -51,11 +55,11 @@ class Supervisor:
     def __init__(
         self, adapter: Adapter, symbols: Sequence[str], must_exist: Collection[str], checks: Checks, sink: Sink
     ) -> None:
-        self._adapter, self._sink, self._silence = adapter, sink, checks.silence
-        self._markets = Markets(adapter, symbols, must_exist, parse_duration(checks.recheck) / SECOND)
+        self._adapter, self._sink, self.checks = adapter, sink, checks
+        self.markets = Markets(adapter, symbols, must_exist)
         self._live_since: float | None = None
         self._ever_live = self._streaming = False
-        self._outdated = asyncio.Event()
+        self._outdated, self._other_symbols = asyncio.Event(), asyncio.Event()
         self._priceless = 0
         self._caveat: str | None = None
         self.backoff = Backoff(0.25, 30.0)
@@ -73,17 +77,23 @@ class Supervisor:
         """Take no more ticks from this connection: those in its buffers may be of any age."""
         self._outdated.set()
 
+    def resubscribe(self, symbols: Sequence[str], listed: dict[str, Instrument]) -> None:
+        self.markets.follow(symbols, listed)
+        self._other_symbols.set()
+
     async def run(self) -> None:
         """Returns when a finite feed ends. Raises only for a mistake in the config, found at the start."""
         try:
             await self._keep_connected()
         finally:
-            await self._markets.close()
+            await self.markets.close()
 
     async def _keep_connected(self) -> None:
         while True:
             try:
                 await race(self._connect())  # in a task of its own, whatever an adapter does to that task
+            except _Resubscribe:
+                continue
             except Exception as wrapped:
                 error = first_cause(wrapped)
                 if isinstance(error, EndOfFeed):
@@ -113,7 +123,7 @@ class Supervisor:
             self.state = "down"
             self._sink.alert(Alert("feed-down", f"{self.problem.rstrip('.')}. Trying again until it works"))
         # While the venue cannot be reached at all, or asks us to wait, the channel is not to blame.
-        blamed = self._streaming and not (gave_prices or self._markets.failing or asked_wait(error))
+        blamed = self._streaming and not (gave_prices or self.markets.failing or asked_wait(error))
         self._priceless = self._priceless + 1 if blamed else 0
         if blamed and (isinstance(error, _Silence) or self._priceless > 1) and self._adapter.fall_back():
             self._priceless = 0
@@ -121,7 +131,8 @@ class Supervisor:
 
     async def _connect(self) -> None:
         self._streaming = False
-        instruments = await self._markets.before_connecting()
+        instruments = await self.markets.before_connecting(fresh=self._other_symbols.is_set())
+        self._other_symbols.clear()
         await self._sink.listed(list(instruments.values()), True)
         self.active = active = [symbol for symbol, item in instruments.items() if item.active]
         if not active:
@@ -136,6 +147,7 @@ class Supervisor:
             self._watch_for_silence(heard),
             self._watch_the_listing(),
             self._watch_for_a_gap(),
+            self._watch_for_other_symbols(),
         )
 
     async def _pump(self, symbols: Sequence[str], heard: list[bool], group: int) -> None:
@@ -166,14 +178,14 @@ class Supervisor:
         looks = 10
         missed = [0] * len(heard)
         while max(missed) < looks:
-            await asyncio.sleep(parse_duration(self._silence) / SECOND / looks)
+            await asyncio.sleep(parse_duration(self.checks.silence) / SECOND / looks)
             missed = [0 if alive else count + 1 for alive, count in zip(heard, missed, strict=True)]
             heard[:] = [False] * len(heard)
-        raise _Silence(f"the connection gave no good tick for {self._silence}")
+        raise _Silence(f"the connection gave no good tick for {self.checks.silence}")
 
     async def _watch_the_listing(self) -> None:
         """New rules need no new connection. New symbols do."""
-        async for instruments in self._markets.changes():
+        async for instruments in self.markets.changes(parse_duration(self.checks.recheck) / SECOND):
             if [symbol for symbol, item in instruments.items() if item.active] != self.active:
                 raise _Renew("the venue's list of markets changed")
             await self._sink.listed(list(instruments.values()), False)
@@ -181,3 +193,7 @@ class Supervisor:
     async def _watch_for_a_gap(self) -> None:
         await self._outdated.wait()
         raise _Renew("the daemon stood still, or its clock jumped")
+
+    async def _watch_for_other_symbols(self) -> None:
+        await self._other_symbols.wait()
+        raise _Resubscribe

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamer.errors import InputError
 from streamer.vectors import Vector, greatest, least
 
 Sources = Sequence[int | None]
@@ -69,7 +70,7 @@ class Learner:
             if (weights := np.array(returned, dtype=np.float64)).shape == (self.assets,):
                 return weights
         what = "nothing" if returned is None else reprlib.repr(returned)
-        raise ValueError(f"{type(self).__name__}.learn returned {what}; it must return {self.assets} weights")
+        raise InputError(f"{type(self).__name__}.learn returned {what}; it must return {self.assets} weights")
 
     def diagnostics(self) -> dict[str, float]:
         """Figures to publish beside the weights."""

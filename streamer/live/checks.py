@@ -4,7 +4,7 @@ import asyncio
 import os
 import shutil
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,18 +16,24 @@ from streamer.bus.embedded import EmbeddedBroker
 from streamer.bus.link import Link
 from streamer.bus.window import Window
 from streamer.config import Config
+from streamer.engine import Engine
 from streamer.errors import EndOfFeed, FeedError, InputError, StateError, describe
 from streamer.feeds import fees
 from streamer.feeds.loading import build_adapter, connection, list_instruments
 from streamer.feeds.retries import asked_wait
+from streamer.learners import forgetting
+from streamer.live.affordability import shortfall
 from streamer.live.portfolio import restored
 from streamer.market import books
 from streamer.market.adapter import Adapter, Instrument
 from streamer.market.alerts import Alert, listing
 from streamer.market.quotes import QuoteBoard
 from streamer.market.trust import Sign
+from streamer.reconfiguring import learner_for
 from streamer.runtime.network import claim
 from streamer.runtime.tasks import wait_for
+from streamer.scoring.game import Game
+from streamer.settings import Settings
 from streamer.store import database
 from streamer.store.state import in_use
 from streamer.store.token import read_token
@@ -60,6 +66,8 @@ async def run_checks(config: Config, wait: float, send_test: bool, report: Calla
     checks = _Checks(config, wait)
     usable = await attempt("config", checks.settings)
     await attempt("state", checks.state)
+    if own := [engine.settings for engine in checks.engines if forgetting.is_foreign(engine.game.learner)]:
+        await attempt("learner", lambda: checks.own_learners(own))
     await attempt("broker", checks.broker)
     await attempt("web", checks.web)
     if notify.urls() or send_test:
@@ -68,6 +76,8 @@ async def run_checks(config: Config, wait: float, send_test: bool, report: Calla
         try:
             if await attempt("exchange", checks.exchange) and await attempt("symbols", checks.symbols):
                 await attempt("prices", checks.prices)
+                if checks.engines:
+                    await attempt("cash", checks.cash)
                 if any(settings.paper.fills == "book" for settings in config.portfolios):
                     await attempt("books", checks.books)
             if remark := fees.remark(checks.adapter, [settings.paper.fee for settings in config.portfolios]):
@@ -82,11 +92,13 @@ class _Checks:
 
     def __init__(self, config: Config, wait: float) -> None:
         self.config, self.wait, self.running = config, wait, False
+        self.engines: list[Engine] = []
+        self.heard: dict[str, float] = {}
 
     async def settings(self) -> str:
         settings = self.config.settings
         if not self.config.state_file("sqlite").exists():  # else it is held against the state
-            restored(self.config, database.Saved({}, {}))
+            self._try(database.Saved({}, {}))
         self.adapter = build_adapter(self.config)
         return f"{self.config.source}: {settings.learner} on {len(settings.symbols)} symbols"
 
@@ -102,13 +114,37 @@ class _Checks:
         self.running = in_use(path)
         if config.state_file("token").exists():
             read_token(config.state_file("token"))
-        portfolios = restored(config, database.load(path))
-        text = f"{path} holds {portfolios[0].engine.periods} periods" + ", and its daemon is running" * self.running
-        for portfolio, settings in zip(portfolios, config.portfolios, strict=True):
-            for alert in portfolio.check(settings):
-                if alert.kind == "start-ignored":
-                    raise _Warning(f"{text}; {portfolio.name}: {alert.message}")
+        news = self._try(database.load(path))
+        text = f"{path} holds {self.engines[0].periods} periods" + ", and its daemon is running" * self.running
+        if news:
+            raise _Warning("; ".join([text, *news[:3]]))
         return text
+
+    def _try(self, saved: database.Saved) -> list[str]:
+        """Gives each portfolio the config, as a run would. Returns what a person should know of that."""
+        news = []
+        for portfolio, settings in zip(restored(self.config, saved), self.config.portfolios, strict=True):
+            engine, alerts = portfolio.tried(settings)
+            self.engines.append(engine)
+            news += [f"{settings.name}: {a.message}" for a in alerts if a.kind in ("start-ignored", "learner-changed")]
+        return news
+
+    async def own_learners(self, portfolios: Sequence[Settings]) -> str:
+        for settings in portfolios:
+            learner, blank = (learner_for(settings, len(settings.assets)) for _ in range(2))
+            lost = forgetting.rehearsed(learner, blank)
+            (game := Game(learner, settings.assets, bracketed=False)).aim(game.assets)
+            if lost:
+                raise _Warning(forgetting.advice(lost))
+        return f"{listing(list(dict.fromkeys(each.learner for each in portfolios)))}: loses nothing at a restart"
+
+    async def cash(self) -> str:
+        for engine in self.engines:
+            if found := shortfall(engine, self.instruments, self.heard):
+                raise (InputError if found.fatal else _Warning)(
+                    f"{engine.settings.name}: " * (len(self.engines) > 1) + found.text
+                )
+        return "enough for the venue's minimum orders"
 
     async def broker(self) -> str:
         bus = self.config.bus
@@ -166,11 +202,6 @@ class _Checks:
             await list_instruments(self.adapter, settings.symbols, settings.symbols)
         if idle := [symbol for symbol, item in self.instruments.items() if not item.active]:
             raise InputError(f"{listing(idle)}: not trading now, and would be set aside; remove from feed.symbols")
-        share = settings.paper.cash / len(settings.symbols)
-        if not settings.paper.holdings and (
-            dear := [symbol for symbol, item in self.instruments.items() if item.min_cost > share]
-        ):
-            raise InputError(f"{listing(dear)}: an even share of the cash is below the minimum order; raise paper.cash")
         if limited := [symbol for symbol, item in self.instruments.items() if not item.market_orders]:
             raise _Warning(f"{listing(limited)}: the venue takes no market orders now, so they would be skipped")
         return f"{listing(settings.symbols)}: trading"
@@ -205,6 +236,7 @@ class _Checks:
                         awaited.discard(tick.symbol)
                     if not awaited:
                         break
+        self.heard = {symbol: mid for symbol, (mid, _) in board.latest().items()}
         return awaited, [
             s for s, reading in board.read(time.time_ns(), symbols, 0).items() if reading.sign is Sign.WIDE
         ]

@@ -86,6 +86,8 @@ class Controls:
     def _obey(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
         if self._pacer.stopping.is_set():
             raise StateError("the daemon is stopping")
+        if not (to := [portfolio for portfolio in to if portfolio in self._league.portfolios]):
+            raise StateError("that portfolio has just left the config")
         if symbol := command.symbol:
             command = replace(
                 command, symbol=normalise(symbol if set(symbol) & set("/-_") else f"{symbol}/{to[0].settings.quote}")

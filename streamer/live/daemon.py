@@ -17,12 +17,14 @@ from streamer.events import ARGUMENTS
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
 from streamer.live.service import Service
-from streamer.live.subscription import SURE_TOPICS, TOPICS, Message, Subscription
+from streamer.live.subscription import TOPICS, Message, Subscription
 from streamer.market.adapter import Adapter
 from streamer.messages import Message as Sent
 from streamer.messages import encode
 from streamer.runtime.tasks import race
 from streamer.store.shelf import Position
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Daemon:
@@ -32,13 +34,12 @@ class Daemon:
     and is closed at the end. No signal handler is installed, and the log goes to the standard logger `streamer`.
     """
 
-    def __init__(self, config: str | os.PathLike[str] | Mapping[str, Any], adapter: Adapter | None = None) -> None:
+    def __init__(self, config: Source, adapter: Adapter | None = None) -> None:
         refuse_windows()
         if adapter is not None and not isinstance(adapter, Adapter):
             raise InputError(f"adapter must be an instance of a subclass of streamer.Adapter, not {adapter!r}")
-        loaded = configs.from_table(config) if isinstance(config, Mapping) else configs.load(Path(config))
-        self._config = replace(loaded, adapter=type(adapter).__name__) if adapter else loaded
         self._adapter = adapter
+        self._config = self._loaded(config)
         self._task: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> "Daemon":
@@ -82,12 +83,12 @@ class Daemon:
         league, topics = self._started().league, topics or TOPICS
         positions = {}
         for each in league.portfolios if portfolio is None else [league.named(portfolio)]:
-            unread = {topic for topic in topics if (each, topic) in self._unread}
-            self._unread -= {(each, topic) for topic in topics}
+            unread = {*topics} - self._read.setdefault(each, set())
+            self._read[each].update(topics)
             first, now = each.first_position, each.position
             seq = first.seq if unread & {"orders", "fills"} else now.seq
             positions[each] = Position(seq, first.entry if "journal" in unread else now.entry)
-        subscription = Subscription(league.store.path, topics, positions)
+        subscription = Subscription(league.store.path, topics, portfolio and league.named(portfolio).name, positions)
         self._subscriptions.add(subscription)
         for each in positions:
             subscription.offer(each, [self._announcement(each)])
@@ -109,6 +110,14 @@ class Daemon:
             raise Refused(answer["error"])
         return answer
 
+    async def reload(self, config: Source | None = None) -> dict[str, list[str]]:
+        """As `streamer reload`: from the daemon's own file, or from `config`. A bad one raises, and changes nothing."""
+        service = self._running()
+        wanted = self._loaded(config) if config is not None else None
+        answer = await service.reloader.reload(wanted)
+        self._config = wanted or service.league.config
+        return answer
+
     def status(self, portfolio: str | None = None) -> dict[str, Any]:
         """What `streamer status --json` prints."""
         return msgspec.json.decode(encode(self._running().status(portfolio)))  # type: ignore[no-any-return]
@@ -116,6 +125,10 @@ class Daemon:
     def league(self) -> list[dict[str, Any]]:
         """What `streamer league --json` prints."""
         return self._running().standings()
+
+    def _loaded(self, config: Source) -> configs.Config:
+        loaded = configs.from_table(config) if isinstance(config, Mapping) else configs.load(Path(config))
+        return replace(loaded, adapter=type(self._adapter).__name__) if self._adapter else loaded
 
     async def _run(self) -> None:
         failure = None
@@ -129,12 +142,12 @@ class Daemon:
                 subscription.end(failure)
 
     def _opened(self, league: League) -> None:
-        self._unread = {(portfolio, topic) for portfolio in league.portfolios for topic in SURE_TOPICS}
-        self._states = {portfolio: portfolio.state for portfolio in league.portfolios}
+        self._read: weakref.WeakKeyDictionary[Portfolio, set[str]] = weakref.WeakKeyDictionary()
+        self._states = weakref.WeakKeyDictionary({portfolio: portfolio.state for portfolio in league.portfolios})
         league.listeners.append(self._offer)
 
     def _offer(self, portfolio: Portfolio, sent: Sequence[Sent]) -> None:
-        if self._states[portfolio] != portfolio.state:
+        if self._states.get(portfolio) != portfolio.state:
             self._states[portfolio] = portfolio.state
             sent = [self._announcement(portfolio), *sent]
         for subscription in self._subscriptions:

@@ -7,9 +7,11 @@ from decimal import Decimal
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from streamer import messages
 from streamer.config import Config
+from streamer.config.changes import changes
 from streamer.events import Configure
 from streamer.live.attention import lacks_close
 from streamer.live.league import League
@@ -17,6 +19,7 @@ from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
 from streamer.live.portfolio import Portfolio, restored
 from streamer.market.adapter import Adapter
+from streamer.reconfiguring import same_start
 from streamer.runtime import logs
 from streamer.scoring import lead
 from streamer.store import database
@@ -92,6 +95,9 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
     when = f"the last close was at {rfc3339(last[0][1] * 1_000_000)}" if last else "there has been no close"
     why = "runs, but cannot be asked" if running else "is not running"
     found["problems"] = [f"the daemon {why}, so these figures are from its state file; {when}"]
+    ran = [each.settings for each in portfolios]
+    wanted = [replace(new, paper=same_start(old, new)) for old, new in zip(ran, config.portfolios, strict=True)]
+    found["config"] = {"changed": changes(ran, wanted) if running else [], "restart": [], "error": None}
     for entry in () if running else (found, *table):
         entry["stored_state"], entry["state"] = entry["state"], "offline"
     return found, table

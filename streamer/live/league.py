@@ -11,11 +11,13 @@ from streamer.engine import Outcome
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing
 from streamer.learners import Learner
-from streamer.live.portfolio import Portfolio, restored
+from streamer.live.portfolio import Portfolio, blaming, member, restored
 from streamer.market.adapter import Tick
 from streamer.market.alerts import Alert
 from streamer.messages import Message
+from streamer.reconfiguring import refuse_other_feed
 from streamer.runtime.logs import log
+from streamer.settings import Settings
 from streamer.store.codec import pack
 from streamer.store.recording import Recorder
 from streamer.store.state import Change, Store
@@ -75,19 +77,62 @@ class League:
         outcomes = self._apply(dict.fromkeys(to, event))
         if outcomes is not None:
             self._record(event, list(outcomes))
+            for portfolio in (portfolio for portfolio, outcome in outcomes.items() if outcome.round):
+                if alert := portfolio.forgetting():
+                    self.alert(alert, event.time, [portfolio])
         return outcomes
 
+    def members_for(self, config: Config) -> list[Portfolio]:
+        """The portfolios that `config` would run, as they are now. One that cannot take it raises InputError."""
+        running, found = {portfolio.name: portfolio for portfolio in self.portfolios}, []
+        for settings in config.portfolios:
+            with blaming(config, settings):
+                portfolio = running.get(settings.name) or self._newcomer(config, settings)
+                portfolio.tried(settings)
+            found.append(portfolio)
+        return found
+
+    def reconfigure(self, config: Config, now: int) -> list[Alert]:
+        """In one commit, or not at all. A portfolio whose settings are the same is not touched."""
+        members, events = self.members_for(config), {}
+        for portfolio, settings in zip(members, config.portfolios, strict=True):
+            if portfolio not in self.portfolios:
+                portfolio.shelf = self.store.shelf(portfolio.key)
+                events[portfolio] = self._first_config(now, settings)
+            elif settings != self.config.named(portfolio.name):
+                events[portfolio] = Configure(now, settings, simulated=self.simulated())
+        outcomes = self._configure(events)
+        for portfolio in (portfolio for portfolio in events if portfolio in self.portfolios):
+            self._record(events[portfolio], [portfolio], may_begin_a_file=False)
+        earlier, self.config, self.portfolios = self.portfolios, config, members
+        if self._recorder and earlier != members:
+            self._recorder.start_file()
+        return [alert for outcome in outcomes.values() for alert in outcome.alerts]
+
     def _start(self, now: int) -> None:
-        """The config reaches each portfolio as an event, stored and recorded like any other."""
-        events = {
-            portfolio: Configure(now, settings, secrets.token_hex(6), secrets.token_hex(6), self.simulated())
-            for portfolio, settings in zip(self.portfolios, self.config.portfolios, strict=True)
-        }
-        if self._apply(events) is None:
-            raise StateError(self.first.disk_problem)
+        pairs = zip(self.portfolios, self.config.portfolios, strict=True)
+        self._configure(events := {portfolio: self._first_config(now, settings) for portfolio, settings in pairs})
         for portfolio, event in events.items():
+            self._record(event, [portfolio], may_begin_a_file=False)
+
+    def _first_config(self, now: int, settings: Settings) -> Configure:
+        return Configure(now, settings, secrets.token_hex(6), secrets.token_hex(6), self.simulated())
+
+    def _newcomer(self, config: Config, settings: Settings) -> Portfolio:
+        portfolio = member(config, settings, self.store.state_of(config.key(settings.name)), self.board)
+        if portfolio.engine.periods:
+            refuse_other_feed(portfolio.engine.simulated, self.simulated())
+        return portfolio
+
+    def _configure(self, events: Mapping[Portfolio, Configure]) -> dict[Portfolio, Outcome]:
+        """The config reaches each portfolio as an event, stored like any other."""
+        if (outcomes := self._apply(events)) is None:
+            self.board.configure(self.config.settings)
+            raise StateError(self.first.disk_problem)
+        for portfolio in events:
             portfolio.line_up(self.first)
-            self._record(event, [portfolio])
+            portfolio.reconfigured()
+        return outcomes
 
     def _keep_quotes(self) -> None:
         """So that the next start has the last prices and books, and not those of the last close."""
@@ -189,9 +234,11 @@ class League:
         self._recorder.tick(now, tick)
         return alive
 
-    def _record(self, event: Event, to: Sequence[Portfolio]) -> None:
+    def _record(self, event: Event, to: Sequence[Portfolio], may_begin_a_file: bool = True) -> None:
+        """A new file holds every engine as it is, so none may begin among the events of one commit."""
         if self._recorder:
-            self._recorder.event(event, None if len(to) == len(self.portfolios) else [p.name for p in to])
+            only = None if len(to) == len(self.portfolios) else [portfolio.name for portfolio in to]
+            self._recorder.event(event, only, may_begin_a_file)
             problem = self._recorder.problem
             if problem and not self._recording_failed:
                 self.alert(Alert("recording-failed", f"cannot record ({problem}); trading goes on"), event.time)

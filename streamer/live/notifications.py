@@ -21,7 +21,7 @@ from streamer.times import DAY, SECOND, parse_duration, period_end, rfc3339
 
 _ROUTINE = {
     *("stale", "order-skipped", "max-weight", "max-turnover", "max-fall", "command-refused"),
-    *("symbol-added", "symbol-removed", "swap-kept", "close-missed", "close-made-up", "notify-failed"),
+    *("symbol-added", "symbol-removed", "swap-kept", "close-missed", "close-made-up", "notify-failed", "reloaded"),
 }
 """What the daemon deals with by itself. Any other kind is sent."""
 _OF_THE_DAEMON = {
@@ -46,7 +46,7 @@ class Notifier:
         self._digest = Digest(parse_duration(self._wanted.batch) / SECOND)
         self._halted = {portfolio for portfolio in league.portfolios if portfolio.state == "halted"}
         self._summary_due = period_end(clock(), DAY) + _AFTER_MIDNIGHT
-        self._summarised = {portfolio: portfolio.engine.wealth for portfolio in league.portfolios}
+        self._summarised: dict[Portfolio, float] = {}
         self._unnoted = True
         if self._couriers:
             league.listeners.append(self._hear)
@@ -123,7 +123,7 @@ class Notifier:
         portfolios = self._league.portfolios
         for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.engine.wealth))[:_SUMMARISED]:
             engine, figures = portfolio.engine, portfolio.lead_figures(len(portfolios) - 1)
-            change = engine.wealth / (self._summarised[portfolio] or 1.0) - 1
+            change = engine.wealth / (self._summarised.get(portfolio, portfolio.first_wealth) or 1.0) - 1
             text = (
                 f"daily summary: {portfolio.state}, equity {engine.equity:,.2f} {portfolio.settings.quote}, "
                 f"{change:+.2%} since the last one or a restart, {engine.wealth - 1:+.2%} in all"

@@ -25,28 +25,39 @@ class Outlet:
     def __init__(
         self, league: League, controls: Controls, clock: Callable[[], int], on_sent: Callable[[Message], None]
     ) -> None:
-        self._league, self._clock, self._on_sent = league, clock, on_sent
+        self._league, self._clock, self._on_sent, self._controls = league, clock, on_sent, controls
         self._progress, self._finished = asyncio.Event(), asyncio.Event()
         self._publishers: dict[Portfolio, Publisher] = {}
         bus, restarted = league.config.bus, any(portfolio.engine.periods for portfolio in league.portfolios)
         self.link = None if bus.off else Link(bus, partial(self._alert, None), restarted)
-        for portfolio in league.portfolios if self.link else ():
-            engine = portfolio.engine
-            self._publishers[portfolio] = Publisher(
-                portfolio,
-                portfolio.shelf,
-                Witness(portfolio.name, Claim(None, engine.life, engine.desk.trader.run, engine.seq, engine.periods)),
-                partial(self._announcement, portfolio),
-                partial(self._alert, [portfolio]),
-                partial(controls.from_bus, portfolio) if bus.commands else None,
-                self._sent,
-            )
+        self.follow()
         league.listeners.append(self._notify)
+
+    def follow(self) -> None:
+        """The league's portfolios, as they come and go. One that has gone still sends what it has."""
+        for portfolio in self._publishers.keys() - {*self._league.portfolios}:
+            self._publishers.pop(portfolio).finish()
+        for portfolio in self._league.portfolios:
+            if self.link and portfolio not in self._publishers:
+                self._publishers[portfolio] = publisher = self._publisher(portfolio)
+                self.link.add(publisher.session)
+
+    def _publisher(self, portfolio: Portfolio) -> Publisher:
+        engine = portfolio.engine
+        return Publisher(
+            portfolio,
+            portfolio.shelf,
+            Witness(portfolio.name, Claim(None, engine.life, engine.desk.trader.run, engine.seq, engine.periods)),
+            partial(self._announcement, portfolio),
+            partial(self._alert, [portfolio]),
+            partial(self._controls.from_bus, portfolio) if self._league.config.bus.commands else None,
+            self._sent,
+        )
 
     async def run(self) -> None:
         """Returns after `finish`, once everything is out."""
         if self.link:
-            await race(self.link.run(*(p.session for p in self._publishers.values())), self._keep_progress())
+            await race(self.link.run(), self._keep_progress())
         else:
             await self._finished.wait()
 
@@ -85,8 +96,8 @@ class Outlet:
             self._league.store.forget_sent()
 
     def _notify(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
-        if self.link:
-            self._publishers[portfolio].notify()
+        if publisher := self._publishers.get(portfolio):
+            publisher.notify()
 
     def _sent(self, message: Message) -> None:
         self._progress.set()

@@ -3,13 +3,16 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from streamer.config import Config
 from streamer.engine import Outcome
+from streamer.errors import StateError
 from streamer.events import Close, Depth, Gap, Listing, Look
 from streamer.feeds.depth import BookKeeper, Demand
 from streamer.feeds.history import WarmUp
 from streamer.feeds.supervisor import Supervisor
+from streamer.learners import Learner
 from streamer.live.attention import awaits_prices, by_likely_order, has_news, heard_since_close, lacks_close, priced
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
@@ -23,6 +26,14 @@ from streamer.times import SECOND, rfc3339
 SECONDS_FOR_PRICES = 5.0
 _NAP_SECONDS = 0.25
 _A_MOMENT, _LONGEST_WAIT = 3.0, 90.0  # the seconds that a trade may wait for its books
+
+
+class Prepared(NamedTuple):
+    symbols: list[str]
+    listed: dict[str, Instrument] | None
+    """None if the feed has every symbol already."""
+    learners: dict[str, Learner]
+    """Warmed up, by portfolio."""
 
 
 class Pacer:
@@ -44,16 +55,13 @@ class Pacer:
         self._missed: int | None = None
         self._live_at: int | None = None
         self._demands: dict[str, Demand] = {}
-        self._warm_up = WarmUp(adapter, period, config.warmup, now) if config.warmup else None
+        unopened = not all(engine.periods for engine in engines)
+        self._warm_up = WarmUp(adapter, period, config.warmup, now) if config.warmup and unopened else None
         self._failure: Exception | None = None
         self.stopping = stopping
 
-        symbols = list(dict.fromkeys(symbol for engine in engines for symbol in engine.symbols))
-        known = {symbol for engine in engines for symbol in engine.market.instruments}
-        self.feed = Supervisor(adapter, symbols, set(symbols) - known, config.settings.checks, self)
-        self._books = None
-        if any(settings.paper.fills == "book" for settings in config.portfolios):
-            self._books = BookKeeper(adapter, self, min(each.book_life_ns for each in config.portfolios) / SECOND)
+        self.feed = Supervisor(adapter, *_symbols(config, league.portfolios), config.settings.checks, self)
+        self._books = BookKeeper(adapter, self, config.settings.book_life_ns / SECOND)
         league.apply(Gap(now))
 
     @property
@@ -63,9 +71,7 @@ class Pacer:
     async def run(self) -> None:
         """Until `stopping` is set, or a finite feed ends."""
         try:
-            await race(
-                self.stopping.wait(), self._run_feed(), self._run_clock(), *([self._books.run()] if self._books else [])
-            )
+            await race(self.stopping.wait(), self._run_feed(), self._run_clock(), self._books.run())
         finally:
             self.stopping.set()
         if self._failure:
@@ -89,8 +95,34 @@ class Pacer:
 
     async def fetch_books(self, portfolios: Sequence[Portfolio], selling: bool) -> None:
         """For a command, which can wait a moment."""
-        if self._books and self.feed.receiving_for:
+        if self.feed.receiving_for:
             await self._books.meet(self._by_likely_order(portfolios, selling), _A_MOMENT)
+
+    async def prepare(self, config: Config, members: Sequence[Portfolio]) -> Prepared:
+        """Asks the venue for what a new config needs: new markets, and candles to warm up on. It changes nothing."""
+        markets, (symbols, unknown) = self.feed.markets, _symbols(config, members)
+        new = {*symbols} - {*markets.symbols} or (markets.known is not None and unknown - {*markets.known})
+        if self._warm_up or (new and markets.known is None):
+            raise StateError("the feed has not got going yet; try again when it has, or restart")
+        listed, learners = await markets.look_up(symbols, unknown) if new else markets.known, {}
+        if listed and config.warmup and (unopened := [p for p in members if not p.engine.periods]):
+            warm_up = WarmUp(self._adapter, config.settings.period_ns, config.warmup, self._clock())
+            await warm_up.fetch(instruments := [listed[s] for s in config.settings.symbols if s in listed])
+            learners = {p.name: await warm_up.learner(config.named(p.name), instruments) for p in unopened}
+        return Prepared(symbols, listed if new else None, learners)
+
+    def follow(self, prepared: Prepared) -> None:
+        """The league has taken the new config."""
+        league, settings, now = self._league, self._league.config.settings, self._clock()
+        self.feed.checks, self._books.life = settings.checks, settings.book_life_ns / SECOND
+        if prepared.listed is not None:
+            self.feed.resubscribe(prepared.symbols, prepared.listed)
+        if warmed := {p: prepared.learners[p.name] for p in league.portfolios if p.name in prepared.learners}:
+            league.adopt({portfolio: learner for portfolio, learner in warmed.items() if not portfolio.engine.periods})
+        if (known := self.feed.markets.known) is not None:
+            league.apply(Listing(now, tuple(known.values()), self._adapter.simulated, reconnected=False))
+        self._demands.clear()
+        self.schedule.owed |= any(lacks_close(p.engine, self.schedule.due - 1) for p in league.working)
 
     async def _run_feed(self) -> None:
         await self.feed.run()
@@ -120,8 +152,12 @@ class Pacer:
             return
         try:
             league, working = self._league, self._league.working
-            booked = self._has_books(working if self.schedule.owed else [], "close")
-            self._take(self.schedule.look(now, priced(working[0].engine, now), booked), now, working)
+            due, owed = self.schedule.due, self.schedule.owed
+            waiting = [p for p in working if lacks_close(p.engine, due - 1)] if owed else []
+            booked = self._has_books(waiting, "close")
+            ready = working if booked else [p for p in working if p not in waiting]  # a newcomer holds up no other
+            step = self.schedule.look(now, priced(working[0].engine, now), booked or (now >= due and bool(ready)))
+            self._take(step, now, ready or working)
             self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
             waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
             restless = [p for p in league.portfolios if not p.disk_problem and has_news(p.engine, now, waited)]
@@ -134,7 +170,7 @@ class Pacer:
 
     def _has_books(self, waiting: Sequence[Portfolio], purpose: Literal["close", "sale"]) -> bool:
         """Asks for them the first time, and is true once they have come or the wait is over."""
-        if not (self._books and waiting and self.feed.receiving_for):
+        if not (waiting and self.feed.receiving_for):
             self._demands.pop(purpose, None)
             return True
         if purpose not in self._demands:
@@ -225,3 +261,10 @@ class Pacer:
 
     def alert(self, alert: Alert) -> None:
         self._league.alert(alert, self._clock())
+
+
+def _symbols(config: Config, portfolios: Sequence[Portfolio]) -> tuple[list[str], set[str]]:
+    """Those that need prices, and those of the config that the venue has never been seen to list."""
+    engines, wanted = [portfolio.engine for portfolio in portfolios], config.settings.symbols
+    symbols = list(dict.fromkeys([*wanted, *(symbol for engine in engines for symbol in engine.symbols)]))
+    return symbols, {*wanted} - {symbol for engine in engines for symbol in engine.market.instruments}

@@ -1,18 +1,22 @@
 """One portfolio of a daemon: its engine, what was last stored of it, and its lead over the first."""
 
 from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
 
-from streamer import messages
+from streamer import messages, plugins
 from streamer.config import Config, checked_learner
 from streamer.engine import Engine
 from streamer.errors import InputError
+from streamer.events import Configure
+from streamer.learners import forgetting
 from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard
 from streamer.messages import Message
-from streamer.reconfiguring import carried_over
+from streamer.reconfiguring import learner_for, refuse_growth
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
 from streamer.settings import Settings
 from streamer.store import snapshot
@@ -22,6 +26,8 @@ from streamer.store.shelf import Position, Shelf
 
 _Sample = tuple[str, int, float]
 """The first portfolio's life, how many periods older it is, and our log wealth less its own."""
+_GONE = "streamer.learners:Learner"
+"""Stands for a stored learner whose code is gone, until the config's takes over."""
 
 
 class Portfolio:
@@ -36,17 +42,29 @@ class Portfolio:
         self.unstored: deque[Message] = deque(maxlen=100)
         """Alerts that could not be stored, because the disk is what they are about."""
         self.stored_rare: bytes | None = None
+        self._closes, self._forgotten = 0, set[str]()
         self._take(engine, saved)
-        self.committed, self.first_position = self.packed(), self.position
+        self.committed, self.first_position, self.first_wealth = self.packed(), self.position, engine.wealth
 
-    def check(self, settings: Settings) -> list[Alert]:
-        """What a change to `settings` would report. One that cannot be made raises InputError."""
-        if (self.engine if self.engine.periods else Engine(settings)).game.learner.grows:
-            raise InputError(
-                f"the learner {settings.learner} keeps every past round, or has a member that does, so its "
-                "memory grows for ever. It can be backtested, but a daemon needs constant memory"
-            )
-        return carried_over(self.settings, settings, self.engine.begun, self.engine.periods)[1]
+    def tried(self, settings: Settings) -> tuple[Engine, Sequence[Alert]]:
+        """A copy that has taken `settings`, and what it reported. A refusal raises InputError."""
+        copy = _engine(self.name, unpack_together(*self.committed), QuoteBoard(settings))
+        alerts = copy.handle(Configure(0, settings)).alerts
+        refuse_growth(settings, copy.game.learner)
+        return copy, alerts
+
+    def forgetting(self) -> Alert | None:
+        """After a close. It looks ever more seldom, and speaks once."""
+        self._closes += 1
+        learner = self.engine.game.learner
+        if self._closes.bit_count() > 1 or not forgetting.is_foreign(learner):
+            return None
+        names = forgetting.forgotten(learner, learner_for(self.settings, self.engine.first_assets))
+        known, self._forgotten = self._forgotten, self._forgotten | {*names}
+        return Alert("learner-forgets", forgetting.advice(names)) if self._forgotten > known else None
+
+    def reconfigured(self) -> None:
+        self.failure, self._closes = None, 0
 
     @property
     def settings(self) -> Settings:
@@ -76,7 +94,7 @@ class Portfolio:
         self._sample = sample
 
     def lead_figures(self, compared: int) -> dict[str, Any]:
-        return self.lead.figures(compared) if self.key else NO_LEAD
+        return self.lead.figures(max(compared, 1)) if self.key else NO_LEAD
 
     def announcement(self, state: str, now: int, simulated: bool) -> Message:
         engine = self.engine
@@ -108,18 +126,38 @@ def restored(config: Config, saved: Saved, checked: bool = True) -> list[Portfol
     """The config's portfolios on one board, each as it was stored. One that was not is empty until it is configured."""
     wanted = {*config.settings.symbols}
     wanted.update(*(saved.states.get(config.key(each.name), {}).get("places", ()) for each in config.portfolios))
-    board, found = QuoteBoard(config.settings, {s: quote for s, quote in saved.quotes.items() if s in wanted}), []
+    board = QuoteBoard(config.settings, {s: quote for s, quote in saved.quotes.items() if s in wanted})
     board.books = {s: held._replace(before_gap=True) for s, held in saved.books.items() if s in wanted}
+    found = []
     for settings in config.portfolios:
-        key = config.key(settings.name)
-        try:
-            if key and key not in saved.states and (own := config.state_dir / f"{key}.sqlite").exists():
-                raise InputError(f"{own} is a portfolio of that name with a daemon of its own; choose another name")
-            state = saved.states.get(key, {})
-            engine = _engine(settings.name, state, board) if state else Engine(settings, board)
-            found.append(Portfolio(settings.name, key, engine, state))
+        with blaming(config, settings):
+            found.append(member(config, settings, saved.states.get(config.key(settings.name), {}), board))
             if checked:
-                found[-1].check(settings)
-        except InputError as error:
-            raise InputError(f"{config.source}: {f'portfolio {key}: ' if key else ''}{error}") from None
+                found[-1].tried(settings)
     return found
+
+
+def member(config: Config, settings: Settings, state: dict[str, Any], board: QuoteBoard) -> Portfolio:
+    key = config.key(settings.name)
+    if key and not state and (own := config.state_dir / f"{key}.sqlite").exists():
+        raise InputError(f"{own} is a portfolio of that name with a daemon of its own; choose another name")
+    if not state:
+        return Portfolio(settings.name, key, Engine(settings, board), state)
+    stored = state["rare"]["settings"]
+    plugins.look_beside(stored["learner"], config.folder)
+    try:
+        return Portfolio(settings.name, key, _engine(settings.name, state, board), state)
+    except InputError:
+        if (stored["learner"], stored["learner_options"]) == (settings.learner, settings.learner_options):
+            raise
+    stored |= {"learner": _GONE, "learner_options": {}}
+    return Portfolio(settings.name, key, _engine(settings.name, state, board), state)
+
+
+@contextmanager
+def blaming(config: Config, settings: Settings) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        key = config.key(settings.name)
+        raise InputError(f"{config.source}: {f'portfolio {key}: ' if key else ''}{error}") from None

@@ -30,7 +30,9 @@ def web_url(config: Config) -> str:
     return found_at(config, "web") or f"http://{address.reachable}"
 
 
-def ask(config: Config, path: str, name: str | None = None, body: dict[str, Any] | None = None) -> Any:
+def ask(
+    config: Config, path: str, name: str | None = None, body: dict[str, Any] | None = None, seconds: float = 20
+) -> Any:
     """With a `body` it is a command, whose answer is returned even if it was refused."""
     url, token = web_url(config), config.state_file("token")
     gone = NoAnswer(f"the daemon {config.settings.name} does not answer at {url}; is `streamer run` running?")
@@ -43,7 +45,7 @@ def ask(config: Config, path: str, name: str | None = None, body: dict[str, Any]
     )
     try:
         # No proxy from the environment may see the token.
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=20) as reply:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=seconds) as reply:
             return json.load(reply)
     except urllib.error.HTTPError as error:
         answer = json.load(error) if error.headers.get_content_type() == "application/json" else {"error": error}
@@ -52,6 +54,13 @@ def ask(config: Config, path: str, name: str | None = None, body: dict[str, Any]
         raise (InputError if error.code == 400 else StateError)(f"{url} refused: {answer['error']}") from None
     except (OSError, ValueError):
         raise gone from None
+
+
+def reload(config: Config) -> dict[str, list[str]]:
+    """The daemon may have to ask the venue for markets and candles."""
+    if not config.web.address():
+        raise InputError(f'{config.source}: web.listen is "off", so send the daemon SIGHUP instead')
+    return ask(config, "/api/reload", body={"file": str(config.path)}, seconds=600)  # type: ignore[no-any-return]
 
 
 def status(config: Config, name: str | None, of_league: bool = False) -> tuple[dict[str, Any], list[dict[str, Any]]]:

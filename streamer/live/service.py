@@ -5,10 +5,12 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 from streamer.config import Config
 from streamer.engine import Outcome
+from streamer.errors import InputError, StateError
 from streamer.feeds.loading import build_adapter
 from streamer.live.controls import Controls
 from streamer.live.health import Health, standings
@@ -16,6 +18,7 @@ from streamer.live.league import League
 from streamer.live.notifications import Notifier
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
+from streamer.live.reloading import Reloader
 from streamer.market.adapter import Adapter
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
@@ -37,7 +40,8 @@ class Service:
         adapter: Adapter | None = None,
     ) -> None:
         self.config, self._periods_left, self._clock = config, periods, clock
-        self.adapter = adapter or build_adapter(config)
+        self.adapter, self._own_adapter = adapter or build_adapter(config), adapter is not None
+        self.reload_wanted = asyncio.Event()
         self.started, self.stopping = asyncio.Event(), asyncio.Event()
         self.on_open: Callable[[League], None] = lambda league: None
         self.on_close: Callable[[Outcome], None] = lambda outcome: None
@@ -51,7 +55,7 @@ class Service:
             await self._open(stack)
             self.started.set()
             self._failure: Exception | None = None
-            await race(self.outlet.run(), self._notifier.run(), self._trade())
+            await race(self.outlet.run(), self._notifier.run(), self._trade(), self._reload_when_wanted())
             await self._notifier.finish(self._failure)
             if self._failure:
                 raise self._failure
@@ -70,6 +74,7 @@ class Service:
         self._controls = Controls(league, self.pacer, self.token)
         metrics = Metrics(self, clock)
         self.outlet = Outlet(league, self._controls, clock, metrics.published)
+        self.reloader = Reloader(league, self.pacer, self.outlet, self._own_adapter)
         self._health = Health(league, self.pacer, self.adapter, self.outlet, clock)
         self.web_url = await stack.enter_async_context(serving(config.web, self.token, self, metrics))
         if self.outlet.link:
@@ -100,6 +105,12 @@ class Service:
         self.outlet.finish()
         await asyncio.sleep(_LAST_MESSAGES_SECONDS)  # cut short when the outlet is done
 
+    async def _reload_when_wanted(self) -> None:
+        while await self.reload_wanted.wait():
+            self.reload_wanted.clear()
+            with suppress(InputError, StateError):  # it has had its alert
+                await self.reloader.reload()
+
     def _closed(self, outcome: Outcome) -> None:
         self.on_close(outcome)
         if self._periods_left is not None:
@@ -110,7 +121,7 @@ class Service:
     # What the web server, and a program that embeds the daemon, may ask.
 
     def status(self, name: str | None = None) -> dict[str, Any]:
-        return self._health.status(name)
+        return self._health.status(name) | {"config": self.reloader.differences()}
 
     def standings(self) -> list[dict[str, Any]]:
         return standings(self.league.portfolios)
@@ -120,6 +131,13 @@ class Service:
 
     def shelf(self, name: str | None = None) -> Shelf:
         return self.league.named(name).shelf
+
+    async def reload(self, file: str | None = None) -> dict[str, list[str]]:
+        """A caller that names a `file` means that one, which must be the daemon's own."""
+        path = self.league.config.path
+        if file and path and Path(file).resolve() != path.resolve():
+            raise InputError(f"the daemon runs on {path}, and not on {file}; edit that file, or restart on this one")
+        return await self.reloader.reload()
 
     async def command(
         self, action: str, name: str | None = None, arguments: Mapping[str, object] | None = None, source: str = "http"

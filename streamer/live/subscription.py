@@ -30,9 +30,11 @@ class Message(NamedTuple):
 class Subscription:
     """The newest messages wait in memory. Those of money that fall out of it are read back from the state file."""
 
-    def __init__(self, path: Path, topics: Collection[str], positions: dict[Portfolio, Position]) -> None:
-        """`positions` has each portfolio to follow, with the last rebalance and entry that are not wanted."""
-        self._path, self._topics, self._positions = path, topics, positions
+    def __init__(
+        self, path: Path, topics: Collection[str], name: str | None, positions: dict[Portfolio, Position]
+    ) -> None:
+        """It follows the portfolio `name`, or all. `positions` has each one's last rebalance and entry not wanted."""
+        self._path, self._topics, self._name, self._positions = path, topics, name, positions
         self._waiting: deque[tuple[Portfolio, Position, Sequence[messages.Message]]] = deque(maxlen=MOST_WAITING)
         self._ready: Iterator[Message] = iter(())
         self._wake = asyncio.Event()
@@ -40,7 +42,8 @@ class Subscription:
         self._failure: BaseException | None = None
 
     def offer(self, portfolio: Portfolio, sent: Sequence[messages.Message]) -> None:
-        if portfolio in self._positions and any(message.topic in self._topics for message in sent):
+        if self._name in (None, portfolio.name) and any(message.topic in self._topics for message in sent):
+            self._positions.setdefault(portfolio, portfolio.first_position)  # a reload may have added it
             self._waiting.append((portfolio, portfolio.position, sent))
             self._wake.set()
 

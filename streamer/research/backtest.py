@@ -24,6 +24,7 @@ _OTHER_RULES = "an earlier release made this recording, and may have traded othe
 _ONE_CONFIG = (
     "the config changed during the recording; this run keeps the first one, with every symbol that was ever in it"
 )
+_TWO_LEARNERS = "the learner changed during the recording; every figure, the regret too, is of the whole run"
 _EVERYDAY = ("stale", "no-price", "price-restored", "collapse")
 
 
@@ -61,6 +62,7 @@ class Backtest:
         """Unless the request changes a setting, the recorded engine is restored, and gives the orders it gave live."""
         if flag := next((flag for flag in ("period", "since", "until") if getattr(request, flag)), None):
             raise InputError(f"--{flag} does not apply to a recording, which holds its own closes; choose its files")
+        newest = paths[-1]
         name, paths = self._files_of(paths, request.portfolio)
         first, assets, changed = _course(paths, name)
         self.period, anew = first.period_ns, request.changes_a_setting
@@ -87,7 +89,7 @@ class Backtest:
                 self.tallies.append(Tally(first.learner, assets, recorded, self._keep))
             self._release = messages.LATEST if anew else header.streamer_recording
             followers = [recorded] * anew  # it is replayed all the same, to see whether the next file follows on
-            for item in recording.read_events(path, name, self.notes.append, last=path == paths[-1]):
+            for item in recording.read_events(path, name, self.notes.append, last=path == newest):
                 if isinstance(item, tuple):
                     for engine in (*followers, *(tally.engine for tally in self.tallies)):
                         engine.tick(*item)
@@ -166,6 +168,8 @@ class Backtest:
         if self._earlier_rules and _OTHER_RULES not in self.notes and _may_differ(outcome):
             self.notes.append(_OTHER_RULES)
         for alert in outcome.alerts:
+            if alert.kind == "learner-changed" and _TWO_LEARNERS not in self.notes:
+                self.notes.append(_TWO_LEARNERS)
             if alert.kind == "collapse":
                 self._collapsed[alert.message.partition(": ")[0]] = None
             if alert.kind not in _EVERYDAY:

@@ -89,11 +89,11 @@ def bring_up_to_date(db: sqlite3.Connection) -> None:
             from_format_1.tables(db, _FORMAT_2.split(";"))
         for statement in _FORMAT_3.split(";"):
             db.execute(statement)
-        states = read(db).states
-        quotes = states.get("", {}).get("quotes", {})
+        olds = states(db)
+        quotes = olds.get("", {}).get("quotes", {})
         # A quote may be from before a swap that was made in a halt, so it serves only to check the next tick.
         write(db, "board", 1, pack(quotes))
-        for key, old in states.items():
+        for key, old in olds.items():
             from_format_2.journal(db, key, state := from_format_2.state(old, quotes))
             for table, data in zip(("engine", "rare"), pack_apart(state), strict=True):
                 write(db, table, key, data)
@@ -149,11 +149,15 @@ def load(path: Path) -> Saved:
 
 
 def read(db: sqlite3.Connection) -> Saved:
-    rows = db.execute("SELECT * FROM engine LEFT JOIN rare USING (portfolio)").fetchall()
     board = db.execute("SELECT state, crc FROM board").fetchone()
-    states = {key: unpack_together(_checked(*parts[:2]), _checked(*parts[2:])) for key, *parts in rows}
     books = {s: msgspec.msgpack.decode(_checked(*row), type=Held) for s, *row in db.execute("SELECT * FROM books")}
-    return Saved(states, unpack(_checked(*board)) if board else {}, books)
+    return Saved(states(db), unpack(_checked(*board)) if board else {}, books)
+
+
+def states(db: sqlite3.Connection, only: str | None = None) -> dict[str, dict[str, Any]]:
+    query = "SELECT * FROM engine LEFT JOIN rare USING (portfolio) WHERE portfolio = coalesce(?, portfolio)"
+    rows = db.execute(query, (only,)).fetchall()
+    return {key: unpack_together(_checked(*parts[:2]), _checked(*parts[2:])) for key, *parts in rows}
 
 
 def _checked(data: object, crc: object) -> bytes:

@@ -89,12 +89,12 @@ class Recorder:
         if len(self._lines) >= _BATCH:
             self._flush()
 
-    def event(self, event: Event, only: Sequence[str] | None = None) -> None:
-        if self._file is None:
-            self.start_file()
-        else:
+    def event(self, event: Event, only: Sequence[str] | None = None, may_begin_a_file: bool = True) -> None:
+        if self._file:
             self._lines.append(event if only is None else _Only(only, event))
-            self._flush()
+            self._flush(may_begin_a_file)
+        elif may_begin_a_file:
+            self.start_file()
 
     def start_file(self) -> None:
         """Begin again from the engines as they are now."""
@@ -132,11 +132,12 @@ class Recorder:
             self._write([*self._lines, _End(more)])
         self._abandon(self.problem)
 
-    def _flush(self) -> None:
+    def _flush(self, may_begin_a_file: bool = True) -> None:
         lines, self._lines = self._lines, []
         try:
             self._write(lines)
-            if self._file and self._path.stat().st_size >= max(self._file_bytes, 2 * self._header_bytes):
+            full = self._file and self._path.stat().st_size >= max(self._file_bytes, 2 * self._header_bytes)
+            if full and may_begin_a_file:
                 self.start_file()
         except OSError as error:
             self._abandon(error)

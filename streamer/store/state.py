@@ -72,7 +72,7 @@ class Store:
     def __init__(self, path: Path, outbox: bool = True) -> None:
         """Takes the file for this process and reads it. Nothing in it changes before `open`."""
         self.path, self._outbox = path, outbox
-        self._shelves: list[Shelf] = []
+        self._shelves: dict[str, Shelf] = {}
         self._db: sqlite3.Connection
         with ExitStack() as stack, self._explained():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -93,8 +93,11 @@ class Store:
         self._stack.close()
 
     def shelf(self, key: str) -> Shelf:
-        self._shelves.append(Shelf(self._db, key))
-        return self._shelves[-1]
+        return self._shelves.setdefault(key, Shelf(self._db, key))
+
+    def state_of(self, key: str) -> dict[str, Any]:
+        """Empty if the file has no such portfolio."""
+        return database.states(self._db, key).get(key, {})
 
     def commit(self, changes: Sequence[Change], quotes: bytes | None = None) -> None:
         """All of it reaches the disk, or none of it and StateError is raised."""
@@ -132,7 +135,7 @@ class Store:
             self._db.execute("PRAGMA synchronous = NORMAL")
             self._db.execute("PRAGMA wal_autocheckpoint = 500")  # now, when no order is waiting on it
             with self._db:
-                sent = [(shelf.key, shelf.sent) for shelf in self._shelves if shelf.sent]
+                sent = [(shelf.key, shelf.sent) for shelf in self._shelves.values() if shelf.sent]
                 self._db.executemany("DELETE FROM outbox WHERE portfolio = ? AND id <= ?", sent)
 
     def _write(self, change: Change) -> None:

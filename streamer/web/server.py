@@ -45,6 +45,7 @@ class Stored(Protocol):
 class Service(Source, Protocol):
     def problems(self) -> list[str]: ...
     def shelf(self, name: str | None) -> Stored: ...
+    async def reload(self, file: str | None) -> dict[str, list[str]]: ...
     async def command(self, action: str, name: str | None, arguments: Mapping[str, object]) -> dict[str, Any]: ...
 
 
@@ -136,6 +137,13 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         result = await service.command(action, None if name is None else str(name), arguments)
         return _json(result, 409 if result["error"] else 200)
 
+    async def reload(request: web.Request) -> web.Response:
+        try:
+            file = _arguments.decode(await request.read() or b"{}").get("file")
+        except msgspec.DecodeError:
+            raise InputError("the body must be empty, or a JSON object") from None
+        return _json(await service.reload(file and str(file).replace("\0", "")))
+
     async def healthz(request: web.Request) -> web.Response:
         problems = service.problems()
         return web.Response(text="\n".join(problems or ["ok"]) + "\n", status=503 if problems else 200)
@@ -147,6 +155,6 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     app.add_routes([web.get(path, file) for path in files])
     app.add_routes([web.get("/api/status", status), web.get("/api/history", history), web.get("/api/orders", orders)])
     app.add_routes([web.get("/api/league", league), web.get("/api/league/history", curves)])
-    app.add_routes([web.post("/api/commands/{action}", command)])
+    app.add_routes([web.post("/api/commands/{action}", command), web.post("/api/reload", reload)])
     app.add_routes([web.get("/healthz", healthz), web.get("/metrics", scrape)])
     return app

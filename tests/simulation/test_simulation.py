@@ -47,4 +47,4 @@ async def test_with_costs_every_figure_is_right_and_no_restart_or_new_file_chang
             run.run_recordings(find_recordings([world.config.recordings]), Request(portfolio=name))
         live = [payload for whose, topic, payload in world.sent if (whose, topic) == (name, "orders")]
         assert live and orders.getvalue().splitlines() == live
-        assert [note for note in run.notes if "alerts are shown" not in note] == []
+        assert [note for note in run.notes if "alerts are shown" not in note and "learner changed" not in note] == []

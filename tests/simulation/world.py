@@ -12,14 +12,15 @@ from streamer import Book, Instrument, Tick, config, messages
 from streamer.events import Depth
 from streamer.live.controls import Controls
 from streamer.live.league import League
+from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
+from streamer.live.reloading import Reloader
 from streamer.market.quotes import QuoteBoard
 from streamer.store.codec import pack, unpack
 from streamer.times import DAY, SECOND
 from tests.simulation.audit import MARGIN, Audit, LeadAudit
 from tests.simulation.truth import TROUBLES, Coin
 from tests.support.bus import conforms
-from tests.support.puppet import Puppet
 from tests.support.running import quiet_config
 
 NAMES = ["AAA", "BBB", "CCC", "DDD"]
@@ -28,6 +29,8 @@ CLOCK_STEPS = [3 * SECOND, -3 * SECOND, 11 * SECOND, DAY, DAY - 9 * SECOND, -DAY
 
 
 class World:
+    simulated = False  # it is the pacer's adapter too
+
     def __init__(self, seed, folder, flat=False, forgetful=False):
         """A `flat` one has no cost and no true move. A `forgetful` one keeps only what it stored, after any step."""
         self.dice, self.now, self.folder = random.Random(seed), 20_000 * DAY - 100 * SECOND, folder
@@ -57,7 +60,7 @@ class World:
         finally:
             self.league.close()
 
-    async def _start(self):
+    def _configure(self):
         self.config = config.load(
             quiet_config(
                 self.folder,
@@ -70,9 +73,13 @@ class World:
                 **self.tables["main"],
             )
         )
+
+    async def _start(self):
+        self._configure()
         self.league = League(self.config, lambda: False, lambda: self.now)
-        self.pacer = Pacer(self.league, Puppet(), lambda: self.now, lambda outcome: None, asyncio.Event())
+        self.pacer = Pacer(self.league, self, lambda: self.now, lambda outcome: None, asyncio.Event())
         self.controls = Controls(self.league, self.pacer, "token")
+        self.reloader = Reloader(self.league, self.pacer, Outlet(self.league, self.controls, None, None), False)
         self.league.listeners.append(self._hear)
         for portfolio in self.league.portfolios:
             if not self.audits[portfolio.name].entries:
@@ -81,9 +88,14 @@ class World:
         self._gap()
         await self._list()
 
-    async def _list(self):
+    async def instruments(self, symbols):
         rules = {"amount_step": "0.00000001", "min_cost": 1, "max_cost": 1500}
-        await self.pacer.listed([Instrument(f"{name}/USD", **rules) for name in NAMES if name != self.delisted], False)
+        return [Instrument(f"{name}/USD", **rules, active=name != self.delisted) for name in NAMES]
+
+    async def _list(self):
+        markets = self.pacer.feed.markets
+        markets.known = await markets.look_up(markets.symbols, ())
+        await self.pacer.listed(list(markets.known.values()), False)
 
     def _gap(self):
         for coin in self.market.values():
@@ -148,12 +160,21 @@ class World:
 
     async def _restart(self):
         dice, settled = self.dice, not any(coin.swap for coin in self.market.values())
-        self.league.close()
-        self.now, was_alone = self.now + dice.choice([0, SECOND, DAY]), self.alone
+        was_alone, reload = self.alone, dice.random() < 0.3
+        if not reload:
+            self.league.close()
+            self.now += dice.choice([0, SECOND, DAY])
         if dice.random() < 0.6 and self.steps > 150 and not any(c.mood == "false" for c in self.market.values()):
-            self.symbols, self.band = dice.sample(NAMES, dice.choice([2, 3, 4])), dice.choice([0.002, 0.02, 0.2])
+            self.symbols, self.band = dice.sample(NAMES, dice.choice([2, 3, 4])), dice.choice([0.002, "auto", 0.2])
+            mix = {name: dice.choice([1, 5]) for name in self.symbols}
+            learners = [{"prior": mix}, {"name": "fixed", "weights": mix}, {"name": "buy-and-hold"}, {}]
+            self.tables["main"]["learner"] = dice.choice(learners)
             self.alone = dice.random() < 0.25 if settled else self.alone
-        await self._start()
+        if reload:
+            self._configure()
+            await self.reloader.reload(self.config)
+        else:
+            await self._start()
         for name in NAMES * 2 if was_alone and not self.alone else ():  # prices have moved while it was away
             self.market[name].mood = "calm"
             self._tick(name)

@@ -14,7 +14,7 @@ class Puppet(Adapter):
 
     async def ticks(self, symbols):
         while not self.down:
-            for coin, quote in list(self.quotes.items()):
+            for coin, quote in [each for each in self.quotes.items() if f"{each[0]}/USD" in symbols]:
                 yield Tick(f"{coin}/USD", *map(float, quote if isinstance(quote, tuple) else (quote, quote)))
             await asyncio.sleep(0.005)
         raise FeedError("the puppet is down")

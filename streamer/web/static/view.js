@@ -57,11 +57,16 @@ const FLAGS = { in_doubt: "in doubt", set_aside: "set aside", wide: "wide quote"
 const flagOf = (portfolio, asset) => FLAGS[Object.keys(FLAGS).find((key) => portfolio[key].includes(asset))] ?? "";
 const some = (names) => names.slice(0, 6).join(", ") + (names.length > 6 ? ` and ${names.length - 6} more` : "");
 
-function showTrouble({ portfolio, name, state, quotes, period, problems }, standings) {
+function showTrouble({ portfolio, name, state, quotes, period, problems, config }, standings) {
   const symbols = Object.keys(portfolio.target).filter((asset) => asset.includes("/"));
   const halted = (standings ?? [{ name, state }]).filter((row) => row.state === "halted").map((row) => row.name);
   const lines = Object.values(FLAGS).map((flag) => [symbols.filter((asset) => flagOf(portfolio, asset) === flag), `${flag}, so not traded`]);
-  const found = [[halted, "halted; the alerts say why"], ...lines].filter(([names]) => names.length);
+  const unapplied = [
+    [config.changed, "in the config file, but not yet reloaded"],
+    [config.restart, "changed in the config file, and waiting for a restart"],
+    [config.error ? [config.error] : [], "the daemon runs on its earlier config"],
+  ];
+  const found = [[halted, "halted; the alerts say why"], ...lines, ...unapplied].filter(([names]) => names.length);
   fill("troubles", found.map(([names, what]) => make("li", "", `${some(names)}: ${what}`)));
   $("trouble").hidden = !found.length;
   document.body.classList.toggle("troubled", found.length + problems.length > 0);

@@ -1,0 +1,84 @@
+"""A new config for a running daemon. All of it is checked first, and then it is one commit."""
+
+import asyncio
+from typing import Any
+
+from msgspec.structs import replace
+
+from streamer import config as configs
+from streamer.config import Config
+from streamer.config.changes import changes, while_running
+from streamer.errors import InputError, StateError, describe
+from streamer.live.league import League
+from streamer.live.outlet import Outlet
+from streamer.live.pacer import Pacer
+from streamer.market.alerts import Alert
+
+_MOST_IN_AN_ALERT = 10
+
+
+class Reloader:
+    def __init__(self, league: League, pacer: Pacer, outlet: Outlet, own_adapter: bool) -> None:
+        """With an adapter object of the caller's own, the adapter that a config names is not used."""
+        self._league, self._pacer, self._outlet, self._own_adapter = league, pacer, outlet, own_adapter
+        self._turn = asyncio.Lock()
+        self._compared: tuple[object, dict[str, Any]] | None = None
+
+    async def reload(self, wanted: Config | None = None) -> dict[str, list[str]]:
+        """By default from the daemon's own file. A failure raises InputError or StateError, and changes nothing."""
+        async with self._turn:
+            try:
+                return await self._reload(wanted or self._file())
+            except (InputError, StateError) as error:
+                self._pacer.alert(Alert("reload-refused", f"the config was not reloaded, and nothing changed: {error}"))
+                raise
+
+    def differences(self) -> dict[str, Any]:
+        """Between the file and what runs. It is read again only when either has changed."""
+        running, found = self._league.config, dict[str, Any](changed=[], restart=[], error=None)
+        try:
+            stat = running.path.stat() if running.path else None
+            version = running, stat and (stat.st_ino, stat.st_mtime_ns, stat.st_size)
+        except OSError:
+            version = running, None
+        if not self._compared or self._compared[0] != version:
+            try:
+                if running.path:
+                    config, found["restart"] = self._runnable(self._file())
+                    found["changed"] = changes(running.portfolios, config.portfolios)
+            except InputError as error:
+                found["error"] = str(error)
+            self._compared = version, found
+        return self._compared[1]
+
+    async def _reload(self, wanted: Config) -> dict[str, list[str]]:
+        league, pacer = self._league, self._pacer
+        config, restart = self._runnable(wanted)
+        try:
+            venue = await pacer.prepare(config, league.members_for(config))
+        except (InputError, StateError):
+            raise
+        except Exception as error:  # whatever the adapter raises
+            raise StateError(f"the venue could not be asked about the new config: {describe(error)}") from error
+
+        before, now = [portfolio.settings for portfolio in league.portfolios], pacer.catch_up()
+        if pacer.stopping.is_set():
+            raise StateError("the daemon is stopping")
+        warmup = [f"warmup: {league.config.warmup} -> {config.warmup}"] * (league.config.warmup != config.warmup)
+        alerts = league.reconfigure(config, now)
+        pacer.follow(venue)
+        self._outlet.follow()
+        changed = changes(before, [portfolio.settings for portfolio in league.portfolios]) + warmup
+        words = "; ".join(changed[:_MOST_IN_AN_ALERT]) + "; and more" * (len(changed) > _MOST_IN_AN_ALERT)
+        waiting = f"; {', '.join(restart)} will change only at a restart" * bool(restart)
+        pacer.alert(Alert("reloaded", f"the config was reloaded: {words or 'nothing changed'}{waiting}"))
+        return {"changed": changed, "restart": restart, "notes": list(dict.fromkeys(a.message for a in alerts))}
+
+    def _file(self) -> Config:
+        if not (path := self._league.config.path):
+            raise InputError("this daemon's config is no file; give the new one to `Daemon.reload`")
+        return configs.load(path)
+
+    def _runnable(self, wanted: Config) -> tuple[Config, list[str]]:
+        running = self._league.config
+        return while_running(running, replace(wanted, adapter=running.adapter) if self._own_adapter else wanted)
