@@ -81,8 +81,9 @@ def test_the_library_page_and_the_readme_run(tmp_path):
     shown = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True, text=True
     ).stdout
-    for text in ("3 assets, 399 periods", "too early to tell", "[learner]", "main orders [", "paused", "'expires'"):
+    for text in ("3 assets, 399 periods", "too early to tell", "main orders [", "paused", "'expires'"):
         assert text in shown
+    assert config.load(tmp_path / "winner.toml").adapter_options == {"exchange": "kraken"}
     assert "plotly" in (tmp_path / "report.html").read_text()
 
 

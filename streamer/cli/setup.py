@@ -1,6 +1,5 @@
 """The commands that come before a run: init, check, and the lists of what can be chosen."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -17,41 +16,40 @@ _GROWS = "grows with every round: for backtests of up to 10,000 periods, and not
 @click.argument("symbols", nargs=-1)
 @click.option("--exchange", default="coinbase", show_default=True, help="A ccxt exchange id, or `simulated`.")
 @click.option("--period", default="1m", show_default=True)
-def init(config_path: Path, symbols: tuple[str, ...], exchange: str, period: str) -> None:
+@click.option("--learner", default="small-loss", show_default=True, metavar="NAME[,KEY=VALUE...]")
+@click.option("--fee", type=float, help="On each side of a trade; 0.001 is 0.1%.  [default: the venue's]")
+@click.option("--band", default="auto", show_default=True, metavar="SHARE|auto")
+def init(
+    config_path: Path, symbols: tuple[str, ...], exchange: str, period: str, learner: str, fee: float | None, band: str
+) -> None:
     """Write a commented config for an exchange and symbols.
 
-    For example: streamer init --exchange kraken BTC/EUR ETH/EUR
+    For example: streamer init --exchange kraken BTC/EUR ETH/EUR --learner 'fixed,weights={BTC=7,ETH=3}'
 
     The portfolio is named after the file, or `main` in config.toml, so that each has a state of its own.
     """
-    from streamer.config import checked_name
-    from streamer.config.ports import unclaimed_ports
+    from streamer.config import options, template
     from streamer.feeds import fees
-    from streamer.market.symbols import normalise_all, shared_quote
+    from streamer.feeds.loading import ccxt_adapter
+    from streamer.market.symbols import normalise_all
+    from streamer.research.request import learners_in
+    from streamer.settings import Paper, Rebalance, Settings
     from streamer.times import parse_duration
 
-    name = "main" if config_path.name == "config.toml" else checked_name(config_path.stem, "the file's name")
+    if config_path.exists():
+        raise InputError(f"{config_path} exists, and was left as it is; choose another with -c")
     chosen = normalise_all([s for text in symbols for s in text.split(",") if s] or ["BTC/USD", "ETH/USD", "SOL/USD"])
-    shared_quote(chosen)
-    parse_duration(period)
-    source, adapter = 'adapter = "simulated"', None
-    if exchange != "simulated":
-        from streamer.feeds.loading import ccxt_adapter
-
-        adapter = ccxt_adapter(exchange)  # refuses an exchange that ccxt does not have
-        source = f'adapter = "ccxt"            # `streamer adapters` lists the others\nexchange = "{exchange.lower()}"'
-    fee, fee_source = fees.suggested(adapter)
-    template = Path(__file__).with_name("config.template").read_text("utf-8")
-    values: dict[str, object] = {"name": name, "period": period, "symbols": chosen, "fee": fee}
-    bus, web = unclaimed_ports(config_path.absolute().parent)
-    values |= {"bus": f"embedded://127.0.0.1:{bus}", "web": f"127.0.0.1:{web}"}
-    quoted = {key: json.dumps(value, ensure_ascii=False) for key, value in values.items()}
-    text = template.format(source=source, fee_source=fee_source, **quoted)
-    try:
-        with config_path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{config_path} exists, and was left as it is; choose another with -c") from None
+    usual_fee, fee_source = fees.suggested(None if exchange == "simulated" else ccxt_adapter(exchange))
+    ((_, name, given),) = learners_in(learner, grid=False)
+    settings = Settings(
+        symbols=chosen,
+        period_ns=parse_duration(period),
+        learner=name,
+        learner_options=given,
+        rebalance=Rebalance(**options.checked(Rebalance, {"band": band}, "--")),
+        paper=Paper(**options.checked(Paper, {"fee": usual_fee if fee is None else fee}, "--"), fills="book"),
+    )
+    template.write(config_path, settings, template.feed_of(exchange), fee_source if fee is None else "from --fee")
     flag = "" if config_path == Path("config.toml") else f" -c {config_path}"
     click.echo(f"Wrote {config_path}. Next: `streamer check{flag}`, then `streamer run{flag}`.")
 

@@ -128,6 +128,8 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
 @click.option("--folds", type=int, default=5, show_default=True, help="The blocks that are traded after the first.")
 @click.option("--workers", type=int, help="The processes to use.  [default: one for each core]")
 @click.option("--scheduler", metavar="URL", help="Run on this Dask cluster instead.")
+@click.option("--write-config", type=OUTPUT, metavar="FILE.toml", help="Write the best setting as a whole config.")
+@click.option("--exchange", help="Its ccxt exchange id, or `simulated`.  [default: that of -c, or coinbase]")
 def sweep(
     paths: tuple[Path, ...], learners: tuple[str, ...], bands: tuple[str, ...], as_json: bool, **options: Any
 ) -> None:
@@ -138,6 +140,11 @@ def sweep(
     from streamer.research.api import sweep
 
     grid = [band for text in ",".join(bands).split(",") if text.strip() for band in _bands(text)]
+    new_config, exchange = options.pop("write_config"), options.pop("exchange")
+    if new_config and new_config.exists():
+        raise InputError(f"{new_config} exists, and was left as it is; choose another name")
+    if exchange and not new_config:
+        raise InputError("--exchange is for --write-config")
     with ExitStack() as stack:
         files = _outputs(stack, options, paths, "report")
         with progress_bars() as progress:
@@ -145,6 +152,9 @@ def sweep(
         if files:
             files["report"].write(result.html().encode())
     _present(result, as_json)
+    if new_config:
+        runs_on = result.write_config(new_config, exchange)
+        click.echo(printable(f"Wrote {new_config}: {runs_on}. Next: `streamer check -c {new_config}`."), err=as_json)
 
 
 def _bands(text: str) -> "list[Band]":

@@ -68,7 +68,7 @@ def sweep(
     if (paths := frames.paths_in(prices)) and find_recordings(paths):
         raise InputError("a sweep needs price files, not recordings")
     files, _, inputs = _read(prices, hints)
-    return SweepResult(sweeps.run(files, request, bands, folds, (workers, scheduler), progress), inputs)
+    return SweepResult(sweeps.run(files, request, bands, folds, (workers, scheduler), progress), inputs, request.loaded)
 
 
 def _request(learners: Learners, options: dict[str, Any]) -> tuple[Request, Hints]:

@@ -1,6 +1,5 @@
 """What a backtest or a sweep was asked for, checked and turned into settings."""
 
-import json
 import math
 import os
 import time
@@ -9,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from streamer import mixes
-from streamer.config import checked_learner, load, options
+from streamer.config import Config, checked_learner, load, options
+from streamer.config.writing import as_toml
 from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure, Listing
@@ -57,14 +57,18 @@ class Request:
         if isinstance(self.delay, bool) or not (isinstance(self.delay, int) and 0 <= self.delay <= _LONGEST_DELAY):
             raise InputError(f"--delay must be a whole number of periods from 0 to {_LONGEST_DELAY:,}")
 
+    @cached_property
+    def loaded(self) -> Config | None:
+        return load(Path(self.config)) if self.config else None
+
     @property
     def changes_a_setting(self) -> bool:
         return bool(self.learners or self.config or self.frictionless or self.delay or self._flags())
 
     def over(self, base: Settings) -> Settings:
         """The settings that the input implies, under the config's and then the flags'."""
-        if self.config:
-            own = load(Path(self.config)).named(self.portfolio)
+        if self.loaded:
+            own = self.loaded.named(self.portfolio)
             kept = {name: getattr(base, name) for name in ("symbols", "quote", "period_ns", "standing_ns")}
             paper = replace(own.paper, holdings=_holdings(own, base.symbols))
             weights = mixes.changed(own.learner, own.learner_options, partial(_renamed, own, base))
@@ -136,14 +140,6 @@ def learners_in(spec: LearnerSpec, grid: bool) -> list[tuple[str, str, dict[str,
         )
         for table in tables
     ]
-
-
-def as_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(as_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
 
 
 def new_engine(settings: Settings) -> Engine:

@@ -12,14 +12,18 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from streamer.config import Config
+from streamer.config.writing import as_toml
 from streamer.errors import InputError, did_you_mean
 from streamer.market.alerts import listing
 from streamer.messages import encode
 from streamer.research import report
+from streamer.research import winner as winners
 from streamer.research.backtest import Backtest
 from streamer.research.frames import Frames
-from streamer.research.request import LearnerSpec, as_toml
+from streamer.research.request import LearnerSpec
 from streamer.research.summary import band_name, figure, summarise, terms, worded
 from streamer.research.sweep import Sweep
 from streamer.research.tally import Tally
@@ -27,6 +31,7 @@ from streamer.scoring import lead
 from streamer.times import DAY, rfc3339
 
 _BEST_SHOWN = 10
+_HOW_TO_RUN = "To run the best in hindsight, have `--write-config FILE.toml` write it as a whole config."
 
 
 class _Result:
@@ -135,8 +140,8 @@ class BacktestResult(_Result):
 
 
 class SweepResult(_Result):
-    def __init__(self, sweep: Sweep, inputs: Sequence[str]) -> None:
-        self._sweep, self._inputs = sweep, inputs
+    def __init__(self, sweep: Sweep, inputs: Sequence[str], source: Config | None) -> None:
+        self._sweep, self._inputs, self._source = sweep, inputs, source
         results = [
             {"learner": label, "band": band, "wealth": wealth}
             for (label, _), row in zip(sweep.variants, sweep.wealths.tolist(), strict=True)
@@ -144,6 +149,7 @@ class SweepResult(_Result):
         ]
         (row, column), walked = sweep.best, sweep.walk_forward
         winner = sweep.variants[row][1]
+        self._winner = replace(winner, rebalance=replace(winner.rebalance, band=sweep.bands[column]))
         options = "".join(f"{key} = {as_toml(value)}\n" for key, value in winner.learner_options.items())
         band = as_toml(sweep.bands[column])
         self.config = f"[learner]\nname = {as_toml(winner.learner)}\n{options}\n[rebalance]\nband = {band}\n"
@@ -162,8 +168,16 @@ class SweepResult(_Result):
 
     def parts(self) -> list[str | tuple[list[str], list[list[str]]]]:
         walked = [self._title(), "", self._headline(), "", self._folds(), "", *self._footnotes(), ""]
-        winner = ["The best in hindsight, as lines for config.toml:", "", *self.config.splitlines()]
-        return [*walked, self._ranking(), "", *winner]  # type: ignore[list-item]
+        return [*walked, self._ranking(), "", _HOW_TO_RUN]  # type: ignore[list-item]
+
+    def write_config(self, path: str | os.PathLike[str], exchange: str | None = None) -> str:
+        """The best setting in hindsight as a whole new config, with the sweep's symbols, period and costs.
+
+        Its feed is `exchange`, or else that of the sweep's `config`, or else Coinbase. Returns what it runs on.
+        """
+        if not self._sweep.timed:
+            raise InputError("these prices have no times, so the winner has no period to run at")
+        return winners.write(Path(path), self._winner, self._source, exchange)
 
     def html(self) -> str:
         sweep = self._sweep
@@ -178,7 +192,7 @@ class SweepResult(_Result):
             folds=report.table(*self._folds()),
             footnotes=report.tags("li", [*self._footnotes(), *sweep.notes]),
             table=report.table(*self._ranking()),
-            config=escape(self.config),
+            config=escape(_HOW_TO_RUN),
         )
 
     def _title(self) -> str:

@@ -46,6 +46,7 @@ class Sweep:
     walk_forward: dict[str, Any]
     periods: int
     notes: list[str]
+    timed: bool
 
 
 def check_grid(learners: int, bands: Sequence[Band], folds: int) -> list[Band]:
@@ -110,7 +111,9 @@ def run(
     if len(periods.dropped):
         notes.append("dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in periods.dropped.items()))
     notes += uniform.alerts
-    return Sweep(variants, bands, wealths, best, float(uniform.wealths[-1]), walked, tape.closes - 1, notes)
+    return Sweep(
+        variants, bands, wealths, best, float(uniform.wealths[-1]), walked, tape.closes - 1, notes, files.timed
+    )
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ async def test_check_passes_a_good_setup_and_says_what_to_fix_in_a_bad_one(tmp_p
         good = write_config(tmp_path, feed=server.ccxt_options(), bus={"url": mosquitto.url})
         lines = (await command("check", "-c", good)).stdout.splitlines()
         assert [line.split()[:2] for line in lines] == [
-            ["ok", name] for name in ("config", "state", "broker", "web", "exchange", "symbols", "prices", "fee")
+            ["ok", name]
+            for name in ("config", "state", "broker", "web", "exchange", "symbols", "prices", "cash", "fee")
         ]
         assert not (tmp_path / "state").exists()
 

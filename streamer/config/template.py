@@ -1,0 +1,73 @@
+"""A new, commented config file, for `streamer init` and for the winner of a sweep."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from streamer.config import checked_name, from_table
+from streamer.config.ports import unclaimed_ports
+from streamer.config.writing import as_toml
+from streamer.engine import Engine
+from streamer.errors import InputError
+from streamer.events import Configure
+from streamer.reconfiguring import refuse_growth
+from streamer.settings import Paper, Settings
+from streamer.times import format_duration
+
+_ADAPTERS = "            # `streamer adapters` lists the others"
+
+
+def feed_of(exchange: str) -> dict[str, Any]:
+    return {"adapter": "simulated"} if exchange == "simulated" else {"adapter": "ccxt", "exchange": exchange.lower()}
+
+
+def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: str) -> None:
+    """The portfolio is named after the file, and gets ports of its own. One that would not run is not written."""
+    bus, web = unclaimed_ports(path.absolute().parent)
+    paper = settings.paper
+    values = {
+        "name": "main" if path.name == "config.toml" else checked_name(path.stem, "the file's name"),
+        "period": format_duration(settings.period_ns),
+        "symbols": settings.symbols,
+        "learner": settings.learner,
+        **asdict(settings.rebalance),
+        "cash": int(paper.cash) if paper.cash % 1 == 0 else paper.cash,
+        "fee": paper.fee,
+        "fills": paper.fills,
+        "slippage": paper.slippage,
+        "bus": f"embedded://127.0.0.1:{bus}",
+        "web": f"127.0.0.1:{web}",
+    }
+    checks = _lines(_unusual(settings.checks))
+    tables = {
+        "feed": _lines(feed).replace('adapter = "ccxt"', f'adapter = "ccxt"{_ADAPTERS}'),
+        "options": _lines(settings.learner_options),
+        "paper": _lines(_unusual(Paper(max_impact=paper.max_impact, holdings=paper.holdings))),
+        "risk": _lines(_unusual(settings.risk)),
+        "checks": f"[checks]\n{checks}\n" * bool(checks),
+    }
+    template = Path(__file__).with_name("config.template").read_text("utf-8")
+    text = template.format(fee_source=fee_source, **tables, **{key: as_toml(value) for key, value in values.items()})
+    written = from_table(tomllib.loads(text)).settings
+    (engine := Engine(written)).handle(Configure(0, written))
+    refuse_growth(written, engine.game.learner)
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path} exists, and was left as it is; choose another name") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _unusual(table: Struct) -> dict[str, Any]:
+    usual = asdict(type(table)())
+    return {key: value for key, value in asdict(table).items() if value != usual[key]}
+
+
+def _lines(table: Mapping[str, Any]) -> str:
+    return "".join(f"{key} = {as_toml(value)}\n" for key, value in table.items())
