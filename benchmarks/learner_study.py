@@ -10,7 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import trade_off
+from benchmarks import band_study, trade_off
 from benchmarks.harness import ROOT, prices
 from streamer.learners import create
 from streamer.learners.best_crp import solve
@@ -24,8 +24,7 @@ _LEARNERS = [
     *("small-loss", "second-order", "ensemble", "uniform", "buy-and-hold", "eg", "ons"),
     *("olmar", "rmr", "pamr", "wmamr", "cwmr", "anticor"),
 ]
-_SETS = {"Binance hourly": "binance_usdt_1h_2021_2023.csv.gz", "Binance daily": "binance_usdt_1d_2021_2023.csv"}
-_SETS |= {name: name for name in ("djia", "msci", "nyse_o")}
+_SETS = band_study.SETS
 _COSTS = {"fee": 0.001, "slippage": 0, "band": 0}
 _TERMS = {"free": {"frictionless": True}, "fee": _COSTS, "delay": {**_COSTS, "delay": 1}}
 _PAPERS = ["small-loss", "gradual-variation", "average-optimism", "second-order"]
@@ -96,6 +95,7 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         runs = {terms: {name: pool.submit(_wealths, file, terms) for name, file in _SETS.items()} for terms in _TERMS}
         _draw(dict(zip(sequences, pool.map(_regrets, sequences.values()), strict=True)))
+        tables["band"] = band_study.table(list(pool.map(band_study.rows, _SETS)))
         for terms, futures in runs.items():
             rows = [f"`{name}`" for name in _LEARNERS] + ["best CRP, in hindsight"] * (terms == "free")
             tables[terms] = _table({name: future.result() for name, future in futures.items()}, rows)
