@@ -17,7 +17,7 @@ from streamer.learners.baselines.fixed import Fixed
 from streamer.scoring.regret import RegretBracket
 from streamer.vectors import Vector, least, total
 
-_NOISE = 1e-9
+_NOISE = 1e-13
 
 
 class Round(NamedTuple):

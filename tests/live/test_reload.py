@@ -120,10 +120,10 @@ async def test_the_coins_that_stay_miss_no_close_and_a_portfolio_may_return(tmp_
     async with daemon_in_loop(quiet_config(tmp_path, portfolios=[HOLD], **tables), adapter=feed) as daemon:
         await closes(daemon, 2)
         life = daemon.status("hold")["portfolio"]["life"]
-        for symbols, portfolios in ((THREE, []), (THREE[1:], [HOLD])):
+        for symbols, portfolios, wanted in ((THREE, [], [1 / 3] * 3), (THREE[1:], [HOLD], [0.5] * 2)):
             quiet_config(tmp_path, feed={"symbols": symbols}, portfolios=portfolios, **tables)
             await daemon.reload()
-            await until(lambda n=len(symbols): weights(daemon) == pytest.approx([1 / n] * n, abs=1e-6))
+            await until(lambda wanted=wanted: weights(daemon) == pytest.approx(wanted, abs=1e-6))
         await until(lambda: weights(daemon, "hold") == pytest.approx([1, 0], abs=1e-6))
         assert daemon.status("hold")["portfolio"]["life"] == life
         assert not alerts(daemon, "close-missed") + alerts(daemon, "feed-down") + alerts(daemon, "stale")

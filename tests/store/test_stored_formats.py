@@ -70,8 +70,9 @@ def test_every_portfolio_of_a_stored_league_opens_whole(stored, tmp_path):
         assert [portfolio.name for portfolio in league.portfolios[1:]] == list(expected)
         for portfolio, kept in zip(league.portfolios[1:], expected.values(), strict=True):
             found = messages.portfolio(portfolio.engine) | portfolio.lead_figures(1)
-            for key in ("life", "seq", "balances", "paid_in", "impact", "target", "regret_low", "wealth", "lead"):
+            for key in ("life", "seq", "balances", "paid_in", "impact", "regret_low", "wealth", "lead"):
                 assert found[key] == kept["portfolio"][key]
+            assert found["target"] == pytest.approx(kept["portfolio"]["target"], abs=1e-15)
             (learner := portfolio.engine.game.learner).update([1.1, 0.9, 1.0, 1.0])
             np.testing.assert_allclose(learner.weights, kept["next_weights"], atol=1e-9)
 
