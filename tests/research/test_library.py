@@ -129,11 +129,12 @@ def test_a_delay_takes_away_the_gain_from_a_bounce():
     assert at_once > 5 and delayed < 1
 
 
-def test_a_delayed_order_is_the_earlier_target_at_the_later_price():
+def test_a_delayed_order_is_the_earlier_target_grown_to_the_later_price():
     now, later = (
         streamer.backtest(FRAME.iloc[5:], "olmar", delay=n, band=0, fee=0, slippage=0).weights() for n in (0, 2)
     )
-    np.testing.assert_allclose(later.iloc[2:], now.iloc[:-2], atol=1e-9)
+    aged = now.iloc[:-2].to_numpy() * (FRAME.iloc[7:].to_numpy() / FRAME.iloc[5:-2].to_numpy())
+    np.testing.assert_allclose(later.iloc[2:], aged / aged.sum(axis=1, keepdims=True), atol=1e-9)
     assert not later.iloc[:2].to_numpy().any()
 
 

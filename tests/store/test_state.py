@@ -196,7 +196,7 @@ async def test_export_works_beside_the_daemon_and_fills_a_gap(tmp_path, mosquitt
         await until(lambda: len(subscriber.on("fills")) >= 5)
         lines = (await command("export", "fills", "-c", config, "--from-seq", 3, "--format", "jsonl")).stdout
         third = subscriber.rebalances("fills")[2]
-        envelope = {"seq": 3, "time": third["time"], "simulated": True}
+        envelope = {"seq": 3, "time": third["time"], "simulated": True, "reason": "band"}
         assert [json.loads(line) for line in lines.splitlines()][: len(third["fills"])] == [
             envelope | fill for fill in third["fills"]
         ]
