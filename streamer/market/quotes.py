@@ -10,7 +10,7 @@ import msgspec
 
 from streamer.market.adapter import Tick
 from streamer.market.books import MOVED, Held
-from streamer.market.trail import Trail
+from streamer.market.trail import Trail, is_jump
 from streamer.market.trust import Reading, Sign
 from streamer.settings import Settings
 from streamer.times import MILLISECOND
@@ -157,7 +157,10 @@ class QuoteBoard:
             share = 1.0 if candle else min(silence / self._stale_after, 1 / 3)  # a silence bears nothing out
             quote.trail = quote.trail.follow(now, mids, gap, share * alive, self._jump)
         elif candle or not self._standing or (alive and quote.bid >= 0.0):
-            quote.trail = Trail(now)  # numbered from the time, so that no other trail of this symbol is taken for it
+            # Numbered from the time, so that no other trail of this symbol is taken for it. If the first tick was far
+            # from this price, either may be the false one.
+            disputed = self._standing and not candle and is_jump(quote.mid, sum(steps[-1]) / 2, self._jump)
+            quote.trail = Trail(now, lasted=0.0 if disputed else 1.0)
         (quote.bid, quote.ask), quote.wide, quote.denials = steps[-1], [], 0
         if alive:
             quote.seen, quote.candle = now, candle

@@ -81,8 +81,10 @@ def test_a_first_tick_must_be_borne_out():
     driver = Driver(paper=FREE, standing_ns=20 * SECOND)
     quote(driver, "B", 0.005, times=1)
     assert trades(driver.close(A=100)) == [("buy", "A")]
-    quote(driver, "B", 10)
-    result = driver.close(A=100)
+    for _ in range(4):  # either of the two levels may be the false one, until one has lasted
+        assert driver.engine.seq == 1
+        quote(driver, "B", 10)
+        result = driver.close(A=100)
     assert (result["portfolio"]["prices"]["B/USD"], equity(result), result["portfolio"]["set_aside"]) == (
         "10",
         10000,

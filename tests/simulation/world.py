@@ -248,7 +248,7 @@ class World:
 
     async def _settle(self):
         """Everything comes right, and a close follows."""
-        self.delisted, self.now = None, self.now + 3 * DAY
+        self.delisted, self.now = None, max(self.now, *(p.engine.period_end for p in self.league.portfolios)) + 3 * DAY
         self._gap()
         self.pacer.catch_up()
         await self._list()
