@@ -20,7 +20,7 @@ from streamer.engine import Engine
 from streamer.events import Close, Configure, Listing
 from streamer.learners import create
 from streamer.research.api import run_backtest
-from streamer.research.backtest import Backtest
+from streamer.research.backtest.run import Backtest
 from streamer.scoring import regret
 from streamer.settings import Settings
 from streamer.times import MILLISECOND, MINUTE, SECOND

@@ -15,7 +15,7 @@ from benchmarks.harness import ROOT, prices
 from streamer.learners import create
 from streamer.learners.best_crp import solve
 from streamer.research.api import run_backtest
-from streamer.research.backtest import Backtest
+from streamer.research.backtest.run import Backtest
 from streamer.vectors import Vector
 from tests.support.bounds import bound
 from tests.support.sequences import classic, growths, play

@@ -12,7 +12,8 @@ from streamer.cli.files import OUTPUT, reading
 from streamer.errors import InputError
 
 if TYPE_CHECKING:
-    from streamer.research.results import BacktestResult, SweepResult
+    from streamer.research.backtest.result import BacktestResult
+    from streamer.research.sweep.result import SweepResult
     from streamer.settings import Band
 
 _MOST_BANDS = 1_000_000
@@ -100,7 +101,7 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
     FILE is a price file, a folder or an archive of them, or a daemon's recordings.
     """
     from streamer.research.api import run_backtest
-    from streamer.research.backtest import Backtest
+    from streamer.research.backtest.run import Backtest
 
     with ExitStack() as stack:
         files = _outputs(stack, options, paths, "orders", "fills", "report", "equity", "weights")

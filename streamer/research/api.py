@@ -7,10 +7,11 @@ from typing import Any
 from streamer.errors import InputError, did_you_mean
 from streamer.prices import Hints, PriceFiles
 from streamer.research import frames
-from streamer.research import sweep as sweeps
-from streamer.research.backtest import Backtest, find_recordings
+from streamer.research.backtest.result import BacktestResult
+from streamer.research.backtest.run import Backtest, find_recordings
 from streamer.research.request import LearnerSpec, Request, learners_in
-from streamer.research.results import BacktestResult, SweepResult
+from streamer.research.sweep import grid as sweeps
+from streamer.research.sweep.result import SweepResult
 from streamer.settings import Band
 
 Learners = LearnerSpec | Sequence[LearnerSpec]

@@ -15,7 +15,7 @@ from streamer.market.prices import Readings
 from streamer.market.quotes import QuoteBoard, price_range
 from streamer.market.trust import Reading, Sign
 from streamer.prices import PriceFiles
-from streamer.research.row_trails import RowTrails
+from streamer.research.jumps import RowTrails
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, period_end, rfc3339
 from streamer.vectors import Vector

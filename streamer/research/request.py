@@ -26,7 +26,7 @@ from streamer.learners.registry import name_of
 from streamer.market.adapter import Instrument
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
-from streamer.research.frictionless import FrictionlessDesk
+from streamer.research.backtest.frictionless import FrictionlessDesk
 from streamer.research.periods import Periods
 from streamer.settings import Band, Settings
 from streamer.times import format_duration, parse_duration, parse_moment

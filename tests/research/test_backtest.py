@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from streamer.prices import PriceFiles
-from streamer.research.backtest import Backtest
+from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
 from tests.support import needs
 from tests.support.bus import balances_after

@@ -15,8 +15,10 @@ import streamer
 from streamer.learners import Learner
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
-from streamer.research import frames, tape, trials
+from streamer.research import frames
 from streamer.research.request import Request
+from streamer.research.sweep import jobs as trials
+from streamer.research.sweep import stored_periods as tape
 from tests.research.test_backtest import write_prices
 from tests.support import running
 from tests.support.sequences import market

@@ -13,7 +13,7 @@ from itertools import count
 import pytest
 
 from streamer.live import pacer
-from streamer.research.backtest import Backtest, find_recordings
+from streamer.research.backtest.run import Backtest, find_recordings
 from streamer.research.request import Request
 from tests.simulation.world import World
 

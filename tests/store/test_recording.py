@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from streamer import InputError, Tick
 from streamer.config import Record
 from streamer.events import Close, Configure
-from streamer.research.backtest import Backtest, find_recordings
+from streamer.research.backtest.run import Backtest, find_recordings
 from streamer.research.request import Request
 from streamer.settings import Risk
 from streamer.store.recording import Recorder

@@ -17,7 +17,7 @@ import pytest
 from streamer import InputError, config, messages
 from streamer.events import Command
 from streamer.live.league import League
-from streamer.research.backtest import Backtest
+from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
 from streamer.store import database
 from streamer.store.codec import pack, unpack

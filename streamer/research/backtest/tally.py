@@ -10,7 +10,7 @@ import numpy as np
 
 from streamer.engine import Engine, Outcome
 from streamer.market.trust import State
-from streamer.research.rounds import Rounds
+from streamer.research.backtest.hindsight import Rounds
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
 from streamer.times import DAY, next_month
 from streamer.trading.account import COSTS, ZERO, Fill

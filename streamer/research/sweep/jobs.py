@@ -11,9 +11,9 @@ from streamer.events import Command
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
 from streamer.market.trust import State
-from streamer.research.accounts import Accounts
 from streamer.research.request import engine_for_files
-from streamer.research.tape import Tape
+from streamer.research.sweep.many_accounts import Accounts
+from streamer.research.sweep.stored_periods import Tape
 from streamer.settings import Band, Risk, Settings
 from streamer.vectors import Vector
 

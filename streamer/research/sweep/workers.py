@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from streamer.errors import InputError, describe
-from streamer.research.tape import Tape
+from streamer.research.sweep.stored_periods import Tape
 
 Job = tuple[Callable[..., Any], tuple[Any, ...]]
 """A function, and its arguments after the tape."""

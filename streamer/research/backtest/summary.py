@@ -8,9 +8,9 @@ from typing import Any
 from streamer.errors import InputError
 from streamer.market.alerts import Alert, listing
 from streamer.market.trust import State
-from streamer.research import rounds
-from streamer.research.backtest import Backtest
-from streamer.research.tally import Result
+from streamer.research.backtest import hindsight
+from streamer.research.backtest.run import Backtest
+from streamer.research.backtest.tally import Result
 from streamer.scoring import lead
 from streamer.settings import Band, Settings
 from streamer.times import DAY, format_duration, rfc3339
@@ -113,9 +113,9 @@ def summarise(run: Backtest) -> Summary:
         raise InputError(TOO_SHORT)
     results = [tally.result(period is not None, len(run.tallies) - 1) for tally in run.tallies]
     start, end, engine, notes = first.points[0], first.points[-1], first.engine, list(run.notes)
-    if len(first.assets) > rounds.MOST_ASSETS:
+    if len(first.assets) > hindsight.MOST_ASSETS:
         notes.append(
-            f"the best CRP was skipped, as there are over {rounds.MOST_ASSETS:,} assets; the regret is bracketed"
+            f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret is bracketed"
         )
     if doubtful := engine.market.named(State.DOUBT, State.ASIDE):
         notes.append(

@@ -1,20 +1,17 @@
 """A backtest as one self-contained page."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
-from pathlib import Path
-from string import Template
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from streamer.market.alerts import listing
-from streamer.messages import encode
-from streamer.research.summary import Summary, terms
-from streamer.research.tally import Tally
+from streamer.research.backtest.summary import Summary, terms
+from streamer.research.backtest.tally import Tally
+from streamer.research.reports import page
 from streamer.times import DAY, rfc3339
-from streamer.web.charts import STATIC, plotly_script
 
 _MOST_BANDS = 30
 
@@ -22,38 +19,16 @@ _MOST_BANDS = 30
 def render(summary: Summary, tallies: Sequence[Tally], inputs: Sequence[str]) -> str:
     timed = summary.period is not None
     runs = [{**_run(t, timed), "final_regret": r.regret} for t, r in zip(tallies, summary.results, strict=True)]
-    return page(
-        "report",
+    return page.render(
+        "backtest",
         {"timed": timed, "runs": runs},
         heading=escape(f"Backtest of {listing(inputs)}"),
         badge="SIMULATED" if summary.simulated else "PAPER",
         title=escape(summary.title()),
-        table=table(*summary.table()),
-        footnotes=tags("li", [*summary.footnotes(), *summary.notes]),
-        assumptions=tags("li", _assumptions(summary)),
+        table=page.table(*summary.table()),
+        footnotes=page.tags("li", [*summary.footnotes(), *summary.notes]),
+        assumptions=page.tags("li", _assumptions(summary)),
     )
-
-
-def page(name: str, data: object, **parts: str) -> str:
-    """The cards of `name`.html, drawn by `name`.js from `data`. `parts` are HTML."""
-    here = Path(__file__).parent
-    return Template((here / "page.html").read_text("utf-8")).substitute(
-        parts,
-        cards=Template((here / f"{name}.html").read_text("utf-8")).substitute(parts),
-        data=encode(data).decode().replace("<", "\\u003c"),
-        theme=(STATIC / "theme.css").read_text("utf-8"),
-        plotly=plotly_script().read_text("utf-8"),
-        scripts=(STATIC / "charts.js").read_text("utf-8") + (here / f"{name}.js").read_text("utf-8"),
-    )
-
-
-def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    body = "".join(f"<tr>{tags('td', row)}</tr>" for row in rows)
-    return f"<table><thead><tr>{tags('th', headings)}</tr></thead><tbody>{body}</tbody></table>"
-
-
-def tags(tag: str, texts: Iterable[str]) -> str:
-    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 
 def _run(tally: Tally, timed: bool) -> dict[str, Any]:

@@ -15,11 +15,11 @@ from streamer.config import options
 from streamer.errors import InputError
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
-from streamer.research import tape as tapes
-from streamer.research import trials
+from streamer.research.backtest.summary import TOO_SHORT, band_name
 from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
-from streamer.research.summary import TOO_SHORT, band_name
-from streamer.research.workers import Job, Runner, runner
+from streamer.research.sweep import jobs as trials
+from streamer.research.sweep import stored_periods
+from streamer.research.sweep.workers import Job, Runner, runner
 from streamer.scoring.lead import Lead, log_wealth
 from streamer.settings import Band, Rebalance, Settings
 from streamer.vectors import Vector
@@ -77,7 +77,7 @@ def run(
         engine_for_files(settings)  # a wrong option is found now, and not by a worker
     periods = request.periods(files, base)
     with tempfile.TemporaryDirectory(prefix="streamer-sweep-") as folder:
-        tape = tapes.record(periods, Path(folder, "tape"))
+        tape = stored_periods.record(periods, Path(folder, "tape"))
         if tape.closes < 2:
             raise InputError(TOO_SHORT)
         if tape.closes < folds + 2:

@@ -13,8 +13,8 @@ from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
 from streamer.market.alerts import Alert, listing
 from streamer.prices import PriceFiles
+from streamer.research.backtest.tally import Keep, Tally
 from streamer.research.request import Request, engine_for_files, new_engine
-from streamer.research.tally import Keep, Tally
 from streamer.settings import Settings
 from streamer.store import recording
 

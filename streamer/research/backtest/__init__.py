@@ -1,0 +1,1 @@
+"""One run of each learner, on prices or on recordings."""
