@@ -1,6 +1,7 @@
-"""Which encoding a user's file is in."""
+"""Text to and from a person: how figures are written, and which encoding a file is in."""
 
 import codecs
+from decimal import Decimal
 
 LEGACY_ENCODING = "cp1252"
 _MARKS = [
@@ -9,6 +10,26 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_DIGITS = 5
+
+
+def money(amount: float | Decimal | str, quote: str = "", *, beside: float | Decimal | str = 0, sign: str = "") -> str:
+    """Two decimals, or as many as five significant digits need: "9,985.02 USD", "0.00419 BTC".
+
+    The parts of an account line up when each is written `beside` its equity. `sign="+"` marks a gain.
+    web/static/format.js has the twin.
+    """
+    size = abs(float(beside) or float(amount))
+    decimals = max(_DIGITS - 1 - Decimal(f"{size:.{_DIGITS}g}").adjusted(), 2)
+    text = f"{float(amount):{sign}z,.{decimals}f}"
+    if not float(beside):
+        text = text[: len(text) - decimals + 2] + text[len(text) - decimals + 2 :].rstrip("0")
+    return f"{text} {quote}".rstrip()
+
+
+def percent(share: float) -> str:
+    """A return or a lead, with its sign: 0.025 is "+2.50%"."""
+    return f"{share:+z,.2%}"
 
 
 def marked_encoding(head: bytes) -> str:
