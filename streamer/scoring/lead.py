@@ -9,6 +9,8 @@ from typing import Any
 
 from msgspec import Struct
 
+from streamer.times import DAY
+
 LIMIT = (
     "The verdict is about the past. It assumes that gains and losses are roughly symmetric, "
     "and cannot see a crash that has not happened yet."
@@ -16,6 +18,7 @@ LIMIT = (
 _ALPHA = 0.05
 _PERIODS_TO_TUNE = 30
 _NOISE = 1e-12
+_LARGEST_EDGE = 10.0
 
 
 def log_wealth(wealth: float) -> float:
@@ -26,6 +29,25 @@ def verdict(low: float | None, high: float | None) -> str:
     if low is None or high is None or low <= 0 <= high:
         return "too early to tell"
     return "ahead" if low > 0 else "behind"
+
+
+def as_share(lead: float) -> float:
+    """A lead in log wealth as people read it: 0.05 for a portfolio that grew to 5% more than the other."""
+    return math.expm1(min(lead, 700.0))
+
+
+def detectable_edge(low: float | None, high: float | None, span_ns: int) -> float | None:
+    """The least steady lead, in log wealth a year, that would have had a verdict by now: the half-width as a rate."""
+    if low is None or high is None or span_ns <= 0:
+        return None
+    return (high - low) / 2 / (span_ns / (365.25 * DAY))
+
+
+def edge_in_words(edge: float) -> str:
+    share = as_share(edge)
+    if share > _LARGEST_EDGE:
+        return f"over {_LARGEST_EDGE:,.0%} a year"
+    return f"{100 * share:,.0f}% a year" if share >= 0.1 else f"{100 * share:.2g}% a year"
 
 
 class Lead(Struct):

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from streamer.scoring.lead import Lead, verdict
+from streamer.scoring.lead import Lead, detectable_edge, edge_in_words, verdict
+from streamer.times import DAY
 
 
 def verdicts(differences):
@@ -36,3 +37,17 @@ def test_the_interval_begins_with_the_thirtieth_difference_and_widens_with_the_n
     assert lead.figures(1)["lead_low"] is None
     lead.add(0.1)
     assert lead.figures(10)["lead_high"] == pytest.approx(3 + math.sqrt(0.6 * math.log(2 / 0.005**2)))
+
+
+def test_an_edge_just_over_the_detectable_one_would_have_had_a_verdict():
+    def after_four_years(edge):
+        lead = Lead()
+        for day in range(1460):
+            lead.add(edge / 365.25 + 0.01 * (-1) ** day)
+        return [lead.figures(1)[end] for end in ("lead_low", "lead_high")]
+
+    edge = detectable_edge(*after_four_years(0), 1460 * DAY)
+    assert [verdict(*after_four_years(edge * share)) for share in (0.98, 1.02)] == ["too early to tell", "ahead"]
+    assert detectable_edge(None, None, DAY) is None
+    words = [edge_in_words(each) for each in (math.log(1.39), math.log(1.004), 1e6)]
+    assert words == ["39% a year", "0.4% a year", "over 1,000% a year"]
