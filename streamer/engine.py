@@ -7,6 +7,7 @@ The settings are part of its state, and change only by an event. The same events
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from functools import partial
 
 import numpy as np
 from msgspec import Struct
@@ -27,7 +28,7 @@ from streamer.trading.account import Account, Entry
 from streamer.trading.desk import Desk
 from streamer.trading.goal import NOISE
 from streamer.trading.moment import Moment
-from streamer.trading.places import Place
+from streamer.trading.places import Place, Places
 from streamer.trading.trader import NO_TRADES, Trades
 from streamer.vectors import Vector
 
@@ -56,7 +57,7 @@ class Engine:
     ) -> None:
         """An empty portfolio, which `Configure` opens. Engines that share a `board` have each tick checked once."""
         self.settings, self.board, self.desk = settings, board or QuoteBoard(settings), desk or Desk()
-        self.market, self.places, self.tick = Market(), dict[str, Place](), self.board.accept
+        self.market, self.places, self.tick = Market(), Places(), self.board.accept
         self.life = ""
         """Tells this portfolio from any other that had its name."""
         self.begun = False
@@ -74,9 +75,9 @@ class Engine:
             case Close():
                 return self.close(event.time, late=event.late)
             case Command():
-                return self._obey(event)
+                return self.obey(event)
             case Look():
-                self.desk.observe(at := self._moment(event.time), event.overdue)
+                self.desk.observe(at := self.moment(event.time), event.overdue)
                 return self._outcome(at, self.desk.carry_on(at))
             case Configure():
                 return self._configure(event)
@@ -90,7 +91,7 @@ class Engine:
 
     def close(self, now: int, readings: Readings | None = None, late: bool = False) -> Outcome:
         """On the board's quotes, or on `readings` from a driver that has whole periods."""
-        at, period = self._moment(now, readings), self.settings.period_ns
+        at, period = self.moment(now, readings), self.settings.period_ns
         end = now if late else period_start(now, period)
         heard = any(self.market.sign(symbol, at.readings[symbol]) is Sign.GOOD for symbol in self.symbols)
         if not heard and (late or not self.periods):
@@ -102,28 +103,33 @@ class Engine:
         unclosed = [symbol for symbol in self.settings.paper.holdings if self._is_held_unclosed(symbol)]
         relatives = self.market.close() if heard else dict.fromkeys(self.symbols, 1.0)
         played = self.game.play(relatives) if heard and self.game.playing else None
-        self._move_places_on()
+        self.places.move_on(self.market, self.account.coins, partial(self.desk.is_dust, self.market))
+        self.market.follow(self.symbols)
         self.game.regroup([asset for asset in self.assets if self.places.get(asset) is not Place.DUST])
         self._start_holding(unclosed if heard else [])
-        self.game.aim(self._awake(self.market))
+        self.game.aim(self._awake(self.market), self._frozen(), self.places.keys() - {*self.places.wanted})
         self.targets = [*(_aged(target, relatives) for target in self.targets), self._target(self.market)]
         target = self.targets.pop(0) if len(self.targets) > self.settings.delay else None
         trades = self.desk.at_close(at, target)
         return Outcome(end, list(at.alerts), trades, at.entries, relatives, played, target=target)
 
-    def _obey(self, command: Command) -> Outcome:
+    def obey(self, command: Command, readings: Readings | None = None) -> Outcome:
         """It is decided on a copy, which takes the place of the real thing only if the command is not refused."""
         market, desk = deepcopy((self.market, self.desk), {id(self.market.instruments): self.market.instruments})
-        at = self._moment(command.time, market=market)
+        at = self.moment(command.time, readings, market)
         try:
             desk.observe(at)
-            aimed = self.periods and command.action == "rebalance"
+            live, aimed = market.named(State.LIVE), self.periods and command.action == "rebalance"
             trades = desk.obey(at, command, self._target(market) if aimed else None)
         except Refused as refusal:
             return Outcome(command.time, [Alert("command-refused", str(refusal))], refusal=str(refusal))
-        self.market, self.desk = market, desk
+        units, self.market, self.desk = self.desk.fund.units, market, desk
+        if command.amount and units:
+            self.game.cash_moved(desk.fund.units / units)
         if command.action == "write-off":
-            self._move(command.symbol, "written off")
+            self.places.move(command.symbol, "written off")
+            if command.symbol not in live:  # else it was dust, of a coin that is well
+                self.game.write_off(command.symbol)
         return self._outcome(at, trades)
 
     def _configure(self, event: Configure) -> Outcome:
@@ -132,7 +138,7 @@ class Engine:
         self.desk.trader.run = event.run or self.desk.trader.run
         self.board.configure(settings)
         if not self.begun:
-            self.market, self.places = Market(instruments=self.market.instruments), {}
+            self.market, self.places = Market(instruments=self.market.instruments), Places()
         if not self.periods:
             self.first_assets, self.simulated = len(settings.assets), event.simulated
             self.game = Game(learner_for(settings, self.first_assets), settings.assets, self.game.bracketed)
@@ -144,10 +150,11 @@ class Engine:
             self.game.hand_over(learner_for(settings, self.first_assets), {} if sold else self._held())
         self.game.regroup(list(dict.fromkeys([*self.game.assets, *settings.assets])))
         mixes.lean(self.game.learner, settings.learner_options, settings, self.game.assets)
-        for symbol in {*settings.symbols, *self.places}:
-            self._move(symbol, "added" if symbol in settings.symbols else "removed")
-        self._follow_places()
-        at = self._moment(event.time)
+        if not self.game.rounds:  # the round that has begun is a new learner's first
+            self.game.put_at_stake()
+        self.places.follow(settings.symbols)
+        self.market.follow(self.symbols)
+        at = self.moment(event.time)
         if not self.begun:
             self.desk.open(at, earlier.quote)
         return Outcome(event.time, alerts, entries=at.entries)
@@ -158,51 +165,33 @@ class Engine:
         self.simulated = listing.simulated
         if listing.reconnected:
             self.board.reconnected()
-        self.market.relist(listing.instruments, (at := self._moment(listing.time)).alerts)
+        self.market.relist(listing.instruments, (at := self.moment(listing.time)).alerts)
         return Outcome(at.time, list(at.alerts))
 
     def _outcome(self, at: Moment, trades: Trades) -> Outcome:
         self.begun = self.begun or bool(trades.fills or at.entries)
         return Outcome(at.time, list(at.alerts), trades, at.entries)
 
-    def _moment(self, now: int, readings: Readings | None = None, market: Market | None = None) -> Moment:
-        return Moment(now, self.settings, market or self.market, readings or self.read(now), self.board.books)
+    def moment(self, now: int, readings: Readings | None = None, market: Market | None = None) -> Moment:
+        return Moment(
+            now, self.settings, market or self.market, self.places, readings or self.read(now), self.board.books
+        )
 
     def read(self, now: int) -> Readings:
         return self.board.read(now, self.symbols, self.closed_at if self.closed_at <= now else NEVER + 1)
 
-    def _move_places_on(self) -> None:
-        for symbol, place in list(self.places.items()):
-            if place is Place.JOINING and self.market.coins[symbol].state is State.LIVE:
-                self._move(symbol, "live")
-            elif place in (Place.LEAVING, Place.DUST) and symbol not in self.account.coins:
-                self._move(symbol, "sold")
-            elif place is Place.LEAVING and self.desk.is_dust(self.market, symbol):
-                self._move(symbol, "dust")
-        if Place.GONE in self.places.values():
-            self._follow_places()
-
-    def _move(self, symbol: str, cause: str) -> None:
-        self.places[symbol] = self.places.get(symbol, Place.GONE).after(cause)
-
-    def _follow_places(self) -> None:
-        order = [*self.settings.symbols, *sorted(self.places.keys() - {*self.settings.symbols})]
-        self.places = {symbol: self.places[symbol] for symbol in order if self.places[symbol] is not Place.GONE}
-        self.market.follow(list(self.places))
-
-    def _members(self, market: Market) -> list[str]:
-        """With those that would become members at a close now."""
-        places = {s: p.after("live") if market.coins[s].state is State.LIVE else p for s, p in self.places.items()}
-        return [symbol for symbol, place in places.items() if place is Place.MEMBER]
+    def _frozen(self) -> list[str]:
+        coins = {} if self.settings.frictionless else self.market.coins
+        return [symbol for symbol, coin in coins.items() if coin.state is not State.LIVE]
 
     def _awake(self, market: Market) -> list[str]:
-        coins = [s for s in self._members(market) if market.coins[s].trusted and market.is_listed(s)]
+        coins = [s for s in self.places.members(market) if market.coins[s].trusted and market.is_listed(s)]
         return coins + [self.settings.quote] * self.settings.rebalance.hold_cash
 
     def _target(self, market: Market) -> dict[str, float]:
         """Of each member. Any other coin has none, which is not a target of 0."""
         target = self.game.target(self._awake(market))
-        return {symbol: target[symbol] for symbol in self._members(market)}
+        return {symbol: target[symbol] for symbol in self.places.members(market)}
 
     def _is_held_unclosed(self, symbol: str) -> bool:
         return symbol in self.account.coins and not self.market.coins[symbol].close
@@ -229,7 +218,6 @@ class Engine:
 
     @property
     def symbols(self) -> list[str]:
-        """Those of the config, then any that have left it and are not yet sold."""
         return list(self.places)
 
     @property

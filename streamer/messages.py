@@ -153,8 +153,6 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "learner": {"name": settings.learner, "rounds": game.learner.rounds, **game.learner.diagnostics()},
         "wealth": {
             "portfolio": fund.wealth(float(valued["equity"])),
-            "before_costs": game.wealth,
-            "buy_and_hold": game.hold_wealth,
-            "uniform": game.uniform_wealth,
+            **dict(zip(("before_costs", "buy_and_hold", "uniform"), game.wealths, strict=True)),
         },
     }

@@ -34,6 +34,13 @@ def changed(learner: str, options: Options, change: Callable[[str, Any], Any]) -
     return found
 
 
+def given(learner: str, options: Options) -> list[Any]:
+    """Each mix in `options`, its members' too."""
+    found: list[Any] = []
+    changed(learner, options, lambda option, mix: found.append(mix))
+    return found
+
+
 def without(settings: Settings) -> dict[str, Any]:
     return changed(settings.learner, settings.learner_options, lambda option, mix: None)
 

@@ -1,6 +1,7 @@
 """Finds what a learner of the user's own would lose at a restart."""
 
 import pickle
+from inspect import ismemberdescriptor
 
 import numpy as np
 
@@ -35,7 +36,9 @@ def advice(names: list[str]) -> str:
 def _differing(ours: Learner, theirs: Learner) -> list[str]:
     if type(ours) is type(theirs) is Ensemble:
         return [name for pair in zip(ours.members, theirs.members, strict=True) for name in _differing(*pair)]
-    kept, own = {*ours.state()}, vars(ours) if is_foreign(ours) else {}
+    slots = [name for kind in type(ours).__mro__ for name, slot in vars(kind).items() if ismemberdescriptor(slot)]
+    own = vars(ours) | {name: getattr(ours, name, _ABSENT) for name in slots} if is_foreign(ours) else {}
+    kept = {*ours.state()}
     lost = [name for name in own if name not in kept and not _same(own[name], getattr(theirs, name, _ABSENT))]
     return [f"{type(ours).__name__}.{name}" for name in lost]
 

@@ -13,7 +13,7 @@ def priced(engine: Engine, now: int) -> Priced:
     signs = {symbol: engine.market.sign(symbol, reading) for symbol, reading in engine.read(now).items()}
     if Sign.GOOD not in signs.values():
         return "none"
-    unheard = any(signs[symbol] is Sign.QUIET for symbol in engine.settings.symbols)
+    unheard = any(signs[symbol] is Sign.QUIET for symbol in engine.places.wanted)
     candles = any(quote.candle and quote.seen >= engine.closed_at for quote in engine.board.quotes.values())
     return "some" if unheard and not candles else "all"
 

@@ -55,14 +55,18 @@ class Market(Struct):
         for symbol, coin in self.coins.items():
             reading, say = readings[symbol], partial(alerts.about, symbol)
             sign = self.sign(symbol, reading)
-            coin.follow(now, reading, checks, say)
+            jumps: dict[str, str] = {}
+            coin.follow(now, reading, checks, jumps.__setitem__ if coin.ratio else say)
             if coin.ratio and (coin.jump or sign is Sign.GOOD):
                 if coin.fits(coin.ratio, coin.jump.after if coin.jump else reading.last, checks):
                     swaps[symbol] = Decimal(coin.ratio)
                     coin.swap(float(coin.ratio), checks, say)
+                    jumps.clear()  # one that was announced is no cause for alarm
                 elif not coin.jump:
                     say("swap-dropped", f"priced again with no move that a swap of {coin.ratio} fits, so none was made")
                     coin.ratio = ""
+            for kind, words in jumps.items():
+                say(kind, words)
             if overdue or coin.state is not State.NEW or sign is not Sign.QUIET:
                 coin.step(sign, checks, say)
             coin.price(reading, checks)

@@ -58,7 +58,7 @@ def state(old: Mapping[str, Any], old_quotes: Mapping[str, Any], settings: Setti
         "game": {
             **old["game"],
             "assets": old["assets"],
-            "hold": _hold(old, coins),
+            **_benchmarks(old, coins),
             "bracket": {**old["game"]["bracket"], "gone": [-math.inf] * 2},
         },
         "targets": [],
@@ -72,10 +72,15 @@ def state(old: Mapping[str, Any], old_quotes: Mapping[str, Any], settings: Setti
     }
 
 
-def _hold(old: Mapping[str, Any], coins: Mapping[str, Any]) -> dict[str, Any]:
-    """The benchmark had a share put by for each coin that was yet to have a price."""
-    bought = [asset not in coins or coins[asset]["close"] > 0 for asset in old["assets"]]
-    return {"assets": len(bought), "weights": normalised(old["game"]["hold_weights"] * bought)}
+def _benchmarks(old: Mapping[str, Any], coins: Mapping[str, Any]) -> dict[str, Any]:
+    """Buy-and-hold had a share put by for each coin that was yet to have a price."""
+    game, bought = old["game"], [asset not in coins or coins[asset]["close"] > 0 for asset in old["assets"]]
+    own, hold, uniform = game["wealths"]
+    return {
+        "before_costs": [game["target"], own],
+        "hold": [{"assets": len(bought), "weights": normalised(game["hold_weights"] * bought)}, hold],
+        "uniform": [game["awake"] / max(game["awake"].sum(), 1), uniform],
+    }
 
 
 def _coin(symbol: str, old: Mapping[str, Any], quote: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from streamer.market.prices import Market
 from streamer.market.quotes import QuoteBoard
 from streamer.settings import Settings
 from streamer.trading.desk import Desk
-from streamer.trading.places import Place
+from streamer.trading.places import Place, Places
 
 _PLAIN = ("life", "begun", "simulated", "periods", "period_end", "closed_at", "heard", "first_assets", "targets")
 
@@ -29,7 +29,7 @@ def restore(saved: Mapping[str, Any], board: QuoteBoard, bracketed: bool = True)
     engine = Engine(msgspec.convert(rare["settings"], Settings), board, bracketed, desk, saved["first_assets"])
     vars(engine).update({key: saved[key] for key in _PLAIN})
     engine.market = msgspec.convert({"coins": saved["coins"], "instruments": rare["instruments"]}, Market)
-    engine.places = msgspec.convert(saved["places"], dict[str, Place])
+    engine.places = Places(msgspec.convert(saved["places"], dict[str, Place]))
     engine.game.restore(saved["game"], rare["bracket"])
     board.follow(engine.symbols)
     return engine

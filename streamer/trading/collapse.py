@@ -7,7 +7,7 @@ from msgspec import Struct
 from streamer.times import DAY, rfc3339
 from streamer.trading.moment import Moment
 
-_HALF_LIFE = 30 * DAY
+HALF_LIFE = 30 * DAY
 
 
 class Collapses(Struct):
@@ -19,7 +19,7 @@ class Collapses(Struct):
         highs = {}
         for symbol, coin in at.market.coins.items():
             high, when = self.highs.get(symbol, (0.0, at.time))
-            faded = high * 0.5 ** (max(at.time - when, 0) / _HALF_LIFE)
+            faded = high * 0.5 ** (max(at.time - when, 0) / HALF_LIFE)
             if alarming := symbol in bought and coin.trusted <= faded / 2 and at.settings.risk.max_fall is None:
                 words = (
                     f"bought after a fall from {high:.6g} at {rfc3339(when)} to {coin.trusted:.6g}. If it goes on "

@@ -32,17 +32,13 @@ def goal_for(
 
     With `now`, it trades though the weights are within the band.
     """
-    coins, wanted = at.market.coins, set(at.settings.symbols)
+    coins = at.market.coins
     live = np.array([coin.state is State.LIVE for coin in coins.values()])
-    leaving = live & [symbol not in wanted for symbol in coins]
+    leaving = live & [at.places[symbol].is_leaving for symbol in coins]
     tradable = leaving | live & [symbol in target for symbol in coins]
-    # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
     aim, frozen = np.array([target.get(symbol, 0.0) for symbol in coins]), (~tradable).astype(np.float64)
-    share = 1 - float(aim.dot(frozen))
-    goal = without_leavers = np.where(leaving, 0.0, held)
-    if share > NOISE:
-        goal = np.where(tradable, aim * ((1 - float(held.dot(frozen))) / share), held)
-    goal, limits = risk.capped(at, goal, held, tradable)
+    without_leavers = np.where(leaving, 0.0, held)
+    goal, limits = risk.capped(at, np.where(leaving, 0.0, around(frozen, aim, held)), held, tradable)
     if frozen.dot(aim + held):
         limits.append("stale")
 
@@ -57,6 +53,20 @@ def goal_for(
     return Goal(after, drift, threshold, [*limits, "max_turnover"] if risk.slowing else limits)
 
 
+def around(frozen: Vector, aim: Vector, held: Vector) -> Vector:
+    """What is `frozen`, with a 1, stays as it is, and the rest takes the aim's proportions. Given rows, it gives rows.
+
+    Cash that a frozen coin lacks is kept for it, but nothing is sold to raise any.
+    """
+    if not frozen.any():
+        return aim
+    free, share = 1 - frozen, 1 - aim.dot(frozen)
+    with_all_the_rest = (1 - held.dot(frozen)) / np.maximum(share, NOISE)
+    as_invested_now = held.dot(free) / np.maximum(aim.dot(free), NOISE)
+    scale = np.minimum(with_all_the_rest, np.maximum(as_invested_now, 1.0))
+    return np.where(np.multiply.outer(share > NOISE, free), aim * scale[..., None], held)
+
+
 def _by_region(
     at: Moment, held: Vector, goal: Vector, equity: float, now: bool, limits: list[Limit]
 ) -> tuple[float | None, Vector | None]:
@@ -64,7 +74,7 @@ def _by_region(
     least = [least_worth(rules[s], coin.trusted) if s in rules else 0.0 for s, coin in at.market.coins.items()]
     minimums = np.array([*least, 0.0]) * ((1 + 3 * cost) / (equity or 1.0))  # purchases shrink to pay the costs
     start, end = region.with_cash(held), region.with_cash(goal)
-    strain = region.strain(start, end, widths := region.half_widths(end, cost), minimums)
+    strain = float(region.strain(start, end, widths := region.half_widths(end, cost), minimums))
     threshold = turnover(held, goal) / strain if strain > 1e-9 else None
     if strain <= 1 and not now:
         return threshold, None

@@ -9,12 +9,14 @@ from streamer.market.books import Held
 from streamer.market.prices import Market, Readings
 from streamer.settings import Settings
 from streamer.trading.account import Entry
+from streamer.trading.places import Places
 
 
 class Moment(Struct):
     time: int
     settings: Settings
     market: Market
+    places: Places
     readings: Readings
     books: Mapping[str, Held]
     alerts: Alerts = field(default_factory=Alerts)

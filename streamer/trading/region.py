@@ -7,6 +7,8 @@ for small costs). That is exact to leading order for two assets, and an approxim
 Each vector has an entry for every coin, and a last one for the cash.
 """
 
+from typing import Any
+
 import numpy as np
 
 from streamer.vectors import Mask, Vector
@@ -21,7 +23,7 @@ _NOISE = 1e-9
 
 
 def with_cash(weights: Vector) -> Vector:
-    return np.append(weights, max(1 - weights.sum(), 0.0))
+    return np.concatenate([weights, np.maximum(1 - weights.sum(axis=-1, keepdims=True), 0.0)], axis=-1)
 
 
 def half_widths(goal: Vector, cost: float) -> Vector:
@@ -29,11 +31,12 @@ def half_widths(goal: Vector, cost: float) -> Vector:
     return np.where(spread > _NOISE, np.cbrt(1.5 * cost * spread * spread), 0.0)
 
 
-def strain(held: Vector, goal: Vector, widths: Vector, minimums: Vector) -> float:
-    """How far out the weights are, where 1 is the region's edge."""
+def strain(held: Vector, goal: Vector, widths: Vector, minimums: Vector) -> Any:
+    """How far out the weights are, where 1 is the region's edge. Given rows, it answers for each."""
     off = _in_widths(held, goal, widths)
     rigid = np.where(widths > 0, 0.0, np.abs(held - goal) / np.maximum(minimums, LEAST_MOVE))
-    return float(max((max(off.max(), 0.0) - min(off.min(), 0.0)) / TRIGGER, rigid.max()))
+    apart = off.max(axis=-1, initial=0.0) - off.min(axis=-1, initial=0.0)
+    return np.maximum(apart / TRIGGER, rigid.max(axis=-1))
 
 
 def way_back(held: Vector, goal: Vector, widths: Vector, minimums: Vector) -> tuple[Vector, bool]:
@@ -70,4 +73,4 @@ def _clipped(held: Vector, goal: Vector, widths: Vector, frozen: Mask) -> Vector
 
 
 def _in_widths(held: Vector, goal: Vector, widths: Vector) -> Vector:
-    return np.divide(held - goal, widths, out=np.zeros(len(held)), where=widths > 0)
+    return np.divide(held - goal, widths, out=np.zeros(held.shape), where=widths > 0)

@@ -73,7 +73,7 @@ class Trader(Struct):
             }
             trades = self._trade(at, changes, max(1 - float(goal.weights.sum()), 0.0) * equity)
             goal.limits.extend("minimum" if order.needed else "depth" for order in trades.skipped)
-        removal = any(fill.order.symbol not in at.settings.symbols for fill in trades.fills)
+        removal = any(at.places[fill.order.symbol].is_leaving for fill in trades.fills)
         reason: Reason | None = None if not trades.fills else "removal" if removal else "retry" if retry else "band"
         return trades, Decision(
             reason, None, goal.drift, goal.threshold, band == "auto", (*dict.fromkeys(goal.limits),)
@@ -107,7 +107,8 @@ class Trader(Struct):
         if most < wanted:
             stuck = [symbol for symbol in self.account.coins if symbol not in symbols]
             why = [f"{listing(stuck)} cannot be sold now"] * bool(stuck) + [str(order) for order in skipped[:2]]
-            raise Refused("; ".join([f"cannot withdraw {plain(wanted)} {quote}: only {most:.8g} can be had now", *why]))
+            can = float(most)
+            raise Refused("; ".join([f"cannot withdraw {plain(wanted)} {quote}: only {can:.8g} can be had now", *why]))
         for symbol in sorted(symbols, key=lambda symbol: self._worth(at, symbol)):
             part = (
                 float(wanted - self.account.cash) * self._worth(at, symbol) / sum(self._worth(at, s) for s in symbols)

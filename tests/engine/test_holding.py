@@ -80,3 +80,33 @@ def test_a_delayed_target_is_aged(delay, hold_cash):
     prices = 100 * np.cumprod(market(0, 200, 4) ** 3, axis=0)
     result = streamer.backtest(prices, "buy-and-hold", delay=delay, band=0.001, hold_cash=hold_cash, fee=0, slippage=0)
     assert result.summary["results"][0]["rebalances"] == 1
+
+
+@pytest.mark.parametrize("paused", [False, True])
+def test_the_benchmark_sells_a_removed_coin_whatever_the_account_does(paused):
+    driver = Driver(paper=Paper(100.0, 0.0, 0.0))
+    driver.close(A=1, B=1)
+    driver.command("pause" if paused else "resume")
+    driver.restart(replace(driver.engine.settings, symbols=("A/USD",)))
+    driver.close(A=1, B=1)
+    assert wealths(driver.close(A=1.5, B=0.5))[2] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("action", ["withdraw", "deposit"])
+def test_money_that_only_touches_the_cash_moves_no_coin(action):
+    driver = holder(100.0, A=90, B=10)
+    driver.close(A=1, B=1)
+    driver.priced(A=1, B=1).command(action, amount="50")
+    driver.close(A=1, B=1)
+    driver.close(A=2, B=1)
+    assert driver.engine.seq == 0
+
+
+def test_a_coin_that_was_written_off_is_not_bought_again():
+    driver = holder(100.0)
+    driver.close(A=1, B=1)
+    for _ in range(5):
+        driver.close(A=1)
+    driver.command("write-off", symbol="B/USD")
+    driver.close(A=1, B=5)
+    assert wealths(driver.close(A=1, B=10)) == pytest.approx([0.5] * 3) and driver.engine.seq == 1

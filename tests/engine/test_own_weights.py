@@ -120,3 +120,12 @@ def test_a_backtest_matches_a_configs_weights_to_the_columns(mix, tmp_path):
     assert streamer.backtest(file, config=path, frictionless=True).summary["results"][0]["wealth"] == pytest.approx(1.1)
     found = streamer.backtest(file, "small-loss,prior={sol=5,XRP=1,BTCUSD=2,ETH=2}", frictionless=True)
     assert np.isclose(found.summary["results"][0]["wealth"], 1.7)
+
+
+def test_cash_that_a_stale_coin_lacks_is_kept_for_it():
+    driver = Driver(learner="fixed", learner_options={"weights": [10, 90]}, paper=Paper(1000.0, 0.0, 0.0))
+    driver.close(A=1, B=1)
+    driver.priced(A=1, B=1).command("deposit", amount="9000")
+    driver.gap()
+    assert driver.close(A=1)["portfolio"]["weights"] == pytest.approx({"A/USD": 0.1, "B/USD": 0.09})
+    assert driver.close(A=1, B=1)["portfolio"]["weights"] == pytest.approx({"A/USD": 0.1, "B/USD": 0.9})

@@ -83,10 +83,10 @@ def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():
     assert game.target("AB") == {"A": 0.5, "B": 0.5, "C": 0.0}
     game.play({"A": 2.0, "B": 1.0, "C": 99.0})
     assert game.learner.gradients[2] == 0
-    assert (game.wealth, game.hold_wealth, game.uniform_wealth) == (1.5, 1.5, 1.5)
+    assert game.wealths == (1.5, 1.5, 1.5)
     game.aim("AB")
     game.play({"A": 0.5, "B": 1.0, "C": 99.0})
-    assert (game.hold_wealth, game.uniform_wealth) == pytest.approx((1.0, 1.125))
+    assert game.wealths[1:] == pytest.approx((1.0, 1.125))
 
 
 @pytest.mark.parametrize(

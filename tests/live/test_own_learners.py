@@ -2,6 +2,7 @@
 
 import pytest
 
+from streamer.learners import Learner, forgetting
 from tests.support.running import quiet_config, streamer
 
 CODE = """
@@ -50,3 +51,14 @@ def test_another_can_take_over_when_its_code_is_gone(tmp_path):
     assert "warn  state" in streamer("check", "-c", quiet_config(tmp_path)).stdout
     shown = streamer("run", "-c", tmp_path / "config.toml", "--periods", 1).stderr
     assert "the learner is now small-loss" in shown and '"period":4' in shown.replace(" ", "")
+
+
+def test_an_attribute_in_a_slot_is_missed_too():
+    class Slotted(Learner):
+        __slots__ = ("last",)
+
+        def learn(self, relatives):
+            self.last = relatives
+            return self.weights
+
+    assert forgetting.rehearsed(Slotted(2), Slotted(2)) == ["Slotted.last"]

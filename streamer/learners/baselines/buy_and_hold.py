@@ -34,6 +34,12 @@ class BuyAndHold(Learner):
         mix = (1 - share) * self.invested * self.weights + share * held
         self.weights, self.invested = normalised(mix), 1.0 if mix.sum() > 1 - 1e-12 else float(mix.sum())
 
+    def sell(self, leaving: Vector, others: Vector) -> None:
+        """What is `leaving`, with a 1, is spread over what else is held, or failing that over the `others`."""
+        if self.weights.dot(leaving):
+            kept = self.weights * (1 - leaving)
+            self.weights = normalised(kept if kept.any() else others)
+
     def regroup(self, sources: Sources) -> None:
         """A newcomer is not bought. What leaves is spread over the rest."""
         self.weights = normalised(regrouped(self.weights, sources, 0.0))

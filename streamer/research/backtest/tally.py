@@ -124,7 +124,7 @@ class Tally:
             return
         self._time, equity, played = outcome.time, engine.equity, outcome.round is not None
         if outcome.round:
-            assets, ratios = outcome.round
+            assets, _, ratios = outcome.round
             self.rounds += 1
             self.played.add(None if ratios is None else self._widened(assets, ratios, 1.0))
         self.curve.add(engine.desk.fund.wealth(equity) / self._first_wealths[0], played)
@@ -133,7 +133,7 @@ class Tally:
             self._lead.add(self._gap - before)
         else:
             self.benchmarks["buy-and-hold"].add(engine.game.hold_wealth / self._first_wealths[2], played)
-            self.benchmarks["uniform"].add(engine.game.uniform_wealth / self._first_wealths[3], played)
+            self.benchmarks["uniform"].add(engine.game.uniform.wealth / self._first_wealths[3], played)
         if not self._closes:
             self._first_time = outcome.time
         if not self._closes or (self._keep != "ends" and self._closes % self._stride == 0):
@@ -151,7 +151,7 @@ class Tally:
         engine = self.engine
         self.curve.add(engine.wealth / self._first_wealths[0], False)  # a command may have come after the last close
         self._sample()
-        own, regret = engine.game.wealth / self._first_wealths[1], self.played.regret()
+        own, regret = engine.game.before_costs.wealth / self._first_wealths[1], self.played.regret()
         annual, volatility, sharpe = self.curve.yearly(self.rounds, self.years * timed)
         return Result(
             learner=self.label,
@@ -227,7 +227,7 @@ class Tally:
 
 
 def _wealths(engine: Engine) -> tuple[float, float, float]:
-    return engine.game.wealth, engine.game.hold_wealth, engine.game.uniform_wealth
+    return engine.game.before_costs.wealth, engine.game.hold_wealth, engine.game.uniform.wealth
 
 
 def _exp(power: float) -> float:

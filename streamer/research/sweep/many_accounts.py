@@ -34,13 +34,14 @@ class Accounts:
         share = 1 - target.dot(1 - tradable)
         if share <= NOISE:
             return
-        # What cannot be traded stays as it is, and the rest is shared out in the target's proportions.
-        aim, invested = target * tradable / share, tradable.dot(self._values)
-        free = invested + self._cash
+        aim, invested, wealths = target * tradable, tradable.dot(self._values), self.wealths
+        free = wealths
+        if not fresh.all():  # as in `goal.around`
+            free = np.minimum((invested + self._cash) / share, np.maximum(invested / max(total(aim), NOISE), wealths))
         change = np.dot(aim[:, None], free[None], out=self._scratch)
         change -= self._values
         net, gross = free * total(aim) - invested, tradable.dot(np.abs(change, out=change))
-        trading = np.flatnonzero(gross + np.abs(net) > 2 * self._bands * self.wealths)
+        trading = np.flatnonzero(gross + np.abs(net) > 2 * self._bands * wealths)
         if not len(trading):
             return
 
