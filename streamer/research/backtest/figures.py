@@ -1,0 +1,86 @@
+"""The figures of one wealth, close by close, from 1."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.scoring.lead import Lead
+from streamer.vectors import Mask, Vector
+
+
+class Figures(NamedTuple):
+    wealth: float
+    total_return: float
+    annual_return: float | None
+    volatility: float | None
+    sharpe: float | None
+    sortino: float | None
+    max_drawdown: float
+
+
+class Fall(NamedTuple):
+    """From a high until it is reached again. The first three are rows."""
+
+    high: int
+    low: int
+    recovered: int | None
+    depth: float
+
+
+def figures(wealths: Vector, played: Mask, years: float) -> Figures:
+    """Only a close that `played` a round has a return. With no `years` there are no yearly figures."""
+    final, changes, deepest = float(wealths[-1]), returns(wealths)[played], float(drawdowns(wealths).max())
+    if not (years > 0 and len(changes) > 1):
+        return Figures(final, final - 1, None, None, None, None, deepest)
+    a_year = len(changes) / years
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean, volatility = float(changes.mean()) * a_year, float(changes.std(ddof=1)) * math.sqrt(a_year)
+    downside = math.sqrt(float(np.mean(np.minimum(changes, 0.0) ** 2)) * a_year)
+    annual = exp(math.log(final) / years) - 1 if final > 0 else -1.0
+    sharpe, sortino = (mean / risk if risk > 1e-12 else None for risk in (volatility, downside))
+    return Figures(final, final - 1, annual, volatility, sharpe, sortino, deepest)
+
+
+def returns(wealths: Vector) -> Vector:
+    before = np.append(1.0, wealths[:-1])
+    growths: Vector = np.divide(wealths, before, out=np.ones(len(wealths)), where=before > 0)
+    return growths - 1
+
+
+def drawdowns(wealths: Vector) -> Vector:
+    """How far each is below the highest so far."""
+    falls: Vector = 1 - wealths / np.maximum(np.maximum.accumulate(wealths), 1.0)
+    return falls
+
+
+def worst_falls(wealths: Vector, most: int) -> list[Fall]:
+    """The deepest first."""
+    falls = drawdowns(wealths)
+    starts, stops = np.flatnonzero(np.diff(falls > 0, prepend=False, append=False)).reshape(-1, 2).T
+    found = []
+    for place in np.argsort(-np.maximum.reduceat(falls, starts), kind="stable")[:most] if len(starts) else ():
+        start, stop = int(starts[place]), int(stops[place])
+        low = start + int(falls[start:stop].argmax())
+        found.append(Fall(max(start - 1, 0), low, stop if stop < len(falls) else None, float(falls[low])))
+    return found
+
+
+def rolling_returns(times: Vector, wealths: Vector, window: int) -> Vector:
+    """Over the `window` before each close, from the last close that is that old. NaN where there is none."""
+    rows = np.searchsorted(times, times - window, side="right") - 1
+    before = np.where(rows >= 0, wealths[rows], 0.0)
+    growths: Vector = np.divide(wealths, before, out=np.full(len(wealths), np.nan), where=before > 0)
+    return growths - 1
+
+
+def lead(ours: Vector, theirs: Vector) -> Lead:
+    found, shared = Lead(), min(len(ours), len(theirs))
+    logs = [np.log(np.maximum(wealths[:shared], 1e-300)) for wealths in (ours, theirs)]
+    for difference in np.diff(logs[0] - logs[1], prepend=0.0):
+        found.add(float(difference))
+    return found
+
+
+def exp(power: float) -> float:
+    return math.exp(power) if power < 700 else math.inf

@@ -1,0 +1,74 @@
+"""Figures and settings in the words that a backtest and a sweep show them in."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from streamer.research.backtest.figures import exp
+from streamer.scoring import lead
+from streamer.settings import Band, Settings
+from streamer.times import DAY, rfc3339
+
+SHORTEST_YEARLY = 30 * DAY
+
+
+def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
+    paper = settings.paper
+    when = f"{counted(settings.delay, 'period')} after" if settings.delay else "at"
+    fills = f"Orders fill {when} the close that they were decided on."
+    if settings.frictionless:
+        return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
+    width = settings.rebalance.band
+    band = (", the automatic band" if width == "auto" else f", a band of {width * 100:g}%") * with_band
+    start = start or f"{paper.cash:,.15g} in cash{' and the holdings' * bool(paper.holdings)}"
+    return f"From {start}, with a fee of {paper.fee * 100:g}%{band} and slippage of {paper.slippage * 100:g}%. {fills}"
+
+
+def verdict(figures: Mapping[str, Any], span: int | None) -> str:
+    """A lead, its interval, and what it shows. `span` is the time that it took, if the prices have times."""
+    low, high = figures["lead_low"], figures["lead_high"]
+    ahead = f"a lead of {returned(exp(figures['lead']))}"
+    if low is None:
+        return f"{ahead}, over too few periods that differ to tell it from luck"
+    interval = f"95% interval {returned(exp(low))} to {returned(exp(high))}"
+    if not low <= 0 <= high:
+        return f"{lead.verdict(low, high)}, with {ahead} ({interval})"
+    if (edge := lead.detectable_edge(low, high, span or 0)) is None:
+        return f"not significant, with {ahead} ({interval})"
+    return f"not significant, with {ahead} ({interval}); it would take an edge of {lead.edge_in_words(edge)} to show"
+
+
+def returned(wealth: float | None) -> str:
+    """A return in percent. One that this would hide, as nearly all is lost or so much gained, is a multiple."""
+    if wealth is None:
+        return "-"
+    if wealth >= 100 or 0 < wealth < 0.001:
+        return f"x{figure(wealth)}"
+    return f"{wealth - 1:+z,.{2 if abs(wealth - 1) < 0.1 else 1}%}"
+
+
+def percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1%}" if abs(value) < 100 else "over 10,000%"
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
+    if not math.isfinite(value):
+        return "inf"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value + 0.0:.4g}"
+
+
+def moment(time: int, span: int | None) -> str:
+    """As exact as a run of this `span` needs. Prices with no times have none."""
+    if span is None:
+        return f"row {time // DAY}"
+    return rfc3339(time)[:10] if span >= SHORTEST_YEARLY else rfc3339(time)
+
+
+def band_name(band: Band) -> str:
+    return band if band == "auto" else f"{band:g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
