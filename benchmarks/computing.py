@@ -20,7 +20,6 @@ from streamer.engine import Engine
 from streamer.events import Close, Configure, Listing
 from streamer.learners import create
 from streamer.research.api import run_backtest
-from streamer.research.backtest.run import Backtest
 from streamer.scoring import regret
 from streamer.settings import Settings
 from streamer.times import MILLISECOND, MINUTE, SECOND
@@ -111,7 +110,7 @@ def bracket() -> None:
 
     def run(most_assets: int) -> float:
         regret.MOST_ASSETS = most_assets
-        return cpu_of(lambda: run_backtest(Backtest(), path, (), {}))
+        return cpu_of(lambda: run_backtest(path, (), {}, "figures"))
 
     finer, first_order = best_of(5, partial(run, limit), partial(run, 0))
     regret.MOST_ASSETS = limit
@@ -138,7 +137,7 @@ def trick() -> None:
 
     for text, work in {
         "a small-loss round": partial(_round, "small-loss", rows, 10),
-        "a backtest": partial(cpu_of, lambda: run_backtest(Backtest(), path, (), {})),
+        "a backtest": partial(cpu_of, lambda: run_backtest(path, (), {}, "figures")),
     }.items():
         quick, slow = best_of(5, work, partial(without, work))
         verdict(f"{text} with numpy's methods, over the same as it is", slow / quick, at_least=1.1)

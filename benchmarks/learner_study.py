@@ -15,7 +15,6 @@ from benchmarks.harness import ROOT, prices
 from streamer.learners import create
 from streamer.learners.best_crp import solve
 from streamer.research.api import run_backtest
-from streamer.research.backtest.run import Backtest
 from streamer.vectors import Vector
 from tests.support.bounds import bound
 from tests.support.sequences import classic, growths, play
@@ -36,7 +35,7 @@ def _wealths(dataset: str, terms: str) -> list[float]:
     given: Path | Vector = prices("djia").with_name(dataset)
     if "." not in dataset:  # these lack their first row of ones
         given = np.vstack([np.ones((rows := classic(dataset)).shape[1]), rows.cumprod(axis=0)])
-    results = run_backtest(Backtest(), given, _LEARNERS, _TERMS[terms]).summary["results"]
+    results = run_backtest(given, _LEARNERS, _TERMS[terms], "figures").summary["results"]
     return [*(result["wealth"] for result in results), results[0]["best_crp"]]
 
 

@@ -1,9 +1,9 @@
 """The commands that try learners on past prices: backtest and sweep."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -35,11 +35,19 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
             ),
             click.option("--since", help="A date such as 2024-01-01, or a time ago such as 90d."),
             click.option("--until", help="Likewise: only prices that were known before it."),
-            click.option(
-                "--frictionless", is_flag=True, help="The paper's game: no cost, band, rounding, check or limit."
-            ),
+            click.option("--frictionless", is_flag=True, help="No cost, band, rounding, price check or risk limit."),
             click.option(
                 "-c", "--config", type=OUTPUT, help="Take the learner, costs, checks and limits from a config."
+            ),
+            click.option(
+                "--events", type=OUTPUT, metavar="FILE.csv", help="Dated swaps, write-offs, deposits and withdrawals."
+            ),
+            click.option(
+                "--ended",
+                type=click.Choice(["hold", "sell", "write-off"]),
+                default="hold",
+                show_default=True,
+                help="What to do with a coin whose prices end.",
             ),
             portfolio_option,
             click.option("--report", type=OUTPUT, metavar="FILE.html", help="Write a self-contained page of charts."),
@@ -49,34 +57,6 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
     ):
         command = decorate(command)  # type: ignore[operator]
     return command
-
-
-@contextmanager
-def _replacing(path: Path, inputs: Sequence[Path]) -> Iterator[BinaryIO]:
-    """The file appears only if the backtest succeeds, so a failed run spoils no earlier result."""
-    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
-        raise InputError(f"{path} is an input, and would be overwritten")
-    draft = path if path.is_symlink() or (path.exists() and not path.is_file()) else path.with_name(f".{path.name}.new")
-    try:
-        file = draft.open("wb")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        with file:
-            yield file
-        if draft != path:
-            draft.replace(path)
-    finally:
-        if draft != path:
-            draft.unlink(missing_ok=True)
-
-
-def _outputs(stack: ExitStack, options: dict[str, Any], inputs: Sequence[Path], *flags: str) -> dict[str, BinaryIO]:
-    paths = {flag: path for flag in flags if (path := options.pop(flag))}
-    regular = [path.resolve() for path in paths.values() if path.is_file() or not path.exists()]
-    if len(set(regular)) < len(regular):
-        raise InputError(f"{' and '.join(f'--{flag}' for flag in paths)} need a file each")
-    return {flag: stack.enter_context(_replacing(path, inputs)) for flag, path in paths.items()}
 
 
 def _present(result: "BacktestResult | SweepResult", as_json: bool) -> None:
@@ -101,19 +81,9 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
     FILE is a price file, a folder or an archive of them, or a daemon's recordings.
     """
     from streamer.research.api import run_backtest
-    from streamer.research.backtest.run import Backtest
 
-    with ExitStack() as stack:
-        files = _outputs(stack, options, paths, "orders", "fills", "report", "equity", "weights")
-        every_close = files.keys() & {"equity", "weights"}
-        run = Backtest(
-            files.get("orders"), files.get("fills"), "all" if every_close else "charts" if "report" in files else "ends"
-        )
-        with progress_bars() as progress:
-            run.on_progress = lambda share: progress("Backtest", share)
-            result = run_backtest(run, paths, learners, options)
-        for flag in files.keys() - {"orders", "fills"}:
-            files[flag].write((result.html() if flag == "report" else result.csv(flag)).encode())
+    with progress_bars() as progress:
+        result = run_backtest(paths, learners, options, "figures", progress)
     _present(result, as_json)
 
 
@@ -138,20 +108,14 @@ def sweep(
 
     A list makes a grid of an option: --learner 'eg,eta=[0.05,0.5]'
     """
-    from streamer.research.api import sweep
+    from streamer.research.api import check_new_config, sweep
 
     grid = [band for text in ",".join(bands).split(",") if text.strip() for band in _bands(text)]
     new_config, exchange = options.pop("write_config"), options.pop("exchange")
-    if new_config and new_config.exists():
-        raise InputError(f"{new_config} exists, and was left as it is; choose another name")
-    if exchange and not new_config:
-        raise InputError("--exchange is for --write-config")
-    with ExitStack() as stack:
-        files = _outputs(stack, options, paths, "report")
-        with progress_bars() as progress:
-            result = sweep(paths, learners, grid, progress=progress, **options)
-        if files:
-            files["report"].write(result.html().encode())
+    check_new_config(new_config, exchange)
+    with progress_bars() as progress, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: note(str(message))
+        result = sweep(paths, learners, grid, progress=progress, **options)
     _present(result, as_json)
     if new_config:
         runs_on = result.write_config(new_config, exchange)

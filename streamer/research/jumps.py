@@ -1,10 +1,15 @@
 """The jumps between a file's rows, which a longer period must not hide or make."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from streamer.market.trail import Trail, is_jump
 from streamer.settings import Settings
 from streamer.times import DAY
+from streamer.vectors import Vector
 
 _FRIDAY = 1  # days after 1 January 1970
 
@@ -27,6 +32,25 @@ class RowTrails:
             self._trails[place] = self._news[self._symbols[place]] = trail
         self._prices[place], self._times[place] = price, end
 
+    def follow_rows(self, ends: NDArray[np.int64], closes: Vector) -> Iterator[int]:
+        """As `follow` for each price. It stops at each row that has `news`, and passes quickly over a calm column."""
+        restless = []
+        for place, column in enumerate(closes.T):
+            prices = np.append(self._prices[place] or math.nan, column[priced := column >= 0])
+            if self._trails[place].lasted < 1 or _has_a_jump(prices, self._limit):
+                restless.append(place)
+            elif priced.any():
+                self._prices[place], self._times[place] = float(prices[-1]), int(ends[priced][-1])
+        rows = enumerate(zip(ends.tolist(), closes[:, restless].tolist(), strict=True))
+        for row, (end, prices) in rows if restless else ():
+            self._row, self._row_before = end, self._row
+            for place, price in zip(restless, prices, strict=True):
+                if price >= 0:
+                    self.follow(end, place, price)
+            if self._news:
+                yield row
+        self._row = int(ends[-1])
+
     def news(self) -> dict[str, Trail]:
         """The trails that have changed since the last call."""
         news, self._news = self._news, {}
@@ -37,3 +61,8 @@ class RowTrails:
         from_friday = (since - self._spacing // 2) // DAY % 7 == _FRIDAY
         weekend = self._spacing == DAY and from_friday and round((end - since) / DAY) == 3 and since == self._row_before
         return end - since > 1.5 * self._spacing and not weekend
+
+
+def _has_a_jump(prices: Vector, limit: float) -> bool:
+    before, after = prices[:-1], prices[1:]
+    return limit < math.inf and bool(((after >= before * limit) | (before >= after * limit)).any())

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress, islice, takewhile
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from msgspec.structs import replace
 
 from streamer.market.adapter import Tick
 from streamer.market.alerts import listing
-from streamer.market.prices import Readings
 from streamer.market.quotes import QuoteBoard, price_range
 from streamer.market.trust import Reading, Sign
 from streamer.prices import PriceFiles
@@ -26,17 +25,23 @@ _QUIET = Reading(Sign.QUIET)
 
 
 class Block(NamedTuple):
-    symbols: list[str]
+    places: dict[str, int]
+    """Each symbol's column."""
     ends: list[int]
     mids: Vector
     """A row for each period, with NaN for no price."""
     others: list[dict[str, Reading]]
     """For each period, the readings that are more than a close."""
 
-    def periods(self) -> Iterator[tuple[int, Readings]]:
-        for end, row, others in zip(self.ends, self.mids.tolist(), self.others, strict=True):
-            readings = (Reading(Sign.GOOD, mid, mid, mid) if mid >= 0 else _QUIET for mid in row)
-            yield end, dict(zip(self.symbols, readings, strict=True)) | others
+    def columns(self, symbols: Sequence[str]) -> list[int]:
+        return [self.places[symbol] for symbol in symbols]
+
+    def readings(self, row: int, symbols: Sequence[str]) -> dict[str, Reading]:
+        mids, others = self.mids[row, self.columns(symbols)].tolist(), self.others[row]
+        return {
+            symbol: others.get(symbol) or (Reading(Sign.GOOD, mid, mid, mid) if mid >= 0 else _QUIET)
+            for symbol, mid in zip(symbols, mids, strict=True)
+        }
 
 
 class Periods:
@@ -62,8 +67,7 @@ class Periods:
 
     def notes(self) -> list[str]:
         """Of long stretches with no price, which a wealth does not show."""
-        period, span = self._settings.period_ns, int(self._last.max()) - (self._first or 0)
-        least = max(_HOLE_PERIODS * period, min(_HOLE_TIME, _HOLE_SHARE * span))
+        period, least = self._settings.period_ns, self._long
         holes: dict[tuple[int, int], list[str]] = {}
         for symbol, start, length in zip(self._files.symbols, self._longest_from, self._longest, strict=True):
             if length > least and self._files.timed:
@@ -74,6 +78,17 @@ class Periods:
             "unless it is a jump, which has an alert"
             for (start, length), symbols in sorted(holes.items(), key=lambda hole: -hole[0][1])[:5]
         ]
+
+    def last_closes(self) -> dict[str, int]:
+        """Of each symbol whose prices end long before the others'. It is known once all blocks have been read."""
+        early = self._priced & (self._last.max() - self._last > self._long)
+        return dict(compress(zip(self._files.symbols, self._last.tolist(), strict=True), early))
+
+    @property
+    def _long(self) -> float:
+        """A time with no price that is no mere holiday."""
+        span = int(self._last.max()) - (self._first or 0)
+        return max(_HOLE_PERIODS * self._settings.period_ns, min(_HOLE_TIME, _HOLE_SHARE * span))
 
     def _rows(self) -> Iterator[tuple[int, list[Tick]]]:
         since, until = self._span
@@ -94,14 +109,13 @@ class Periods:
             some, invalid = ~np.isnan(closes).all(axis=1), (closes < lowest) | (closes > highest)
             self.dropped += Counter(invalid=int(invalid.sum()))
             self.share_done = (done := done + len(batch)) / self._files.row_count
-            closes, others = np.where(invalid, np.nan, closes), []
-            for (now, _), row in compress(zip(batch, closes.tolist(), strict=True), np.ravel(some)):
-                for place, close in enumerate(row):
-                    if close >= 0:
-                        self._trails.follow(now + 1, place, close)
-                others.append(self._jumped(row))
-            if others:
-                yield Block(self._files.symbols, ends[some].tolist(), closes[some], others)
+            if some.any():
+                closes = np.where(invalid, np.nan, closes)[some]
+                known = np.array([now for now, _ in batch])[some] + 1
+                others: list[dict[str, Reading]] = [{} for _ in known]
+                for row in self._trails.follow_rows(known, closes):
+                    others[row] = self._jumped(closes[row].tolist())
+                yield Block(self._places, ends[some].tolist(), closes, others)
 
     def _of_closes(self) -> Iterator[Block]:
         """A close needs no confirming, so these skip the board."""
@@ -119,7 +133,7 @@ class Periods:
             if not ends or now >= ends[-1]:
                 others += [self._jumped(row)] if ends else []
                 if len(ends) == self._size:
-                    yield Block(self._files.symbols, ends, np.array(rows), others)
+                    yield Block(places, ends, np.array(rows), others)
                     ends, rows, others = [], [], []
                 ends.append(period_end(now, period) if on_the_grid else now + 1)
                 rows.append(row := empty.copy())
@@ -131,7 +145,7 @@ class Periods:
                 else:
                     self.dropped["invalid"] += 1
         if ends:
-            yield Block(self._files.symbols, ends, np.array(rows), [*others, self._jumped(row)])
+            yield Block(places, ends, np.array(rows), [*others, self._jumped(row)])
 
     def _jumped(self, row: list[float]) -> dict[str, Reading]:
         closes = {symbol: (row[self._places[symbol]], trail) for symbol, trail in self._trails.news().items()}
@@ -148,7 +162,7 @@ class Periods:
 
         def block() -> Block:
             mids = [[r.last if r.sign is Sign.GOOD else math.nan for r in each.values()] for each in readings]
-            return Block(symbols, ends, np.array(mids), readings)
+            return Block(self._places, ends, np.array(mids), readings)
 
         for now, ticks in self._rows():
             if not ends or now >= ends[-1]:

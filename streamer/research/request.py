@@ -4,29 +4,35 @@ import math
 import os
 import time
 import tomllib
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+import numpy as np
 from msgspec.structs import replace
 
 from streamer import mixes
-from streamer.config import Config, checked_learner, load, options
+from streamer.config import Config, checked_learner, from_table, load, options
 from streamer.config.writing import as_toml
 from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure, Listing
 from streamer.learners import Learner
+from streamer.learners.base import is_count
 from streamer.learners.registry import name_of
 from streamer.market.adapter import Instrument
+from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
+from streamer.research.backtest import dated_events
 from streamer.research.backtest.frictionless import FrictionlessDesk
+from streamer.research.backtest.player import Ended, Step, script
 from streamer.research.periods import Periods
 from streamer.settings import Band, Settings
 from streamer.times import format_duration, parse_duration, parse_moment
@@ -34,7 +40,15 @@ from streamer.times import format_duration, parse_duration, parse_moment
 LearnerSpec = str | type[Learner]
 Moment = str | date
 MOST_LEARNERS = 5000
+_ANY_SYMBOL = ["X/CASH"]
+"""For a dict that has no feed, which a backtest does not need."""
 _LONGEST_DELAY = 10_000
+_KINDS: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("period", "portfolio", "ended"), (str, "text")),
+    **dict.fromkeys(("since", "until"), (str | date, "text or a date")),
+    **dict.fromkeys(("hold_cash", "frictionless"), (bool | np.bool_, "True or False")),
+    "config": (str | os.PathLike | Mapping, "a path, or a dict shaped like the file"),
+}
 
 
 @dataclass(frozen=True)
@@ -50,20 +64,31 @@ class Request:
     since: Moment | None = None
     until: Moment | None = None
     frictionless: bool = False
-    config: str | os.PathLike[str] | None = None
+    config: str | os.PathLike[str] | Mapping[str, Any] | None = None
     portfolio: str | None = None
+    events: dated_events.Given | None = None
+    ended: Ended = "hold"
 
     def __post_init__(self) -> None:
-        if isinstance(self.delay, bool) or not (isinstance(self.delay, int) and 0 <= self.delay <= _LONGEST_DELAY):
+        for name, (kinds, words) in _KINDS.items():
+            if not isinstance(value := getattr(self, name), kinds | None):
+                raise InputError(f"{name} must be {words}, not {value!r:.60}")
+        if self.ended not in get_args(Ended):
+            raise InputError(f"--ended must be {', '.join(get_args(Ended))}")
+        if self.frictionless and (self.events is not None or self.ended != "hold"):
+            raise InputError("--frictionless keeps no account, so it takes no --events and no --ended")
+        if not (is_count(self.delay, 0) and self.delay <= _LONGEST_DELAY):
             raise InputError(f"--delay must be a whole number of periods from 0 to {_LONGEST_DELAY:,}")
 
     @cached_property
     def loaded(self) -> Config | None:
+        if isinstance(self.config, Mapping):
+            return from_table({"feed": {"symbols": _ANY_SYMBOL}, **self.config})
         return load(Path(self.config)) if self.config else None
 
     @property
     def changes_a_setting(self) -> bool:
-        return bool(self.learners or self.config or self.frictionless or self.delay or self._flags())
+        return bool(self.learners or self.loaded or self.frictionless or self.delay or self._flags())
 
     def over(self, base: Settings) -> Settings:
         """The settings that the input implies, under the config's and then the flags'."""
@@ -71,7 +96,9 @@ class Request:
             own = self.loaded.named(self.portfolio)
             kept = {name: getattr(base, name) for name in ("symbols", "quote", "period_ns", "standing_ns")}
             paper = replace(own.paper, holdings=_holdings(own, base.symbols))
-            weights = mixes.changed(own.learner, own.learner_options, partial(_renamed, own, base))
+            weights = own.learner_options
+            if self._has_own("feed") and not self.learners:
+                weights = mixes.changed(own.learner, weights, partial(_renamed, own, base))
             base = replace(own, **kept, paper=paper, learner_options=weights)
         for name in ("paper", "rebalance"):
             part = getattr(base, name)
@@ -79,7 +106,7 @@ class Request:
             base = replace(base, **{name: replace(part, **options.checked(type(part), given, "--"))})
         if base.paper.cash < 1e-9 and not any(base.paper.holdings.values()):
             raise InputError("--cash must be above 0")
-        return replace(base, frictionless=self.frictionless, delay=self.delay)
+        return replace(base, frictionless=bool(self.frictionless), delay=int(self.delay))
 
     def variants(self, base: Settings, grid: bool = False) -> list[tuple[str, Settings]]:
         """A label and the settings for each learner."""
@@ -94,7 +121,7 @@ class Request:
             raise InputError(f"--{flag} needs prices with times")
         if period and period < files.interval:
             raise InputError(f"--period is shorter than the file's candles of {format_duration(files.interval)}")
-        if self.portfolio and not self.config:
+        if self.portfolio and not self.loaded:
             raise InputError("--portfolio names one in a config or a recording, and there is neither")
         return Settings(symbols=tuple(files.symbols), quote="cash", period_ns=period or files.period)
 
@@ -105,6 +132,49 @@ class Request:
         if since >= until:
             raise InputError("--since must be before --until")
         return Periods(files, settings, (since, until), resampled=bool(self.period))
+
+    def script(self, files: PriceFiles, settings: Settings) -> tuple[list[Step], list[str]]:
+        """What is to happen between the closes, and notes of it."""
+        if self.events is not None and not files.timed:
+            raise InputError("--events needs prices with times")
+        events, last = [] if self.events is None else dated_events.read(self.events, files.symbols), {}
+        if self.ended != "hold":
+            deque((periods := self.periods(files, settings)).blocks(), maxlen=0)
+            last = periods.last_closes()
+        how = "sold at the last price, which nobody knew to be the last" if self.ended == "sell" else "written off"
+        return script(events, last, self.ended), [f"{listing(list(last))}: the prices end early; {how}"] * bool(last)
+
+    def reading(self, files: PriceFiles, settings: Settings) -> dict[str, Any]:
+        """How the prices were read."""
+        found, period = (
+            files.reading(),
+            format_duration(settings.period_ns) if files.timed else None,
+        )
+        words = f"A period is {period}." if period else "Each row is one period."
+        return found | {"period": period, "text": f"{found['text']} {words}"}
+
+    def notes(self, settings: Settings) -> list[str]:
+        """Of where a config would run otherwise than these prices do."""
+        if not self.loaded:
+            return []
+        own, notes = self.loaded.named(self.portfolio), []
+        columns = {symbol: _columns(symbol, settings.symbols) for symbol in own.symbols}
+        if self._has_own("feed") and (extra := [s for s in settings.symbols if [s] not in columns.values()]):
+            notes.append(f"the config does not list {listing(extra)}, which this run has; --symbols picks columns")
+        if self._has_own("feed") and (lacking := [symbol for symbol, found in columns.items() if len(found) != 1]):
+            notes.append(f"the config lists {listing(lacking)}, which the prices do not have")
+        if own.period_ns != settings.period_ns and self._has_own("period"):
+            ours, theirs = format_duration(settings.period_ns), format_duration(own.period_ns)
+            notes.append(f"the config's period is {theirs}, and this run's is {ours}; --period sets a longer one")
+        if self.learners and mixes.given(own.learner, own.learner_options):
+            notes.append("--learner takes the place of the config's learner, and so its weights are not used")
+        chosen = (each for spec in self.learners for each in learners_in(spec, grid=True))
+        if any(not isinstance(mix, dict) for _, name, options in chosen for mix in mixes.given(name, options)):
+            notes.append(f"a list of weights in --learner follows the prices' order: {listing(settings.symbols)}")
+        return notes
+
+    def _has_own(self, key: str) -> bool:
+        return not isinstance(self.config, Mapping) or key in self.config
 
     def _flags(self) -> dict[str, Any]:
         given = {key: getattr(self, key) for key in ("fee", "slippage", "band", "cash", "hold_cash")}
@@ -179,8 +249,11 @@ def _renamed(own: Settings, base: Settings, option: str, mix: Any) -> dict[str, 
 
 
 def _column(key: str, symbol: str, columns: Sequence[str]) -> str:
-    """The name that the prices have for it: BTC/USD may be there as BTCUSD, as BTC, or as the only BTC/ pair."""
-    found = mixes.matches(symbol, columns) or mixes.matches(base_of(symbol), columns)
-    if len(found) != 1:
+    if len(found := _columns(symbol, columns)) != 1:
         raise InputError(f"{key} has {symbol}, which the prices do not")
     return found[0]
+
+
+def _columns(symbol: str, columns: Sequence[str]) -> list[str]:
+    """The name that the prices have for it: BTC/USD may be there as BTCUSD, as BTC, or as the only BTC/ pair."""
+    return mixes.matches(symbol, columns) or mixes.matches(base_of(symbol), columns)

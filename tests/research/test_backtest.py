@@ -39,7 +39,7 @@ def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     fills, files = BytesIO(), PriceFiles([needs.data("prices/binance_usdt_1h_2021_2023.csv.gz")])
     with closing(Backtest(fills=fills)) as run:
         run.run_files(files, Request())
-    engine, messages = run.tallies[0].engine, [json.loads(line) for line in fills.getvalue().splitlines()]
+    engine, messages = run.histories[0].engine, [json.loads(line) for line in fills.getvalue().splitlines()]
     account = engine.account
     assert {"cash": account.cash, **account.coins} == balances_after(messages, "cash")
     assert (engine.game.rounds, run.dropped) == (23_963, {})
@@ -126,7 +126,7 @@ def test_the_figures_of_the_table(tmp_path):
     assert {key: result[key] for key in expected} == pytest.approx(expected)
     assert Decimal(json.loads((tmp_path / "f").read_text())["fills"][0]["amount"]) == 80
     table = streamer("backtest", path, "--fee", 0.25, "--slippage", 0).stdout
-    assert "1 asset, 3 periods of 1d" in table and ["small-loss", "0.864"] in [
+    assert "1 asset, 3 periods of 1d" in table and ["small-loss", "-13.6%"] in [
         row.split()[:2] for row in table.splitlines()
     ]
 

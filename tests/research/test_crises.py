@@ -28,7 +28,8 @@ def test_once_it_is_settled_holding_gives_what_holding_gave(name, coin, ratio, w
     ((_, settings),) = request.variants(request.base_for(files))
     engine, (symbol,) = engine_for_files(settings), (each for each in settings.symbols if each.startswith(coin))
     for block in request.periods(files, settings).blocks():
-        for end, readings in block.periods():
+        for row, end in enumerate(block.ends):
+            readings = block.readings(row, engine.symbols)
             if any(alert.kind == "price-fall" for alert in engine.close(end, readings, late=True).alerts):
                 assert not engine.handle(Command(end, "swap", symbol=symbol, ratio=str(ratio))).refusal
     assert (engine.wealth, engine.game.hold_wealth) == pytest.approx((wealth, wealth), abs=5e-4)

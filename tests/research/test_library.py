@@ -110,7 +110,7 @@ def test_a_learner_may_be_a_class_and_the_result_shows_itself(tmp_path):
         "uniform",
         "uniform #2",
     ]
-    assert "<td>First</td>" in result._repr_html_() and "uniform against First: too early to tell" in repr(result)
+    assert "<td>First</td>" in result._repr_html_() and "uniform against First: not significant" in repr(result)
     first, second, _ = result.summary["results"]
     assert first["lead"] is None and second["lead"] == pytest.approx(np.log(second["wealth"] / first["wealth"]))
     result.report(tmp_path / "r.html")
@@ -140,7 +140,8 @@ def test_a_delayed_order_is_the_earlier_target_grown_to_the_later_price():
 
 def test_since_and_until_cut_the_prices():
     cut = streamer.backtest(FRAME, since="2024-01-10", until=pd.Timestamp("2024-02-01"))
-    assert cut.summary == streamer.backtest(FRAME["2024-01-10":"2024-01-31"]).summary
+    whole = streamer.backtest(FRAME["2024-01-10":"2024-01-31"])
+    assert cut.summary | {"reading": None} == whole.summary | {"reading": None}
 
 
 def test_a_tick_on_a_periods_end_belongs_to_the_next(tmp_path):
@@ -155,7 +156,8 @@ def test_the_table_shows_slippage_and_benchmarks_and_no_year_from_an_hour(tmp_pa
     path = write_prices(tmp_path / "p.csv", [[1], [2], [1]])
     done = running.streamer("backtest", path, "--fee", 1, "--fee", 0, "--slippage", 0.25)
     rows = [line.split() for line in done.stdout.splitlines()]
-    assert ["small-loss", "0.8", "1", "50.0%", "1", "0", "2,000", "0"] in rows and "(uniform)" in done.stdout
+    assert ["small-loss", "-20.0%", "50.0%"] in rows and "(uniform)" in done.stdout
+    assert ["small-loss", "1", "1", "0.00", "2,000.00", "+0.00%", "0"] in rows
     assert "vol." not in done.stdout and "--fee was given 2 times" in done.stderr
 
 

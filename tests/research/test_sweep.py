@@ -4,6 +4,7 @@ import os
 import signal
 import tempfile
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,7 @@ from streamer.learners.registry import find
 from streamer.prices import PriceFiles
 from streamer.research import frames
 from streamer.research.request import Request
-from streamer.research.sweep import jobs as trials
-from streamer.research.sweep import stored_periods as tape
+from streamer.research.sweep import jobs, stored_periods, workers
 from tests.research.test_backtest import write_prices
 from tests.support import running
 from tests.support.sequences import market
@@ -50,10 +50,10 @@ def test_the_quick_account_agrees_with_the_engine(seed, learner, options):
     )
     ((_, settings),) = request.variants(request.base_for(files))
     with tempfile.TemporaryDirectory() as folder:
-        recorded = tape.record(request.periods(files, settings), Path(folder, "tape"))
-        job, edges = (recorded, find(learner), settings), [0, 9, recorded.closes - 1]
-        slow = [trials.edges_in_the_engine(*job, float(band), edges)[0] for band in bands]
-        np.testing.assert_allclose(trials.in_arrays(*job, bands, edges), slow, rtol=1e-6)
+        recorded = stored_periods.store(request.periods(files, settings), Path(folder, "periods"))
+        job, edges = (recorded, find(learner), settings), [0, 9, len(recorded.times) - 1]
+        slow = [jobs.edges_in_the_engine(*job, float(band), edges)[0] for band in bands]
+        np.testing.assert_allclose(jobs.in_arrays(*job, bands, edges), slow, rtol=1e-6)
 
 
 def test_the_walk_forward_is_what_choosing_by_the_past_earned():
@@ -137,3 +137,42 @@ def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(tmp_p
     with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster:
         found = streamer.sweep(PRICES, **grid, scheduler=cluster.scheduler_address).summary
     assert flag.exists() and found == streamer.sweep(PRICES, **grid, workers=1).summary
+
+
+@pytest.mark.long
+def test_a_killed_worker_gets_a_plain_message():
+    class Killer(Learner):
+        def learn(self, relatives):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(streamer.StateError, match="a worker of the sweep was killed"):
+        streamer.sweep(PRICES, Killer, workers=2)
+
+
+@pytest.mark.long
+async def test_a_scheduler_with_no_workers_is_named_and_so_is_its_loss(tmp_path):
+    address, flags = tmp_path / "address.json", ["--host", "127.0.0.1", "--port", 0, "--no-dashboard"]
+    flags += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    with ExitStack() as stack:
+        stack.callback((scheduler := running.Process(*flags, program=("-m", "dask", "scheduler"))).kill)
+        await scheduler.until(lambda: address.exists() and address.read_text().endswith("}"))
+        url = json.loads(address.read_text())["address"]
+        sweep = running.Process("sweep", write_prices(tmp_path / "p.csv", PRICES), "--scheduler", url)
+        stack.callback(sweep.kill)
+        await sweep.until(lambda: "note: the Dask scheduler has no workers" in "".join(sweep.err))
+        scheduler.kill()
+        assert await sweep.exits() == 1
+    assert "went away before the sweep was done" in sweep.err[-1] and "Traceback" not in "".join(sweep.err)
+
+
+@pytest.mark.long
+def test_the_wait_for_a_worker_has_an_end(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(workers, "WAIT_FOR_WORKERS", 0.1)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        pytest.warns(RuntimeWarning, match="no workers"),
+        pytest.raises(streamer.StateError, match="has had no workers"),
+    ):
+        streamer.sweep(PRICES, scheduler=cluster.scheduler_address)

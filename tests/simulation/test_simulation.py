@@ -13,7 +13,8 @@ from itertools import count
 import pytest
 
 from streamer.live import pacer
-from streamer.research.backtest.run import Backtest, find_recordings
+from streamer.research.backtest.replay import find_recordings, replay
+from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
 from tests.simulation.world import World
 
@@ -44,7 +45,7 @@ async def test_with_costs_every_figure_is_right_and_no_restart_or_new_file_chang
     assert world.sent == (await lived(seed, tmp_path / "steady")).sent
     for name in world.audits:
         with closing(Backtest(orders := BytesIO())) as run:
-            run.run_recordings(find_recordings([world.config.recordings]), Request(portfolio=name))
+            replay(run, find_recordings([world.config.recordings]), Request(portfolio=name))
         live = [payload for whose, topic, payload in world.sent if (whose, topic) == (name, "orders")]
         assert live and orders.getvalue().splitlines() == live
         assert [note for note in run.notes if "alerts are shown" not in note and "learner changed" not in note] == []

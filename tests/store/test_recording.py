@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from streamer import InputError, Tick
 from streamer.config import Record
 from streamer.events import Close, Configure
-from streamer.research.backtest.run import Backtest, find_recordings
+from streamer.research.backtest.replay import find_recordings, replay
+from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
 from streamer.settings import Risk
 from streamer.store.recording import Recorder
@@ -37,17 +38,17 @@ def record(folder, periods, **limits):
     return [payload for topic, payload in driver.published if topic == "orders"]
 
 
-def replay(path):
+def replayed(path):
     with closing(Backtest(orders := BytesIO())) as run:
-        run.run_recordings(find_recordings([path]), Request())
+        replay(run, find_recordings([path]), Request())
     return orders.getvalue().splitlines(), run.notes
 
 
-def test_old_files_make_way_and_the_rest_still_replay(tmp_path):
+def test_old_files_make_way_and_the_rest_still_replayed(tmp_path):
     live = record(tmp_path, 600, file_mb=0.004, total_mb=0.02)
     files = sorted(tmp_path.iterdir())
     assert sum(file.stat().st_size for file in files) <= 21_000 and not files[0].name.startswith("00000001")
-    orders, notes = replay(tmp_path)
+    orders, notes = replayed(tmp_path)
     assert orders and orders == live[-len(orders) :] and len(notes) == 1 and "begins after period" in notes[0]
 
 
@@ -57,7 +58,7 @@ def test_a_recording_cut_short_still_reads(tail, tmp_path):
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[: file.stat().st_size * 2 // 3] + tail)
     (tmp_path / "00000002.rec.gz").touch()
-    orders, notes = replay(tmp_path)
+    orders, notes = replayed(tmp_path)
     assert len(live) / 3 < len(orders) < len(live) and orders == live[: len(orders)] and len(notes) == 1
 
 
@@ -68,27 +69,27 @@ def test_a_run_under_other_settings_says_that_it_passes_over_a_change_of_config(
         for symbols in (("A/USD", "B/USD"), ("A/USD",)):
             recorder.event(Configure(driver.now, replace(driver.engine.settings, symbols=symbols)))
     with closing(Backtest()) as run:
-        run.run_recordings(find_recordings([tmp_path]), Request(fee=0.0))
-    assert "the config changed during the recording" in run.notes[0] and replay(tmp_path)[1] == []
+        replay(run, find_recordings([tmp_path]), Request(fee=0.0))
+    assert "the config changed during the recording" in run.notes[0] and replayed(tmp_path)[1] == []
 
 
 def test_a_recording_from_a_later_version_is_refused(tmp_path):
     (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":4}\n'))
     with pytest.raises(InputError, match="later version"):
-        replay(tmp_path / "renamed")
+        replayed(tmp_path / "renamed")
 
 
 def test_two_lives_under_one_name_are_not_replayed_as_one(tmp_path):
     record(tmp_path / "a", 20)
     record(tmp_path / "b", 20)
     with pytest.raises(InputError, match="another portfolio"):
-        replay(tmp_path)
+        replayed(tmp_path)
 
 
 def test_a_missing_file_is_named_wherever_it_was(tmp_path):
     record(tmp_path, 300, file_mb=0.004)
     files = sorted(tmp_path.iterdir())
     files[-1].unlink()
-    assert ["is not the whole run" in note for note in replay(tmp_path)[1]] == [True]
+    assert ["is not the whole run" in note for note in replayed(tmp_path)[1]] == [True]
     files[1].unlink()
-    assert f"rebalances before {files[2]} are missing" in replay(tmp_path)[1][0]
+    assert f"rebalances before {files[2]} are missing" in replayed(tmp_path)[1][0]

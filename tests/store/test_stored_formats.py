@@ -17,6 +17,7 @@ import pytest
 from streamer import InputError, config, messages
 from streamer.events import Command
 from streamer.live.league import League
+from streamer.research.backtest.replay import replay
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
 from streamer.store import database
@@ -96,7 +97,7 @@ async def test_a_stored_portfolio_trades_on(stored, tmp_path):
 @every_fixture
 def test_a_stored_recording_gives_its_orders(stored):
     with closing(Backtest(orders := BytesIO())) as run:
-        run.run_recordings([stored / "00000001.rec.gz"], Request())
+        replay(run, [stored / "00000001.rec.gz"], Request())
     ours, theirs = (NUMBER.split(text) for text in (orders.getvalue(), (stored / "orders.jsonl").read_bytes()))
     other_rules = stored.name == "format-2"  # its release filled at the quote once the price had left the book
     assert (ours[::2], ["an earlier release" in note for note in run.notes]) == (theirs[::2], [True] * other_rules)

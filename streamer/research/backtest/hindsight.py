@@ -1,13 +1,12 @@
-"""A run's rounds in a temporary file, and the regret that they show."""
+"""A run's rounds, and the regret that they show in hindsight."""
 
 import math
-import tempfile
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from streamer.learners import best_crp
+from streamer.research.backtest.spool import Spool
 from streamer.scoring.regret import RegretBracket
 from streamer.vectors import Vector
 
@@ -27,14 +26,14 @@ class Regret(NamedTuple):
 class Rounds:
     def __init__(self, assets: int) -> None:
         self._assets, self._block = assets, max(_CELLS_A_BLOCK // assets, 1)
-        self._file = tempfile.TemporaryFile(buffering=1 << 17)  # noqa: SIM115 (closed by `close`)
+        self._spool = Spool(("f8", (assets,)))
         self.ruined = False
 
     def add(self, ratios: Vector | None) -> None:
         if ratios is None:
             self.ruined = True
         else:
-            self._file.write(ratios.tobytes())
+            self._spool.add(ratios)
 
     def regret(self) -> Regret:
         if self.ruined:
@@ -50,23 +49,16 @@ class Rounds:
 
     def brackets(self, counts: Sequence[int]) -> list[tuple[float, float]]:
         """The bracket's two ends after each count of rounds; nothing for a learner that lost everything."""
-        ends, done, bracket = [], 0, RegretBracket(self._assets)
-        self._file.seek(0)
-        for count in () if self.ruined else counts:
-            while done < count:
-                block = self._read(min(count - done, self._block))
+        ends, bracket = [], RegretBracket(self._assets)
+        for done, count in () if self.ruined else pairwise([0, *counts]):
+            for block in self._blocks(done, count):
                 bracket.add(block)
-                done += len(block)
             ends.append((bracket.low, bracket.high))
         return ends
 
     def close(self) -> None:
-        self._file.close()
+        self._spool.close()
 
-    def _read(self, rows: int) -> Vector:
-        return np.frombuffer(self._file.read(8 * rows * self._assets)).reshape(-1, self._assets)
-
-    def _blocks(self) -> Iterator[Vector]:
-        self._file.seek(0)
-        while len(block := self._read(self._block)):
-            yield block
+    def _blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Vector]:
+        rows = self._spool.rows()[start:stop]
+        return (rows[first : first + self._block] for first in range(0, len(rows), self._block))

@@ -12,19 +12,19 @@ import numpy as np
 
 from streamer.errors import InputError, did_you_mean
 from streamer.messages import encode
+from streamer.research.backtest.history import History
 from streamer.research.backtest.run import Backtest
 from streamer.research.backtest.summary import summarise
-from streamer.research.backtest.tally import Tally
 from streamer.research.frames import Frames
 from streamer.research.reports import backtest_page
-from streamer.research.reports.presenting import Presented
+from streamer.research.reports.presenting import Presented, Table
 from streamer.research.request import LearnerSpec
 from streamer.times import DAY, rfc3339
 
 
 class BacktestResult(Presented):
     def __init__(self, run: Backtest, frames: Frames, inputs: Sequence[str]) -> None:
-        self._tallies, self._frames, self._inputs = run.tallies, frames, inputs
+        self._histories, self._frames, self._inputs = run.histories, frames, inputs
         self._summary, self._timed = summarise(run), run.period is not None
         self.summary = msgspec.json.decode(encode(self._summary.as_json()))
         weakref.finalize(self, run.close)
@@ -32,12 +32,21 @@ class BacktestResult(Presented):
     @cached_property
     def equity(self) -> Any:
         """At each close and after its fills, with a column for each learner."""
-        return self._frames.timed(self._tallies[0].times, self._timed, self._equities())
+        return self._frames.timed(self._times, self._timed, self._columns("equity"))
+
+    @cached_property
+    def paid_in(self) -> Any:
+        """Like `equity`: the starting value, plus deposits, less withdrawals."""
+        return self._frames.timed(self._times, self._timed, self._columns("paid_in"))
+
+    @cached_property
+    def wealth(self) -> Any:
+        """Like `equity`: the growth of 1, which no deposit or withdrawal moves."""
+        return self._frames.timed(self._times, self._timed, self._columns("wealth"))
 
     def weights(self, learner: LearnerSpec | None = None) -> Any:
         """Held after each close, with a column for each asset. What is missing from 1 is cash."""
-        tally = self._of(learner)
-        return self._frames.timed(tally.times, self._timed, self._weights(tally))
+        return self._frames.timed(self._times, self._timed, self._weights(self._of(learner)))
 
     def fills(self, learner: LearnerSpec | None = None) -> Any:
         """A row for each fill, with its sizes as floats."""
@@ -57,35 +66,43 @@ class BacktestResult(Presented):
 
     def csv(self, what: str) -> str:
         """Every learner's `equity`, or the first one's `weights`."""
-        times = self._tallies[0].times
-        columns = self._equities() if what == "equity" else self._weights(self._tallies[0])
+        times = self._times
+        columns = self._columns("equity") if what == "equity" else self._weights(self._histories[0])
+        if what == "equity" and self._summary.money_moved:
+            columns |= {f"{label} paid in": column for label, column in self._columns("paid_in").items()}
         when = map(rfc3339, times) if self._timed else (time // DAY - 1 for time in times)
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
         writer.writerow(["time" if self._timed else "row", *columns])
         writer.writerows(zip(when, *(column.tolist() for column in columns.values()), strict=True))
         return text.getvalue()
 
-    def _equities(self) -> dict[str, Any]:
-        return {tally.label: np.array(tally.equities) for tally in self._tallies}
+    @property
+    def _times(self) -> list[int]:
+        return list(self._histories[0].closes["time"].tolist())
 
-    def _weights(self, tally: Tally) -> dict[str, Any]:
-        rows = np.array(tally.weights).reshape(-1, len(tally.assets))
-        columns = {self._name(asset): rows[:, place] for place, asset in enumerate(tally.assets)}
-        if tally.engine.settings.rebalance.hold_cash:
-            columns[tally.engine.settings.quote] = np.maximum(1 - rows.sum(axis=1), 0.0)
+    def _columns(self, field: str) -> dict[str, Any]:
+        return {history.label: np.array(history.closes[field]) for history in self._histories}
+
+    def _weights(self, history: History) -> dict[str, Any]:
+        rows = np.array(history.weights)
+        columns = {self._name(asset): rows[:, place] for place, asset in enumerate(history.assets)}
+        if history.engine.settings.rebalance.hold_cash:
+            columns[history.engine.settings.quote] = np.maximum(1 - rows.sum(axis=1), 0.0)
         return columns
 
-    def parts(self) -> list[str | tuple[list[str], list[list[str]]]]:
-        return [self._summary.title(), "", self._summary.table(), "", *self._summary.footnotes()]
+    def parts(self) -> list[str | Table]:
+        summary = self._summary
+        tables: list[str | Table] = [part for table in summary.tables() for part in (table, "")]
+        return [summary.reading["text"], "", summary.title(), "", *tables, *summary.footnotes()]
 
     def html(self) -> str:
-        return backtest_page.render(self._summary, self._tallies, self._inputs)
+        return backtest_page.render(self._summary, self._histories, self._inputs)
 
-    def _of(self, learner: LearnerSpec | None) -> Tally:
-        label, labels = getattr(learner, "__name__", learner), [tally.label for tally in self._tallies]
+    def _of(self, learner: LearnerSpec | None) -> History:
+        label, labels = getattr(learner, "__name__", learner), [history.label for history in self._histories]
         if label is not None and label not in labels:
             raise InputError(f"this backtest has no learner {label}.{did_you_mean(str(label), labels)}")
-        return self._tallies[labels.index(label) if label else 0]
+        return self._histories[labels.index(label) if label else 0]
 
     def _name(self, asset: str) -> str:
         return str(self._frames.names.get(asset, asset))

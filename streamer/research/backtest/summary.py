@@ -1,7 +1,6 @@
 """A finished backtest in figures and in words, for the terminal, for JSON and for the report."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,88 +8,84 @@ from streamer.errors import InputError
 from streamer.market.alerts import Alert, listing
 from streamer.market.trust import State
 from streamer.research.backtest import hindsight
+from streamer.research.backtest.figures import Figures
+from streamer.research.backtest.history import Result
 from streamer.research.backtest.run import Backtest
-from streamer.research.backtest.tally import Result
+from streamer.research.reports import words
+from streamer.research.reports.presenting import Table
+from streamer.research.reports.words import counted, figure, percent, returned
+from streamer.runtime.text import money
 from streamer.scoring import lead
-from streamer.settings import Band, Settings
-from streamer.times import DAY, format_duration, rfc3339
+from streamer.settings import Settings
+from streamer.times import format_duration, rfc3339
 
 TOO_SHORT = "a backtest needs prices in two periods or more; give it more, a wider span, or a shorter --period"
-_SHORTEST_YEARLY = 30 * DAY
 
 
 @dataclass(frozen=True)
 class Summary:
     settings: Settings
+    reading: dict[str, Any]
     simulated: bool
     periods: int
+    assets: int
     period: int | None
     """None for a file with no times."""
     start: int
     end: int
     results: list[Result]
-    buy_and_hold: float
-    uniform: float
-    benchmarks: dict[str, tuple[float, float | None, float | None, float | None, float]]
-    """Each one's wealth, its three yearly figures and its drawdown."""
+    benchmarks: dict[str, Figures]
+    money_moved: bool
+    taken_over: float | None
+    """The value of an account that had begun before the run did."""
     dropped: dict[str, int]
     alerts: Sequence[tuple[int, Alert]]
     notes: Sequence[str]
 
     def as_json(self) -> dict[str, Any]:
         return {
+            "reading": self.reading,
             "periods": self.periods,
-            "assets": len(self.settings.symbols),
+            "assets": self.assets,
             "period": format_duration(self.period) if self.period else None,
             "delay": self.settings.delay,
             "simulated": self.simulated,
             "results": [asdict(result) for result in self.results],
             "best_crp": self.results[0].best_crp,
-            "buy_and_hold": self.buy_and_hold,
-            "uniform": self.uniform,
+            "buy_and_hold": self.benchmarks["buy-and-hold"].wealth,
+            "uniform": self.benchmarks["uniform"].wealth,
             "dropped": self.dropped,
             "alerts": [{"time": rfc3339(time), "kind": a.kind, "message": a.message} for time, a in self.alerts],
             "notes": list(self.notes),
         }
 
+    @property
+    def span(self) -> int | None:
+        return self.end - self.start if self.period else None
+
+    def when(self, time: int) -> str:
+        return words.moment(time, self.span)
+
     def title(self) -> str:
-        span = (
-            f" of {format_duration(self.period)}, {self._when(self.start)} to {self._when(self.end)}"
-            if self.period
-            else ""
-        )
+        span = self.period and f" of {format_duration(self.period)}, {self.when(self.start)} to {self.when(self.end)}"
         label = "SIMULATED prices: " if self.simulated else ""
-        return f"{label}{_counted(len(self.settings.symbols), 'asset')}, {_counted(self.periods, 'period')}{span}"
+        return f"{label}{counted(self.assets, 'asset')}, {counted(self.periods, 'period')}{span or ''}"
 
-    def table(self) -> tuple[list[str], list[list[str]]]:
-        """It leaves out the columns that say nothing: a few hours say nothing about a year."""
-        yearly = self.period is not None and self.end - self.start >= _SHORTEST_YEARLY
-        booked = [cost for cost in ("spread", "impact") if any(getattr(result, cost) for result in self.results)]
-        costs = [] if self.settings.frictionless else ["fees", "slippage", *booked]
-
-        def row(label: str, before: float, wealth: float, *figures: float | None) -> list[str]:
-            annual, volatility, sharpe, drawdown = figures
-            of_a_year = [_percent(annual), _percent(volatility), "-" if sharpe is None else f"{sharpe:.2f}"]
-            return [label, figure(wealth), figure(before), *of_a_year * yearly, _percent(drawdown)]
-
-        rows = [
-            row(r.learner, r.wealth_before_costs, r.wealth, r.annual_return, r.volatility, r.sharpe, r.max_drawdown)
-            + [figure(getattr(r, key)) for key in ("turnover", *costs, "regret")]
-            for r in self.results
-        ]
-        for name, figures in self.benchmarks.items():
-            rows.append(row(f"({name})", figures[0], *figures) + ["-"] * (len(costs) + 2))
-        headings = ["Learner", "Wealth", "Before\ncosts", *["Annual\nreturn", "Annual\nvol.", "Sharpe"] * yearly]
-        return [*headings, "Max\ndrawdown", "Turnover", *map(str.capitalize, costs), "Regret"], rows
+    def tables(self) -> list[Table]:
+        return [self._returns(), *[self._money()] * self.money_moved, self._trading()]
 
     def footnotes(self) -> list[str]:
         first = self.results[0]
-        best = f" The best constant rebalanced portfolio ends at {figure(first.best_crp)}." if first.best_crp else ""
+        start = "" if self.taken_over is None else f"an account worth {money(self.taken_over)}"
+        best = f" The best constant rebalanced portfolio returned {returned(first.best_crp)}." if first.best_crp else ""
         notes = [
-            f"Wealth is final over initial. {terms(self.settings)}",
+            words.terms(self.settings, start=start),
+            *["Returns leave out the money that was paid in or out."] * self.money_moved,
             f"The benchmarks, in brackets, pay no costs.{best}",
+            "The frictionless return is of the learner's exact weights, for free. The account pays costs, but also "
+            "drifts within its band, and that can gain or lose more than the costs.",
             "Regret is the best constant rebalanced portfolio's log wealth minus the learner's, before costs.",
-            *(f"{r.learner} against {first.learner}: {worded(asdict(r))}." for r in self.results[1:]),
+            *(f"{r.learner} against {first.learner}: {words.verdict(asdict(r), self.span)}." for r in self.results[1:]),
             *[lead.LIMIT] * (len(self.results) > 1),
         ]
         if stuck := [f"{r.learner} {r.stale_share:.1%}" for r in self.results if r.stale_share >= 0.001]:
@@ -99,83 +94,70 @@ class Summary:
             )
         if self.dropped:
             notes.append("Dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items()) + ".")
-        return notes + [f"Alert at {self._when(time)}: {alert.message}" for time, alert in self.alerts]
+        return notes + [f"Alert at {self.when(time)}: {alert.message}" for time, alert in self.alerts]
 
-    def _when(self, time: int) -> str:
-        if not self.period:
-            return f"row {time // DAY}"
-        return rfc3339(time)[:10] if self.end - self.start >= _SHORTEST_YEARLY else rfc3339(time)
+    def _returns(self) -> Table:
+        """A few hours say nothing about a year."""
+        yearly = (self.span or 0) >= words.SHORTEST_YEARLY
+
+        def row(label: str, of: Result | Figures) -> list[str]:
+            ratios = ["-" if ratio is None else f"{ratio:.2f}" for ratio in (of.sharpe, of.sortino)]
+            of_a_year = [returned(None if of.annual_return is None else 1 + of.annual_return), percent(of.volatility)]
+            return [label, returned(of.wealth), *(of_a_year + ratios) * yearly, percent(of.max_drawdown)]
+
+        rows = [row(r.learner, r) for r in self.results] + [row(f"({n})", of) for n, of in self.benchmarks.items()]
+        of_a_year = ["Annual\nreturn", "Annual\nvol.", "Sharpe", "Sortino"]
+        return ["Learner", "Return", *of_a_year * yearly, "Max\ndrawdown"], rows
+
+    def _money(self) -> Table:
+        rows = [
+            [r.learner, *(money(each, beside=r.equity) for each in (r.paid_in, r.equity, r.equity - r.paid_in))]
+            for r in self.results
+        ]
+        return ["Learner", "Paid in,\nless out", "Final\nequity", "Gain"], rows
+
+    def _trading(self) -> Table:
+        booked = [cost for cost in ("spread", "impact") if any(getattr(result, cost) for result in self.results)]
+        costs = [] if self.settings.frictionless else ["fees", "slippage", *booked]
+        rows = [
+            [
+                *(r.learner, f"{r.rebalances:,}", figure(r.turnover)),
+                *(money(getattr(r, cost), beside=r.paid_in) for cost in costs),
+                *(returned(r.wealth_before_costs), figure(r.regret)),
+            ]
+            for r in self.results
+        ]
+        return ["Learner", "Trades", "Turnover", *map(str.capitalize, costs), "Frictionless\nreturn", "Regret"], rows
 
 
 def summarise(run: Backtest) -> Summary:
-    first, period = run.tallies[0], run.period
+    first, timed = run.histories[0], run.period is not None
     if not first.rounds:
         raise InputError(TOO_SHORT)
-    results = [tally.result(period is not None, len(run.tallies) - 1) for tally in run.tallies]
-    start, end, engine, notes = first.points[0], first.points[-1], first.engine, list(run.notes)
+    engine, times, notes = first.engine, first.closes["time"], list(run.notes)
     if len(first.assets) > hindsight.MOST_ASSETS:
         notes.append(
             f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret is bracketed"
         )
     if doubtful := engine.market.named(State.DOUBT, State.ASIDE):
         notes.append(
-            f"{listing(doubtful)}: still in doubt after a jump. The wealth has it at the lower price, and the other "
-            "figures at the last trusted one. If it was swapped, neither is right: adjust its prices by the ratio"
+            f"{listing(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the other "
+            "figures at the last trusted one. If it was swapped, neither is right: give the swap with --events"
         )
     return Summary(
         settings=engine.settings,
+        reading=run.reading,
         simulated=bool(engine.simulated),
         periods=first.rounds,
-        period=period,
-        start=start.time,
-        end=end.time,
-        results=results,
-        buy_and_hold=end.buy_and_hold,
-        uniform=end.uniform,
-        benchmarks={
-            name: (curve.wealth, *curve.yearly(first.rounds, first.years), curve.drawdown)
-            for name, curve in first.benchmarks.items()
-        },
+        assets=len({*first.assets} - {engine.settings.quote}),
+        period=run.period,
+        start=int(times[0]),
+        end=int(times[-1]),
+        results=[history.result(timed, first, len(run.histories) - 1) for history in run.histories],
+        benchmarks={name.replace("_", "-"): first.figures(name, timed) for name in ("buy_and_hold", "uniform")},
+        money_moved=any(history.money_moved for history in run.histories),
+        taken_over=first.taken_over,
         dropped=dict(run.dropped),
         alerts=run.alerts,
         notes=notes,
     )
-
-
-def terms(settings: Settings, with_band: bool = True) -> str:
-    paper = settings.paper
-    when = f"{_counted(settings.delay, 'period')} after" if settings.delay else "at"
-    fills = f"Orders fill {when} the close that they were decided on."
-    if settings.frictionless:
-        return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
-    width = settings.rebalance.band
-    band = (", the automatic band" if width == "auto" else f", a band of {width * 100:g}%") * with_band
-    start = f"From {paper.cash:,.15g} in cash{' and the holdings' * bool(paper.holdings)}"
-    return f"{start}, with a fee of {paper.fee * 100:g}%{band} and slippage of {paper.slippage * 100:g}%. {fills}"
-
-
-def worded(figures: Mapping[str, Any]) -> str:
-    """A lead, its verdict and its interval."""
-    low, high = figures["lead_low"], figures["lead_high"]
-    interval = "too few periods for an interval" if low is None else f"95% interval {low:+.3g} to {high:+.3g}"
-    return f"{lead.verdict(low, high)}, with a lead of {figures['lead']:+.3g} in log wealth ({interval})"
-
-
-def band_name(band: Band) -> str:
-    return band if band == "auto" else f"{band:g}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def figure(value: float | None) -> str:
-    if value is None:
-        return "-"
-    if not math.isfinite(value):
-        return "inf"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
-
-
-def _percent(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1%}" if abs(value) < 100 else "over 10,000%"

@@ -1,4 +1,4 @@
-const { runs, timed } = JSON.parse(document.getElementById("data").textContent);
+const { runs, timed, money_moved } = JSON.parse(document.getElementById("data").textContent);
 const xaxis = timed ? {} : { type: "linear", title: { text: "Row" } };
 const colour = (index) => PALETTE[index % PALETTE.length];
 const each = (key, line) => runs.map((run, index) => curve(run.label, run.x, run[key], colour(index), line));
@@ -13,8 +13,15 @@ function drawMonths(months) {
   for (const [month, change] of months) z[years.indexOf(month.slice(0, 4))][month.slice(5) - 1] = change;
   const x = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
   const text = z.map((row) => row.map((change) => (change === null ? "" : `${(100 * change).toFixed(Math.abs(change) < 0.1 ? 1 : 0)}%`)));
-  draw("months", [heat(x, years, z, text, { zmin: -0.3, zmax: 0.3 })],
-    { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: 12 }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
+  // Twelve labels do not fit across a phone, so there the months run down.
+  const target = document.getElementById("months");
+  const upright = target.clientWidth < 480;
+  const turned = (rows) => x.map((_, month) => rows.map((row) => row[month]));
+  const cells = upright ? [years, x, turned(z), turned(text)] : [x, years, z, text];
+  const crowded = upright && years.length > 7 ? { texttemplate: "" } : {};
+  target.style.height = upright ? "340px" : "";
+  draw("months", [heat(...cells, { zmin: -0.3, zmax: 0.3, ...crowded })],
+    { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: upright ? 7 : 12 }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
 }
 
 function drawAll() {
@@ -31,6 +38,13 @@ function drawAll() {
     curve("Buy-and-hold", first.x, first.buy_and_hold, BENCHMARK, { width: 1.2 }),
     curve("Uniform", first.x, first.uniform, BENCHMARK, { width: 1.2, dash: "dot" }),
   ], { xaxis, yaxis: { ...scale, hoverformat: ".4g" } });
+  document.getElementById("money-card").hidden = !money_moved;
+  if (money_moved) {
+    draw("money", [...each("equity"), curve("Paid in, less out", first.x, first.paid_in, BENCHMARK, { width: 1.2, shape: "hv" })],
+      { xaxis, yaxis: { separatethousands: true, exponentformat: "none", rangemode: "tozero", hoverformat: ",.6~r" } });
+  }
+  document.getElementById("rolling-card").hidden = !first.rolling;
+  if (first.rolling) draw("rolling", each("rolling", { width: 1.3 }), { xaxis, yaxis: { tickformat: "+.1~%" } });
   draw("drawdown", each("drawdown", { width: 1.3 }), { xaxis, yaxis: { tickformat: ".1~%" } });
   draw("costs", [...each("fees"), ...each("slippage", { dash: "dot" }).map((trace) => ({ ...trace, showlegend: false, name: `${trace.name}, slippage` }))], { xaxis, yaxis: { exponentformat: "power", minexponent: 6, separatethousands: true, rangemode: "tozero", hoverformat: ",.4~r" } });
 
@@ -40,6 +54,7 @@ function drawAll() {
     curve(name, run.x, y, shade(name, index), { width: 0 }, { stackgroup: "all", fillcolor: shade(name, index) })),
   { xaxis, yaxis: { tickformat: ".0%", hoverformat: ".2%", range: [0, 1] }, hovermode: run.weights.length > 14 ? "closest" : "x unified" });
   drawMonths(run.months);
+  document.querySelectorAll(".falls").forEach((table, index) => (table.hidden = index !== chosen.selectedIndex));
   const gains = run.contributions.map(([, gain]) => gain);
   draw("contributions", [{ type: "bar", x: run.contributions.map(([name]) => label(name)), y: gains, marker: { color: gains.map((gain) => (gain < 0 ? LOSS : GAIN)) } }],
     { showlegend: false, hovermode: "closest", xaxis: { type: "category", tickangle: "auto", nticks: 40 }, yaxis: { hoverformat: ",.4~r" } });

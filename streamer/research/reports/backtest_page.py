@@ -8,55 +8,82 @@ import msgspec
 import numpy as np
 
 from streamer.market.alerts import listing
-from streamer.research.backtest.summary import Summary, terms
-from streamer.research.backtest.tally import Tally
+from streamer.research.backtest import figures
+from streamer.research.backtest.history import History
+from streamer.research.backtest.summary import Summary
 from streamer.research.reports import page
-from streamer.times import DAY, rfc3339
+from streamer.research.reports.presenting import Table
+from streamer.research.reports.words import percent, terms
+from streamer.times import DAY, HOUR, format_duration
+from streamer.vectors import Vector
 
-_MOST_BANDS = 30
+_MOST_BANDS, _MOST_FALLS = 30, 5
+_WINDOWS = (365 * DAY, 90 * DAY, 30 * DAY, 7 * DAY, DAY, HOUR)
+_SERIES = ("wealth", "buy_and_hold", "uniform", "equity", "paid_in", "fees", "slippage")
 
 
-def render(summary: Summary, tallies: Sequence[Tally], inputs: Sequence[str]) -> str:
-    timed = summary.period is not None
-    runs = [{**_run(t, timed), "final_regret": r.regret} for t, r in zip(tallies, summary.results, strict=True)]
+def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]) -> str:
+    timed, span = summary.period is not None, summary.end - summary.start
+    window = next((window for window in _WINDOWS if (summary.period or DAY) < window <= span / 4), None)
+    runs = [
+        _run(h, timed, window) | {"final_regret": r.regret} for h, r in zip(histories, summary.results, strict=True)
+    ]
     return page.render(
         "backtest",
-        {"timed": timed, "runs": runs},
+        {"timed": timed, "runs": runs, "money_moved": summary.money_moved},
         heading=escape(f"Backtest of {listing(inputs)}"),
         badge="SIMULATED" if summary.simulated else "PAPER",
         title=escape(summary.title()),
-        table=page.table(*summary.table()),
+        reading=escape(summary.reading["text"]),
+        tables="".join(f'<div class="scroll">{page.table(*table)}</div>' for table in summary.tables()),
         footnotes=page.tags("li", [*summary.footnotes(), *summary.notes]),
+        window="" if not window else format_duration(window) if timed else f"{window // DAY} rows",
+        falls="".join(f'<div class="scroll falls">{page.table(*_falls(summary, h))}</div>' for h in histories),
         assumptions=page.tags("li", _assumptions(summary)),
     )
 
 
-def _run(tally: Tally, timed: bool) -> dict[str, Any]:
-    points = tally.points
-    series = {
-        key: [getattr(point, key) for point in points]
-        for key in ("wealth", "buy_and_hold", "uniform", "fees", "slippage")
+def _run(history: History, timed: bool, window: int | None) -> dict[str, Any]:
+    closes = history.to_the_end()
+    times, wealths, rows = closes["time"], closes["wealth"], page.sampled(len(closes))
+    deepest = np.maximum.reduceat(figures.drawdowns(wealths), np.append(0, rows[:-1] + 1))  # since the sample before
+    return {
+        "label": history.label,
+        "x": page.axis(times[rows], timed),
+        "drawdown": (-deepest).tolist(),
+        "rolling": figures.rolling_returns(times, wealths, window)[rows].tolist() if window else None,
+        "weights": _bands(history.assets, history.weights[np.minimum(rows, len(closes) - 2)]),
+        "regret": history.played.brackets(closes["rounds"][rows].tolist()),
+        "months": _months(times, wealths),
+        "contributions": _largest(history.contributions()),
+        **{key: closes[key][rows].tolist() for key in _SERIES},
     }
-    weights = np.array([point.weights for point in points])
-    peaks = weights.max(axis=0)
-    order = [int(index) for index in np.argsort(-weights.mean(axis=0), kind="stable") if peaks[index] > 0]
-    bands = [(tally.assets[index], weights[:, index]) for index in order[:_MOST_BANDS]]
+
+
+def _bands(assets: Sequence[str], weights: Vector) -> list[tuple[str, list[float]]]:
+    order = [int(index) for index in np.argsort(-weights.mean(axis=0), kind="stable") if weights[:, index].any()]
+    bands = [(assets[index], weights[:, index]) for index in order[:_MOST_BANDS]]
     if rest := order[_MOST_BANDS:]:
         bands.append((f"{len(rest)} others", weights[:, rest].sum(axis=1)))
     bands.append(("cash", np.maximum(1 - weights.sum(axis=1), 0)))
-    return {
-        "label": tally.label,
-        "x": [rfc3339(point.time) if timed else point.time // DAY for point in points],
-        "drawdown": [-point.drawdown for point in points],
-        "weights": [(name, values.round(5).tolist()) for name, values in bands],
-        "regret": tally.played.brackets([point.rounds for point in points]),
-        "months": [
-            (rfc3339(end - 1)[:7], wealth / before - 1 if before else None)
-            for (end, wealth), before in zip(tally.months.items(), [1.0, *tally.months.values()], strict=False)
-        ],
-        "contributions": _largest(tally.contributions()),
-        **series,
-    }
+    return [(name, values.round(5).tolist()) for name, values in bands]
+
+
+def _months(times: Vector, wealths: Vector) -> list[tuple[str, float]]:
+    """A close at midnight belongs to the month that it ends."""
+    months = (times - 1).astype("datetime64[ns]").astype("datetime64[M]")
+    last = np.append(months[1:] != months[:-1], True)
+    return list(zip(months[last].astype(str).tolist(), figures.returns(wealths[last]).tolist(), strict=True))
+
+
+def _falls(summary: Summary, history: History) -> Table:
+    closes = history.to_the_end()
+
+    def when(row: int | None) -> str:
+        return "not yet" if row is None else summary.when(int(closes["time"][row]))
+
+    falls = figures.worst_falls(closes["wealth"], _MOST_FALLS)
+    return ["Depth", "From", "Lowest", "Recovered"], [[percent(fall.depth), *map(when, fall[:3])] for fall in falls]
 
 
 def _largest(gains: dict[str, float]) -> list[tuple[str, float]]:

@@ -5,8 +5,14 @@ from html import escape
 from pathlib import Path
 from string import Template
 
+import numpy as np
+from numpy.typing import NDArray
+
 from streamer.messages import encode
+from streamer.times import DAY, rfc3339
 from streamer.web.charts import STATIC, plotly_script
+
+_MOST_POINTS = 1500
 
 
 def render(name: str, data: object, **parts: str) -> str:
@@ -20,6 +26,15 @@ def render(name: str, data: object, **parts: str) -> str:
         plotly=plotly_script().read_text("utf-8"),
         scripts=(STATIC / "charts.js").read_text("utf-8") + (here / f"{name}.js").read_text("utf-8"),
     )
+
+
+def sampled(count: int) -> NDArray[np.int64]:
+    """Enough of `count` rows to draw, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(np.int64)
+
+
+def axis(times: Iterable[int], timed: bool) -> list[str | int]:
+    return [rfc3339(int(time)) if timed else int(time) // DAY for time in times]
 
 
 def table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:

@@ -2,18 +2,21 @@
 
 import os
 from html import escape
-from pathlib import Path
 from typing import Any
 
 from streamer.errors import InputError
+from streamer.research import outputs
 from streamer.research.reports import page
+
+Table = tuple[list[str], list[list[str]]]
+"""Its headings and its rows."""
 
 
 class Presented:
     summary: dict[str, Any]
     """The object that the command prints with `--json`."""
 
-    def parts(self) -> list[str | tuple[list[str], list[list[str]]]]:
+    def parts(self) -> list[str | Table]:
         """Its paragraphs and tables."""
         raise NotImplementedError
 
@@ -23,7 +26,7 @@ class Presented:
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained page of charts."""
         try:
-            Path(path).write_text(self.html(), "utf-8")
+            outputs.path_of("path", path).write_text(self.html(), "utf-8")
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 

@@ -10,18 +10,22 @@ from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from streamer.config import options
 from streamer.errors import InputError
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
-from streamer.research.backtest.summary import TOO_SHORT, band_name
+from streamer.research.backtest.player import notes_of
+from streamer.research.backtest.summary import TOO_SHORT
+from streamer.research.reports.words import band_name
 from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
-from streamer.research.sweep import jobs as trials
-from streamer.research.sweep import stored_periods
+from streamer.research.sweep.jobs import Run, arrays_can_model, edges_in_the_engine, in_arrays, in_the_engine
+from streamer.research.sweep.stored_periods import store
 from streamer.research.sweep.workers import Job, Runner, runner
 from streamer.scoring.lead import Lead, log_wealth
 from streamer.settings import Band, Rebalance, Settings
+from streamer.times import rfc3339
 from streamer.vectors import Vector
 
 MOST_SETTINGS = 100_000
@@ -44,7 +48,11 @@ class Sweep:
     uniform: float
     """Its final wealth, with the same costs and the default band."""
     walk_forward: dict[str, Any]
-    periods: int
+    curves: dict[str, Vector]
+    """From 1 at the start of the first fold: the wealth of the `chosen` settings, of `uniform`, and in `hindsight`."""
+    times: NDArray[np.int64]
+    """Of every close."""
+    reading: dict[str, Any]
     notes: list[str]
     timed: bool
 
@@ -75,21 +83,21 @@ def run(
         raise InputError(f"the grid is too large: bands times assets must be at most {_MOST_CELLS:,}")
     for _, settings in variants:
         engine_for_files(settings)  # a wrong option is found now, and not by a worker
-    periods = request.periods(files, base)
+    periods, (steps, notes) = request.periods(files, base), request.script(files, base)
     with tempfile.TemporaryDirectory(prefix="streamer-sweep-") as folder:
-        tape = stored_periods.record(periods, Path(folder, "tape"))
-        if tape.closes < 2:
+        stored = store(periods, Path(folder, "periods"), steps)
+        if (count := len(stored.times) - 1) < 1:
             raise InputError(TOO_SHORT)
-        if tape.closes < folds + 2:
-            raise InputError(f"--folds {folds} needs {folds + 1} periods or more, and there are {tape.closes - 1}")
-        edges = [block * (tape.closes - 1) // (folds + 1) for block in range(folds + 2)]
-        quick, notes = trials.arrays_can_model(base, tape), files.notes + periods.notes()
+        if count < folds + 1:
+            raise InputError(f"--folds {folds} needs {folds + 1} periods or more, and there are {count}")
+        edges = [block * count // (folds + 1) for block in range(folds + 2)]
+        quick, notes = arrays_can_model(base, stored), request.notes(base) + files.notes + periods.notes() + notes
         if not quick and len(variants) * len(bands) > MOST_IN_THE_ENGINE:
             raise InputError(
-                "the grid is too large: with spreads, risk limits, holdings or --frictionless each setting goes "
-                f"through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
+                "the grid is too large: with spreads, risk limits, holdings, events or --frictionless each setting "
+                f"goes through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
             )
-        with runner(tape, *where) as jobs:
+        with runner(stored, *where) as jobs:
             grid = _Grid(variants, bands, edges, jobs, on_progress)
             at_edges = grid.try_all(quick)
             *chosen, best = (_best(at_edges[:, :, edge]) for edge in range(1, folds + 2))
@@ -103,17 +111,19 @@ def run(
             notes.append(f"the engine gives {setting} a wealth of {figures}")
         wealths[place] = confirmed.wealths[-1]
     cost = 0.0 if base.frictionless else base.paper.fee + base.paper.slippage
-    walked = _walk([runs[place] for place in chosen], uniform, edges, cost)
+    walked, curve = _walk([runs[place] for place in chosen], uniform, edges, cost)
     for fold, (learner, band) in zip(walked["folds"], chosen, strict=True):
         fold |= {"learner": variants[learner][0], "band": bands[band]}
-    hindsight = runs[best].wealths
-    walked["best_in_hindsight"] = float(hindsight[-1] / (hindsight[edges[1]] or 1.0))
+        start, end = (int(stored.times[row]) for row in (fold["first_period"] - 1, fold["last_period"]))
+        fold |= {"start": rfc3339(start), "end": rfc3339(end)} if files.timed else {"start": None, "end": None}
+    others = {"hindsight": runs[best].wealths[edges[1] :], "uniform": uniform.wealths[edges[1] :]}
+    curves = {"chosen": curve, **{name: each / (each[0] or 1.0) for name, each in others.items()}}
+    walked["best_in_hindsight"] = float(curves["hindsight"][-1])
     if len(periods.dropped):
         notes.append("dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in periods.dropped.items()))
-    notes += uniform.alerts
-    return Sweep(
-        variants, bands, wealths, best, float(uniform.wealths[-1]), walked, tape.closes - 1, notes, files.timed
-    )
+    notes += uniform.alerts + notes_of({"the best setting": runs[best].unplayed, "uniform": uniform.unplayed})
+    final, reading = float(uniform.wealths[-1]), request.reading(files, base)
+    return Sweep(variants, bands, wealths, best, final, walked, curves, stored.times, reading, notes, files.timed)
 
 
 @dataclass(frozen=True)
@@ -128,17 +138,17 @@ class _Grid:
         """The wealth by learner, band and edge."""
         learners = [settings for _, settings in self.variants]
         if quick:
-            jobs = [self._job(trials.in_arrays, settings, self.bands) for settings in learners]
+            jobs = [self._job(in_arrays, settings, self.bands) for settings in learners]
         else:
-            jobs = [self._job(trials.edges_in_the_engine, each, band) for each in learners for band in self.bands]
+            jobs = [self._job(edges_in_the_engine, each, band) for each in learners for band in self.bands]
         return np.concatenate(self._results("Sweep", jobs)).reshape(len(learners), len(self.bands), -1)
 
-    def confirm(self, finalists: Sequence[Place]) -> tuple[dict[Place, trials.Run], trials.Run]:
+    def confirm(self, finalists: Sequence[Place]) -> tuple[dict[Place, Run], Run]:
         """Each finalist's run in the engine itself, and that of `uniform`."""
         places = list(dict.fromkeys(finalists))
         uniform = replace(self.variants[0][1], learner="uniform", learner_options={})
-        jobs = [self._job(trials.in_the_engine, self.variants[row][1], self.bands[column]) for row, column in places]
-        *runs, last = self._results("Confirm", [*jobs, self._job(trials.in_the_engine, uniform, Rebalance().band)])
+        jobs = [self._job(in_the_engine, self.variants[row][1], self.bands[column]) for row, column in places]
+        *runs, last = self._results("Confirm", [*jobs, self._job(in_the_engine, uniform, Rebalance().band)])
         return dict(zip(places, runs, strict=True)), last
 
     def _job(self, function: Callable[..., Any], settings: Settings, bands: object) -> Job:
@@ -158,17 +168,18 @@ def _best(wealths: Vector) -> Place:
     return int(row), int(column)
 
 
-def _walk(chosen: Sequence[trials.Run], uniform: trials.Run, edges: Sequence[int], cost: float) -> dict[str, Any]:
+def _walk(chosen: Sequence[Run], uniform: Run, edges: Sequence[int], cost: float) -> tuple[dict[str, Any], Vector]:
     """Block by block after the first: the growth of the run chosen for it, less the cost of changing over to it."""
-    lead, folds = Lead(), []
+    lead, folds, logs = Lead(), [], [np.zeros(1)]
     for number, (start, end) in enumerate(pairwise(edges[1:])):
         run, earlier = chosen[number], chosen[max(number - 1, 0)]
         moved = np.abs(run.holdings[number + 1] - earlier.holdings[number + 1]).sum()
         ours, theirs = (np.diff([log_wealth(wealth) for wealth in r.wealths[start : end + 1]]) for r in (run, uniform))
         ours[0] += log_wealth(1 - cost * moved)
+        logs.append(ours)
         for difference in (ours - theirs).tolist():
             lead.add(difference)
         growths = {"wealth": math.exp(ours.sum()), "uniform": math.exp(theirs.sum())}
         folds.append({"first_period": start + 1, "last_period": end, **growths})
     totals = {key: math.prod(fold[key] for fold in folds) for key in ("wealth", "uniform")}
-    return {**totals, **lead.figures(1), "folds": folds}
+    return {**totals, **lead.figures(1), "folds": folds}, np.exp(np.concatenate(logs).cumsum())

@@ -1,6 +1,7 @@
 """The jobs of a sweep, each of which a worker can do alone."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,17 @@ from streamer.events import Command
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
 from streamer.market.trust import State
+from streamer.research.backtest.calm import Stretch
+from streamer.research.backtest.history import History
+from streamer.research.backtest.player import Player, Unplayed
 from streamer.research.request import engine_for_files
 from streamer.research.sweep.many_accounts import Accounts
-from streamer.research.sweep.stored_periods import Tape
+from streamer.research.sweep.stored_periods import StoredPeriods
 from streamer.settings import Band, Risk, Settings
 from streamer.vectors import Vector
 
 _DOUBTS = ("price-doubt", "price-jump", "price-fall", "ticker-reused", "wide-spread")
+_MOST_ALERTS = 10
 
 
 class Run(NamedTuple):
@@ -27,49 +32,55 @@ class Run(NamedTuple):
     """At each edge, the weights held."""
     alerts: list[str]
     """The first few about prices that should not be taken on trust."""
+    unplayed: Unplayed
 
 
-def arrays_can_model(settings: Settings, tape: Tape) -> bool:
-    return tape.plain and settings.risk == Risk() and not (settings.frictionless or settings.paper.holdings)
+def arrays_can_model(settings: Settings, periods: StoredPeriods) -> bool:
+    special = settings.frictionless or settings.paper.holdings or periods.steps
+    return periods.plain and settings.risk == Risk() and not special
 
 
 def in_arrays(
-    tape: Tape, kind: type[Learner], settings: Settings, bands: Sequence[Band], edges: Sequence[int]
+    periods: StoredPeriods, kind: type[Learner], settings: Settings, bands: Sequence[Band], edges: Sequence[int]
 ) -> Vector:
     """The wealth at each edge, a row for each band. The learner runs once: its weights do not depend on the band."""
     engine, widths = _engine(kind, settings, "auto"), np.array([band for band in bands if band != "auto"])
     if "auto" not in bands:  # else the engine's own account is that row
         engine.handle(Command(0, "pause"))
     accounts, found = Accounts(widths, len(settings.symbols), settings.paper), []
-    for number, outcome in enumerate(_closes(tape, engine)):
+    due = {*periods.times[list(edges)].tolist()}
+    for happened in _played(periods, Player(engine)):
         coins = engine.market.coins.values()
-        if outcome.relatives is not None:
-            accounts.grow(np.array([*outcome.relatives.values()]))
-        if outcome.target is not None:
-            target = np.array([outcome.target.get(symbol, 0.0) for symbol in settings.symbols])
-            accounts.rebalance(target, np.array([coin.state is State.LIVE for coin in coins]))
-        if number in edges:
-            wealths = accounts.valued(np.array([coin.value / (coin.trusted or 1.0) for coin in coins]))
-            found.append(np.insert(wealths, bands.index("auto"), engine.wealth) if "auto" in bands else wealths)
+        live = np.array([coin.state is State.LIVE for coin in coins])
+        for end, relatives, target, wealth in _closes(engine, happened):
+            accounts.grow(relatives)
+            if target is not None:
+                accounts.rebalance(target, live)
+            if end in due:
+                wealths = accounts.valued(np.array([coin.value / (coin.trusted or 1.0) for coin in coins]))
+                found.append(np.insert(wealths, bands.index("auto"), wealth) if "auto" in bands else wealths)
     return np.array(found).T
 
 
-def in_the_engine(tape: Tape, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]) -> Run:
-    engine = _engine(kind, settings, band)
-    wealths, holdings, alerts = np.ones(tape.closes), [], list[str]()
-    for number, outcome in enumerate(_closes(tape, engine)):
-        wealths[number] = engine.wealth
-        if outcome.alerts and len(alerts) < 10:
-            alerts += [alert.message for alert in outcome.alerts if alert.kind in _DOUBTS]
-        if number in edges:
-            holdings.append(engine.weights)
-    return Run(wealths, np.array(holdings), alerts)
+def in_the_engine(
+    periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
+) -> Run:
+    player, alerts = Player(engine := _engine(kind, settings, band), periods.steps), list[str]()
+    with closing(History("", engine.assets, engine, "weights")) as history:
+        for happened in _played(periods, player):
+            history.add(happened)
+            if isinstance(happened, Outcome) and len(alerts) < _MOST_ALERTS:
+                alerts += [alert.message for alert in happened.alerts if alert.kind in _DOUBTS]
+        closes = history.to_the_end()
+        rows = np.searchsorted(closes["time"], periods.times, side="right") - 1
+        holdings = history.weights[np.minimum(rows[list(edges)], len(closes) - 2)]
+        return Run(closes["wealth"][rows], holdings, alerts, player.report)
 
 
 def edges_in_the_engine(
-    tape: Tape, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
+    periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
 ) -> Vector:
-    return in_the_engine(tape, kind, settings, band, edges).wealths[None, list(edges)]
+    return in_the_engine(periods, kind, settings, band, edges).wealths[None, list(edges)]
 
 
 def _engine(kind: type[Learner], settings: Settings, band: Band) -> Engine:
@@ -77,5 +88,16 @@ def _engine(kind: type[Learner], settings: Settings, band: Band) -> Engine:
     return engine_for_files(replace(settings, learner=name_of(kind), rebalance=replace(settings.rebalance, band=band)))
 
 
-def _closes(tape: Tape, engine: Engine) -> Iterator[Outcome]:
-    return (engine.close(end, readings, late=True) for end, readings in tape.periods())
+def _played(periods: StoredPeriods, player: Player) -> Iterator[Outcome | Stretch]:
+    for block in periods.blocks():
+        yield from player.play(block)
+    yield from player.finish()
+
+
+def _closes(engine: Engine, happened: Outcome | Stretch) -> Iterator[tuple[int, Vector, Vector | None, float]]:
+    """Each one's time, relatives and target, and the engine's own wealth."""
+    if isinstance(happened, Stretch):
+        yield from zip(happened.ends, happened.relatives, happened.targets, happened.wealths.tolist(), strict=True)
+    elif happened.relatives is not None:
+        aim = None if happened.target is None else np.array([happened.target.get(s, 0.0) for s in engine.symbols])
+        yield happened.time, np.array([*happened.relatives.values()]), aim, engine.wealth

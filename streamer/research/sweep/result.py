@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from html import escape
-from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -11,9 +10,10 @@ from streamer.config import Config
 from streamer.config.writing import as_toml
 from streamer.errors import InputError
 from streamer.market.alerts import listing
-from streamer.research.backtest.summary import band_name, figure, terms, worded
-from streamer.research.reports import page
-from streamer.research.reports.presenting import Presented
+from streamer.research import outputs
+from streamer.research.reports import page, words
+from streamer.research.reports.presenting import Presented, Table
+from streamer.research.reports.words import band_name, returned
 from streamer.research.sweep import winner as winners
 from streamer.research.sweep.grid import Sweep
 from streamer.scoring import lead
@@ -39,7 +39,8 @@ class SweepResult(Presented):
         """The best setting in hindsight, which is what the past would choose now, as lines for config.toml."""
         self.config += "hold_cash = true\n" * winner.rebalance.hold_cash
         self.summary = {
-            "periods": sweep.periods,
+            "reading": sweep.reading,
+            "periods": len(sweep.times) - 1,
             "assets": len(winner.symbols),
             "results": results,
             "best": results[row * len(sweep.bands) + column],
@@ -49,9 +50,9 @@ class SweepResult(Presented):
             "notes": sweep.notes,
         }
 
-    def parts(self) -> list[str | tuple[list[str], list[list[str]]]]:
-        walked = [self._title(), "", self._headline(), "", self._folds(), "", *self._footnotes(), ""]
-        return [*walked, self._ranking(), "", _HOW_TO_RUN]  # type: ignore[list-item]
+    def parts(self) -> list[str | Table]:
+        opening = [self._sweep.reading["text"], "", self._title(), "", self._headline(), ""]
+        return [*opening, self._folds(), "", *self._footnotes(), "", self._ranking(), "", _HOW_TO_RUN]
 
     def write_config(self, path: str | os.PathLike[str], exchange: str | None = None) -> str:
         """The best setting in hindsight as a whole new config, with the sweep's symbols, period and costs.
@@ -60,17 +61,22 @@ class SweepResult(Presented):
         """
         if not self._sweep.timed:
             raise InputError("these prices have no times, so the winner has no period to run at")
-        return winners.write(Path(path), self._winner, self._source, exchange)
+        return winners.write(outputs.path_of("path", path), self._winner, self._source, exchange)
 
     def html(self) -> str:
         sweep = self._sweep
-        learners = [label for label, _ in sweep.variants]
+        grid = {"learners": [label for label, _ in sweep.variants], "bands": sweep.bands}
+        rows, starts = page.sampled(count := len(sweep.curves["chosen"])), [start for start, _ in self._spans()]
+        walk = {name: curve[rows].tolist() for name, curve in sweep.curves.items()}
+        walk |= {"x": page.axis(sweep.times[-count:][rows], sweep.timed), "folds": page.axis(starts, sweep.timed)}
         return page.render(
             "sweep",
-            {"learners": learners, "bands": sweep.bands, "wealths": sweep.wealths.tolist(), "uniform": sweep.uniform},
+            {**grid, "wealths": sweep.wealths.tolist(), "timed": sweep.timed, "walk": walk},
             heading=escape(f"Sweep of {listing(self._inputs)}"),
             badge="PAPER",
             title=escape(self._title()),
+            reading=escape(sweep.reading["text"]),
+            uniform=returned(sweep.uniform),
             headline=escape(self._headline()),
             folds=page.table(*self._folds()),
             footnotes=page.tags("li", [*self._footnotes(), *sweep.notes]),
@@ -85,26 +91,34 @@ class SweepResult(Presented):
     def _headline(self) -> str:
         walked = self._sweep.walk_forward
         return (
-            f"Walk-forward: choosing by the past would have ended at {figure(walked['wealth'])}. Over the same periods "
-            f"the best setting in hindsight ended at {figure(walked['best_in_hindsight'])}, and uniform at "
-            f"{figure(walked['uniform'])}. Against uniform: {worded(walked)}."
+            f"Walk-forward: choosing by the past would have returned {returned(walked['wealth'])}. Over the same "
+            f"periods the best setting in hindsight returned {returned(walked['best_in_hindsight'])}, and uniform "
+            f"{returned(walked['uniform'])}. Against uniform: {words.verdict(walked, self._walked_span)}."
         )
 
-    def _folds(self) -> tuple[list[str], list[list[str]]]:
+    def _spans(self) -> list[tuple[int, int]]:
+        times, folds = self._sweep.times, self._sweep.walk_forward["folds"]
+        return [(int(times[fold["first_period"] - 1]), int(times[fold["last_period"]])) for fold in folds]
+
+    @property
+    def _walked_span(self) -> int | None:
+        return self._spans()[-1][1] - self._spans()[0][0] if self._sweep.timed else None
+
+    def _folds(self) -> Table:
         rows = [
             [
-                f"{fold['first_period']:,} to {fold['last_period']:,}",
-                *(fold["learner"], band_name(fold["band"]), figure(fold["wealth"]), figure(fold["uniform"])),
+                *(words.moment(time, self._walked_span) for time in span),
+                *(fold["learner"], band_name(fold["band"]), returned(fold["wealth"]), returned(fold["uniform"])),
             ]
-            for fold in self._sweep.walk_forward["folds"]
+            for fold, span in zip(self._sweep.walk_forward["folds"], self._spans(), strict=True)
         ]
-        return ["Periods", "Chosen by the past", "Band", "Wealth", "Uniform"], rows
+        return ["From", "To", "Chosen by the past", "Band", "Return", "Uniform"], rows
 
     def _footnotes(self) -> list[str]:
-        return [terms(self._sweep.variants[0][1], with_band=False), lead.LIMIT]
+        return [words.terms(self._sweep.variants[0][1], with_band=False), lead.LIMIT]
 
-    def _ranking(self) -> tuple[list[str], list[list[str]]]:
+    def _ranking(self) -> Table:
         best = sorted(self.summary["results"], key=lambda result: -result["wealth"])[:_BEST_SHOWN]
-        return ["Best in hindsight", "Band", "Wealth"], [
-            [r["learner"], band_name(r["band"]), figure(r["wealth"])] for r in best
+        return ["Best in hindsight", "Band", "Return"], [
+            [r["learner"], band_name(r["band"]), returned(r["wealth"])] for r in best
         ]

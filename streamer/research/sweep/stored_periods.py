@@ -2,43 +2,43 @@
 
 import io
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from pathlib import Path
 
-from streamer.market.prices import Readings
+import numpy as np
+from numpy.typing import NDArray
+
 from streamer.market.trust import Sign
+from streamer.research.backtest.player import Step
 from streamer.research.periods import Block, Periods
 
 
 @dataclass(frozen=True)
-class Tape:
+class StoredPeriods:
     source: Path | bytes
-    ends: tuple[int, int]
-    closes: int
-    """How many of the periods have a price."""
+    times: NDArray[np.int64]
+    """The end of each period that has a price."""
     plain: bool
     """No quote has a spread."""
+    steps: Sequence[Step]
 
-    def periods(self) -> Iterator[tuple[int, Readings]]:
-        """Those that have a price."""
+    def blocks(self) -> Iterator[Block]:
         with self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source) as file:
-            while block := pickle.load(file):  # written by `record`, in this same run
-                yield from compress(Block(*block).periods(), (block[2] >= 0).any(axis=1))
+            while block := pickle.load(file):  # written by `store`, in this same run
+                yield block
 
-    def portable(self) -> "Tape":
+    def portable(self) -> "StoredPeriods":
         """For workers that do not share our disk."""
         return replace(self, source=self.source.read_bytes()) if isinstance(self.source, Path) else self
 
 
-def record(periods: Periods, path: Path) -> Tape:
-    first, last, closes, plain = None, 0, 0, True
+def store(periods: Periods, path: Path, steps: Sequence[Step] = ()) -> StoredPeriods:
+    times, plain = [np.empty(0, np.int64)], True
     with path.open("wb") as file:
         for block in periods.blocks():
-            pickle.dump(tuple(block), file)
-            first, last = block.ends[0] if first is None else first, block.ends[-1]
-            closes += int((block.mids >= 0).any(axis=1).sum())
+            pickle.dump(block, file)
+            times.append(np.array(block.ends, np.int64)[(block.mids >= 0).any(axis=1)])
             plain &= all(r.bid == r.ask or r.sign is Sign.QUIET for each in block.others for r in each.values())
         pickle.dump(None, file)
-    return Tape(path, (first or 0, last), closes, plain)
+    return StoredPeriods(path, np.concatenate(times), plain, steps)

@@ -1,55 +1,60 @@
 """Where a sweep's jobs run: here, on every core, or on a Dask cluster. The results are the same."""
 
 import os
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from streamer.errors import InputError, describe
-from streamer.research.sweep.stored_periods import Tape
+from streamer.errors import InputError, StateError, describe
+from streamer.research.sweep.stored_periods import StoredPeriods
 
 Job = tuple[Callable[..., Any], tuple[Any, ...]]
-"""A function, and its arguments after the tape."""
+"""A function, and its arguments after the periods."""
 Runner = Callable[[Sequence[Job]], Iterator[tuple[int, Any]]]
 """Gives each job's place and result, as they come."""
 
-_CONNECTION_SECONDS = 10
+WAIT_FOR_WORKERS = 300.0
+_CONNECTION_SECONDS, _LOOK_SECONDS = 10, 1
+_WHY_KILLED = "the usual cause is too little memory"
 
 
 @contextmanager
-def runner(tape: Tape, workers: int | None, scheduler: str | None) -> Iterator[Runner]:
+def runner(periods: StoredPeriods, workers: int | None, scheduler: str | None) -> Iterator[Runner]:
     if scheduler:
-        with _cluster(tape, scheduler) as run:
+        with _cluster(periods, scheduler) as run:
             yield run
     elif workers == 1:
-        yield lambda jobs: enumerate(function(tape, *arguments) for function, arguments in jobs)
+        yield lambda jobs: enumerate(function(periods, *arguments) for function, arguments in jobs)
     else:
-        with _cores(tape, workers) as run:
+        with _cores(periods, workers) as run:
             yield run
 
 
 @contextmanager
-def _cores(tape: Tape, workers: int | None) -> Iterator[Runner]:
+def _cores(periods: StoredPeriods, workers: int | None) -> Iterator[Runner]:
     import loky  # unlike the standard pool, it can send a class from a notebook, and needs no guard in a script
 
     one_thread = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
     pool = loky.ProcessPoolExecutor(workers or loky.cpu_count(), env=one_thread)
 
     def run(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-        places = {pool.submit(function, tape, *arguments): place for place, (function, arguments) in enumerate(jobs)}
+        places = {pool.submit(function, periods, *arguments): place for place, (function, arguments) in enumerate(jobs)}
         for future in as_completed(list(places)):
             yield places.pop(future), future.result()
 
     try:
         yield run
+    except BrokenExecutor:
+        raise StateError(f"a worker of the sweep was killed; {_WHY_KILLED}, so try fewer --workers") from None
     finally:
         pool.shutdown(kill_workers=True)
 
 
 @contextmanager
-def _cluster(tape: Tape, scheduler: str) -> Iterator[Runner]:
+def _cluster(periods: StoredPeriods, scheduler: str) -> Iterator[Runner]:
     try:
         import distributed
     except ImportError:
@@ -58,19 +63,53 @@ def _cluster(tape: Tape, scheduler: str) -> Iterator[Runner]:
         client = distributed.Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler} ({describe(error)})") from None
-    with client:
-        # As a task and not scattered, so that the scheduler can give it out again when a worker dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(Tape.portable, tape.portable(), pure=False)
 
-        def run(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-            futures = [client.submit(_call, shared, _Opaque(job), pure=False) for job in jobs]
-            places = {future.key: place for place, future in enumerate(futures)}
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield places[future.key], future.result()
+    def run(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
+        waiting = {client.submit(_call, shared, _Opaque(job), pure=False): place for place, job in enumerate(jobs)}
+        while waiting:
+            _wait_for_a_worker(client, scheduler)
+            with suppress(TimeoutError):
+                distributed.wait(list(waiting), timeout=_LOOK_SECONDS)
+            for future in [future for future in waiting if future.done()]:
+                yield waiting.pop(future), future.result()
 
-        yield run
+    try:
+        with client, client.as_current():
+            # As a task and not scattered, so that the scheduler can give it out again when a worker dies.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                shared = client.submit(StoredPeriods.portable, periods.portable(), pure=False)
+            yield run
+    except distributed.KilledWorker:
+        raise StateError(f"each Dask worker that took one job of the sweep died; {_WHY_KILLED}") from None
+    except (CancelledError, distributed.client.ClosedClientError, _SchedulerLost):
+        raise StateError(f"the Dask scheduler at {scheduler} went away before the sweep was done") from None
+
+
+class _SchedulerLost(Exception):
+    pass
+
+
+def _wait_for_a_worker(client: Any, scheduler: str) -> None:
+    """A cluster that scales with its work has none at first."""
+    deadline, told = time.monotonic() + WAIT_FOR_WORKERS, False
+    while not _has_workers(client):
+        if time.monotonic() > deadline:
+            raise StateError(f"the Dask scheduler at {scheduler} has had no workers for {WAIT_FOR_WORKERS:g} s")
+        if not told:
+            words = f"the Dask scheduler has no workers; waiting up to {WAIT_FOR_WORKERS:g} s for one"
+            warnings.warn(f"{words}. Start one with `dask worker {scheduler}`", RuntimeWarning, stacklevel=1)
+        told = True
+        time.sleep(_LOOK_SECONDS)
+
+
+def _has_workers(client: Any) -> bool:
+    if client.status != "running":
+        raise _SchedulerLost
+    try:
+        return bool(client.nthreads())
+    except (OSError, AttributeError):  # while it reconnects, the client has no scheduler
+        raise _SchedulerLost from None
 
 
 class _Opaque:
@@ -80,6 +119,6 @@ class _Opaque:
         self.job = job
 
 
-def _call(tape: Tape, wrapped: _Opaque) -> Any:
+def _call(periods: StoredPeriods, wrapped: _Opaque) -> Any:
     function, arguments = wrapped.job
-    return function(tape, *arguments)
+    return function(periods, *arguments)
