@@ -1,0 +1,106 @@
+"""`--events` and `--ended`, worked by hand on two coins with no costs."""
+
+import csv
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import streamer
+from streamer import InputError
+from tests.support import needs
+from tests.support.running import streamer as command
+
+FREE = {"fee": 0, "slippage": 0, "band": 0}
+
+
+def prices(**columns):
+    return pd.DataFrame(columns, pd.date_range("2024-01-01", periods=len(next(iter(columns.values())))), dtype=float)
+
+
+def result(frame, learner="uniform", **options):
+    summary = streamer.backtest(frame, learner, **FREE | options).summary
+    return summary["results"][0] | {key: summary[key] for key in ("notes", "alerts", "buy_and_hold", "uniform")}
+
+
+def test_a_saving_plan_shows_what_was_paid_in_and_it_is_no_gain(tmp_path):
+    prices(A=[100, 100, 200, 200, 100]).to_csv(tmp_path / "a.csv")
+    (tmp_path / "e.csv").write_text("time,action,symbol,value\n2024-01-04,deposit,,5000\n2024-01-05,withdraw,,1000\n")
+    flags = "backtest", "a.csv", "--events", "e.csv", "--fee", 0, "--slippage", 0, "--band", 0
+    shown = command(*flags, "--equity", "equity.csv", cwd=tmp_path).stdout
+    # 20,000 at the close of 3 January, then 25,000; the withdrawal leaves 24,000, which halves.
+    assert ["small-loss", "14,000.00", "12,000.00", "-2,000.00"] in [line.split() for line in shown.splitlines()]
+    found = json.loads(command(*flags, "--json", cwd=tmp_path).stdout)["results"][0]
+    assert (found["wealth"], found["max_drawdown"]) == pytest.approx((1, 0.5))
+    rows = list(csv.DictReader((tmp_path / "equity.csv").read_text().splitlines()))
+    assert [float(row["small-loss paid in"]) for row in rows] == [10000, 10000, 10000, 15000, 14000]
+
+
+@pytest.mark.parametrize("day", ["2024-01-03", "2024-01-04T12:00Z", "2024-01-05"])
+def test_a_swap_dated_within_the_halt_settles_the_jump_after_it(day):
+    found = result(prices(A=[1] * 7, B=[100, 100, None, None, 10, 20, 20]), events=[(day, "swap", "b", 10)])
+    assert [found[key] for key in ("wealth", "wealth_before_costs", "buy_and_hold")] == pytest.approx([1.5] * 3)
+    assert [alert["kind"] for alert in found["alerts"]] == ["swapped"]
+
+
+def test_a_real_swap_gives_what_holding_gave():
+    path = needs.data("crises/swap_strax_2024_1h.csv")
+    (alert,) = streamer.backtest(path, "buy-and-hold").summary["alerts"]
+    assert "--events" in alert["message"] and "streamer swap" not in alert["message"]
+    events = [("2024-03-25", "swap", alert["message"].partition(":")[0], 10)]
+    assert result(path, "buy-and-hold", events=events)["wealth"] == pytest.approx(0.836, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "wealth"),
+    [
+        ({}, 1.5),  # half stays in B at its last price, and half doubles
+        ({"ended": "sell"}, 2.0),
+        ({"ended": "write-off"}, 1.0),
+        ({"events": [("2024-01-06", "write-off", "B")]}, 1.0),
+    ],
+)
+def test_a_coin_whose_prices_end(options, wealth):
+    found = result(prices(A=[1] * 12 + [2] * 3, B=[1] * 3 + [None] * 12), **options)
+    assert [found[key] for key in ("wealth", "wealth_before_costs", "uniform")] == pytest.approx([wealth] * 3)
+
+
+def test_before_costs_does_not_rebalance_into_a_dead_coin():
+    found = result(prices(A=[1, 1, 1, 2, 1, 2, 1, 2, 1], B=[1, 1] + [None] * 7))
+    assert (found["wealth"], found["wealth_before_costs"]) == pytest.approx((1, 1))
+
+
+def test_an_event_that_is_refused_or_outside_the_run_gets_a_note():
+    events = [("2023-01-01", "deposit", "", 1), ("2024-01-03", "withdraw", "", 1e6), ("2025-01-01", "deposit", "", 1)]
+    found = result(prices(A=[1] * 5), events=events)
+    assert found["paid_in"] == 10000
+    assert "events, row 1: cannot withdraw" in found["notes"][0] and "left out: 2" in found["notes"][1]
+
+
+def test_a_sweep_takes_them_too():
+    frame = prices(A=[1] * 3 + [*np.linspace(1, 2, 27)], B=[1] * 3 + [None] * 27)
+    best = streamer.sweep(frame, "uniform", [0], folds=2, workers=1, fee=0, slippage=0, ended="write-off").summary[
+        "best"
+    ]
+    assert best["wealth"] == pytest.approx(result(frame, ended="write-off")["wealth"]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "must begin with the header"),
+        ("2024-01-02,deposit,,5\n", "must begin with the header"),
+        ("time,action,symbol,value\n01/02/2024,deposit,,5\n", 'row 2: "01/02/2024" is not a time'),
+        ("time,action,symbol,value\n2024-01-02,deposit,,1,500\n", "row 2: 5 cells, not 4"),
+        ("time,action,symbol,value\n2024-01-02,pause,,\n", 'no action "pause"'),
+        ("time,action,symbol,value\n2024-01-02,swap,AA,10\n", "the prices have no AA"),
+        ("time,action,symbol,value\n2024-01-02,swap,A,\n", "swap needs its ratio"),
+        ("time,action,symbol,value\n2024-01-02,deposit,,-5\n", "the amount must be a number"),
+        ("time,action,symbol,value\n9999-01-02,deposit,,5,\n2024-01-02,deposit,A,5\n", "deposit takes no symbol"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_row(text, words, tmp_path):
+    (tmp_path / "events.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        result(prices(A=[1] * 5), events=tmp_path / "events.csv")

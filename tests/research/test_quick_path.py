@@ -1,0 +1,70 @@
+"""A backtest gives the same whether it takes calm stretches as arrays or hands every period to the engine."""
+
+import json
+from contextlib import closing
+from dataclasses import asdict
+from datetime import date, timedelta
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from streamer.prices import PriceFiles
+from streamer.research import frames
+from streamer.research.backtest import calm
+from streamer.research.backtest.run import Backtest
+from streamer.research.backtest.summary import summarise
+from streamer.research.request import Request
+from tests.support.sequences import market
+
+LEARNERS = ["small-loss", "uniform", "buy-and-hold", "olmar", "ensemble", "fixed,weights={A=5,B=3,D=2}", "eg"]
+DAYS = 120
+
+
+def scenario(seed):
+    rng, prices = np.random.default_rng(seed), 100 * (market(seed, DAYS, 4) ** 3).cumprod(axis=0)
+    prices[rng.random(prices.shape) < rng.choice([0, 0.01])] = np.nan
+    late, dead, swapped, collapsing, moved, held = rng.random(6) < 0.4
+    prices[: 30 * late, 0] = prices[DAYS - 40 * dead :, 1] = np.nan
+    events = [(date(2024, 2, 10), "deposit", "", 3000), (date(2024, 4, 1), "withdraw", "", 5000)] * int(moved)
+    if swapped:
+        prices[50:55, 2], prices[55:, 2] = np.nan, prices[55:, 2] / 1000
+        events += [(date(2024, 1, 1) + timedelta(53), "swap", "C", 1000)] * int(rng.integers(2))
+    prices[60:, 3] *= (0.9 if collapsing else 1.0) ** np.arange(DAYS - 60)
+    request = Request(
+        [LEARNERS[seed % len(LEARNERS)]],
+        band=[0.0, 0.02, 0.1, "auto"][rng.integers(4)],
+        hold_cash=bool(rng.random() < 0.3),
+        delay=int(rng.choice([0, 0, 1, 3])),
+        ended=["hold", "hold", "sell", "write-off"][rng.integers(4)],
+        events=events,
+        config={"feed": {"symbols": ["D/USD"]}, "paper": {"holdings": {"D": 50}}} if held else None,
+    )
+    return pd.DataFrame(prices, pd.date_range("2024-01-01", periods=DAYS), list("ABCD")), request
+
+
+def played(prices, request, quick):
+    with closing(Backtest(orders := BytesIO(), keep="weights")) as run:
+        run.run_files(PriceFiles([frames.read(prices)[0]]), request, quick)
+        (history,), summary = run.histories, summarise(run)
+        sent = [json.loads(line) for line in orders.getvalue().splitlines()]
+        alerts = [(time, alert.kind) for time, alert in summary.alerts]
+        words = summary.notes, alerts, [(each["time"], each["reason"], len(each["orders"])) for each in sent]
+        figures = {key: value for key, value in asdict(summary.results[0]).items() if isinstance(value, int | float)}
+        return words, figures, np.array(history.closes), np.array(history.weights)
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
+    prices, request = scenario(seed)
+    words, figures, closes, weights = played(prices, request, quick=False)
+    taken, play = [], calm.play
+    monkeypatch.setattr(calm, "play", lambda engine, ends, rows: taken.extend(ends) or play(engine, ends, rows))
+    quick = played(prices, request, quick=True)
+    assert len(taken) > DAYS / 4
+    assert quick[0] == words
+    assert quick[1] == pytest.approx(figures, rel=1e-6, abs=1e-6)
+    for name in closes.dtype.names:
+        np.testing.assert_allclose(quick[2][name], closes[name], rtol=1e-8, err_msg=name)
+    np.testing.assert_allclose(quick[3], weights, atol=1e-8)
