@@ -45,12 +45,11 @@ def inspect(paths: tuple[Path, ...], as_json: bool, **hints: Any) -> None:
         return [(seen["time"] or "-").replace("T00:00:00Z", ""), f"{seen['price']:.10g}"] if seen else ["-", "-"]
 
     rows = [[e["symbol"], f"{e['rows']:,}", *point(e["first"]), *point(e["last"])] for e in found]
-    period = f"A backtest would use periods of {format_duration(files.period)}. Times are UTC."
     show(
         table(["Symbol", "Rows", "First", "Price", "Last", "Price"], rows),
         "",
-        printable(f"Read as {'; '.join(dict.fromkeys(entry['read_as'] for entry in found if entry['rows']))}."),
-        period if files.timed else "The file has no times, so each row is one period.",
+        printable(files.reading()["text"]),
+        *([f"A backtest would use periods of {format_duration(files.period)}."] if files.timed else []),
     )
 
 

@@ -5,6 +5,6 @@ sources (folders, .gz, .zip) -> rows (CSV, JSON, workbooks, Arrow, as text cells
 """
 
 from streamer.prices.files import PriceFiles
-from streamer.prices.table import Hints
+from streamer.prices.hints import Hints
 
 __all__ = ["Hints", "PriceFiles"]

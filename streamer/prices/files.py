@@ -2,32 +2,39 @@
 
 import heapq
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
-from streamer.prices.sources import InMemory, find_sources
+from streamer.prices.account import account
+from streamer.prices.hints import Hints
+from streamer.prices.memory import InMemory
+from streamer.prices.sources import find_sources
 from streamer.prices.spacing import end_of
-from streamer.prices.table import Hints, Table
+from streamer.prices.table import Table
+from streamer.prices.volumes import GivenVolumes
 from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
 
 _ROUND_PERIODS = (SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY)
 _TICKS_A_PERIOD = 5
 
 _Entry = tuple[int, int, list[Tick], Table, int]
+_Traded = tuple[int, str, float, float]
+_Timed = TypeVar("_Timed", _Entry, _Traded)
 
 
 class PriceFiles:
     """Reads files, folders and archives. Anything that cannot be read for certain raises InputError."""
 
     def __init__(self, paths: Sequence[Path | InMemory], hints: Hints | None = None) -> None:
-        self._tables = tables = [Table(source, hints or Hints()) for source in find_sources(paths)]
+        hints = hints or Hints()
+        self._tables = tables = [Table(source, hints) for source in find_sources(paths)]
         untimed = [table for table in tables if table.layout.time is None]
         if untimed and len(tables) > 1:
             raise InputError(f"{untimed[0].source} has no times, so it cannot be lined up with another file")
@@ -50,6 +57,9 @@ class PriceFiles:
             spellings |= {re.sub("[-_/]", "", name): name for name in names.values()}
         self.symbols = list(dict.fromkeys(self._renamed[t].get(s, s) for t in tables for s in t.symbols))
         self.first_time = min(self._known(table, table.first) for table in tables)
+        self._volumes = None if hints.volumes is None else GivenVolumes(hints, tables)
+        self.has_volumes = self._volumes is not None or all(table.volumes for table in tables)
+        """Whether `traded` has a volume for every symbol."""
 
     @property
     def period(self) -> int:
@@ -68,6 +78,22 @@ class PriceFiles:
             return None
         delay = self._known(table, 0)
         return ((stamp + delay, closes) for stamp, _, _, closes, _ in table.values())
+
+    def traded(self) -> Iterator[_Traded]:
+        """For each price, in time order: when its candle ended, its symbol, the close, and the value traded in it."""
+        if not self.has_volumes:
+            source = next(table.source for table in self._tables if not table.volumes)
+            raise InputError(
+                f"{source} has no volumes; it needs a column called quote_volume, or volume for the coin's"
+            )
+        return self._once_each(self._merged(self._traded))
+
+    def reading(self, volumes: bool = False) -> dict[str, Any]:
+        """How the files were read: `used`, `passed_over`, `times`, `first`, `last`, and all that as `text`.
+
+        Pass `volumes` if `traded` is used, so that its columns count as used.
+        """
+        return account(self._tables, self.symbols, [], volumes and self._volumes is None)
 
     def summary(self) -> list[dict[str, Any]]:
         """For each symbol, how many rows have a price for it, and the first and last, by the file's own stamps."""
@@ -124,8 +150,7 @@ class PriceFiles:
                 yield heapq.heappop(waiting)[3]
             usual = []
             for tick in ticks:
-                stretches = table.longer.get(tick.symbol, ())
-                if length := next((length for start, end, length in stretches if start <= stamp < end), None):
+                if length := _length(table, tick.symbol, stamp):
                     later = max(self._known(table, stamp, length), known)
                     heapq.heappush(waiting, (later, number, tick.symbol, (later, stamp, [tick], table, number)))
                 else:
@@ -133,7 +158,36 @@ class PriceFiles:
             yield known, stamp, usual, table, number
         yield from (item[3] for item in sorted(waiting))
 
-    def _entries(self) -> Iterator[_Entry]:
+    def _traded(self, table: Table) -> Iterator[_Traded]:
+        renamed, waiting = self._renamed[table], list[_Traded]()
+        for stamp, symbols, bids, asks, values in self._volumes.traded(table) if self._volumes else table.traded():
+            end = self._known(table, stamp) + 1
+            while waiting and waiting[0][0] <= end:
+                yield heapq.heappop(waiting)
+            for symbol, bid, ask, value in zip(symbols, bids, asks, values, strict=True):
+                if bid is None or ask is None:
+                    continue
+                rest = renamed.get(symbol, symbol), (bid + ask) / 2, value or 0.0
+                if symbol in table.longer and (length := _length(table, symbol, stamp)):
+                    heapq.heappush(waiting, (max(self._known(table, stamp, length) + 1, end), *rest))
+                else:
+                    yield end, *rest
+        yield from sorted(waiting)
+
+    def _once_each(self, candles: Iterator[_Traded]) -> Iterator[_Traded]:
+        """A candle that is there twice, as where files overlap, was traded once."""
+        closed = {self._renamed[t].get(s, s) for t in self._tables if t.settled for s in t.symbols}
+        moment, seen = 0, dict[str, _Traded]()
+        for candle in candles:
+            end, symbol, _, _ = candle
+            if end != moment:
+                moment, seen = end, {}
+            if symbol not in closed or (first := seen.setdefault(symbol, candle)) is candle:
+                yield candle
+            elif first != candle:
+                raise InputError(f"{symbol} has two different candles that end at {rfc3339(end)}; remove one")
+
+    def _merged(self, read: Callable[[Table], Iterator[_Timed]]) -> Iterator[_Timed]:
         # Files that follow one another share a lane, so that years of daily files are not all open at once.
         lanes: list[list[Table]] = []
         for table in sorted(self._tables, key=lambda table: table.first):
@@ -142,12 +196,14 @@ class PriceFiles:
             if lane is None:
                 lanes.append(lane := [])
             lane.append(table)
-        merged = heapq.merge(*(chain.from_iterable(map(self._read, lane)) for lane in lanes), key=itemgetter(0))
+        streams = [chain.from_iterable(map(read, lane)) for lane in lanes]
+        return iter(heapq.merge(*streams, key=itemgetter(0))) if len(streams) > 1 else streams[0]
 
+    def _entries(self) -> Iterator[_Entry]:
         moment: int | None = None
         unchecked: list[Tick] = []
         closes: dict[str, Tick] = {}
-        for entry in merged:
+        for entry in self._merged(self._read):
             time, stamp, ticks, table, number = entry
             if time != moment:
                 moment, unchecked, closes = time, ticks, {}
@@ -160,6 +216,11 @@ class PriceFiles:
                         )
                 unchecked = []
             yield entry
+
+
+def _length(table: Table, symbol: str, stamp: int) -> int | None:
+    """Of the symbol's candle, if it is longer than the table's usual ones."""
+    return next((length for start, end, length in table.longer.get(symbol, ()) if start <= stamp < end), None)
 
 
 def _read_as(table: Table | None) -> str:

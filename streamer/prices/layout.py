@@ -39,6 +39,13 @@ def understand(sample: Sample, style: numbers.Style, price_column: str | None) -
     return _Reader(sample, style).layout(price_column)
 
 
+def of_volumes(sample: Sample, style: numbers.Style) -> Layout:
+    """Every named column but the times is an asset."""
+    reader = _Reader(sample, style)
+    columns = [Price(name.upper(), i, i) for i, name in enumerate(reader.names) if name and i != reader.time]
+    return Layout("closes", columns, reader.time, None, None, False, reader.names)
+
+
 def all_assets(names: list[str]) -> Layout:
     return Layout("closes", [Price(name, i, i) for i, name in enumerate(names)], None, None, None, False, names)
 

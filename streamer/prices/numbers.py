@@ -12,6 +12,7 @@ Style = Literal["point", "comma"]
 _floats = msgspec.json.Decoder(list[float | None])
 _MISSING = {"", "-", "--", "—", "null", "none", "nil", "nan", "na", "n/a", "n.a.", "<na>", "\\n"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_FACTORS = {"K": 1e3, "M": 1e6, "B": 1e9}
 _CURRENCY = "$€£¥₩₹₽₿ "
 _NUMBER = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
 _STYLES: dict[Style, re.Pattern[str]] = {
@@ -54,6 +55,16 @@ def price(cell: str, style: Style) -> float | None:
     if value is None or not 0 <= value < math.inf:
         raise ValueError("is not a price")
     return value
+
+
+def volume(cell: str, style: Style) -> float | None:
+    """As `price`, but it may be written as 1.5K, 2M or 3B."""
+    factor = _FACTORS.get(cell.strip()[-1:], 1)
+    try:
+        value = price(cell.strip()[:-1] if factor > 1 else cell, style)
+    except ValueError as error:
+        raise ValueError(str(error).replace("price", "volume")) from None
+    return value and value * factor
 
 
 def plain_prices(cells: list[str]) -> list[float | None] | None:

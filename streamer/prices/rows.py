@@ -12,7 +12,8 @@ from typing import IO, Any
 
 from streamer.errors import InputError
 from streamer.prices import envelopes, stamps
-from streamer.prices.sources import InMemory, Source
+from streamer.prices.memory import InMemory
+from streamer.prices.sources import Source
 from streamer.runtime.text import marked_encoding
 
 LONGEST_LINE = 1 << 20

@@ -4,13 +4,14 @@ import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import IO, Any
 
 from streamer.errors import InputError
+from streamer.prices.memory import InMemory
 
 LARGEST_UNPACKED = 16 << 30
 HIGHEST_RATIO = 200
@@ -50,21 +51,6 @@ class Source:
                 yield file
         except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
             raise InputError(f"{self} cannot be read: {getattr(error, 'strerror', None) or error}") from None
-
-
-@dataclass(frozen=True, eq=False)
-class InMemory:
-    """A table that a program hands over. Its header is known, and its rows count from 0."""
-
-    label: str
-    header: list[list[str]]
-    rows: Callable[[], Iterator[list[str]]]
-    only_prices: bool = False
-    """Every column is an asset."""
-    name = PurePath("prices")
-
-    def __str__(self) -> str:
-        return self.label
 
 
 class _Metered(io.RawIOBase):

@@ -66,6 +66,18 @@ def orders_of(cell: str) -> dict[DateOrder, int]:
     return found
 
 
+def form_of(cell: str, order: DateOrder | None) -> str:
+    """In words, how a cell that is a time was read."""
+    text = cell.strip()
+    if _EPOCH.fullmatch(text) and len(whole := re.split("[.,]", text)[0]) > 8:
+        return f"{['', 'milli', 'micro', 'nano'][min((len(whole) - 9) // 3, 3)]}seconds from 1970"
+    if re.match(r"\d{4}", text):
+        return "year first"
+    if re.search("[a-z]{3}", text.partition(":")[0], re.IGNORECASE):
+        return "months by name"
+    return "month first" if order == "mdy" and "." not in text[:3] else "day first"
+
+
 def _epoch(count: int | Decimal) -> int:
     """Seconds to nanoseconds: since 1973 their ranges do not overlap."""
     unit = SECOND if count < 10**11 else 10**6 if count < 10**14 else 1000 if count < 10**17 else 1

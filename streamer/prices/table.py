@@ -4,9 +4,8 @@ import codecs
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import compress, islice, pairwise
 
 import msgspec
@@ -14,10 +13,13 @@ import msgspec
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
 from streamer.prices import header, numbers, stamps, vocabulary
-from streamer.prices.layout import all_assets, understand
+from streamer.prices.hints import Hints
+from streamer.prices.layout import all_assets, of_volumes, understand
+from streamer.prices.memory import InMemory
 from streamer.prices.rows import MOST_COLUMNS, Row, Rows
-from streamer.prices.sources import InMemory, Source
+from streamer.prices.sources import Source
 from streamer.prices.spacing import Spacing, evened
+from streamer.prices.volume_columns import find_volumes
 from streamer.runtime.text import LEGACY_ENCODING
 from streamer.times import DAY, MINUTE, SECOND
 
@@ -25,21 +27,16 @@ _SAMPLE_ROWS = 120
 _SAMPLE_TIMES = 2000
 _SUMMARY_WORDS = {"total", "totals", "sum", "average", "mean", "summe"}
 
-
-@dataclass(frozen=True)
-class Hints:
-    """Answers for a file that cannot settle a question by itself."""
-
-    date_order: stamps.DateOrder | None = None
-    decimal: numbers.Style | None = None
-    price_column: str | None = None
-    encoding: str | None = None
+Prices = list[float | None]
+Traded = tuple[int, list[str], Prices, Prices, Sequence[float | None]]
+"""A row's stamp, symbols, bids, asks and values traded."""
 
 
 class Table:
     interval: int
 
-    def __init__(self, source: Source | InMemory, hints: Hints) -> None:
+    def __init__(self, source: Source | InMemory, hints: Hints, of_volumes: bool = False) -> None:
+        self._of_volumes = of_volumes
         self.source, self._hints = source, hints
         self.notes: list[str] = []
         try:
@@ -69,8 +66,10 @@ class Table:
             raise InputError(f"{self.source} {error}") from None
         self._style = self._hints.decimal or ("point" if self._rows.typed else self._decimal_style())
         try:
-            if isinstance(self.source, InMemory) and self.source.only_prices:
+            if isinstance(self.source, InMemory) and self.source.library is None:
                 self.layout = all_assets(self.source.header[0])
+            elif self._of_volumes:
+                self.layout = of_volumes(sample, self._style or "point")
             else:
                 self.layout = understand(sample, self._style or "point", self._hints.price_column)
         except InputError as error:
@@ -81,6 +80,37 @@ class Table:
         self._names = [price.symbol or self._own_symbol for price in self.layout.prices]
         self._bid_columns = [price.bid for price in self.layout.prices]
         self._measure()
+        self.offered, self.timed = self.symbols, self.layout.time is not None
+        self.volumes = find_volumes(sample, self.layout, self.symbols[0])
+        self.empty_columns = [
+            i for i, kind in enumerate(sample.kinds) if not (kind or (sample.header or [])[i : i + 1] > [""])
+        ]
+        self.lines_passed_over = 0
+
+    def used(self, volumes: bool) -> list[int]:
+        layout = self.layout
+        columns = [layout.time, layout.clock, layout.symbol, *(i for price in layout.prices for i in price[1:])]
+        columns += [volume.column for volume in self.volumes if volumes]
+        return sorted({index for index in columns if index is not None})
+
+    def times_as_read(self) -> dict[str, str]:
+        at = self.layout.time or 0
+        form = stamps.form_of(self._sample.data[0][at], self._order)
+        return {"column": self.layout.names[at], "form": form, "zone": "UTC"}
+
+    def stamps_as_given(self) -> list[int]:
+        return [time for time, _, _ in self._stamped()]
+
+    def traded(self) -> Iterator[Traded]:
+        at, columns = self.layout.symbol, [volume.column for volume in self.volumes]
+        asks = [price.ask for price in self.layout.prices]
+        for time, number, cells in self._stamped() if self.in_order else self._sorted():
+            cells += [""] * (max(columns) + 1 - len(cells))
+            bids = self._prices(number, cells, self._bid_columns)
+            found = zip(self._prices(number, cells, columns), bids, self.volumes, strict=True)
+            values = [v * p if v and p is not None and kind.in_coin else v for v, p, kind in found]
+            symbols = self._names if at is None else [vocabulary.symbol_in(cells[at])]
+            yield time, symbols, bids, bids if asks == self._bid_columns else self._prices(number, cells, asks), values
 
     def _account_for_the_rest(self) -> None:
         """Says what was chosen or passed over, where that could change a result."""
@@ -93,7 +123,7 @@ class Table:
                 )
         if isinstance(self.source, InMemory) and layout.kind == "closes":
             for index, name in enumerate(layout.names):
-                if sample.kinds[index] == "text" and not vocabulary.role(name)[0] and not self.source.only_prices:
+                if sample.kinds[index] == "text" and not vocabulary.role(name)[0] and self.source.library:
                     place, cell = next(
                         (n, c) for n, c in enumerate(sample.column(index)) if header.kind_of(c) == "text"
                     )
@@ -239,12 +269,14 @@ class Table:
             row = zip(symbols, bids, asks, strict=False)
             yield time, number, [Tick(s, b, a, None, settled) for s, b, a in row if b is not None and a is not None]
 
-    def values(self) -> Iterator[tuple[int, int, list[str], list[float | None], list[float | None]]]:
+    def values(
+        self, in_time_order: bool = True
+    ) -> Iterator[tuple[int, int, list[str], list[float | None], list[float | None]]]:
         """As `ticks`, but with the row's symbols, bids and asks as lists."""
         at, symbols, bid_columns = self.layout.symbol, self._names, self._bid_columns
         ask_columns = [price.ask for price in self.layout.prices]
         sided = ask_columns != bid_columns
-        for time, number, cells in self._stamped() if self.in_order else self._sorted():
+        for time, number, cells in self._stamped() if self.in_order or not in_time_order else self._sorted():
             try:
                 bids = self._prices(number, cells, bid_columns)
                 asks = self._prices(number, cells, ask_columns) if sided else bids
@@ -259,8 +291,9 @@ class Table:
             return plain
         values = []
         for column in columns:
+            read = numbers.volume if self._of_volumes or column in dict(self.volumes) else numbers.price
             try:
-                values.append(numbers.price(cells[column], self._style or self._undecided_style(cells[column])))
+                values.append(read(cells[column], self._style or self._undecided_style(cells[column])))
             except ValueError as error:
                 where = f"{self.source}, row {number}, {self.layout.names[column]}"
                 when = f" (at {cells[self.layout.time]})" if self._rows.typed and self.layout.time is not None else ""

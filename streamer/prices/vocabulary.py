@@ -48,6 +48,12 @@ def symbol_in(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).strip().rstrip(".").upper()
 
 
+@lru_cache(maxsize=16384)
+def letters(symbol: str) -> str:
+    """The same for btc-usd, BTC/USD and BTCUSD."""
+    return re.sub("[-_/ ]", "", unicodedata.normalize("NFKC", symbol)).upper()
+
+
 def is_pair(text: str) -> bool:
     return any(text.upper().endswith(quote) and len(text) > len(quote) for quote in QUOTES) and text not in QUOTES
 

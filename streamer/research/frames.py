@@ -1,6 +1,5 @@
 """Prices from a pandas or Polars frame, a numpy array or paths, and results as frames of the same kind."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.errors import InputError
-from streamer.prices.sources import InMemory
+from streamer.prices.memory import InMemory, in_memory
 from streamer.times import DAY
 
 
@@ -21,7 +19,8 @@ class Frames:
 
     library: Any = None
     """A narwhals implementation or its name. None gives numpy arrays."""
-    zone: str | None = None
+    zone: Any = None
+    """A name, or for pandas a tzinfo, which may have none."""
     names: dict[str, Any] = field(default_factory=dict)
     """The caller's name for each symbol."""
 
@@ -37,7 +36,10 @@ class Frames:
         import narwhals as nw
 
         frame = nw.from_dict({key: when, **columns}, backend=self.library)
-        if timed and self.zone:
+        if timed and self.zone is not None and not isinstance(self.zone, str):
+            native = frame.to_native()
+            frame = nw.from_native(native.assign(time=native[key].dt.tz_localize("UTC").dt.tz_convert(self.zone)))
+        elif timed and self.zone:
             frame = frame.with_columns(nw.col(key).dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone))
         return (nw.maybe_set_index(frame, key) if indexed else frame).to_native()
 
@@ -52,56 +54,6 @@ def for_paths() -> Frames:
 
 
 def read(prices: Any) -> tuple[InMemory, Frames]:
-    if isinstance(prices, np.ndarray | list | tuple):
-        return _from_array(prices), Frames()
-    import narwhals as nw
-
-    native = prices.to_frame() if nw.dependencies.is_into_series(prices) and hasattr(prices, "to_frame") else prices
-    header, index_zone = None, None
-    if nw.dependencies.is_pandas_like_dataframe(native):
-        index_zone = getattr(native.index, "tz", None)
-        native, header = _without_index(native)
-    try:
-        frame = nw.from_native(native)
-    except TypeError:
-        kinds = "a pandas or Polars frame, a numpy array, or paths"
-        raise InputError(f"prices must be {kinds}, not a {type(prices).__name__}") from None
-    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
-    header = header or [list(frame.columns)]
-    zones = (getattr(dtype, "time_zone", None) for dtype in frame.schema.values())
-    zone = str(index_zone) if index_zone else next(filter(None, zones), None)
-    names = {name.upper(): name for name in header[-1]}
-    return InMemory("the frame", header, lambda: map(_cells, frame.iter_rows())), Frames(
-        frame.implementation, zone, names
-    )
-
-
-def _without_index(frame: Any) -> tuple[Any, list[list[str]]]:
-    """pandas keeps the times in an index, and may name a column by anything, twice, or on several levels."""
-    levels = frame.index.to_frame(index=False)
-    numbered = levels.shape[1] == 1 and levels.iloc[:, 0].dtype.kind in "iu" and not (levels.iloc[:, 0] > 1e7).all()
-    labels = [] if numbered else [str(name or "time") for name in frame.index.names]
-    header = [[*labels, *map(str, frame.columns.get_level_values(n))] for n in range(frame.columns.nlevels)]
-    flat = frame.set_axis([f"c{n}" for n in range(frame.shape[1])], axis=1).reset_index(drop=True)
-    for place in range(len(labels)):
-        level = levels.iloc[:, place]
-        flat.insert(place, f"i{place}", level.dt.start_time if hasattr(level.dtype, "freq") else level)
-    return flat, header
-
-
-def _from_array(prices: Any) -> InMemory:
-    try:
-        array = np.asarray(prices)
-    except ValueError:
-        raise InputError("the rows of prices are not all of one length") from None
-    if array.ndim not in (1, 2) or not array.size:
-        raise InputError(
-            f"an array of prices has a row for each period and a column for each asset, not the shape {array.shape}"
-        )
-    table = array.reshape(len(array), -1)
-    header = [[f"column {number}" for number in range(table.shape[1])]]
-    return InMemory("the array", header, lambda: (_cells(row.tolist()) for row in table), only_prices=True)
-
-
-def _cells(row: Sequence[object]) -> list[str]:
-    return ["" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value) for value in row]
+    table = in_memory(prices)
+    names = {name.upper(): name for name in table.header[-1]} if table.library else {}
+    return table, Frames(table.library, next((zone for zone in table.zones if zone is not None), None), names)

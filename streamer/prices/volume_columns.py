@@ -1,0 +1,83 @@
+"""Which columns of a price file say how much was traded, and in what."""
+
+import re
+from typing import NamedTuple
+
+from streamer.prices import vocabulary
+from streamer.prices.header import Sample
+from streamer.prices.layout import Layout
+
+_IN_QUOTE = re.compile(
+    r"(quote(asset)?|dollar|notional)(vol|volume|qty)|(vol|volume)(quote|to|currency|ccyquote)|turnover|qav"
+    r"|valuetraded|tradedvalue"
+)
+_IN_COIN = re.compile(r"(base(asset)?|total)?(vol|volume)(base|from)?|v|volumen|wolumen")
+_OF_A_TRADE = re.compile("amount|qty|quantity|size")
+_IN_A_CURRENCY = re.compile(r"(?:volume|vol)(.+)|(.+?)(?:volume|vol)")
+_MONEY = tuple(quote for quote in vocabulary.QUOTES if quote not in ("BTC", "XBT", "ETH", "BNB"))
+
+
+class Volume(NamedTuple):
+    column: int
+    in_coin: bool
+
+
+def find_volumes(sample: Sample, layout: Layout, symbol: str) -> list[Volume]:
+    """One for each of the layout's prices, or none at all. `symbol` is the file's first."""
+    if not sample.header:
+        return _by_place(sample, layout)
+    prices = {price.bid for price in layout.prices}
+    others = [index for index in range(len(layout.names)) if index not in prices]
+    if layout.prices[0].symbol is None:
+        found = [_best({index: _letters(layout.names[index]) for index in others}, layout, symbol)]
+    else:  # BTC_volume, or Volume above BTC
+        rows = [row for row in sample.above if len(row) >= len(layout.names) and row[-1]]
+        labels = {index: _letters("".join(row[index] for row in rows)) for index in others}
+        found = [_best(_of_symbol(labels, str(price.symbol)), layout, str(price.symbol)) for price in layout.prices]
+    return [volume for volume in found if volume] if all(found) else []
+
+
+def _by_place(sample: Sample, layout: Layout) -> list[Volume]:
+    """Exchanges put the volume after the close. Binance goes on with the closing time and the quote volume."""
+    kinds = sample.kinds
+    if layout.kind != "candles" or layout.prices[0].bid != 4 or kinds[0] not in ("date", "epoch"):
+        return []
+    if len(kinds) > 7 and kinds[6] == kinds[0] and len(sample.data[0][6]) == len(sample.data[0][0]):
+        return [Volume(7, False)]
+    return [Volume(5, True)] if len(kinds) in (6, 7) and kinds[5] != "text" else []
+
+
+def _of_symbol(labels: dict[int, str], symbol: str) -> dict[int, str]:
+    name = _letters(symbol)
+    return {
+        index: label.removeprefix(name) if label.startswith(name) else label.removesuffix(name)
+        for index, label in labels.items()
+        if label.startswith(name) or label.endswith(name)
+    }
+
+
+def _best(names: dict[int, str], layout: Layout, symbol: str) -> Volume | None:
+    # Sites that give a market cap add up many markets, so their volume is money too.
+    aggregated = "marketcap" in map(_letters, layout.names)
+    found = []
+    for index, name in names.items():
+        unit = _unit(name, _letters(symbol))
+        if _IN_QUOTE.fullmatch(name) or unit == "quote":
+            return Volume(index, False)
+        if _IN_COIN.fullmatch(name) or unit == "coin" or (layout.kind == "trades" and _OF_A_TRADE.fullmatch(name)):
+            found.append(Volume(index, unit == "coin" or not aggregated))
+    return found[0] if found else None
+
+
+def _unit(name: str, symbol: str) -> str:
+    """Of the likes of Volume USDT and Volume BTC."""
+    if not (match := _IN_A_CURRENCY.fullmatch(name)):
+        return ""
+    currency = match[1] or match[2]
+    if symbol.startswith(currency) and not (symbol.endswith(currency) and symbol != currency):
+        return "coin"
+    return "quote" if symbol.endswith(currency) or currency.upper() in _MONEY else ""
+
+
+def _letters(label: str) -> str:
+    return re.sub(r"[\W_]", "", re.sub(r"^\d+[a-z]?\. ", "", label)).casefold()
