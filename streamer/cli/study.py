@@ -1,5 +1,6 @@
 """The commands that try learners on past prices: backtest and sweep."""
 
+import logging
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -113,6 +114,7 @@ def sweep(
     grid = [band for text in ",".join(bands).split(",") if text.strip() for band in _bands(text)]
     new_config, exchange = options.pop("write_config"), options.pop("exchange")
     check_new_config(new_config, exchange)
+    logging.disable()  # Dask logs tracebacks of a lost connection, which ends here as one plain error
     with progress_bars() as progress, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: note(str(message))
         result = sweep(paths, learners, grid, progress=progress, **options)

@@ -11,7 +11,6 @@ from datetime import date
 from decimal import Decimal
 from functools import cached_property, partial
 from itertools import product
-from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -33,6 +32,7 @@ from streamer.prices import PriceFiles
 from streamer.research.backtest import dated_events
 from streamer.research.backtest.frictionless import FrictionlessDesk
 from streamer.research.backtest.player import Ended, Step, script
+from streamer.research.outputs import path_of
 from streamer.research.periods import Periods
 from streamer.settings import Band, Settings
 from streamer.times import format_duration, parse_duration, parse_moment
@@ -84,7 +84,7 @@ class Request:
     def loaded(self) -> Config | None:
         if isinstance(self.config, Mapping):
             return from_table({"feed": {"symbols": _ANY_SYMBOL}, **self.config})
-        return load(Path(self.config)) if self.config else None
+        return load(path_of("config", self.config)) if self.config else None
 
     @property
     def changes_a_setting(self) -> bool:

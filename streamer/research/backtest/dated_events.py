@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from streamer import mixes
 from streamer.errors import InputError, did_you_mean
 from streamer.events import ARGUMENTS, Command
+from streamer.research.outputs import path_of
 from streamer.runtime.text import marked_encoding
 from streamer.times import from_datetime
 
@@ -27,7 +28,7 @@ class Dated(NamedTuple):
 def read(given: Given, symbols: Sequence[str]) -> list[Dated]:
     """In time order. From Python they may be rows, as tuples or dicts."""
     if isinstance(given, str | os.PathLike):
-        rows = [(f"{given}, row {number}", row) for number, row in _rows_of(Path(given))]
+        rows = [(f"{given}, row {number}", row) for number, row in _rows_of(path_of("events", given))]
     elif isinstance(given, Iterable):
         rows = [(f"events, row {number}", row) for number, row in enumerate(given)]
     else:
