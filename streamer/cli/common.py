@@ -86,6 +86,11 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence
     return made
 
 
+def moment(time: str) -> str:
+    """A message's time, to the second."""
+    return f"{time[:10]} {time[11:19]}"
+
+
 def printable(text: str) -> str:
     """Text from outside must not reach a terminal as control codes."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

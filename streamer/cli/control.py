@@ -7,6 +7,7 @@ import click
 
 from streamer.cli.common import (
     config_option,
+    console,
     json_option,
     load_config,
     note,
@@ -16,6 +17,7 @@ from streamer.cli.common import (
     show,
 )
 from streamer.errors import InputError, StateError
+from streamer.runtime.text import money
 
 
 @click.command()
@@ -39,11 +41,11 @@ def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
 @json_option
 def league(config_path: Path, as_json: bool) -> None:
     """Rank the portfolios, and say whose lead is more than luck."""
-    from streamer.cli.status_view import standings
+    from streamer.cli.league_view import render
     from streamer.live import remote
 
     found, rows = remote.status(load_config(config_path), None, of_league=True)
-    print_json(rows) if as_json else show(standings(found, rows))
+    print_json(rows) if as_json else show(render(found, rows, console().width))
 
 
 @click.command()
@@ -136,7 +138,7 @@ def _said(action: str, answer: dict[str, Any], quote: str) -> str:
     if action in ("rebalance", "liquidate") or answer["orders"]:
         parts.append(f"{answer['orders']} orders filled")
     if action in ("deposit", "withdraw", "swap", "write-off"):
-        parts.append(f"equity is now {float(answer['equity']):,.2f} {quote}")
+        parts.append(f"equity is now {money(answer['equity'], quote)}")
     unsold = [f"  unsold: {symbol}, {why}" for symbol, why in answer.get("unsold", {}).items()]
     return "\n".join(["; ".join(filter(None, [*parts, answer.get("message")])), *unsold])
 
@@ -167,7 +169,7 @@ COMMANDS = [
     _command("resume", "Trade again after a pause, a sale or a drawdown halt."),
     _command("rebalance", "Trade to the target now, whatever the band."),
     _command("liquidate", "Sell everything to cash, and pause."),
-    _command("swap", "Settle a coin of which one old has become RATIO new.", "symbol", "ratio"),
+    _command("swap", "Convert a holding after a token swap: 1 old coin = RATIO new.", "symbol", "ratio"),
     _command("write-off", "End a holding that cannot be sold, as a loss.", "symbol"),
     _command("deposit", "Pay in AMOUNT of the quote currency.", "amount"),
     _command("withdraw", "Take out AMOUNT, and sell what that needs.", "amount"),

@@ -1,4 +1,4 @@
-"""What `streamer demo` shows: a live screen on a terminal, and a few lines a period anywhere else."""
+"""What `streamer demo` shows: a live screen that fits 80 by 24 on a terminal, and a line now and then anywhere else."""
 
 import asyncio
 
@@ -6,46 +6,54 @@ import click
 from rich.console import Group
 from rich.live import Live
 
-from streamer.cli import status_view
+from streamer.cli import league_view, status_view
 from streamer.cli.common import console, show
 from streamer.engine import Outcome
 from streamer.live.service import Service
 
-
-async def run_with_view(daemon: Service) -> None:
-    view = asyncio.create_task(_show(daemon))
-    try:
-        await daemon.run()
-    finally:
-        view.cancel()
-        await asyncio.wait([view])
-    if not view.cancelled():
-        view.result()
+_SIMULATED = "A simulated market: the prices are made up, and so is any gain. Ctrl-C stops it."
+_PERIODS_A_LINE = 10
 
 
-async def _show(daemon: Service) -> None:
+async def show_demo(daemon: Service) -> None:
     await daemon.started.wait()
-    out = console()
-    # The link holds the token, so it is shown to a person and never written to what may be a log.
-    click.echo("A simulated market: the prices are made up, and so is any gain. Ctrl-C stops it.")
-    click.echo(f"Dashboard  {daemon.web_url}/{f'#token={daemon.token}' if out.is_terminal else ''}")
-    broker = f"{daemon.bus_url}  (topics streamer/#)" if daemon.bus_url else "none: iotcore has no wheel here"
-    click.echo(f"Broker     {broker}")
-    click.echo(f"Control    streamer pause -c {daemon.config.source}\n")
+    await (_on_a_terminal(daemon) if console().is_terminal else _in_lines(daemon))
 
-    def league() -> Group:
-        return status_view.standings({**daemon.status(), "simulated": False, "problems": []}, daemon.standings())
+
+def _tables(daemon: Service, width: int) -> Group:
+    status, rows = daemon.status(), daemon.standings()
+    league = league_view.ranking(rows, status["quote"], width)
+    return Group(status_view.holdings(status), "", league, league_view.span(rows))
+
+
+def _addresses(daemon: Service) -> list[str]:
+    broker = f"{daemon.bus_url}  (topics streamer/#)" if daemon.bus_url else "none: iotcore has no wheel here"
+    return [f"Broker     {broker}", f"Control    streamer pause -c {daemon.config.source}"]
+
+
+async def _on_a_terminal(daemon: Service) -> None:
+    """The link is a part of the screen, so a terminal that is too short loses the tables' end and not the link."""
+    out = console()
+    top = [_SIMULATED, "The dashboard:", f"{daemon.web_url}/#token={daemon.token}", *_addresses(daemon)]
+    with Live(Group(*top), console=out, auto_refresh=False, redirect_stderr=False, vertical_overflow="crop") as live:
+        daemon.on_close = lambda outcome: live.update(Group(*top, _tables(daemon, out.width)), refresh=True)
+        live.refresh()
+        await asyncio.Future()
+
+
+async def _in_lines(daemon: Service) -> None:
+    """What is printed here may be a log, so the link has no token."""
+    click.echo("\n".join([_SIMULATED, f"Dashboard  {daemon.web_url}/", *_addresses(daemon), ""]))
 
     def print_period(outcome: Outcome) -> None:
-        status = daemon.status()
-        orders = status_view.fill_lines(status["fills"][0], status["quote"]) if outcome.trades.fills else []
-        show(status_view.holdings(status), *(f"order {line}" for line in orders), "", league(), "")
+        period = daemon.league.first.engine.periods
+        if period == 1:
+            status = daemon.status()
+            orders = [line for message in status["fills"] for line in status_view.fill_lines(message, status["quote"])]
+            show(_tables(daemon, console().width), "", *(f"order {line}" for line in orders), "")
+        elif daemon.periods_left == 1:
+            show("", _tables(daemon, console().width))
+        elif period % _PERIODS_A_LINE == 0:
+            show(status_view.headline(daemon.status()))
 
-    if not out.is_terminal:
-        daemon.on_close = print_period
-        return
-    with Live(Group(), console=out, auto_refresh=False, redirect_stderr=False) as live:
-        daemon.on_close = lambda outcome: live.update(
-            Group(status_view.holdings(daemon.status()), "", league()), refresh=True
-        )
-        await asyncio.Future()
+    daemon.on_close = print_period

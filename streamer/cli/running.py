@@ -80,6 +80,29 @@ def _serve(
     asyncio.run(main())
 
 
+async def _run_beside(daemon: "Service", view: Callable[["Service"], Coroutine[Any, Any, None]]) -> None:
+    import asyncio
+
+    shown = asyncio.create_task(view(daemon))
+    try:
+        await daemon.run()
+    finally:
+        shown.cancel()
+        await asyncio.wait([shown])
+    if not shown.cancelled():
+        shown.result()
+
+
+async def _show_link(daemon: "Service") -> None:
+    """The link holds the token, so it is shown to a person and never written to what may be a log."""
+    await daemon.started.wait()
+    if daemon.web_url and (sys.stdout.isatty() or sys.stderr.isatty()):
+        from streamer.runtime import logs
+
+        logs.stderr.flush(0.1)  # so that it stands below the long first line
+        click.echo(f"\nThe dashboard:\n{daemon.web_url}/#token={daemon.token}\n", err=not sys.stdout.isatty())
+
+
 @click.command()
 @_periods_option
 def demo(periods: int | None) -> None:
@@ -90,16 +113,16 @@ def demo(periods: int | None) -> None:
 
     from streamer import config
     from streamer.bus import embedded
-    from streamer.cli.demo_view import run_with_view
+    from streamer.cli.demo_view import show_demo
     from streamer.live.service import Service
     from streamer.runtime import logs
 
-    logs.configure(logging.ERROR if sys.stderr.isatty() else logging.INFO)  # the live screen would be torn by more
+    logs.configure(logging.ERROR if sys.stderr.isatty() else logging.WARNING)  # more would tear the live screen
     with tempfile.TemporaryDirectory(prefix="streamer-demo-") as folder:
         path = Path(folder, "config.toml")
         path.write_text(_DEMO_CONFIG if embedded.is_installed() else _DEMO_CONFIG.replace(_DEMO_BUS, "off"))
         daemon = Service(config.load(path), periods)
-        _serve(lambda: run_with_view(daemon), daemon)
+        _serve(lambda: _run_beside(daemon, show_demo), daemon)
 
 
 @click.command()
@@ -123,7 +146,7 @@ def run(config_path: Path, periods: int | None) -> None:
     logs.configure()
     daemon = Service(config.load(config_path), periods)
     daemon.reload_wanted = hung_up
-    _serve(daemon.run, daemon, hung_up.set)
+    _serve(lambda: _run_beside(daemon, _show_link), daemon, hung_up.set)
 
 
 @click.command()

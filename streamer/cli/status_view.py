@@ -1,15 +1,18 @@
-"""A daemon's status for a terminal."""
+"""A daemon's status for a terminal of 80 columns or more."""
 
+import math
+from decimal import Decimal
 from typing import Any
 
 from rich.console import Group
 from rich.text import Text
 
-from streamer.cli.common import printable, table
-from streamer.scoring import lead
+from streamer.cli.common import moment, printable, table
+from streamer.runtime.text import money, percent
 
 _COSTS = ("fees", "spread", "impact", "slippage")
 _COLOURS = {"running": "green", "paused": "yellow", "halted": "red", "offline": "red"}
+_FLAGS = {"in_doubt": "in doubt", "set_aside": "suspended", "wide": "wide", "stale": "stale"}
 
 
 def headline(status: dict[str, Any]) -> Text:
@@ -19,113 +22,112 @@ def headline(status: dict[str, Any]) -> Text:
         f" {status['name']}  ",
         (status["state"], _COLOURS[status["state"]]),
         f"  period {portfolio['period']}  equity ",
-        (f"{float(portfolio['equity']):,.2f} {status['quote']}", "bold"),
-        f" ({portfolio['wealth']['portfolio'] - 1:+.2%})",
+        (money(portfolio["equity"], status["quote"]), "bold"),
+        f" ({percent(portfolio['wealth']['portfolio'] - 1)})",
     )
 
 
 def fill_lines(message: dict[str, Any], quote: str) -> list[str]:
     return [
         printable(
-            f"{message['time'][11:19]}  #{message['seq']:<4} {fill['side']:<4} {float(fill['amount']):>12.6g} "
-            f"{fill['symbol'].partition('/')[0]:<5} at {float(fill['price']):.7g} {quote}, "
-            f"fee {float(fill['fee']):.4g} {quote}" + (f" ({message['reason']})" if "reason" in message else "")
+            f"{moment(message['time'])[5:]} {fill['side']:<4} {_digits(fill['amount'], 6)} "
+            f"{fill['symbol'].partition('/')[0]} at {_digits(fill['price'], 7)} = "
+            f"{money(float(fill['amount']) * float(fill['price']), quote)}"
+            + (f" ({message['reason']})" if "reason" in message else "")
         )
         for fill in message["fills"]
     ]
 
 
 def holdings(status: dict[str, Any]) -> Group:
+    """Every figure is of the moment at which the account was last valued."""
     portfolio, rows = status["portfolio"], []
+    equity, cash = portfolio["equity"], portfolio["balances"][status["quote"]]
     for asset, weight in portfolio["weights"].items():
-        quote = status["quotes"].get(asset)
-        flag = next(
-            (
-                key.replace("_", " ")
-                for key in ("in_doubt", "set_aside", "wide", "stale")
-                if asset in portfolio.get(key, ())
-            ),
-            "",
-        )
-        last = f"{float(portfolio['prices'][asset]):,.7g}" if asset in portfolio["prices"] else "-"
-        price, age = (f"{quote['price']:,.7g}", f"{quote['age']:.1f}s") if quote else (last, "-")
-        coin = status.get("coins", {}).get(asset)
-        money = [f"{float(coin['value']):,.2f}", f"{float(coin['profit']):+,.2f}"] if coin else ["-", "-"]
-        held = float(portfolio["balances"][asset.partition("/")[0]])
+        if asset == status["quote"]:
+            continue
+        price, coin = portfolio["prices"].get(asset), status.get("coins", {}).get(asset)
         rows.append(
             [
                 asset,
-                price,
-                age,
-                f"{held:,.6g} {asset.partition('/')[0]}",
-                *money,
+                _digits(price, 7) if price else "-",
+                _digits(portfolio["balances"][asset.partition("/")[0]], 6),
+                money(coin["value"], beside=equity) if coin else "-",
+                money(coin["profit"], beside=equity, sign="+") if coin else "-",
                 f"{weight:.2%}",
                 f"{portfolio['target'][asset]:.2%}",
-                flag,
+                next((word for key, word in _FLAGS.items() if asset in portfolio.get(key, ())), ""),
             ]
         )
-    price, value, profit = (f"{heading}, {status['quote']}" for heading in ("Price", "Value", "Profit"))
+    shares = float(cash) / (float(equity) or 1.0), portfolio["target"].get(status["quote"], 0.0)
+    rows.append(["cash", "", "", money(cash, beside=equity), "", *(f"{share:.2%}" for share in shares), ""])
+    when = f", as of {moment(status['valued_at'])} UTC" if status.get("valued_at") else ""
     return Group(
-        headline(status), "", table(["Asset", price, "Age", "Held", value, profit, "Weight", "Target", ""], rows)
+        headline(status),
+        Text(printable(f"In {status['quote']}{when}"), "dim"),
+        table(["Asset", "Price", "Held", "Value", "Profit", "Weight", "Target", ""], rows),
     )
 
 
-def standings(status: dict[str, Any], rows: list[dict[str, Any]]) -> Group:
-    def line(row: dict[str, Any]) -> list[str]:
-        figures = [f"{float(row['equity']):,.2f}", f"{row['wealth'] - 1:+.2%}"]
-        if row["lead"] is None:
-            return [row["name"], row["learner"], row["state"], *figures, "", "", "the yardstick"]
-        ends = "" if row["lead_low"] is None else f"{row['lead_low']:+.4f} to {row['lead_high']:+.4f}"
-        return [row["name"], row["learner"], row["state"], *figures, f"{row['lead']:+.4f}", ends, row["verdict"]]
-
-    headings = [
-        "Portfolio",
-        "Learner",
-        "State",
-        f"Equity, {status['quote']}",
-        "Return",
-        "Lead",
-        "95% interval",
-        "So far",
-    ]
-    ranked = [line(row) for row in sorted(rows, key=lambda row: -row["wealth"])]
-    about = f"A lead is over {rows[0]['name']}, in log wealth after costs, in shared periods. {lead.LIMIT}"
-    badge = ["SIMULATED prices", ""] * status["simulated"]
-    return Group(*badge, table(headings, ranked, left=(0, 1, 2, 7)), *["", about] * (len(rows) > 1), *_problems(status))
-
-
-def _problems(status: dict[str, Any]) -> list[Text]:
+def problems(status: dict[str, Any]) -> list[Text]:
     return [Text(printable(f"Problem: {problem}"), "red") for problem in status["problems"]]
 
 
 def render(status: dict[str, Any]) -> Group:
     portfolio, feed, bus = status["portfolio"], status["feed"], status["bus"]
-    low, high = (portfolio[key] for key in ("regret_low", "regret_high"))
-    regret = "infinite" if low is None else f"between {low:.4f} and {high:.4f}"
-    costs = ", ".join(f"{float(portfolio.get(cost, 0)):,.2f} {cost}" for cost in _COSTS)
+    costs = ", ".join(f"{money(portfolio.get(cost, 0), beside=portfolio['equity'])} {cost}" for cost in _COSTS)
     lines = [
-        f"Learner  {portfolio['learner']['name']}, regret {regret}",
+        *_today(status),
+        *([f"Decision {portfolio['decision']['text']}"] if portfolio.get("decision") else []),
+        f"Costs    {costs}, in {status['quote']}",
+        f"Learner  {portfolio['learner']['name']}, regret {_regret(portfolio['regret_low'], portfolio['regret_high'])}",
         f"Feed     {feed['adapter']}, {feed['state']}, {feed['ticks']:,} ticks, "
         f"{sum(feed['dropped'].values()):,} dropped, {feed['reconnections']:,} reconnections",
-        f"Costs    {costs}, in {status['quote']}",
+        *_quietest(status),
         f"Bus      {bus['url']}, {'connected' if bus['connected'] else 'not connected'}, {bus['outbox']} waiting",
     ]
-    if portfolio.get("decision"):
-        lines.insert(0, f"Decision {portfolio['decision']['text']}")
     if status.get("next_close"):
-        owed = "as soon as prices have stood for a few seconds, then " * status["close_owed"]
+        owed = "as soon as there have been prices for a few seconds, then " * status["close_owed"]
         lines.append(f"Next     close {owed}at {status['next_close']}")
     fills = [line for message in status["fills"] for line in fill_lines(message, status["quote"])][:6]
-    alerts = [printable(f"{alert['time'][11:19]}  {alert['message']}") for alert in status["alerts"][:3]]
-    parts: list[Any] = [holdings(status), "", *lines]
+    alerts = [printable(f"{moment(alert['time'])[5:]} {alert['message']}") for alert in status["alerts"][:3]]
+    parts: list[Any] = [holdings(status), "", *map(printable, lines)]
     for title, entries in (("Latest orders, as filled (UTC)", fills), ("Latest alerts (UTC)", alerts)):
         parts += ["", Text(title, "bold"), *entries] if entries else []
-    return Group(*parts, *_unapplied(status.get("config")), *_problems(status))
+    return Group(*parts, *_unapplied(status), *problems(status))
 
 
-def _unapplied(config: dict[str, Any] | None) -> list[Text]:
-    if not (config and any(config.values())):
+def _digits(number: str, most: int) -> str:
+    return f"{Decimal(f'{float(number):.{most}g}'):,f}"
+
+
+def _today(status: dict[str, Any]) -> list[str]:
+    if not (today := status.get("today")) or today["return"] is None:
         return []
-    lines = [f"{line} (`streamer reload` applies it)" for line in config["changed"]]
+    gain = today["change"] is not None and money(today["change"], status["quote"], beside=today["equity"], sign="+")
+    figures = f"{gain} ({percent(today['return'])})" if gain else percent(today["return"])
+    since = "the start" if today["from_start"] else moment(today["since"])[:-3]
+    label = "Today " if today["since"][:10] == status["time"][:10] else "Change"
+    return [f"{label}   {figures} since {since}{', at the latest prices' * today['latest_prices']}"]
+
+
+def _regret(low: float | None, high: float | None) -> str:
+    ends = ["infinite" if end is None or math.isinf(end) else f"{end:z.4f}" for end in (low, high)]
+    return ends[0] if ends[0] == ends[1] else f"between {ends[0]} and {ends[1]}"
+
+
+def _quietest(status: dict[str, Any]) -> list[str]:
+    ages = [(quote["age"], s) for s, quote in status["quotes"].items() if s in status["portfolio"]["weights"]]
+    return [f"Quietest {symbol}, last tick {age:,.1f}s ago" for age, symbol in sorted(ages)[-1:]]
+
+
+def _unapplied(status: dict[str, Any]) -> list[Text]:
+    if not ((config := status.get("config")) and any(config.values())):
+        return []
+    stopped = status["state"] == "offline"
+    applies = "the next start applies it" if stopped else "`streamer reload` applies it"
+    lines = [f"{line} ({applies})" for line in config["changed"]]
+    lines += [f"{line} (no effect now; use `streamer deposit`, `withdraw` or `reset`)" for line in config["ignored"]]
     lines += [f"{key} (a restart applies it)" for key in config["restart"]] + [config["error"]] * bool(config["error"])
-    return [Text(printable("\n  ".join(["\nThe config file differs from what runs:", *lines])), "yellow")]
+    title = f"\nThe config file differs from {'the stored settings' if stopped else 'what runs'}:"
+    return [Text(printable("\n  ".join([title, *lines])), "yellow")]

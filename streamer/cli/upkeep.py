@@ -1,11 +1,13 @@
 """The commands that work on the state file: export, backup, restore and reset."""
 
 import sys
+import time
 from pathlib import Path
 
 import click
 
 from streamer.cli.common import config_option, load_config, portfolio_option, printable
+from streamer.errors import InputError
 
 
 @click.command()
@@ -67,18 +69,34 @@ def reset(config_path: Path, portfolio: str | None) -> None:
 @config_option
 @portfolio_option
 @click.argument("what", type=click.Choice(["fills", "orders", "journal", "equity", "commands"]), default="fills")
-@click.option("--format", "style", type=click.Choice(["csv", "jsonl"]), default="csv", show_default=True)
+@click.option("--all", "of_all", is_flag=True, help="Every portfolio of a league, with a first column for its name.")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["csv", "spreadsheet", "jsonl"]),
+    default="csv",
+    show_default=True,
+    help="csv and jsonl keep every digit. spreadsheet is CSV rounded to 12 digits.",
+)
+@click.option("--since", metavar="WHEN", help="Start at a date such as 2026-03-01 (UTC), or a time ago such as 7d.")
 @click.option("--from-seq", type=click.IntRange(0, 2**62), default=0, help="Start at this rebalance, to fill a gap.")
-def export(config_path: Path, portfolio: str | None, what: str, style: str, from_seq: int) -> None:
+def export(
+    config_path: Path, portfolio: str | None, what: str, of_all: bool, style: str, since: str | None, from_seq: int
+) -> None:
     """Print fills, orders, the journal, equity or commands from the state file.
 
     It is safe while the daemon runs.
     """
-    from streamer.store.export import export
+    from streamer.store.export import Request, export
+    from streamer.times import parse_moment
 
+    if of_all and portfolio:
+        raise InputError("give either --all or --portfolio")
     config = load_config(config_path)
-    name = config.named(portfolio).name
-    export(config.state_file("sqlite"), name, config.key(name), what, style, from_seq, sys.stdout)
+    names = [each.name for each in (config.portfolios if of_all else [config.named(portfolio)])]
+    start = None if since is None else parse_moment(since, time.time_ns(), "--since")
+    request = Request(what, style, from_seq, start, named=of_all)
+    export(config.state_file("sqlite"), {name: config.key(name) for name in names}, request, sys.stdout)
 
 
 COMMANDS = [export, backup, restore, reset]

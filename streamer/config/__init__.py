@@ -155,6 +155,8 @@ def _companion(top: Mapping[str, Any], own: Mapping[str, Any]) -> _Portfolio:
     """What its table leaves out comes from the top level, key by key. One learner's options are not another's."""
     if "name" not in own:
         raise InputError("name is missing")
+    if shared := own.keys() & ({*_File.__struct_fields__} - {*_Portfolio.__struct_fields__}):
+        raise InputError(f"unknown key {min(shared)}. All portfolios share it, so it belongs at the top level")
     options.checked(_Portfolio, own, "")
     merged = {key: {**top.get(key, {}), **own.get(key, {})} for key in ("learner", "rebalance", "paper", "risk")}
     if merged["learner"].get("name", "small-loss") != top.get("learner", {}).get("name", "small-loss"):

@@ -33,7 +33,7 @@ def while_running(running: Config, wanted: Config) -> tuple[Config, list[str]]:
 
 def changes(before: Iterable[Settings], after: Iterable[Settings]) -> list[str]:
     """A line for each key. In a league it ends with the portfolios, unless it is all of them."""
-    old, new = ({settings.name: _keys(settings) for settings in each} for each in (before, after))
+    old, new = ({settings.name: by_key(settings) for settings in each} for each in (before, after))
     staying, whose = [name for name in new if name in old], defaultdict(list)
     for name in staying:
         for key in _differing(old[name], new[name]):
@@ -44,7 +44,7 @@ def changes(before: Iterable[Settings], after: Iterable[Settings]) -> list[str]:
     return lines + [f"the portfolio {name} stops, and stays in the state file" for name in old if name not in new]
 
 
-def _keys(settings: Settings) -> dict[str, Any]:
+def by_key(settings: Settings) -> dict[str, Any]:
     tables = {name: asdict(getattr(settings, name)) for name in ("rebalance", "paper", "risk", "checks")}
     learner = {"name": settings.learner, **msgspec.to_builtins(settings.learner_options, enc_hook=str)}
     return _dotted({"feed": {"symbols": settings.symbols}, "learner": learner, **tables})

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import msgspec
 
+from streamer.config.tables import where_it_belongs
 from streamer.errors import InputError, did_you_mean
 from streamer.times import parse_duration
 
@@ -51,7 +52,8 @@ def checked(
     open_ended = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(kind).parameters.values())
     for key in table:
         if key not in known and not open_ended:
-            hint = did_you_mean(key, [*known, *taken]) or f" Known: {', '.join([*taken, *known])}"
+            hint = where_it_belongs(key, where.removesuffix(".")) or did_you_mean(key, [*known, *taken])
+            hint = hint or f" Known: {', '.join([*taken, *known])}"
             raise InputError(f"unknown key {where}{key}.{hint}")
     for key, parameter in known.items():
         if parameter.default is parameter.empty and key not in table:

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from streamer.errors import InputError
 from streamer.runtime.network import Address, parse_address
-from streamer.settings import Duration
+from streamer.settings import Checks, Duration, Paper, Rebalance, Risk
 
 _MQTT_PORTS = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}
 
@@ -53,3 +53,21 @@ class Notify(Struct, frozen=True):
     fills: bool = False
     summary: bool = True
     batch: Duration = "5s"
+
+
+_TABLES: dict[str, type[Struct]] = {
+    kind.__name__.lower(): kind for kind in (Rebalance, Paper, Risk, Checks, Bus, Web, Record, Notify)
+}
+_HOMES = {
+    **{f"in [{name}]": kind.__struct_fields__ for name, kind in _TABLES.items()},
+    "in [feed]": ("adapter", "symbols", "exchange"),
+    "in [learner]": ("prior", "weights", "members"),
+    "at the top of the file, above the first table": ("name", "period", "state_dir", "warmup"),
+    "in a table of its own, at the top level": ("feed", "learner", "portfolios", *_TABLES),
+}
+
+
+def where_it_belongs(key: str, table: str) -> str:
+    """A sentence to append to an error about a `key` that was found in `table`, or "" if no other table has it."""
+    homes = [home for home, keys in _HOMES.items() if key in keys]
+    return f" It belongs {' or '.join(homes)}." if homes and f"in [{table}]" not in homes else ""

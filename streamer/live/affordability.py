@@ -6,6 +6,7 @@ from typing import NamedTuple
 from streamer.engine import Engine
 from streamer.market.adapter import Instrument
 from streamer.market.alerts import listing
+from streamer.runtime.text import money
 from streamer.trading.orders import least_worth
 
 _COMFORTABLE = 10
@@ -27,8 +28,8 @@ def shortfall(engine: Engine, instruments: Mapping[str, Instrument], prices: Map
     target, cost = engine.game.target(settings.assets), 1 + settings.paper.fee + settings.paper.slippage
     # The equity at which each coin's position is one minimum order.
     needs = {s: least_worth(instruments[s], known[s]) * cost / target[s] for s in settings.symbols if target[s] > 1e-3}
-    most, have = max(needs.values(), default=0.0), f"{equity:,.6g} {settings.quote} is too little for this list"
-    advice = f"{_COMFORTABLE * most:,.6g} would be comfortable; {'deposit' if engine.begun else 'raise paper.cash'}"
+    most, have = max(needs.values(), default=0.0), f"{money(equity, settings.quote)} is too little for this list"
+    advice = f"{money(_COMFORTABLE * most)} would be comfortable; {'deposit' if engine.begun else 'raise paper.cash'}"
     if dear := [symbol for symbol, need in needs.items() if need > equity and symbol not in account.coins]:
         text = f"{have}: the share of {listing(dear)} is below the minimum order. {advice}, or list fewer coins"
         return Shortfall(text, not engine.begun)

@@ -7,21 +7,21 @@ from decimal import Decimal
 from typing import Any
 
 import msgspec
-from msgspec.structs import replace
 
 from streamer import messages
 from streamer.config import Config
-from streamer.config.changes import changes
+from streamer.errors import InputError
 from streamer.events import Configure
+from streamer.live import returns
 from streamer.live.attention import lacks_close
+from streamer.live.in_force import unapplied
 from streamer.live.league import League
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
-from streamer.live.portfolio import Portfolio, restored
+from streamer.live.portfolio import Portfolio, blaming, restored
+from streamer.live.standings import Standings
 from streamer.market.adapter import Adapter
-from streamer.reconfiguring import same_start
 from streamer.runtime import logs
-from streamer.scoring import lead
 from streamer.store import database
 from streamer.store.shelf import Shelf
 from streamer.store.state import in_use
@@ -79,50 +79,42 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
     with database.reading(path) as db:
         db.execute("BEGIN")
         portfolios = restored(config, database.read(db), checked=False)
-        for unborn in (each for each in portfolios if not each.position.entry):  # as it will start
-            unborn.engine.handle(Configure(0, unborn.settings))
+        differences = _differences(config, portfolios)
+        for each in portfolios:
+            each.shelf = Shelf(db, each.key)
+            if not each.position.entry:  # as it will start
+                each.engine.handle(Configure(0, each.settings))
         portfolio = portfolios[config.portfolios.index(config.named(name))]
-        portfolio.shelf = Shelf(db, portfolio.key)
-        found, table = _described(config, portfolio, time.time_ns()), standings(portfolios)
+        found, table = _described(config, portfolio, time.time_ns()), Standings().rows(portfolios)
         found["bus"] = {
             "url": config.bus.url,
             "connected": False,
             "problem": None,
             "outbox": portfolio.shelf.outbox_depth(),
         }
-        last = portfolio.shelf.history(portfolio.engine.periods - 1)
+        last = portfolio.shelf.last_close()
     running = in_use(path)
-    when = f"the last close was at {rfc3339(last[0][1] * 1_000_000)}" if last else "there has been no close"
+    when = f"the last close was at {rfc3339(last.time)}" if last else "there has been no close"
     why = "runs, but cannot be asked" if running else "is not running"
     found["problems"] = [f"the daemon {why}, so these figures are from its state file; {when}"]
-    ran = [each.settings for each in portfolios]
-    wanted = [replace(new, paper=same_start(old, new)) for old, new in zip(ran, config.portfolios, strict=True)]
-    found["config"] = {"changed": changes(ran, wanted) if running else [], "restart": [], "error": None}
+    found["config"] = differences
     for entry in () if running else (found, *table):
         entry["stored_state"], entry["state"] = entry["state"], "offline"
     return found, table
 
 
-def standings(portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
-    rows = []
-    for portfolio in portfolios:
-        engine, figures = portfolio.engine, portfolio.lead_figures(len(portfolios) - 1)
-        equity = messages.holdings(engine)["equity"]
-        rows.append(
-            {
-                "name": portfolio.name,
-                "learner": portfolio.settings.learner,
-                "state": portfolio.state,
-                "equity": equity,
-                "wealth": engine.desk.fund.wealth(float(equity)),
-                **figures,
-                "verdict": lead.verdict(figures["lead_low"], figures["lead_high"]) if portfolio.key else None,
-                "shared_periods": portfolio.lead.periods if portfolio.key else None,
-                "period": engine.periods,
-                "seq": engine.seq,
-            }
-        )
-    return rows
+def _differences(config: Config, portfolios: Sequence[Portfolio]) -> dict[str, Any]:
+    """Between the file and the stored settings. An older format stored too few of them to compare."""
+    found = dict[str, Any](changed=[], ignored=[], restart=[], error=None)
+    if database.is_current(config.state_file("sqlite")):
+        found |= unapplied([portfolio for portfolio in portfolios if portfolio.position.entry], config.portfolios)
+    try:
+        for portfolio, settings in zip(portfolios, config.portfolios, strict=True):
+            with blaming(config, settings):
+                portfolio.tried(settings)
+    except InputError as error:
+        found["error"] = str(error)
+    return found
 
 
 def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]:
@@ -148,6 +140,10 @@ def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]
         "starting_cash": settings.paper.cash,
         "feed": {"adapter": config.adapter, **idle, "stale_after": settings.stale_after_ns / SECOND},
         "quotes": {},
+        "symbols": list(settings.symbols),
+        "valued_at": rfc3339(valued_at) if (valued_at := returns.valued_at(portfolio)) else None,
+        "today": returns.today(portfolio, now),
+        "drawdown": portfolio.drawdown,
         "portfolio": body,
         "coins": coins,
         "fills": [msgspec.json.decode(payload) for payload in shelf.recent_fills(10)],

@@ -9,7 +9,7 @@ from streamer import messages
 from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import StateError, describe
-from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing
+from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look
 from streamer.learners import Learner
 from streamer.live.portfolio import Portfolio, blaming, member, restored
 from streamer.market.adapter import Tick
@@ -183,6 +183,8 @@ class League:
     def _change(self, portfolio: Portfolio, event: Event, outcome: Outcome, firsts: Outcome | None) -> _Pending:
         if outcome.relatives is not None and firsts and firsts.relatives is not None:
             portfolio.compare(self.first)
+        if isinstance(event, Close | Command | Look) and not outcome.refusal:
+            portfolio.valued_at = outcome.time
         sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))
         state, rare = packed = portfolio.packed()
         command = event if isinstance(event, Command) else None

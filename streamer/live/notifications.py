@@ -16,6 +16,7 @@ from streamer.messages import Message
 from streamer.notify.courier import Courier
 from streamer.notify.digest import Digest, Rank, as_text
 from streamer.runtime.tasks import forever, race
+from streamer.runtime.text import money, percent
 from streamer.scoring import lead
 from streamer.times import DAY, SECOND, parse_duration, period_end, rfc3339
 
@@ -121,17 +122,15 @@ class Notifier:
             self._summary_due = min(due, self._summary_due + DAY)
             return
         portfolios = self._league.portfolios
-        for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.engine.wealth))[:_SUMMARISED]:
-            engine, figures = portfolio.engine, portfolio.lead_figures(len(portfolios) - 1)
+        for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.lead.total))[:_SUMMARISED]:
+            engine = portfolio.engine
             change = engine.wealth / (self._summarised.get(portfolio, portfolio.first_wealth) or 1.0) - 1
             text = (
-                f"daily summary: {portfolio.state}, equity {engine.equity:,.2f} {portfolio.settings.quote}, "
-                f"{change:+.2%} since the last one or a restart, {engine.wealth - 1:+.2%} in all"
+                f"daily summary: {portfolio.state}, equity {money(engine.equity, portfolio.settings.quote)}, "
+                f"{percent(change)} since the last one or a restart, {percent(engine.wealth - 1)} since its start"
             )
             if portfolio.key:
-                text += (
-                    f"; against {portfolios[0].name} so far: {lead.verdict(figures['lead_low'], figures['lead_high'])}"
-                )
+                text += f"; against {portfolios[0].name} so far: {_standing(portfolio, len(portfolios) - 1)}"
             self._add(Rank.SUMMARY, portfolio.name, text, portfolio)
         if len(portfolios) > 1:
             for portfolio in portfolios:
@@ -143,3 +142,11 @@ class Notifier:
 
     def _title(self) -> str:
         return as_text(f"streamer {self._league.first.name} ({'SIMULATED' if self._league.simulated() else 'paper'})")
+
+
+def _standing(portfolio: Portfolio, compared: int) -> str:
+    figures = portfolio.lead_figures(compared)
+    ends = figures["lead_low"], figures["lead_high"]
+    text = f"{lead.verdict(*ends)}, with a lead of {percent(lead.as_share(figures['lead']))}"
+    edge = lead.detectable_edge(*ends, portfolio.shared_ns)
+    return f"{text} (detectable edge: {lead.edge_in_words(edge)})" if edge and ends[0] <= 0 <= ends[1] else text

@@ -21,6 +21,7 @@ from streamer.market.adapter import Adapter, Book, Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
+from streamer.runtime.text import money
 from streamer.times import SECOND, rfc3339
 
 SECONDS_FOR_PRICES = 5.0
@@ -217,7 +218,7 @@ class Pacer:
         log.info(
             "period closed",
             period=portfolio.engine.periods,
-            equity=round(portfolio.engine.equity, 2),
+            equity=float(money(portfolio.engine.equity).replace(",", "")),
             orders=sum(len(each.trades.fills) for each in closed.values()),
             decision=str(portfolio.engine.desk.decision),
             next_close=rfc3339(self.schedule.due),

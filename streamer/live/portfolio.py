@@ -32,7 +32,12 @@ _GONE = "streamer.learners:Learner"
 
 class Portfolio:
     shelf: Shelf
+    valued_at: int | None
+    """When the account last took prices: at a close, a command, or news of a coin."""
+    shared_ns: int
+    """The time that the lead covers."""
     _sample: _Sample | None
+    _compared_at: int
 
     def __init__(self, name: str, key: str, engine: Engine, saved: dict[str, Any]) -> None:
         self.name, self.key = name, key
@@ -78,6 +83,12 @@ class Portfolio:
     def position(self) -> Position:
         return Position(self.engine.seq, self.engine.account.entries)
 
+    @property
+    def drawdown(self) -> float:
+        """As `risk.max_drawdown` sees it: below the peak, which starts anew when a halt is resumed."""
+        peak = self.engine.desk.fund.peak
+        return max(1 - self.engine.wealth / peak, 0.0) if peak else 0.0
+
     def line_up(self, first: "Portfolio") -> None:
         if self is not first and not (self.engine.periods or first.engine.periods):
             self._sample = first.engine.life, 0, 0.0  # they start together, so their first purchases count
@@ -88,10 +99,11 @@ class Portfolio:
         ours, theirs = self.engine, first.engine
         sample = theirs.life, theirs.periods - ours.periods, log_wealth(ours.wealth) - log_wealth(theirs.wealth)
         if self._sample and self._sample[0] != sample[0]:
-            self.lead = Lead()
+            self.lead, self.shared_ns = Lead(), 0
         elif self._sample and self._sample[1] == sample[1]:
             self.lead.add(sample[2] - self._sample[2])
-        self._sample = sample
+            self.shared_ns += max(ours.closed_at - self._compared_at, 0) if ours.periods > 1 else 0
+        self._sample, self._compared_at = sample, ours.closed_at
 
     def lead_figures(self, compared: int) -> dict[str, Any]:
         return self.lead.figures(max(compared, 1)) if self.key else NO_LEAD
@@ -102,9 +114,8 @@ class Portfolio:
         return messages.message("status", now, simulated or engine.simulated, state=state, **whose)
 
     def packed(self) -> tuple[bytes, bytes]:
-        return pack_apart(
-            {**snapshot.save(self.engine), "lead": msgspec.to_builtins(self.lead), "sample": self._sample}
-        )
+        lead = {"lead": msgspec.to_builtins(self.lead), "sample": self._sample, "shared_ns": self.shared_ns}
+        return pack_apart({**snapshot.save(self.engine), **lead, "valued_at": self.valued_at})
 
     def roll_back(self) -> None:
         saved = unpack_together(*self.committed)
@@ -113,6 +124,8 @@ class Portfolio:
     def _take(self, engine: Engine, saved: dict[str, Any]) -> None:
         self.engine, self.lead = engine, Lead(**saved.get("lead", {}))
         self._sample = (sample := saved.get("sample")) and tuple(sample)
+        self.shared_ns = saved.get("shared_ns", self.lead.periods * engine.settings.period_ns)
+        self.valued_at, self._compared_at = saved.get("valued_at"), engine.closed_at
 
 
 def _engine(name: str, saved: dict[str, Any], board: QuoteBoard) -> Engine:

@@ -9,6 +9,7 @@ from streamer import config as configs
 from streamer.config import Config
 from streamer.config.changes import changes, while_running
 from streamer.errors import InputError, StateError, describe
+from streamer.live.in_force import unapplied
 from streamer.live.league import League
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
@@ -35,17 +36,18 @@ class Reloader:
 
     def differences(self) -> dict[str, Any]:
         """Between the file and what runs. It is read again only when either has changed."""
-        running, found = self._league.config, dict[str, Any](changed=[], restart=[], error=None)
+        running, found = self._league.config, dict[str, Any](changed=[], ignored=[], restart=[], error=None)
+        begun = [portfolio.engine.begun for portfolio in self._league.portfolios]
         try:
             stat = running.path.stat() if running.path else None
-            version = running, stat and (stat.st_ino, stat.st_mtime_ns, stat.st_size)
+            version = running, begun, stat and (stat.st_ino, stat.st_mtime_ns, stat.st_size)
         except OSError:
-            version = running, None
+            version = running, begun, None
         if not self._compared or self._compared[0] != version:
             try:
                 if running.path:
                     config, found["restart"] = self._runnable(self._file())
-                    found["changed"] = changes(running.portfolios, config.portfolios)
+                    found |= unapplied(self._league.portfolios, config.portfolios)
             except InputError as error:
                 found["error"] = str(error)
             self._compared = version, found

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,20 @@ from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import InputError, StateError
 from streamer.feeds.loading import build_adapter
+from streamer.live import returns
 from streamer.live.controls import Controls
-from streamer.live.health import Health, standings
+from streamer.live.health import Health
+from streamer.live.in_force import in_force
 from streamer.live.league import League
 from streamer.live.notifications import Notifier
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
 from streamer.live.reloading import Reloader
+from streamer.live.standings import Standings
 from streamer.market.adapter import Adapter
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
+from streamer.store import export
 from streamer.store.shelf import Shelf
 from streamer.store.token import ensure_token
 from streamer.times import format_duration, rfc3339
@@ -39,13 +43,14 @@ class Service:
         clock: Callable[[], int] = time.time_ns,
         adapter: Adapter | None = None,
     ) -> None:
-        self.config, self._periods_left, self._clock = config, periods, clock
+        self.config, self.periods_left, self._clock = config, periods, clock
         self.adapter, self._own_adapter = adapter or build_adapter(config), adapter is not None
         self.reload_wanted = asyncio.Event()
         self.started, self.stopping = asyncio.Event(), asyncio.Event()
         self.on_open: Callable[[League], None] = lambda league: None
         self.on_close: Callable[[Outcome], None] = lambda outcome: None
         self.web_url: str | None = None
+        self._standings = Standings()
 
     def stop(self) -> None:
         self.stopping.set()
@@ -113,9 +118,9 @@ class Service:
 
     def _closed(self, outcome: Outcome) -> None:
         self.on_close(outcome)
-        if self._periods_left is not None:
-            self._periods_left -= 1
-            if self._periods_left <= 0:
+        if self.periods_left is not None:
+            self.periods_left -= 1
+            if self.periods_left <= 0:
                 self.stop()
 
     # What the web server, and a program that embeds the daemon, may ask.
@@ -124,7 +129,20 @@ class Service:
         return self._health.status(name) | {"config": self.reloader.differences()}
 
     def standings(self) -> list[dict[str, Any]]:
-        return standings(self.league.portfolios)
+        return self._standings.rows(self.league.portfolios)
+
+    def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]:
+        return returns.history(self.league.named(name), after)
+
+    def days(self, name: str | None = None) -> list[dict[str, Any]]:
+        return returns.days(self.league.named(name))
+
+    def settings(self, name: str | None = None) -> dict[str, str]:
+        return in_force(self.league.config, self.league.named(name))
+
+    def fills_as_csv(self, name: str | None = None) -> Iterator[str]:
+        portfolio = self.league.named(name)
+        return export.lines({portfolio.name: portfolio.shelf}, export.Request("fills", "spreadsheet"))
 
     def problems(self) -> list[str]:
         return self._health.problems()

@@ -134,6 +134,11 @@ def reading(path: Path, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
         ) from None
 
 
+def is_current(path: Path) -> bool:
+    with reading(path, as_it_is=True) as db:
+        return bool(db.execute("PRAGMA user_version").fetchone()[0] == FORMAT)
+
+
 def load(path: Path) -> Saved:
     """Checks the whole file first."""
     with reading(path) as db:

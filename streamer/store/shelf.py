@@ -1,11 +1,14 @@
 """What the state file holds of one portfolio, for reading."""
 
 import sqlite3
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from streamer.messages import Message
+from streamer.times import DAY
 
 _HISTORY = "period, time / 1000000, CAST(equity AS REAL), buy_and_hold, uniform, regret_low, regret_high, wealth"
+_CLOSE = "period, time, seq, CAST(equity AS REAL), wealth FROM history"
 
 
 class Position(NamedTuple):
@@ -16,6 +19,14 @@ class Position(NamedTuple):
 
 
 END = Position(2**62, 2**62)
+
+
+class StoredClose(NamedTuple):
+    period: int
+    time: int
+    seq: int
+    equity: float
+    wealth: float
 
 
 class Shelf:
@@ -40,6 +51,27 @@ class Shelf:
 
     def history(self, after: int = 0) -> list[tuple[Any, ...]]:
         return self._rows(f"{_HISTORY} FROM history", "period > ? ORDER BY period", after)
+
+    def closes(self, after: int = 0) -> list[StoredClose]:
+        return self._closes("period > ? ORDER BY period", after)
+
+    def first_close(self, since: int = 0, from_period: int = 0) -> StoredClose | None:
+        return next(iter(self._closes("time >= ? AND period >= ? ORDER BY period LIMIT 1", since, from_period)), None)
+
+    def last_close(self, until: int = 2**63 - 1) -> StoredClose | None:
+        return next(iter(self._closes("time <= ? ORDER BY period DESC LIMIT 1", until)), None)
+
+    def day_ends(self, most: int) -> list[StoredClose]:
+        """The last close of each of the latest days, oldest first. One at midnight ends the day before."""
+        ends = f"SELECT max(period) FROM history WHERE portfolio = ?1 GROUP BY (time - 1) / {DAY}"
+        return self._closes(f"period IN ({ends}) ORDER BY period DESC LIMIT ?", most)[::-1]
+
+    def journal(self) -> list[bytes]:
+        return [row[0] for row in self._rows("payload FROM journal", "1 ORDER BY entry")]
+
+    def columns(self, table: str, names: Sequence[str]) -> list[tuple[Any, ...]]:
+        """Every row, in the order of the first of them."""
+        return self._rows(f"{', '.join(names)} FROM {table}", "1 ORDER BY 1")
 
     def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]:
         """About `most` points from `since_ms` on, each found by its key: a league has many curves."""
@@ -71,6 +103,9 @@ class Shelf:
 
     def recent_alerts(self, most: int) -> list[bytes]:
         return [row[0] for row in self._rows("payload FROM alerts", "1 ORDER BY number DESC LIMIT ?", most)]
+
+    def _closes(self, where: str, *values: object) -> list[StoredClose]:
+        return [StoredClose(*row) for row in self._rows(_CLOSE, where, *values)]
 
     def _rows(self, what: str, where: str, *values: object) -> list[Any]:
         return self._db.execute(f"SELECT {what} WHERE portfolio = ?1 AND {where}", (self.key, *values)).fetchall()

@@ -15,11 +15,16 @@ from streamer.market.books import Held
 from streamer.messages import Message
 from streamer.store import database
 from streamer.store.shelf import Shelf
+from streamer.times import DAY
 
 RECENT_PERIODS = 1000
 KEPT_ALERTS = 1000
 WAITING_UPDATES = 1000
 """How many `portfolio` and how many `alerts` messages wait for a broker. Orders, fills and the journal all wait."""
+_OPENINGS = "SELECT time FROM engine CROSS JOIN history USING (portfolio) WHERE period <= 2"
+_DAY_OF_THE_NEXT = (
+    f"SELECT (time - 1) / {DAY} FROM history WHERE portfolio = ?1 AND period > ?2 ORDER BY period LIMIT 1"
+)
 
 
 class _Entry(msgspec.Struct):
@@ -105,8 +110,7 @@ class Store:
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA wal_autocheckpoint = 6000")  # only while nothing is sent; see `forget_sent`
             with self._db:
-                for change in changes:
-                    self._write(change)
+                self._thin({change.key: self._write(change) for change in changes})
                 if quotes is not None:
                     database.write(self._db, "board", 1, quotes)
         except sqlite3.OperationalError as error:
@@ -138,7 +142,8 @@ class Store:
                 sent = [(shelf.key, shelf.sent) for shelf in self._shelves.values() if shelf.sent]
                 self._db.executemany("DELETE FROM outbox WHERE portfolio = ? AND id <= ?", sent)
 
-    def _write(self, change: Change) -> None:
+    def _write(self, change: Change) -> int:
+        """Returns the period that closed, or 0."""
         db, key, latest = self._db, change.key, dict(change.messages)
         for table, data in (("engine", change.state), ("rare", change.rare)):
             if data is not None:
@@ -156,8 +161,7 @@ class Store:
                 "FROM rebalances WHERE portfolio = ?1",
                 (key, latest["orders"], latest["fills"]),
             )
-        if "portfolio" in latest:
-            self._add_period(key, latest["portfolio"], change.time)
+        period = self._add_period(key, latest["portfolio"], change.time) if "portfolio" in latest else 0
         if "alerts" in latest:
             alerts = [(message.payload, key) for message in change.messages if message.topic == "alerts"]
             db.executemany("INSERT INTO alerts VALUES (NULL, ?, ?)", alerts)
@@ -175,15 +179,22 @@ class Store:
                 "(SELECT id FROM outbox WHERE portfolio = ?1 AND topic = ?2 ORDER BY id DESC LIMIT 1 OFFSET ?3)",
                 [(key, topic, WAITING_UPDATES) for topic in ("portfolio", "alerts") if topic in latest],
             )
+        return period
 
-    def _add_period(self, key: str, payload: bytes, time: int) -> None:
+    def _add_period(self, key: str, payload: bytes, time: int) -> int:
         now = msgspec.json.decode(payload, type=_Summary)
         scores = now.wealth["buy_and_hold"], now.wealth["uniform"], now.regret_low, now.regret_high
         row = (key, now.period, time, now.seq, now.equity, *scores, now.wealth["portfolio"], now.decision["text"])
         self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
         self._db.execute("REPLACE INTO retained VALUES (?, 'portfolio', ?)", (key, payload))
-        thinned = [(key, period) for period in thinned_at(now.period)]
-        self._db.executemany("DELETE FROM history WHERE portfolio = ? AND period = ?", thinned)
+        return now.period
+
+    def _thin(self, closed: dict[str, int]) -> None:
+        """A day's last close stays, for daily returns. So does one at which a portfolio joined, for the league."""
+        if old := [(key, period) for key, newest in closed.items() for period in thinned_at(newest)]:
+            openings = ", ".join({str(time) for (time,) in self._db.execute(_OPENINGS)})
+            spare = f"time NOT IN ({openings}) AND (time - 1) / {DAY} = ({_DAY_OF_THE_NEXT})"
+            self._db.executemany(f"DELETE FROM history WHERE portfolio = ?1 AND period = ?2 AND {spare}", old)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -13,6 +13,7 @@ from streamer.market.alerts import Alert, listing
 from streamer.market.prices import Market
 from streamer.market.symbols import base_of
 from streamer.market.trust import Coin, State
+from streamer.runtime.text import money
 from streamer.trading.account import EXACT, ZERO, Kind, exact, plain, rounded
 from streamer.trading.collapse import Collapses
 from streamer.trading.decision import Decision
@@ -162,7 +163,7 @@ class Desk(Struct):
         at.market.coins[symbol] = Coin()
         self.trader.limits.peak_prices.pop(symbol, None)
         self.collapses.highs.pop(symbol, None)
-        loss = f"{plain(held)} {base_of(symbol)}, last valued at {float(held) * coin.value:.8g} {at.settings.quote}"
+        loss = f"{plain(held)} {base_of(symbol)}, last valued at {money(float(held) * coin.value, at.settings.quote)}"
         again = "; while it is in feed.symbols, a new price makes it a new coin to buy"
         at.alerts.about(symbol, "written-off", f"wrote off {loss}{again * (symbol in at.settings.symbols)}")
 

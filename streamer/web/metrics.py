@@ -12,6 +12,9 @@ from prometheus_client.registry import Collector
 
 from streamer.messages import Message
 from streamer.times import SECOND, from_datetime
+from streamer.trading.account import COSTS
+
+_DUST = 0.001
 
 
 class _Stamped(msgspec.Struct):
@@ -57,10 +60,12 @@ class Metrics(Collector):
             yield CounterMetricFamily(f"streamer_{name}", text, value)
         for name, text, value in [
             ("equity", "Equity in the quote currency at the last close", float(portfolio["equity"])),
+            ("paid_in", "The starting value, plus deposits, less withdrawals", float(portfolio["paid_in"])),
+            ("drawdown", "The share below the peak, as risk.max_drawdown sees it", status["drawdown"]),
             ("outbox_depth", "Messages that wait for the broker", bus["outbox"]),
             ("broker_connected", "1 while connected to the broker", bus["connected"]),
             ("healthy", "1 while /healthz answers 200", not status["problems"]),
-            ("simulated", "1 if the prices are made up", status["simulated"]),
+            ("simulated", "1 if the prices are simulated", status["simulated"]),
         ]:
             yield GaugeMetricFamily(f"streamer_{name}", text, value)
 
@@ -69,21 +74,41 @@ class Metrics(Collector):
             dropped.add_metric([reason], count)
         ages = GaugeMetricFamily("streamer_price_age_seconds", "Since the last good tick", labels=["symbol"])
         for symbol, quote in status["quotes"].items():
-            ages.add_metric([symbol], quote["age"])
+            if symbol in status["symbols"] or portfolio["weights"].get(symbol, 0.0) > _DUST:
+                ages.add_metric([symbol], quote["age"])
         regret = GaugeMetricFamily("streamer_regret", "Bounds on the regret, in log wealth", labels=["bound"])
         for bound in ("low", "high"):
             regret.add_metric([bound], portfolio[f"regret_{bound}"])
         state = GaugeMetricFamily("streamer_state", "1 for the state it is in", labels=["state"])
         for name in ("running", "paused", "halted"):
             state.add_metric([name], status["state"] == name)
-        yield from (dropped, ages, regret, state)
+        costs = CounterMetricFamily("streamer_costs", "Costs so far, in the quote currency", labels=["kind"])
+        for kind in COSTS:
+            costs.add_metric([kind], float(portfolio[kind]))
+        yield from (dropped, ages, regret, state, costs)
+        yield from _of_each_asset(status)
         yield from _of_each_portfolio(self._source.standings())
+
+
+def _of_each_asset(status: dict[str, Any]) -> Iterator[Metric]:
+    """What is still held of coins that have left the list is one series, however many there have been."""
+    weights = GaugeMetricFamily("streamer_weight", "An asset's share of the equity", labels=["asset"])
+    targets = GaugeMetricFamily("streamer_target", "The share that the learner wants", labels=["asset"])
+    portfolio, cash = status["portfolio"], status["quote"]
+    held = {symbol: portfolio["weights"].get(symbol, 0.0) for symbol in status["symbols"]}
+    held["removed"] = sum(weight for asset, weight in portfolio["weights"].items() if asset not in (*held, cash))
+    held[cash] = max(1 - sum(held.values()), 0.0)
+    for asset, weight in held.items():
+        weights.add_metric([asset], weight)
+        targets.add_metric([asset], portfolio["target"].get(asset, 0.0))
+    yield from (weights, targets)
 
 
 def _of_each_portfolio(rows: list[dict[str, Any]]) -> Iterator[Metric]:
     for key, text in [
         ("equity", "Equity in the quote currency"),
         ("wealth", "Time-weighted wealth, from 1"),
+        ("drawdown", "The share below the peak"),
         ("lead", "Lead over the first portfolio, in log wealth"),
         ("lead_low", "The lead's lower end"),
         ("lead_high", "The lead's upper end"),

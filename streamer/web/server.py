@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, suppress
+from itertools import islice
 from typing import Any, Protocol, get_args
 
 import msgspec
@@ -33,11 +34,11 @@ _HEADERS = {
 _SILENT = logging.Logger("streamer.web", logging.CRITICAL)
 ORDERS_A_PAGE = 100
 _MOST_POINTS = 2000
+_LINES_AT_ONCE = 100
 _arguments = msgspec.json.Decoder(dict[str, Any], float_hook=str)
 
 
 class Stored(Protocol):
-    def history(self, after: int) -> list[tuple[Any, ...]]: ...
     def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]: ...
     def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]: ...
 
@@ -45,6 +46,10 @@ class Stored(Protocol):
 class Service(Source, Protocol):
     def problems(self) -> list[str]: ...
     def shelf(self, name: str | None) -> Stored: ...
+    def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]: ...
+    def days(self, name: str | None) -> list[dict[str, Any]]: ...
+    def settings(self, name: str | None) -> dict[str, str]: ...
+    def fills_as_csv(self, name: str | None) -> Iterator[str]: ...
     async def reload(self, file: str | None) -> dict[str, list[str]]: ...
     async def command(self, action: str, name: str | None, arguments: Mapping[str, object]) -> dict[str, Any]: ...
 
@@ -104,7 +109,27 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         return _json(service.status(request.query.get("portfolio")))
 
     async def history(request: web.Request) -> web.Response:
-        return _json(service.shelf(request.query.get("portfolio")).history(_count(request, "after")))
+        return _json(service.history(request.query.get("portfolio"), _count(request, "after")))
+
+    async def days(request: web.Request) -> web.Response:
+        return _json(service.days(request.query.get("portfolio")))
+
+    async def settings(request: web.Request) -> web.Response:
+        return _json(service.settings(request.query.get("portfolio")))
+
+    async def fills(request: web.Request) -> web.Response:
+        page = service.shelf(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
+        return _json([msgspec.Raw(payload) for _, _, payload in page])
+
+    async def download(request: web.Request) -> web.StreamResponse:
+        lines = service.fills_as_csv(request.query.get("portfolio"))
+        response = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/csv; charset=utf-8"})
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            while request.method == "GET" and (piece := "".join(islice(lines, _LINES_AT_ONCE))):
+                await response.write(piece.encode())
+                await asyncio.sleep(0)  # a close may come between two pieces
+        return response
 
     async def orders(request: web.Request) -> web.Response:
         page = service.shelf(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
@@ -154,6 +179,8 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     app = web.Application(middlewares=[guarded], client_max_size=4096)
     app.add_routes([web.get(path, file) for path in files])
     app.add_routes([web.get("/api/status", status), web.get("/api/history", history), web.get("/api/orders", orders)])
+    app.add_routes([web.get("/api/days", days), web.get("/api/settings", settings)])
+    app.add_routes([web.get("/api/fills", fills), web.get("/api/fills.csv", download)])
     app.add_routes([web.get("/api/league", league), web.get("/api/league/history", curves)])
     app.add_routes([web.post("/api/commands/{action}", command), web.post("/api/reload", reload)])
     app.add_routes([web.get("/healthz", healthz), web.get("/metrics", scrape)])

@@ -44,7 +44,7 @@ async def test_the_demos_dashboard_updates_pauses_and_resumes(page, spawn):
     await expect(page.locator("#league-limit")).to_contain_text("cannot see a crash")
     await page.get_by_role("link", name="demo", exact=True).click()
     await expect(page.locator("#badge")).to_have_text("SIMULATED")
-    await expect(page.locator("#fills tr").first).to_contain_text(" USD")
+    await expect(page.locator("#fills tr").last).to_contain_text("opening")
     await expect(page.locator("#equity")).not_to_have_text(await page.inner_text("#equity"))
     await expect(page.locator("#equity-chart .trace.scatter")).to_have_count(3)
 

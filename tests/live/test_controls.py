@@ -57,7 +57,7 @@ async def test_status_before_the_first_close_calls_no_price_stale(tmp_path):
         await until(lambda: len(daemon.status()["quotes"]) == 2)
         shown = (await command("status", "-c", config)).stdout
         assert daemon.status()["portfolio"]["stale"] == []
-    assert "as soon as prices have stood" in shown and "stale" not in shown
+    assert "as soon as there have been prices" in shown and "stale" not in shown
 
 
 async def test_http_refusals(tmp_path):

@@ -8,7 +8,7 @@ from contextlib import closing
 import aiohttp
 import pytest
 
-from streamer import InputError, config
+from streamer import InputError, config, messages
 from streamer.learners import Learner
 from streamer.store import database
 from tests.support.bus import assert_reconciles
@@ -113,7 +113,7 @@ async def test_backup_reset_and_status_with_the_daemon_stopped(tmp_path):
         await command("backup", copy, "-c", path)
         assert "exists" in (await command("backup", copy, "-c", path, code=2)).stderr
         assert "stop it first" in (await command("reset", "-c", path, code=1)).stderr
-    last = daemon.standings()
+    last = [{"period": p.engine.periods, **messages.holdings(p.engine)} for p in daemon.league.portfolios]
     assert 3 <= database.load(copy).states[""]["periods"] < last[0]["period"]
     status = json.loads(streamer("status", "-c", path, "-p", "hold", "--json").stdout)
     assert (status["state"], status["portfolio"]["equity"]) == ("offline", last[1]["equity"])

@@ -62,7 +62,7 @@ async def test_everything_changes_at_once_and_the_recording_replays_it(tmp_path,
         "waiting  notify.fills changes only at a restart",
     ]
     assert "the learner is now fixed" in done.stderr and subscriber.alerts("learner-changed")
-    assert status["config"] == {"changed": [], "restart": ["notify.fills"], "error": None}
+    assert status["config"] == {"changed": [], "ignored": [], "restart": ["notify.fills"], "error": None}
     assert after["life"] == before["life"] and after["learner"]["rounds"] < after["period"] - 3
     for name in ("main", "hold", "new"):
         await until(lambda name=name: subscriber.last("status", name)["state"] == "offline")

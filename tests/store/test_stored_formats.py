@@ -21,6 +21,7 @@ from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
 from streamer.store import database
 from streamer.store.codec import pack, unpack
+from streamer.store.export import Request as Export
 from streamer.store.export import export
 from tests.support import needs
 from tests.support.bus import added_up
@@ -111,7 +112,7 @@ def test_a_stored_portfolios_journal_adds_up_with_no_rest(stored, tmp_path):
     path, expected = restored(stored, tmp_path), json.loads((stored / "expected.json").read_text())
     loaded = config.load(path)
     for name, each in {"main": expected, **expected.get("companions", {})}.items():
-        export(loaded.state_file("sqlite"), name, loaded.key(name), "journal", "jsonl", 0, out := StringIO())
+        export(loaded.state_file("sqlite"), {name: loaded.key(name)}, Export("journal", "jsonl"), out := StringIO())
         rows = [json.loads(line) for line in out.getvalue().splitlines()]
         assert added_up({"amounts": {row["asset"]: row["amount"]}} for row in rows) == held(each["portfolio"])
         assert rows[0]["kind"] == "opening" and "carried" not in {row["kind"] for row in rows}

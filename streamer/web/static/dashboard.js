@@ -14,6 +14,7 @@ let standings = null; // set while the page shows the league
 let curves = {};
 let drawn = { period: -1, at: 0 };
 let points = [];
+let days = [];
 let lost = false;
 let declined = false;
 let toastTimer;
@@ -38,17 +39,18 @@ async function askForToken() {
   return given;
 }
 
-async function ask(path, method = "GET") {
+async function request(path, { method = "GET", seconds = 5 } = {}) {
   const token = sessionStorage.getItem("token");
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   const url = new URL(path, location.href);
   if (chosen) url.searchParams.set("portfolio", chosen);
-  const reply = await fetch(url, { method, headers, signal: AbortSignal.timeout(5000) });
-  const body = await reply.json();
+  const reply = await fetch(url, { method, headers, signal: AbortSignal.timeout(1000 * seconds) });
   if (reply.status === 401) sessionStorage.removeItem("token");
-  if (!reply.ok) throw Object.assign(new Error(body.error), { code: reply.status });
-  return body;
+  if (!reply.ok) throw Object.assign(new Error((await reply.json()).error), { code: reply.status });
+  return reply;
 }
+
+const ask = async (path, method) => (await request(path, { method })).json();
 
 function showBanner(text) {
   put("banner", text);
@@ -66,18 +68,21 @@ function showControls() {
 const since = ({ time }) => Math.max(Date.parse(time) - RANGES[range], 0);
 
 async function fetchHistory(next) {
-  const shown = points.at(-1)?.[0] ?? 0;
+  const shown = points.at(-1)?.[PERIOD] ?? 0;
   const anew = lost || status?.portfolio.life !== next.portfolio.life || next.portfolio.period < shown || points.length > MOST_POINTS;
   if (!anew && next.portfolio.period === shown) return false;
-  const rows = await ask(`api/history?after=${anew ? 0 : shown}`);
-  points = anew ? rows : [...points.filter((row) => row[0] <= shown), ...rows];
+  const [rows, daily] = await Promise.all([ask(`api/history?after=${anew ? 0 : shown}`), ask("api/days")]);
+  points = anew ? rows : [...points.filter((row) => row[PERIOD] <= shown), ...rows];
+  days = daily;
+  if (anew) olderTrades = null;
   return true;
 }
 
 async function fetchCurves(next, rows) {
   const period = rows.reduce((sum, row) => sum + row.period, 0);
+  const from = Math.max(since(next), Date.parse(sharedSpan(rows)?.since ?? next.time));
   if (period === drawn.period || Date.now() - drawn.at < CURVE_MS_A_PORTFOLIO * rows.length) return false;
-  curves = await ask(`api/league/history?since_ms=${since(next)}`);
+  curves = await ask(`api/league/history?since_ms=${from}`);
   drawn = { period, at: Date.now() };
   return true;
 }
@@ -87,16 +92,26 @@ function redraw() {
   else if (!document.body.classList.contains("early")) showCurves(curves, standings, status);
 }
 
+function showPortfolio(settings) {
+  for (const show of [showFigures, showToday, showHoldings, showTrades]) show(status);
+  const close = points.findLast((row) => row[PERIOD] === status.portfolio.period);
+  showDecision(status, close && when(iso(close[TIME]), status.time));
+  showDrawdown(points, status);
+  showDays(days);
+  showSettings(settings, status);
+}
+
 async function refresh() {
   const next = await ask("api/status");
   const rows = next.portfolios.length > 1 && !chosen ? await ask("api/league") : null;
   const news = await (rows ? fetchCurves(next, rows) : fetchHistory(next));
+  const settings = rows ? null : await ask("api/settings");
   [status, standings, lost] = [next, rows, false];
   document.body.classList.toggle("whole-league", Boolean(rows));
   document.body.classList.toggle("early", (rows ?? [next.portfolio]).every((row) => row.period < 2));
-  for (const show of [showHeading, showTrouble, showHealth, showEvents]) show(status, standings);
+  for (const show of [showHeading, showTrouble, showHealth, showAlerts]) show(status, standings);
   if (rows) showStandings(rows, status);
-  else for (const show of [showFigures, showHoldings]) show(status);
+  else showPortfolio(settings);
   if (news) redraw();
   showBanner(status.problems.map((text) => text[0].toUpperCase() + text.slice(1)).join(" · "));
   showControls();
@@ -164,6 +179,10 @@ for (const holder of document.querySelectorAll(".ranges")) {
 for (const button of document.querySelectorAll("[data-action]")) {
   button.addEventListener("click", () => command(button.dataset.action));
 }
+for (const page of ["newest", "newer", "older", "oldest"]) {
+  $(page).addEventListener("click", () => turnTo(page, status).catch((error) => toast(`No page: ${error.message}`)));
+}
+$("download").addEventListener("click", () => downloadTrades(status).catch((error) => toast(`No download: ${error.message}`)));
 addEventListener("hashchange", takeTokenFromLink);
 takeTokenFromLink();
 applyTheme();

@@ -1,0 +1,133 @@
+"""What a portfolio gained today and on each day before, apart from the money that was paid in or out.
+
+Old closes are thinned and a daemon can be down, so every figure comes with the two moments that it lies between.
+"""
+
+import math
+from bisect import bisect_left
+from copy import deepcopy
+from datetime import datetime
+from decimal import Decimal
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import msgspec
+
+from streamer.engine import Engine
+from streamer.live.portfolio import Portfolio
+from streamer.market.trust import State
+from streamer.store.shelf import StoredClose
+from streamer.times import DAY, from_datetime, period_start, rfc3339
+from streamer.trading.moment import Moment
+
+MOST_DAYS = 366
+
+
+class _Entry(msgspec.Struct):
+    seq: int
+    time: datetime
+    kind: str
+    amounts: dict[str, Decimal]
+
+
+class _Point(NamedTuple):
+    time: int
+    equity: float
+    wealth: float
+    paid_in: float | None
+    is_start: bool = False
+
+
+class PaidIn:
+    """What had been paid in by a stored close: today's sum, less the deposits and withdrawals since."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self._fund, quote = portfolio.engine.desk.fund, portfolio.settings.quote
+        entries = (msgspec.json.decode(payload, type=_Entry) for payload in portfolio.shelf.journal())
+        moves = sorted(
+            ((entry.seq, from_datetime(entry.time) // 1000), entry.amounts[quote])
+            for entry in entries
+            if entry.kind in ("deposit", "withdrawal")
+        )
+        self._places = [place for place, _ in moves]
+        self._sums = [*accumulate((-amount for _, amount in reversed(moves)), initial=self._fund.paid_in)][::-1]
+        # A starting coin whose first price came late was paid in with no entry. Then the sums miss the first close.
+        first = portfolio.shelf.first_close()
+        self._complete = first is None or math.isclose(first.equity, self._by_journal(first) * first.wealth)
+
+    def at(self, close: StoredClose) -> float | None:
+        """None if the journal cannot tell."""
+        if self._complete:
+            return self._by_journal(close)
+        return float(self._fund.paid_in) if math.isclose(close.equity, self._fund.units * close.wealth) else None
+
+    def _by_journal(self, close: StoredClose) -> float:
+        return float(self._sums[bisect_left(self._places, (close.seq, close.time // 1000))])
+
+
+def valued_at(portfolio: Portfolio) -> int | None:
+    """The moment of its prices. An older state file has only its last close to go by."""
+    if portfolio.valued_at is None and (last := portfolio.shelf.last_close()):
+        return last.time
+    return portfolio.valued_at
+
+
+def history(portfolio: Portfolio, after: int) -> list[tuple[Any, ...]]:
+    """The stored rows, each with what had been paid in."""
+    paid_in, shelf = PaidIn(portfolio), portfolio.shelf
+    return [(*row, paid_in.at(close)) for row, close in zip(shelf.history(after), shelf.closes(after), strict=True)]
+
+
+def days(portfolio: Portfolio) -> list[dict[str, Any]]:
+    """Newest first, each from the last stored close of an earlier day to the last of its own."""
+    paid_in, first = PaidIn(portfolio), portfolio.shelf.first_close()
+    if first is None:
+        return []
+    points = [_start(first), *(_point(close, paid_in) for close in portfolio.shelf.day_ends(MOST_DAYS + 1))]
+    return [_between(*pair) for pair in pairwise(points)][::-1][:MOST_DAYS]
+
+
+def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
+    """Since midnight UTC, or the last close before it. None while the account has had no value since."""
+    engine, midnight, first = portfolio.engine, period_start(now, DAY), portfolio.shelf.first_close()
+    if first is None:
+        return None
+    valued = _Point(valued_at(portfolio) or 0, engine.equity, engine.wealth, float(engine.desk.fund.paid_in))
+    seldom = valued.time <= midnight or engine.settings.period_ns >= DAY
+    latest = _at_the_latest_prices(engine, now) if seldom else None
+    if not latest and valued.time <= midnight:
+        return None
+    before = portfolio.shelf.last_close(until=midnight)
+    since = _point(before, PaidIn(portfolio)) if before else _start(first)
+    return _between(since, latest or valued) | {"latest_prices": bool(latest)}
+
+
+def _at_the_latest_prices(engine: Engine, now: int) -> _Point | None:
+    """As a command would value it now, on a copy. None unless each coin that is held has a fresh, trusted price."""
+    market, desk = deepcopy((engine.market, engine.desk), {id(engine.market.instruments): engine.market.instruments})
+    desk.observe(Moment(now, engine.settings, market, engine.read(now), engine.board.books))
+    if any(market.coins[symbol].state is not State.LIVE for symbol in desk.trader.account.coins):
+        return None
+    equity = desk.trader.weigh(market, market.values)[1]
+    return _Point(now, equity, desk.fund.wealth(equity), float(desk.fund.paid_in))
+
+
+def _start(first: StoredClose) -> _Point:
+    """Just before the first purchase, so that its costs count."""
+    return _Point(first.time, 0.0, 1.0, 0.0, is_start=True)
+
+
+def _point(close: StoredClose, paid_in: PaidIn) -> _Point:
+    return _Point(close.time, close.equity, close.wealth, paid_in.at(close))
+
+
+def _between(since: _Point, until: _Point) -> dict[str, Any]:
+    moved = None if since.paid_in is None or until.paid_in is None else until.paid_in - since.paid_in
+    return {
+        "since": rfc3339(since.time),
+        "until": rfc3339(until.time),
+        "from_start": since.is_start,
+        "equity": until.equity,
+        "change": None if moved is None else until.equity - since.equity - moved,
+        "return": until.wealth / since.wealth - 1 if since.wealth else None,
+    }

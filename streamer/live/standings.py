@@ -1,0 +1,77 @@
+"""The league's table. Returns are compared between the same two closes, whenever each portfolio began."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from streamer import messages
+from streamer.live.portfolio import Portfolio
+from streamer.scoring import lead
+from streamer.store.shelf import StoredClose
+from streamer.times import rfc3339
+
+
+class Standings:
+    def __init__(self) -> None:
+        self._found: tuple[list[tuple[str, str]], list[StoredClose]] = [], []
+        """The first close that these portfolios share, as it can take a long search."""
+
+    def rows(self, portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
+        spans = self._spans(portfolios)
+        return [_row(portfolio, len(portfolios) - 1) | {"span": spans.get(portfolio)} for portfolio in portfolios]
+
+    def _spans(self, portfolios: Sequence[Portfolio]) -> dict[Portfolio, dict[str, Any]]:
+        """A portfolio that missed the others' last close has none, nor has one that has only just joined."""
+        firsts = {p: close for p in portfolios if (close := p.shelf.first_close())}
+        lasts = {p: close for p in firsts if not p.failure and (close := p.shelf.last_close())}
+        founded = min((firsts[p].time for p in lasts), default=0)
+        lasts = {p: close for p, close in lasts.items() if close.period > 2 or firsts[p].time == founded}
+        if not lasts:
+            return {}
+        until = Counter(close.time for close in lasts.values()).most_common(1)[0][0]
+        ranked = [p for p, close in lasts.items() if close.time == until]
+        together = len({firsts[p].time for p in ranked}) == 1
+        starts = [firsts[p] for p in ranked] if together else self._first_shared(ranked)
+        spans = {}
+        for portfolio, start in zip(ranked, starts, strict=False):
+            if before := 1.0 if together else start.wealth:  # if all began together, their first purchases count
+                ends = {"since": rfc3339(start.time), "until": rfc3339(until)}
+                spans[portfolio] = {**ends, "wealth_before": before, "return": lasts[portfolio].wealth / before - 1}
+        return spans
+
+    def _first_shared(self, portfolios: Sequence[Portfolio]) -> list[StoredClose]:
+        members = [(portfolio.name, portfolio.engine.life) for portfolio in portfolios]
+        if self._found[0] != members:
+            self._found = members, _first_shared(portfolios)
+        return self._found[1]
+
+
+def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
+    periods, since = [0] * len(portfolios), 0
+    while True:
+        closes = [c for p, period in zip(portfolios, periods, strict=True) if (c := p.shelf.first_close(since, period))]
+        if len(closes) < len(portfolios):
+            return []
+        periods, since = [close.period for close in closes], max(close.time for close in closes)
+        if all(close.time == since for close in closes):
+            return closes
+
+
+def _row(portfolio: Portfolio, compared: int) -> dict[str, Any]:
+    engine, figures = portfolio.engine, portfolio.lead_figures(compared)
+    equity, ends = messages.holdings(engine)["equity"], (figures["lead_low"], figures["lead_high"])
+    wealth = engine.desk.fund.wealth(float(equity))
+    return {
+        "name": portfolio.name,
+        "learner": portfolio.settings.learner,
+        "state": portfolio.state,
+        "equity": equity,
+        "wealth": wealth,
+        "drawdown": portfolio.drawdown,
+        **figures,
+        "verdict": lead.verdict(*ends) if portfolio.key else None,
+        "detectable_edge": lead.detectable_edge(*ends, portfolio.shared_ns),
+        "shared_periods": portfolio.lead.periods if portfolio.key else None,
+        "period": engine.periods,
+        "seq": engine.seq,
+    }
