@@ -7,6 +7,7 @@ The settings are part of its state, and change only by an event. The same events
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from decimal import Decimal
 from functools import partial
 
 import numpy as np
@@ -14,13 +15,13 @@ from msgspec import Struct
 
 from streamer import mixes
 from streamer.errors import Refused
-from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look
-from streamer.market.alerts import Alert
+from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
+from streamer.market.alerts import Alert, listing
 from streamer.market.books import Held
 from streamer.market.prices import Market, Readings
 from streamer.market.quotes import NEVER, QuoteBoard
 from streamer.market.trust import Sign, State
-from streamer.reconfiguring import carried_over, learner_for, refuse_other_feed, same_learner
+from streamer.reconfiguring import carried_over, first_assets_of, learner_for, refuse_other_feed, same_learner
 from streamer.scoring.game import Game, Round
 from streamer.settings import Settings
 from streamer.times import period_end, period_start
@@ -44,6 +45,8 @@ class Outcome(Struct, frozen=True):
     refusal: str | None = None
     target: Mapping[str, float] | None = None
     """The one that a close traded towards, or would have."""
+    forgotten: Mapping[str, Decimal] = {}
+    """What was spent on each coin that a review took out of the account's records."""
 
 
 class Engine:
@@ -66,8 +69,8 @@ class Engine:
         """The last close found a price."""
         self.simulated: bool | None = None
         self.periods, self.period_end, self.closed_at = 0, NEVER, NEVER + 1
-        self.first_assets = first_assets or len(settings.assets)
-        self.game = Game(learner_for(settings, self.first_assets), settings.assets, bracketed)
+        self.first_assets = first_assets or len(first_assets_of(settings))
+        self.game = Game(learner_for(settings, self.first_assets), first_assets_of(settings), bracketed)
         self.targets: list[dict[str, float]] = []  # one for each close of a backtest's delay
 
     def handle(self, event: Event) -> Outcome:
@@ -81,6 +84,8 @@ class Engine:
                 return self._outcome(at, self.desk.carry_on(at))
             case Configure():
                 return self._configure(event)
+            case Review():
+                return self._review(event)
             case Listing():
                 return self._relist(event)
             case Depth():
@@ -105,7 +110,7 @@ class Engine:
         played = self.game.play(relatives) if heard and self.game.playing else None
         self.places.move_on(self.market, self.account.coins, partial(self.desk.is_dust, self.market))
         self.market.follow(self.symbols)
-        self.game.regroup([asset for asset in self.assets if self.places.get(asset) is not Place.DUST])
+        self.game.regroup([a for a in self.assets if self.places.get(a) is not Place.DUST] or self.game.assets)
         self._start_holding(unclosed if heard else [])
         self.game.aim(self._awake(self.market), self._frozen(), self.places.keys() - {*self.places.wanted})
         self.targets = [*(_aged(target, relatives) for target in self.targets), self._target(self.market)]
@@ -140,32 +145,46 @@ class Engine:
         if not self.begun:
             self.market, self.places = Market(instruments=self.market.instruments), Places()
         if not self.periods:
-            self.first_assets, self.simulated = len(settings.assets), event.simulated
-            self.game = Game(learner_for(settings, self.first_assets), settings.assets, self.game.bracketed)
+            self.simulated = event.simulated
         elif same_learner(earlier, settings):  # it may have been told the cost of a trade
             learned, self.game.learner = self.game.learner.state(), learner_for(settings, self.first_assets)
             self.game.learner.restore(learned)
         else:
             self.first_assets, sold = len(self.game.assets), self.desk.holds_only_dust(self.market)
             self.game.hand_over(learner_for(settings, self.first_assets), {} if sold else self._held())
+        self._follow_the_list()
+        at = self.moment(event.time)
+        if not self.begun:
+            self.desk.open(at, earlier.quote)
+        return Outcome(event.time, alerts, entries=at.entries)
+
+    def _review(self, event: Review) -> Outcome:
+        self.settings, alerts = self.settings.with_members(event.members), [Alert("universe", event.news)]
+        if not self.periods and (unused := mixes.unused(self.settings)):
+            alerts.append(Alert("prior-unused", f"learner.prior names {listing(unused)}, which is not on the list now"))
+        self._follow_the_list()
+        self.board.keep_only([*self.symbols, *event.followed])
+        return Outcome(event.time, alerts, forgotten=self.desk.trader.keep_only(self.symbols))
+
+    def _follow_the_list(self) -> None:
+        settings = self.settings
+        if not self.periods:
+            self.first_assets = len(assets := first_assets_of(settings))
+            self.game = Game(learner_for(settings, self.first_assets), assets, self.game.bracketed)
         self.game.regroup(list(dict.fromkeys([*self.game.assets, *settings.assets])))
         mixes.lean(self.game.learner, settings.learner_options, settings, self.game.assets)
         if not self.game.rounds:  # the round that has begun is a new learner's first
             self.game.put_at_stake()
         self.places.follow(settings.symbols)
         self.market.follow(self.symbols)
-        at = self.moment(event.time)
-        if not self.begun:
-            self.desk.open(at, earlier.quote)
-        return Outcome(event.time, alerts, entries=at.entries)
 
-    def _relist(self, listing: Listing) -> Outcome:
+    def _relist(self, event: Listing) -> Outcome:
         if self.periods:
-            refuse_other_feed(self.simulated, listing.simulated)
-        self.simulated = listing.simulated
-        if listing.reconnected:
+            refuse_other_feed(self.simulated, event.simulated)
+        self.simulated = event.simulated
+        if event.reconnected:
             self.board.reconnected()
-        self.market.relist(listing.instruments, (at := self.moment(listing.time)).alerts)
+        self.market.relist(event.instruments, (at := self.moment(event.time)).alerts)
         return Outcome(at.time, list(at.alerts))
 
     def _outcome(self, at: Moment, trades: Trades) -> Outcome:

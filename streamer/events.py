@@ -26,6 +26,16 @@ class Configure(Struct, frozen=True, tag="configure"):
     """As far as is known before the feed's first `Listing`."""
 
 
+class Review(Struct, frozen=True, tag="review"):
+    """These are the top coins from now on."""
+
+    time: int
+    members: tuple[str, ...]
+    news: str
+    followed: tuple[str, ...] = ()
+    """What the feed goes on bringing beside them, as some portfolio on it has yet to sell it."""
+
+
 class Listing(Struct, frozen=True, tag="listing"):
     """These are the feed's markets."""
 
@@ -89,7 +99,7 @@ class Command(Struct, frozen=True, tag="command", omit_defaults=True):
         return [getattr(self, name) for name in ARGUMENTS.get(self.action, ())] + ["force"] * self.force
 
 
-Event = Configure | Listing | Gap | Depth | Close | Look | Command
+Event = Configure | Review | Listing | Gap | Depth | Close | Look | Command
 
 
 def _is_size(text: str) -> bool:

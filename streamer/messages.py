@@ -148,6 +148,7 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "wide": market.named(State.WIDE),
         "in_doubt": market.named(State.DOUBT, State.ASIDE),
         "set_aside": aside,
+        "leaving": [symbol for symbol, place in engine.places.items() if place.is_leaving and symbol in account.coins],
         "regret_low": game.bracket.low,
         "regret_high": game.bracket.high,
         "learner": {"name": settings.learner, "rounds": game.learner.rounds, **game.learner.diagnostics()},

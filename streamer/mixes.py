@@ -53,12 +53,23 @@ def lean(learner: Learner, options: Options, settings: Settings, assets: Sequenc
         learner.combine()
     elif option := _option_of(type(learner)):
         found = shares(option, options.get(option), settings)
-        learner.lean(np.array([found.get(asset, 0.0) for asset in assets]))
+        if found:
+            learner.lean(np.array([found.get(asset, 0.0) for asset in assets]))
+
+
+def unused(settings: Settings) -> list[str]:
+    """The names in a universe's prior that match no asset now."""
+    names = (name for mix in given(settings.learner, settings.learner_options) for name in mix)
+    return [name for name in names if not matches(name, settings.assets)]
 
 
 def shares(option: str, given: Any, settings: Settings) -> dict[str, float]:
     """Of each of the config's assets. They add up to 1."""
-    numbers = dict.fromkeys(settings.assets, 1.0) if given is None else by_asset(option, given, settings)
+    if given is None:
+        return dict.fromkeys(settings.assets, 1 / max(len(settings.assets), 1))
+    numbers = (_in_a_universe if settings.universe else by_asset)(option, given, settings)
+    if not settings.assets:
+        return {}
     if not 0 < (total := math.fsum(numbers.values())) < math.inf:
         raise InputError(f"learner.{option} must not all be 0")
     found = {asset: numbers.get(asset, 0.0) / total for asset in settings.assets}
@@ -90,6 +101,20 @@ def matches(name: str, symbols: Sequence[str]) -> list[str]:
         return [name]
     whole = [symbol for symbol in symbols if _letters(symbol) == _letters(name)]
     return whole or [symbol for symbol in symbols if _letters(base_of(symbol)) == _letters(name)]
+
+
+def _in_a_universe(option: str, given: Any, settings: Settings) -> dict[str, float]:
+    """A prior may name any coin, and one that it does not name gets its least weight. Other weights never change."""
+    if not (isinstance(given, dict) and given):
+        raise InputError(f"learner.{option} must name its coins, as in {{ BTC = 6, ETH = 3 }}: a universe has no order")
+    if option != "prior":
+        if stray := [name for name in given if not matches(name, [*settings.own_symbols, settings.quote])]:
+            raise InputError(f"learner.{option} names {stray[0]}, which may leave the universe; add it to feed.symbols")
+        return by_asset(option, given, settings)
+    if not all(isinstance(n, int | float) and not isinstance(n, bool) and 1e-100 <= n <= 1e100 for n in given.values()):
+        raise InputError("learner.prior needs a weight above 0 for each coin that it names")
+    here = {name: number for name, number in given.items() if matches(name, [*settings.assets, settings.quote])}
+    return dict.fromkeys(settings.assets, min(given.values())) | by_asset(option, here, settings)
 
 
 def _asset(key: str, name: str, settings: Settings) -> str:

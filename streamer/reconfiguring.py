@@ -18,6 +18,7 @@ from streamer.times import format_duration
 
 def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tuple[Settings, list[Alert]]:
     """The settings to go on under, and the news of them. A change that the past cannot bear raises InputError."""
+    new = new if new.members else new.with_members(members_after(old, new, periods))
     if not begun:
         _check_start(new)
         return new, []
@@ -41,6 +42,18 @@ def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tup
         words = "paper.cash and paper.holdings are read once, when a portfolio starts, so their change has no effect"
         alerts.append(Alert("start-ignored", f"{words}; use `streamer deposit`, `withdraw` or `reset`"))
     return replace(new, paper=same_start(old, new)), alerts
+
+
+def members_after(old: Settings, new: Settings, periods: int) -> tuple[str, ...]:
+    """Until the next review. A portfolio that is only now given a universe keeps the coins that it has."""
+    if not new.universe or new.quote != old.quote:
+        return ()
+    return old.members if old.universe or not periods else old.symbols
+
+
+def first_assets_of(settings: Settings) -> list[str]:
+    """Before a universe's first review there may be none, and a learner needs one."""
+    return settings.assets or [settings.quote]
 
 
 def same_start(old: Settings, new: Settings) -> Paper:
@@ -92,7 +105,7 @@ def _described(settings: Settings) -> str:
 
 def _check_start(settings: Settings) -> None:
     paper = settings.paper
-    for symbol in paper.holdings.keys() - {*settings.symbols}:
+    for symbol in paper.holdings.keys() - {*settings.own_symbols}:
         raise InputError(f"paper.holdings.{base_of(symbol)} has no price; add {symbol} to feed.symbols")
     if paper.cash < 1e-9 and not any(paper.holdings.values()):
         raise InputError("paper.cash must be above 0, unless paper.holdings has coins to start from")

@@ -1,11 +1,14 @@
 """Everything that shapes the engine's decisions. The tables here are those of config.toml."""
 
 import math
+import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
-from streamer.times import MINUTE, SECOND, parse_duration
+from streamer.times import DAY, HOUR, MINUTE, SECOND, parse_duration
 
 Duration = Annotated[str, "duration"]
 Cost = Annotated[float, Meta(ge=0, le=0.5)]
@@ -45,6 +48,43 @@ class Checks(Struct, frozen=True):
     max_spread: Annotated[float, Meta(gt=0, lt=2)] = 0.05
 
 
+class Universe(Struct, frozen=True):
+    top: Annotated[int, Meta(ge=1, le=200)]
+    quote: str = ""
+    window: Duration = "30d"
+    leave_below: Annotated[int, Meta(ge=1, le=400)] | None = None
+    min_age: str = "30d"
+    every: Duration = "1d"
+    exclude: tuple[str, ...] = ()
+
+    @property
+    def last_rank(self) -> int:
+        """The worst at which a member stays."""
+        return self.leave_below or math.ceil(1.5 * self.top)
+
+    @property
+    def window_ns(self) -> int:
+        return parse_duration(self.window)
+
+    @property
+    def min_age_ns(self) -> int:
+        return 0 if re.fullmatch("0[smhdw]?", self.min_age) else parse_duration(self.min_age)
+
+    @property
+    def every_ns(self) -> int:
+        return parse_duration(self.every)
+
+    @property
+    def candle_ns(self) -> int:
+        """The length of the candles that a review reads: the longest that cut the window into two or more."""
+        window = self.window_ns
+        return next((length for length in (DAY, HOUR, MINUTE) if window > length and not window % length), SECOND)
+
+    @property
+    def candles(self) -> int:
+        return math.ceil(max(self.window_ns, self.min_age_ns) / self.candle_ns)
+
+
 class Settings(Struct, frozen=True, kw_only=True):
     name: str = "main"
     period_ns: int = MINUTE
@@ -61,6 +101,20 @@ class Settings(Struct, frozen=True, kw_only=True):
     """For backtests: the closes between a target and the trade towards it."""
     standing_ns: int = 0
     """How long a lone wide quote must stand to be believed. It is 0 for files, whose first price is believed too."""
+    universe: Universe | None = None
+    members: tuple[str, ...] = ()
+    """The top coins, which reviews choose and no config does. They are among `symbols`."""
+    pinned: tuple[str, ...] = ()
+    """While there are `members`, the config's own symbols."""
+
+    @property
+    def own_symbols(self) -> tuple[str, ...]:
+        return self.pinned if self.members else self.symbols
+
+    def with_members(self, members: Sequence[str]) -> "Settings":
+        own = self.own_symbols
+        symbols = tuple(dict.fromkeys([*own, *members]))
+        return replace(self, symbols=symbols, members=tuple(members), pinned=own if members else ())
 
     @property
     def assets(self) -> list[str]:

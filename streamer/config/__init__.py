@@ -11,9 +11,10 @@ from msgspec.structs import replace
 from streamer import plugins
 from streamer.config import options, reading
 from streamer.config.tables import Bus, Notify, Record, Web
+from streamer.config.universe import checked_universe
 from streamer.errors import InputError
 from streamer.market.symbols import normalise, normalise_all, shared_quote
-from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Settings
+from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Settings, Universe
 from streamer.times import SECOND, parse_duration
 
 __all__ = ["Bus", "Config", "Notify", "Record", "Web", "checked_learner", "checked_name", "from_table", "load"]
@@ -36,6 +37,7 @@ class _File(_Portfolio, frozen=True, kw_only=True):
     state_dir: Path = Path("state")
     warmup: Annotated[int, Meta(ge=0, le=10_000)] = 0
     checks: Checks = Checks()
+    universe: Universe | None = None
     bus: Bus = Bus()
     web: Web = Web()
     record: Record = Record()
@@ -119,14 +121,8 @@ def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool)
     feed = dict(file.feed)
     adapter = options.converted(feed.pop("adapter", "ccxt"), str, "feed.adapter")
     plugins.look_beside(adapter, folder)
-    if "symbols" not in feed:
-        raise InputError('feed.symbols is missing; write, for one, symbols = ["BTC/USD", "ETH/USD"]')
-    typed = options.converted(feed.pop("symbols"), list[str], "feed.symbols")
-    try:
-        symbols = normalise_all(typed)
-        quote = shared_quote(symbols if one_quote else symbols[:1])
-    except InputError as error:
-        raise InputError(f"feed.symbols: {error}") from None
+    universe = file.universe and checked_universe(file.universe)
+    symbols, quote = _symbols(feed.pop("symbols", None), universe, one_quote)
     if not file.bus.off:
         file.bus.address()
     file.web.address()
@@ -137,7 +133,12 @@ def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool)
 
     period = parse_duration(file.period)
     shared = Settings(
-        period_ns=period, symbols=symbols, quote=quote, checks=file.checks, standing_ns=min(_STANDING, period // 2)
+        period_ns=period,
+        symbols=symbols,
+        quote=quote,
+        checks=file.checks,
+        standing_ns=min(_STANDING, period // 2),
+        universe=universe,
     )
     portfolios = [_settings(shared, file, folder)]
     for number, own in enumerate(file.portfolios, start=1):
@@ -149,6 +150,25 @@ def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool)
             raise InputError(f"[[portfolios]] number {number}: {error}") from None
     edges = file.bus, file.web, file.record, file.notify
     return Config(source, folder, tuple(portfolios), folder / file.state_dir, file.warmup, adapter, feed, *edges)
+
+
+def _symbols(given: object, universe: Universe | None, one_quote: bool) -> tuple[tuple[str, ...], str]:
+    """And the quote currency."""
+    if universe and not given:
+        if not universe.quote:
+            raise InputError('universe.quote is missing; write, for one, quote = "USDT"')
+        return (), universe.quote
+    if given is None:
+        raise InputError('feed.symbols is missing; write, for one, symbols = ["BTC/USD", "ETH/USD"]')
+    typed = options.converted(given, list[str], "feed.symbols")
+    try:
+        symbols = normalise_all(typed)
+        quote = shared_quote(symbols if one_quote else symbols[:1])
+    except InputError as error:
+        raise InputError(f"feed.symbols: {error}") from None
+    if universe and universe.quote not in ("", quote) and one_quote:
+        raise InputError(f"universe.quote is {universe.quote}, and feed.symbols are in {quote}; a portfolio has one")
+    return symbols, (universe and universe.quote) or quote
 
 
 def _companion(top: Mapping[str, Any], own: Mapping[str, Any]) -> _Portfolio:

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from streamer.errors import InputError
 from streamer.runtime.network import Address, parse_address
-from streamer.settings import Checks, Duration, Paper, Rebalance, Risk
+from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Universe
 
 _MQTT_PORTS = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}
 
@@ -56,7 +56,7 @@ class Notify(Struct, frozen=True):
 
 
 _TABLES: dict[str, type[Struct]] = {
-    kind.__name__.lower(): kind for kind in (Rebalance, Paper, Risk, Checks, Bus, Web, Record, Notify)
+    kind.__name__.lower(): kind for kind in (Rebalance, Paper, Risk, Checks, Universe, Bus, Web, Record, Notify)
 }
 _HOMES = {
     **{f"in [{name}]": kind.__struct_fields__ for name, kind in _TABLES.items()},

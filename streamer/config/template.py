@@ -15,10 +15,19 @@ from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure
 from streamer.reconfiguring import refuse_growth
-from streamer.settings import Paper, Settings
+from streamer.settings import Paper, Settings, Universe
 from streamer.times import format_duration
 
 _ADAPTERS = "            # `streamer adapters` lists the others"
+_UNIVERSE = {
+    "top": "hold this many of the most traded coins",
+    "quote": "among the markets in this currency",
+    "window": "by the value traded in this time",
+    "leave_below": "a member stays until it ranks below this",
+    "min_age": "leave out a coin that was listed more lately",
+    "every": "how often the list is reviewed",
+    "exclude": "coins never to hold; pegged and leveraged ones are out anyway",
+}
 
 
 def feed_of(exchange: str) -> dict[str, Any]:
@@ -49,6 +58,8 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         "paper": _lines(_unusual(Paper(max_impact=paper.max_impact, holdings=paper.holdings))),
         "risk": _lines(_unusual(settings.risk)),
         "checks": f"[checks]\n{checks}\n" * bool(checks),
+        "beside": "                # any that are always held, beside the top coins" * bool(settings.universe),
+        "universe": _universe(settings.universe),
     }
     template = Path(__file__).with_name("config.template").read_text("utf-8")
     text = template.format(fee_source=fee_source, **tables, **{key: as_toml(value) for key, value in values.items()})
@@ -62,6 +73,14 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         raise InputError(f"{path} exists, and was left as it is; choose another name") from None
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _universe(universe: Universe | None) -> str:
+    if universe is None:
+        return "# [universe]                # follow the most traded coins, in place of a fixed list\n# top = 20\n"
+    keys = asdict(universe) | {"leave_below": universe.last_rank}
+    lines = (f"{f'{key} = {as_toml(value)}':<27} # {_UNIVERSE[key]}\n" for key, value in keys.items())
+    return "[universe]\n" + "".join(lines)
 
 
 def _unusual(table: Struct) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from streamer.live.portfolio import Portfolio
 from streamer.market.trust import State
 from streamer.store.shelf import StoredClose
 from streamer.times import DAY, from_datetime, period_start, rfc3339
-from streamer.trading.moment import Moment
 
 MOST_DAYS = 366
 
@@ -105,7 +104,7 @@ def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
 def _at_the_latest_prices(engine: Engine, now: int) -> _Point | None:
     """As a command would value it now, on a copy. None unless each coin that is held has a fresh, trusted price."""
     market, desk = deepcopy((engine.market, engine.desk), {id(engine.market.instruments): engine.market.instruments})
-    desk.observe(Moment(now, engine.settings, market, engine.read(now), engine.board.books))
+    desk.observe(engine.moment(now, market=market))
     if any(market.coins[symbol].state is not State.LIVE for symbol in desk.trader.account.coins):
         return None
     equity = desk.trader.weigh(market, market.values)[1]

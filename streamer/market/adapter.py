@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
 
@@ -86,6 +86,13 @@ class Candle(Struct, frozen=True):
     volume: float
 
 
+class Volumes(Struct, frozen=True):
+    traded: Mapping[str, float]
+    """By symbol, in the quote currency. A market that is not trading, or that has no bid, is left out."""
+    time_ms: float | None = None
+    """The feed's own time, if it is not the machine's. It settles which candles have finished."""
+
+
 class Adapter(ABC):
     """A feed. The typed keyword arguments of `__init__` are its keys in the config's `[feed]` table.
 
@@ -112,6 +119,13 @@ class Adapter(ABC):
     async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> Sequence[Candle]:
         """Optional, for `warmup` and `download`: every candle of the `limit` periods from `since_ms`."""
         raise InputError(f"{type(self).__name__} has no candles, which warmup and download need")
+
+    async def volumes(self, quote: str, window_ms: int) -> Volumes:
+        """Optional, for `[universe]`: what each spot market in `quote` traded lately, by one request if possible.
+
+        That is in the last day, or nearer to `window_ms`. It only picks the coins whose `candles` are then read.
+        """
+        raise InputError(f"{type(self).__name__} has no volumes, which [universe] and download --quote need")
 
     async def book(self, symbol: str) -> Book:
         """Optional, for `paper.fills = "book"`: the market's depth now. It is asked for one symbol at a time."""

@@ -73,6 +73,10 @@ class QuoteBoard:
     def follow(self, symbols: Iterable[str]) -> None:
         self.quotes |= {symbol: Quote() for symbol in symbols if symbol not in self.quotes}
 
+    def keep_only(self, symbols: Sequence[str]) -> None:
+        self.quotes = {symbol: self.quotes.get(symbol) or Quote() for symbol in symbols}
+        self.books = {symbol: held for symbol, held in self.books.items() if symbol in self.quotes}
+
     def accept(self, now: int, tick: Tick) -> bool:
         """Take a tick received at `now`. True if it shows that the feed is alive."""
         quote = self.quotes.get(tick.symbol)

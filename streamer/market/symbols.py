@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from streamer.errors import InputError
 
 _DERIVATIVE = re.compile(r":|[-_/](PERP|PERPETUAL|SWAP|\d{6,8})$")
+_GLUED = re.compile(r"(.+?)(FDUSD|USD[TC]?|EUR|GBP|JPY|KRW|BTC|ETH)")
 
 
 def normalise(text: str) -> str:
@@ -35,6 +36,15 @@ def shared_quote(symbols: Sequence[str]) -> str:
         if quote_of(symbol) != quote:
             raise InputError(f"{symbols[0]} and {symbol} have different quote currencies; a portfolio has one")
     return quote
+
+
+def split_all(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """The coin and the quote currency of each of a file's names, such as BTC-USD or BTCUSDT. BTC alone has no quote."""
+    glued = [_GLUED.fullmatch(name.upper()) for name in names]
+    if all(glued):
+        return {name: (found[1].rstrip("-_/"), found[2]) for name, found in zip(names, glued, strict=True) if found}
+    parts = ([*re.split("[-_/]", name.upper(), maxsplit=1), ""] for name in names)
+    return {name: (coin, quote) for name, (coin, quote, *_) in zip(names, parts, strict=True)}
 
 
 def base_of(symbol: str) -> str:

@@ -1,6 +1,6 @@
 """The paper account. A balance changes only by a fill or by an entry in the journal, and nothing here rounds."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Context, Decimal, Inexact, InvalidOperation, localcontext
 from typing import Literal
 
@@ -14,6 +14,8 @@ ZERO = Decimal(0)
 EXACT = Context(prec=400, capitals=1, traps=[Inexact, InvalidOperation])
 """Wide enough for any price and amount that pass the checks, and raises rather than round."""
 COSTS = ("fees", "spread", "impact", "slippage")
+FORMER = "former members"
+"""In place of a symbol: all the coins that have left a universe, so that the state does not grow with them."""
 
 
 def exact(number: float) -> Decimal:
@@ -113,6 +115,13 @@ class Account(Struct):
             self.impact += fill.impact
             self.slippage += fill.slippage
         return fill
+
+    def merge_spent(self, kept: Collection[str]) -> dict[str, Decimal]:
+        """Moves that of each other coin to `FORMER`, and returns those."""
+        gone = {symbol: self.spent.pop(symbol) for symbol in list(self.spent) if symbol not in (*kept, FORMER)}
+        for spent in gone.values():
+            self.spent[FORMER] = EXACT.add(self.spent.get(FORMER, ZERO), spent)
+        return gone
 
     def equity(self, prices: Mapping[str, Decimal]) -> Decimal:
         with localcontext(EXACT):

@@ -4,7 +4,7 @@ Orders are sized at trusted prices, so a price in doubt moves no other coin eith
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from decimal import Decimal
 from functools import partial
@@ -121,6 +121,12 @@ class Trader(Struct):
             middle = (low + high) / 2
             low, high = (middle, high) if tried(symbols, middle)[0] < wanted else (low, middle)
         return self.sell(at, symbols, high)
+
+    def keep_only(self, symbols: Collection[str]) -> dict[str, Decimal]:
+        """Forgets every other coin, and returns what was spent on each."""
+        self.reported = [symbol for symbol in self.reported if symbol in symbols]
+        self.taken = {key: taken for key, taken in self.taken.items() if key.partition(" ")[2] in symbols}
+        return self.account.merge_spent(symbols)
 
     def _worth(self, at: Moment, symbol: str) -> float:
         return float(self.account.coins.get(symbol, ZERO)) * at.market.coins[symbol].trusted
