@@ -17,7 +17,7 @@ from typing import Literal, TypeVar
 import aiohttp
 import msgspec
 
-from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick
+from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick, Volumes
 
 from . import access, binance_markets
 from .venues import QUIRKS
@@ -37,6 +37,12 @@ LIFETIME_SECONDS = 23.9 * 3600
 class _Depth(msgspec.Struct):
     bids: list[tuple[float, float]]
     asks: list[tuple[float, float]]
+
+
+class _Day(msgspec.Struct, gc=False, rename="camel"):
+    symbol: str
+    bid_price: float
+    quote_volume: float
 
 
 class _BadRequest(FeedError):
@@ -75,14 +81,7 @@ class BinanceAdapter(Adapter):
         self._gate = access.Gate()
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
-        *smaller, whole = binance_markets.queries(symbols)
-        for query in smaller:
-            with suppress(_BadRequest):
-                body = await self._get("exchangeInfo", query)
-                break
-        else:
-            body = await self._get("exchangeInfo", whole)
-        described, others = binance_markets.sift(body, symbols)
+        described, others = binance_markets.sift(await self._markets(symbols), symbols)
         markets = {f"{market['baseAsset']}/{market['quoteAsset']}": market for market in described}
         self._ids |= {symbol: market["symbol"] for symbol, market in markets.items()}
         ours = [Instrument(s, active=m["status"] == "TRADING", **binance_markets.rules(m)) for s, m in markets.items()]
@@ -143,9 +142,22 @@ class BinanceAdapter(Adapter):
         }
         return [Candle(int(row[0]), *row[1:6]) for row in _decoded(await self._get("klines", query), list[list[float]])]
 
+    async def volumes(self, quote: str, window_ms: int) -> Volumes:
+        symbols = binance_markets.trading_in(await self._markets(()), quote)
+        self._ids |= {symbol: market for market, symbol in symbols.items()}
+        days = _decoded(await self._get("ticker/24hr", {}), list[_Day])
+        return Volumes({symbols[d.symbol]: d.quote_volume for d in days if d.symbol in symbols and d.bid_price > 0})
+
     async def book(self, symbol: str) -> Book:
         depth = _decoded(await self._get("depth", {"symbol": self._ids[symbol], "limit": "100"}), _Depth)
         return Book(depth.bids, depth.asks)
+
+    async def _markets(self, symbols: Sequence[str]) -> bytes:
+        *smaller, whole = binance_markets.queries(symbols)
+        for query in smaller:
+            with suppress(_BadRequest):
+                return await self._get("exchangeInfo", query)
+        return await self._get("exchangeInfo", whole)
 
     async def _get(self, path: str, query: dict[str, str]) -> bytes:
         url = f"{self._rest_url}/api/v3/{path}"

@@ -16,6 +16,7 @@ class _Name(msgspec.Struct, rename="camel", gc=False):
     base_asset: str = ""
     quote_asset: str = ""
     is_spot_trading_allowed: bool = True
+    status: str = "TRADING"
 
 
 class _List(msgspec.Struct):
@@ -40,6 +41,13 @@ def sift(body: bytes | str, symbols: Sequence[str]) -> tuple[list[dict[str, Any]
             else:
                 others.append(symbol)
     return ours, others
+
+
+def trading_in(body: bytes, quote: str) -> dict[str, str]:
+    """The symbol of each spot market in `quote` that is open, by the venue's name for it."""
+    names = map(msgspec.json.Decoder(_Name).decode, msgspec.json.decode(body, type=_List).symbols)
+    ours = (name for name in names if name.quote_asset == quote and name.is_spot_trading_allowed)
+    return {name.symbol: f"{name.base_asset}/{quote}" for name in ours if name.status == "TRADING"}
 
 
 def rules(market: dict[str, Any]) -> dict[str, Any]:

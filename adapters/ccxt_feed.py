@@ -9,9 +9,9 @@ from contextlib import asynccontextmanager, contextmanager, nullcontext, suppres
 from difflib import get_close_matches
 from typing import Any
 
-from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick
+from streamer import Adapter, Book, Candle, FeedError, InputError, Instrument, Tick, Volumes
 
-from . import access, ccxt_candles, ccxt_channels, ccxt_fees, ccxt_import, ccxt_markets
+from . import access, ccxt_candles, ccxt_channels, ccxt_fees, ccxt_import, ccxt_markets, ccxt_volumes
 from .quirks import Channel
 from .venues import quirks_of
 
@@ -55,6 +55,7 @@ class CcxtAdapter(Adapter):
         proxies = {"httpsProxy": proxy, "wssProxy": proxy} if proxy else {}
         self._config = self._kind.deep_extend(ours, self._quirks.config, proxies, ccxt or {})
         self._catalogue: Any = None  # a closed exchange object that holds the markets
+        self._surveyed: Any = None  # another, with every market of a universe's quote currency
         self._rest: Any = None
 
         self._gate, self._turn, self._fell_back_at = access.Gate(), 0, 0.0
@@ -87,9 +88,22 @@ class CcxtAdapter(Adapter):
                 listed = await ccxt_markets.load(exchange, self._ccxt, self._quirks, symbols)
         if exchange.markets:
             self._catalogue = exchange
-            if self._rest:
-                self._rest.set_markets_from_exchange(exchange)
+            if self._surveyed and not {*symbols} & exchange.markets.keys() <= self._surveyed.markets.keys():
+                self._surveyed = None
+            self._give_markets()
         return listed
+
+    async def volumes(self, quote: str, window_ms: int) -> Volumes:
+        gc.collect()
+        with self._gate.passing():
+            async with self._exchange() as exchange:
+                listed = await ccxt_markets.load(exchange, self._ccxt, self._quirks, (), quote)
+            if not listed:
+                return Volumes({})
+            self._surveyed = exchange
+            self._give_markets()
+            with self._explained(rest := self._requester(), "a request for every market's volume"):
+                return Volumes(await ccxt_volumes.fetch(rest, {item.symbol for item in listed if item.active}))
 
     async def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
         turn, channel, ccxt = self._turn, self._channels[self._turn], self._ccxt
@@ -146,11 +160,15 @@ class CcxtAdapter(Adapter):
         self.caveat = "; ".join(doubts) or None
 
     def _requester(self) -> Any:
-        """One object for all candles and books, so that they share its rate limiter."""
+        """One object for all candles, books and volumes, so that they share its rate limiter."""
         if self._rest is None:
             self._rest = self._new()
-            self._rest.set_markets_from_exchange(self._catalogue)
+            self._give_markets()
         return self._rest
+
+    def _give_markets(self) -> None:
+        if self._rest:
+            self._rest.set_markets_from_exchange(self._surveyed or self._catalogue)
 
     def _new(self) -> Any:
         """ccxt's errors keep neither the status nor the headers of the reply, so the object is made to."""

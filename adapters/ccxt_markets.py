@@ -12,8 +12,8 @@ from .quirks import Quirks
 _LARGEST = 1e30
 
 
-async def load(exchange: Any, ccxt: Any, quirks: Quirks, symbols: Sequence[str]) -> list[Instrument]:
-    """Leaves `exchange` holding the markets of `symbols`, or with none of all. Any other market is only a name."""
+async def load(exchange: Any, ccxt: Any, quirks: Quirks, symbols: Sequence[str], quote: str = "") -> list[Instrument]:
+    """Leaves `exchange` holding the markets of `symbols`, or else of `quote`, or all. Any other is only a name."""
     spot: list[dict[str, Any]] = []
     others: list[str] = []
     fetch_markets = exchange.fetch_markets
@@ -22,7 +22,8 @@ async def load(exchange: Any, ccxt: Any, quirks: Quirks, symbols: Sequence[str])
         markets = await fetch_markets(*arguments)
         spot.extend(market for market in markets if market and market.get("spot"))
         others.extend(market["symbol"] for market in spot if symbols and market["symbol"] not in symbols)
-        return [market for market in spot if market["symbol"] in symbols] or spot[: 1 if symbols else None]
+        wanted = [market for market in spot if market["symbol"] in symbols or market["quote"] == quote]
+        return wanted or spot[: 1 if symbols or quote else None]
 
     exchange.fetch_markets = only_ours
     for method in quirks.futures_calls:
@@ -36,7 +37,7 @@ async def load(exchange: Any, ccxt: Any, quirks: Quirks, symbols: Sequence[str])
     ours = [
         _instrument(market, exchange, ccxt, quirks, market.get("active") is not False or not flags_count)
         for symbol, market in markets.items()
-        if symbol in symbols or not symbols
+        if symbol in symbols or (not symbols and quote in ("", market["quote"]))
     ]
     return ours + [Instrument(symbol) for symbol in others if len(ours) < len(symbols)]
 

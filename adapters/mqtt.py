@@ -13,13 +13,13 @@ from urllib.parse import quote
 import aiomqtt
 import msgspec
 
-from streamer import Adapter, FeedError, InputError, Instrument, Tick
+from streamer import Adapter, Candle, FeedError, InputError, Instrument, Tick, Volumes
 from streamer.bus import Broker
 
 T = TypeVar("T")
 
-_LARGEST_MESSAGE = 256 * 1024
-_LISTING_SECONDS = 2.0
+_LARGEST_MESSAGE, _LARGEST_VOLUMES = 256 << 10, 4 << 20
+_LISTING_SECONDS, _REVIEW_SECONDS = 2.0, 50.0
 
 
 class _Ticks(msgspec.Struct):
@@ -27,6 +27,17 @@ class _Ticks(msgspec.Struct):
     time: Annotated[datetime, msgspec.Meta(tz=True)]
     ticks: list[Tick]
     feeder: str = ""
+    simulated: bool = False
+
+
+class _Volumes(msgspec.Struct):
+    schema: Literal[1]
+    quote: str
+    period: str
+    since_ms: int
+    until_ms: int
+    expires: Annotated[datetime, msgspec.Meta(tz=True)]
+    candles: dict[str, list[tuple[int, float, float]]]
     simulated: bool = False
 
 
@@ -58,6 +69,7 @@ class MqttAdapter(Adapter):
         self._has_listened = False
         self._prefix, self._failover, self._max_age = f"streamer/{source}", failover_seconds, max_age_seconds
         self._known: dict[str, Instrument] = {}  # outlives a broker that restarts and forgets
+        self._volumes: _Volumes | None = None
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
         awaited = set(symbols)
@@ -106,8 +118,39 @@ class MqttAdapter(Adapter):
                         following[tick.symbol] = lease
                         yield tick
 
-    def _decode(self, message: aiomqtt.Message, kind: type[T]) -> T | None:
-        if len(message.payload) > _LARGEST_MESSAGE:
+    async def volumes(self, quote: str, window_ms: int) -> Volumes:
+        """Of the feeder's own review. One that is due is waited for."""
+        topic, found = f"{self._prefix}/volumes", None
+        async with self._broker.connect() as client:
+            await client.subscribe(topic)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LISTING_SECONDS) as wait:
+                    async for message in client.messages:
+                        found = self._decode(message, _Volumes, _LARGEST_VOLUMES) or found
+                        if found and (not message.retain or found.expires.timestamp() > time.time()):
+                            return self._take(found, quote)
+                        wait.reschedule(asyncio.get_running_loop().time() + _REVIEW_SECONDS)
+        why = "its review is overdue" if found else "its config needs a [universe] too"
+        raise FeedError(f"the feeder has no present volumes on {topic}: {why}")
+
+    async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> Sequence[Candle]:
+        if not (found := self._volumes):
+            return await super().candles(symbol, period, since_ms, limit)
+        if period != found.period or since_ms < found.since_ms:
+            same = "give both the same universe.window and min_age, and leave out warmup"
+            raise InputError(f"the feeder's candles are not of {period}, or do not go back far enough; {same}")
+        rows = (row for row in found.candles.get(symbol, ()) if row[0] >= since_ms)
+        return [Candle(opened, close, close, close, close, volume) for opened, close, volume in rows]
+
+    def _take(self, found: _Volumes, quote: str) -> Volumes:
+        if found.quote != quote:
+            raise InputError(f"universe.quote is {quote}, and the feeder's is {found.quote}")
+        self._volumes, self.simulated = found, self.simulated or found.simulated
+        traded = {symbol: sum(close * volume for _, close, volume in rows) for symbol, rows in found.candles.items()}
+        return Volumes(traded, found.until_ms)
+
+    def _decode(self, message: aiomqtt.Message, kind: type[T], largest: int = _LARGEST_MESSAGE) -> T | None:
+        if len(message.payload) > largest:
             self.dropped["oversized"] += 1
             return None
         try:

@@ -3,12 +3,15 @@
 import asyncio
 import math
 import random
+import time
 from collections.abc import AsyncIterator, Sequence
 from decimal import Decimal
 
-from streamer import Adapter, Book, InputError, Instrument, Tick
+from streamer import Adapter, Book, Candle, InputError, Instrument, Tick, Volumes
 
-_FAMILIAR = {"BTC": 60_000.0, "ETH": 2_500.0, "SOL": 150.0, "XRP": 0.6, "DOGE": 0.12}
+from .simulated_past import COINS, Past
+
+_FAMILIAR = {"BTC": 60_000.0, "ETH": 2_500.0, "SOL": 150.0, "XRP": 0.6, "DOGE": 0.12, "USDC": 1.0}
 _CRASH_STEPS, _CRASH_LEAVES = 40, 0.1
 _LEVELS, _LEVEL_STEP, _LEVEL_WORTH = 100, 0.0002, 2000.0
 _CATCH_UP_SECONDS = 1.0
@@ -46,6 +49,7 @@ class SimulatedAdapter(Adapter):
         self._moves: dict[str, float] = {}  # the log of each price over its first
         self._steps = 0
         self._quotes: dict[str, Tick] = {}
+        self._past = Past(seed, correlation)
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
         return [Instrument(symbol, min_cost=Decimal(1)) for symbol in symbols]
@@ -69,6 +73,13 @@ class SimulatedAdapter(Adapter):
             ]
 
         return Book(levels(quote.bid, -_LEVEL_STEP), levels(quote.ask, _LEVEL_STEP))
+
+    async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> list[Candle]:
+        coin, now = symbol.partition("/")[0], int(time.time() * 1000)
+        return self._past.candles(coin, self._first_price(symbol), period, since_ms, now, limit)
+
+    async def volumes(self, quote: str, window_ms: int) -> Volumes:
+        return Volumes({f"{coin}/{quote}": self._past.size(coin) for coin in COINS if coin != quote})
 
     def _quote(self, symbol: str, mid: float) -> Tick:
         bid, ask = (float(f"{mid * (1 + side * self._spread / 2):.7g}") for side in (-1, 1))

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from streamer.errors import EndOfFeed, FeedError, InputError, Refused, StateError
-from streamer.market.adapter import Adapter, Book, Candle, Instrument, Tick
+from streamer.market.adapter import Adapter, Book, Candle, Instrument, Tick, Volumes
 
 if TYPE_CHECKING:
     from streamer.live.daemon import Daemon
@@ -22,6 +22,7 @@ __all__ = [
     "Refused",
     "StateError",
     "Tick",
+    "Volumes",
     "backtest",
     "sweep",
 ]

@@ -55,7 +55,8 @@ def inspect(paths: tuple[Path, ...], as_json: bool, **hints: Any) -> None:
 
 @click.command()
 @click.argument("symbols", nargs=-1)
-@click.option("--exchange", help="A ccxt exchange id.")
+@click.option("--exchange", help="A ccxt exchange id, or `simulated` for sample prices.")
+@click.option("--quote", help="Fetch every market in this currency, such as USDT, in place of SYMBOLS.")
 @click.option("-c", "--config", type=OUTPUT, help="Take the feed, and by default its symbols, from a config.")
 @click.option("--period", default="1h", show_default=True, help="The candles' length.")
 @click.option("--since", required=True, help="A date such as 2024-01-01, or a time ago such as 90d.")
@@ -64,6 +65,7 @@ def inspect(paths: tuple[Path, ...], as_json: bool, **hints: Any) -> None:
 def download(
     symbols: tuple[str, ...],
     exchange: str | None,
+    quote: str | None,
     config: Path | None,
     period: str,
     output: Path,
@@ -77,9 +79,9 @@ def download(
     import time
 
     from streamer.config import load
-    from streamer.feeds.loading import build_adapter, ccxt_adapter
+    from streamer.feeds.loading import build_adapter, exchange_adapter
     from streamer.market.symbols import normalise_all
-    from streamer.research.download import download, notes
+    from streamer.research.download import SURVIVORS, download, notes
     from streamer.runtime import logs
     from streamer.times import parse_duration, parse_moment, rfc3339
 
@@ -94,15 +96,20 @@ def download(
         raise InputError(f"-o {output}: the download is plain CSV, so that it can be carried on")
     logs.configure()
     loaded = load(config, one_quote=False) if config else None
-    chosen = normalise_all(symbols or (loaded.settings.symbols if loaded else ()))
-    adapter = build_adapter(loaded) if loaded else ccxt_adapter(str(exchange))
+    if quote and symbols:
+        raise InputError("give either SYMBOLS or --quote")
+    if loaded and loaded.settings.universe and not symbols:
+        quote = quote or loaded.settings.quote
+    chosen = () if quote else normalise_all(symbols or (loaded.settings.symbols if loaded else ()))
+    adapter = build_adapter(loaded) if loaded else exchange_adapter(str(exchange))
     with progress_bars() as progress:
-        spans = asyncio.run(download(adapter, chosen, length, since, until, output, progress))
+        spans = asyncio.run(download(adapter, chosen, length, since, until, output, progress, quote and quote.upper()))
     rows = [
         [s, f"{v.candles:,}", *(rfc3339(t) if v.candles else "-" for t in (v.first, v.last))] for s, v in spans.items()
     ]
-    show(table(["Symbol", "Candles", "First", "Last"], rows), "", f"They are in {output}.")
-    for text in notes(spans, length, since):
+    where = f"They are in {output}{', and are SIMULATED' * adapter.simulated}."
+    show(table(["Symbol", "Candles", "First", "Last"], rows), "", where)
+    for text in notes(spans, length, since) + [SURVIVORS] * bool(quote and not adapter.simulated):
         note(text)
 
 

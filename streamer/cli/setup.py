@@ -9,6 +9,12 @@ from streamer.cli.common import config_option, json_option, print_json, printabl
 from streamer.errors import InputError
 
 _GROWS = "grows with every round: for backtests of up to 10,000 periods, and not for the daemon"
+_USUAL_QUOTES = {
+    **dict.fromkeys(("bitfinex", "bitstamp", "coinbase", "coinbaseexchange", "gemini", "kraken", "simulated"), "USD"),
+    **dict.fromkeys(("bithumb", "coinone", "upbit"), "KRW"),
+    "bitvavo": "EUR",
+    "hyperliquid": "USDC",
+}
 
 
 @click.command()
@@ -19,8 +25,18 @@ _GROWS = "grows with every round: for backtests of up to 10,000 periods, and not
 @click.option("--learner", default="small-loss", show_default=True, metavar="NAME[,KEY=VALUE...]")
 @click.option("--fee", type=float, help="On each side of a trade; 0.001 is 0.1%.  [default: the venue's]")
 @click.option("--band", default="auto", show_default=True, metavar="SHARE|auto")
+@click.option("--top", type=int, metavar="N", help="Follow the N most traded coins, beside any SYMBOLS.")
+@click.option("--quote", help="The currency of the top coins' markets.  [default: the exchange's usual one]")
 def init(
-    config_path: Path, symbols: tuple[str, ...], exchange: str, period: str, learner: str, fee: float | None, band: str
+    config_path: Path,
+    symbols: tuple[str, ...],
+    exchange: str,
+    period: str,
+    learner: str,
+    fee: float | None,
+    band: str,
+    top: int | None,
+    quote: str | None,
 ) -> None:
     """Write a commented config for an exchange and symbols.
 
@@ -30,19 +46,26 @@ def init(
     """
     from streamer.config import options, template
     from streamer.feeds import fees
-    from streamer.feeds.loading import ccxt_adapter
-    from streamer.market.symbols import normalise_all
+    from streamer.feeds.loading import exchange_adapter
+    from streamer.market.symbols import normalise_all, quote_of
     from streamer.research.request import learners_in
-    from streamer.settings import Paper, Rebalance, Settings
+    from streamer.settings import Paper, Rebalance, Settings, Universe
     from streamer.times import parse_duration
 
     if config_path.exists():
         raise InputError(f"{config_path} exists, and was left as it is; choose another with -c")
-    chosen = normalise_all([s for text in symbols for s in text.split(",") if s] or ["BTC/USD", "ETH/USD", "SOL/USD"])
-    usual_fee, fee_source = fees.suggested(None if exchange == "simulated" else ccxt_adapter(exchange))
+    if quote and top is None:
+        raise InputError("--quote is for --top; SYMBOLS name their own, as in BTC/EUR")
+    typed, universe = [s for text in symbols for s in text.split(",") if s], None
+    chosen = normalise_all(typed or ["BTC/USD", "ETH/USD", "SOL/USD"]) if typed or top is None else ()
+    usual_fee, fee_source = fees.suggested(None if exchange == "simulated" else exchange_adapter(exchange))
+    if top is not None:
+        quote = quote or (quote_of(chosen[0]) if chosen else _USUAL_QUOTES.get(exchange.lower(), "USDT"))
+        universe = Universe(**options.checked(Universe, {"top": top, "quote": quote.upper()}, "--"))
     ((_, name, given),) = learners_in(learner, grid=False)
     settings = Settings(
         symbols=chosen,
+        universe=universe,
         period_ns=parse_duration(period),
         learner=name,
         learner_options=given,

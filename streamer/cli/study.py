@@ -50,6 +50,7 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
                 show_default=True,
                 help="What to do with a coin whose prices end.",
             ),
+            click.option("--top", type=int, metavar="N", help="Hold the N most traded coins, as known at the time."),
             portfolio_option,
             click.option("--report", type=OUTPUT, metavar="FILE.html", help="Write a self-contained page of charts."),
             json_option,

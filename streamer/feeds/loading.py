@@ -8,6 +8,7 @@ from streamer import plugins
 from streamer.config import Config, options
 from streamer.errors import FeedError, InputError, describe, did_you_mean
 from streamer.market.adapter import Adapter, Instrument, Tick
+from streamer.settings import Settings
 
 _LISTING_SECONDS = 60.0
 
@@ -22,6 +23,7 @@ def build_adapter(config: Config) -> Adapter:
         arguments = options.checked(
             kind, config.adapter_options, "feed.", folder=config.folder, taken=["adapter", "symbols"]
         )
+        refuse_without_volumes(kind, config.settings)
         return kind(**arguments)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
@@ -29,8 +31,19 @@ def build_adapter(config: Config) -> Adapter:
         raise InputError(f"{config.source}: the adapter {config.adapter} cannot start: {describe(error)}") from error
 
 
-def ccxt_adapter(exchange: str) -> Adapter:
+def refuse_without_volumes(kind: type[Adapter], settings: Settings) -> None:
+    lacking = [f"{name}()" for name in ("volumes", "candles") if getattr(kind, name) is getattr(Adapter, name)]
+    if settings.universe and lacking:
+        raise InputError(
+            f"[universe] ranks coins by their volumes, and the adapter {kind.__name__} has no "
+            f"{' and no '.join(lacking)}; list the coins in feed.symbols instead"
+        )
+
+
+def exchange_adapter(exchange: str) -> Adapter:
     """For the commands that take `--exchange` and no config."""
+    if exchange == "simulated":
+        return find_adapter(exchange)()
     return find_adapter("ccxt")(exchange=exchange)  # type: ignore[call-arg]
 
 

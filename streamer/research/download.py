@@ -12,9 +12,15 @@ from streamer.errors import FeedError, InputError
 from streamer.feeds.history import pages, patiently
 from streamer.feeds.loading import list_instruments
 from streamer.market.adapter import Adapter
-from streamer.times import MILLISECOND, format_duration, from_datetime, rfc3339
+from streamer.market.alerts import listing
+from streamer.times import DAY, MILLISECOND, format_duration, from_datetime, rfc3339
 
 _HEADER = ["time", "symbol", "interval", "open", "high", "low", "close", "volume"]
+_MOST_GAPS = 10
+SURVIVORS = (
+    "the exchange serves no candles of the coins that it has dropped, so these are the survivors, and a backtest on "
+    "them is flattered"
+)
 
 
 @dataclass
@@ -42,10 +48,14 @@ async def download(
     until: int,
     path: Path,
     on_progress: Callable[[str, float], None],
+    quote: str | None = None,
 ) -> dict[str, Span]:
-    """Each page is on disk before the next is asked for, so a download can be stopped at any moment."""
-    interval = format_duration(period)
-    spans = _already_there(path, interval)
+    """Each page is on disk before the next is asked for, so a download can be stopped at any moment.
+
+    With a `quote`, it is of every market in that currency.
+    """
+    interval, mark = format_duration(period), ["simulated"] * adapter.simulated
+    spans = _already_there(path, interval, [*_HEADER, *mark])
     held = sum(span.candles for span in spans.values())
 
     async def fetch(symbol: str, span: Span, file: TextIO) -> None:
@@ -53,17 +63,23 @@ async def download(
         async for page, reached in pages(adapter, symbol, period, start, until):
             for c in page:
                 time = c.open_ms * MILLISECOND
-                csv.writer(file).writerow([rfc3339(time), symbol, interval, c.open, c.high, c.low, c.close, c.volume])
+                prices = c.open, c.high, c.low, c.close
+                csv.writer(file).writerow([rfc3339(time), symbol, interval, *prices, c.volume, *["yes"] * len(mark)])
                 span.add(time)
             file.flush()
-            on_progress(symbol, (reached - since) / (until - since))
-        on_progress(symbol, 1.0)
+            on_progress("Download", (symbols.index(symbol) + (reached - since) / (until - since)) / len(symbols))
 
     try:
-        await patiently(lambda: list_instruments(adapter, symbols, symbols))
+        if not quote:
+            await patiently(lambda: list_instruments(adapter, symbols, symbols))
+        else:
+            traded = (await patiently(lambda: adapter.volumes(quote, DAY // MILLISECOND))).traded
+            if not traded:
+                raise InputError(f"--quote: the exchange has no market in {quote} that is trading")
+            symbols = sorted(traded, key=lambda symbol: -traded[symbol])
         with path.open("a", newline="", encoding="utf-8") as file:
             if not file.tell():
-                csv.writer(file).writerow(_HEADER)
+                csv.writer(file).writerow([*_HEADER, *mark])
             for symbol in symbols:
                 await fetch(symbol, spans.setdefault(symbol, Span()), file)
     except FeedError as error:
@@ -82,16 +98,17 @@ def notes(spans: dict[str, Span], period: int, since: int) -> list[str]:
         for symbol, span in spans.items()
         if span.hole[1] - span.hole[0] > period
     ]
+    found[_MOST_GAPS:] = [f"and {len(found) - _MOST_GAPS} more symbols have gaps"] * (len(found) > _MOST_GAPS)
     if late := [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]:
         why = "the venue serves nothing older, or the file began later, and a download only adds to its end"
-        found.append(f"{', '.join(late)} starts after --since: {why}")
+        found.append(f"{listing(late)} starts after --since: {why}")
     if empty := [symbol for symbol, span in spans.items() if not span.candles]:
         why = "it was not traded then, or the venue serves only newer ones; try later dates or a longer --period"
-        found.append(f"{', '.join(empty)} has no candles in that time: {why}")
+        found.append(f"{listing(empty)} has no candles in that time: {why}")
     return found
 
 
-def _already_there(path: Path, interval: str) -> dict[str, Span]:
+def _already_there(path: Path, interval: str, header: list[str]) -> dict[str, Span]:
     spans: dict[str, Span] = {}
     if not path.exists() or not path.stat().st_size:
         return spans
@@ -102,7 +119,7 @@ def _already_there(path: Path, interval: str) -> dict[str, Span]:
             if number > 1 and not line.endswith(b"\n"):
                 break  # the row that an earlier run was stopped in
             try:
-                if (cells != _HEADER) if number == 1 else (cells and len(cells) != len(_HEADER)):
+                if (cells != header) if number == 1 else (cells and len(cells) != len(header)):
                     raise ValueError
                 if number > 1 and cells:
                     spans.setdefault(cells[1], Span()).add(from_datetime(datetime.fromisoformat(cells[0])))

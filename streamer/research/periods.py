@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import compress, islice, takewhile
 from typing import NamedTuple
 
@@ -45,8 +45,12 @@ class Block(NamedTuple):
 
 
 class Periods:
-    def __init__(self, files: PriceFiles, settings: Settings, span: tuple[float, float], resampled: bool) -> None:
-        self._files, self._settings, self._span = files, settings, span
+    def __init__(
+        self, files: PriceFiles, settings: Settings, span: tuple[float, float], resampled: bool, used: Collection[str]
+    ) -> None:
+        """Of the file's symbols, notes are only about those that are `used`."""
+        self._files, self._settings, self._span = files, replace(settings, symbols=tuple(files.symbols)), span
+        self._used = np.array([symbol in used for symbol in files.symbols])
         self._each_row_counts = files.one_spacing and not resampled
         self._size = max(_CELLS_A_BLOCK // len(files.symbols), 1)
         self.dropped: Counter[str] = Counter()
@@ -69,7 +73,9 @@ class Periods:
         """Of long stretches with no price, which a wealth does not show."""
         period, least = self._settings.period_ns, self._long
         holes: dict[tuple[int, int], list[str]] = {}
-        for symbol, start, length in zip(self._files.symbols, self._longest_from, self._longest, strict=True):
+        for symbol, start, length in zip(
+            self._files.symbols, self._longest_from, self._longest * self._used, strict=True
+        ):
             if length > least and self._files.timed:
                 holes.setdefault((int(start), int(length)), []).append(symbol)
         return [
@@ -81,7 +87,7 @@ class Periods:
 
     def last_closes(self) -> dict[str, int]:
         """Of each symbol whose prices end long before the others'. It is known once all blocks have been read."""
-        early = self._priced & (self._last.max() - self._last > self._long)
+        early = self._used & self._priced & (self._last.max() - self._last > self._long)
         return dict(compress(zip(self._files.symbols, self._last.tolist(), strict=True), early))
 
     @property

@@ -8,10 +8,9 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
 from functools import cached_property, partial
 from itertools import product
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from msgspec.structs import replace
@@ -21,27 +20,28 @@ from streamer.config import Config, checked_learner, from_table, load, options
 from streamer.config.writing import as_toml
 from streamer.engine import Engine
 from streamer.errors import InputError
-from streamer.events import Configure, Listing
+from streamer.events import Configure
 from streamer.learners import Learner
 from streamer.learners.base import is_count
 from streamer.learners.registry import name_of
-from streamer.market.adapter import Instrument
 from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
 from streamer.research.backtest import dated_events
 from streamer.research.backtest.frictionless import FrictionlessDesk
-from streamer.research.backtest.player import Ended, Step, script
+from streamer.research.backtest.player import Ended, Step, file_listing, script
 from streamer.research.outputs import path_of
 from streamer.research.periods import Periods
-from streamer.settings import Band, Settings
-from streamer.times import format_duration, parse_duration, parse_moment
+from streamer.research.reviews import reviews
+from streamer.settings import Band, Settings, Universe
+from streamer.times import format_duration, parse_duration, parse_moment, period_start
 
 LearnerSpec = str | type[Learner]
 Moment = str | date
 MOST_LEARNERS = 5000
 _ANY_SYMBOL = ["X/CASH"]
 """For a dict that has no feed, which a backtest does not need."""
+_OF_THE_PRICES = ("symbols", "quote", "period_ns", "standing_ns", "universe", "members", "pinned")
 _LONGEST_DELAY = 10_000
 _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("period", "portfolio", "ended"), (str, "text")),
@@ -49,6 +49,13 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("hold_cash", "frictionless"), (bool | np.bool_, "True or False")),
     "config": (str | os.PathLike | Mapping, "a path, or a dict shaped like the file"),
 }
+
+
+class Plan(NamedTuple):
+    periods: Periods
+    steps: list[Step]
+    """What is to happen between the closes."""
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,7 @@ class Request:
     portfolio: str | None = None
     events: dated_events.Given | None = None
     ended: Ended = "hold"
+    top: int | None = None
 
     def __post_init__(self) -> None:
         for name, (kinds, words) in _KINDS.items():
@@ -83,8 +91,18 @@ class Request:
     @cached_property
     def loaded(self) -> Config | None:
         if isinstance(self.config, Mapping):
-            return from_table({"feed": {"symbols": _ANY_SYMBOL}, **self.config})
+            quote = universe.get("quote") if isinstance(universe := self.config.get("universe"), Mapping) else None
+            return from_table({"feed": {} if quote else {"symbols": _ANY_SYMBOL}, **self.config})
         return load(path_of("config", self.config)) if self.config else None
+
+    @cached_property
+    def universe(self) -> Universe | None:
+        """`top` wins over the config's, and then `leave_below` follows it."""
+        own = self.loaded and self.loaded.settings.universe
+        if self.top is None:
+            return own or None
+        top = options.checked(Universe, {"top": int(self.top) if is_count(self.top) else self.top}, "--")["top"]
+        return Universe(top) if not own else own if own.top == top else replace(own, top=top, leave_below=None)
 
     @property
     def changes_a_setting(self) -> bool:
@@ -94,10 +112,10 @@ class Request:
         """The settings that the input implies, under the config's and then the flags'."""
         if self.loaded:
             own = self.loaded.named(self.portfolio)
-            kept = {name: getattr(base, name) for name in ("symbols", "quote", "period_ns", "standing_ns")}
+            kept = {name: getattr(base, name) for name in _OF_THE_PRICES}
             paper = replace(own.paper, holdings=_holdings(own, base.symbols))
             weights = own.learner_options
-            if self._has_own("feed") and not self.learners:
+            if self._has_own("feed") and not (self.learners or base.universe):
                 weights = mixes.changed(own.learner, weights, partial(_renamed, own, base))
             base = replace(own, **kept, paper=paper, learner_options=weights)
         for name in ("paper", "rebalance"):
@@ -123,45 +141,63 @@ class Request:
             raise InputError(f"--period is shorter than the file's candles of {format_duration(files.interval)}")
         if self.portfolio and not self.loaded:
             raise InputError("--portfolio names one in a config or a recording, and there is neither")
-        return Settings(symbols=tuple(files.symbols), quote="cash", period_ns=period or files.period)
+        base = Settings(symbols=tuple(files.symbols), quote="cash", period_ns=period or files.period)
+        if not self.universe:
+            return base
+        own = self.loaded.settings.symbols if self.loaded and self.loaded.settings.universe else ()
+        pinned = (_column("feed.symbols", symbol, files.symbols) for symbol in own if self._has_own("feed"))
+        return replace(base, symbols=tuple(pinned), universe=self.universe)
 
-    def periods(self, files: PriceFiles, settings: Settings) -> Periods:
+    def plan(self, files: PriceFiles, settings: Settings) -> Plan:
         now = time.time_ns()
         since = parse_moment(self.since, now, "--since") if self.since else -math.inf
         until = parse_moment(self.until, now, "--until") if self.until else math.inf
         if since >= until:
             raise InputError("--since must be before --until")
-        return Periods(files, settings, (since, until), resampled=bool(self.period))
-
-    def script(self, files: PriceFiles, settings: Settings) -> tuple[list[Step], list[str]]:
-        """What is to happen between the closes, and notes of it."""
         if self.events is not None and not files.timed:
             raise InputError("--events needs prices with times")
-        events, last = [] if self.events is None else dated_events.read(self.events, files.symbols), {}
+        events = [] if self.events is None else dated_events.read(self.events, files.symbols)
+        changes = reviews(files, settings.universe, (since, until)) if settings.universe else []
+        if changes:  # the close that ends at the first review is the first
+            since = max(since, period_start(changes[0].time, settings.period_ns) - 1)
+        symbols = {*settings.symbols}.union(*(review.members for review in changes))
+        periods, last = partial(Periods, files, settings, (since, until), bool(self.period), symbols), {}
         if self.ended != "hold":
-            deque((periods := self.periods(files, settings)).blocks(), maxlen=0)
-            last = periods.last_closes()
+            deque((first_pass := periods()).blocks(), maxlen=0)
+            last = first_pass.last_closes()
         how = "sold at the last price, which nobody knew to be the last" if self.ended == "sell" else "written off"
-        return script(events, last, self.ended), [f"{listing(list(last))}: the prices end early; {how}"] * bool(last)
+        notes = [f"{listing(list(last))}: the prices end early; {how}"] * bool(last)
+        if changes and self.ended == "hold":
+            notes.append("a coin that stops trading cannot be sold, and stays at its last price; see --ended")
+        return Plan(periods(), script(events, last, self.ended, changes), self._config_notes(settings) + notes)
 
     def reading(self, files: PriceFiles, settings: Settings) -> dict[str, Any]:
         """How the prices were read."""
         found, period = (
-            files.reading(),
+            files.reading(bool(settings.universe)),
             format_duration(settings.period_ns) if files.timed else None,
         )
         words = f"A period is {period}." if period else "Each row is one period."
-        return found | {"period": period, "text": f"{found['text']} {words}"}
+        simulated = "simulated" in found["passed_over"]  # as `download` marks the simulated market's
+        return found | {"period": period, "simulated": simulated, "text": f"{found['text']} {words}"}
 
-    def notes(self, settings: Settings) -> list[str]:
+    def _config_notes(self, settings: Settings) -> list[str]:
         """Of where a config would run otherwise than these prices do."""
         if not self.loaded:
             return []
         own, notes = self.loaded.named(self.portfolio), []
         columns = {symbol: _columns(symbol, settings.symbols) for symbol in own.symbols}
-        if self._has_own("feed") and (extra := [s for s in settings.symbols if [s] not in columns.values()]):
+        if (
+            self._has_own("feed")
+            and not settings.universe
+            and (extra := [s for s in settings.symbols if [s] not in columns.values()])
+        ):
             notes.append(f"the config does not list {listing(extra)}, which this run has; --symbols picks columns")
-        if self._has_own("feed") and (lacking := [symbol for symbol, found in columns.items() if len(found) != 1]):
+        if (
+            self._has_own("feed")
+            and not settings.universe
+            and (lacking := [symbol for symbol, found in columns.items() if len(found) != 1])
+        ):
             notes.append(f"the config lists {listing(lacking)}, which the prices do not have")
         if own.period_ns != settings.period_ns and self._has_own("period"):
             ours, theirs = format_duration(settings.period_ns), format_duration(own.period_ns)
@@ -218,11 +254,9 @@ def new_engine(settings: Settings) -> Engine:
     return engine
 
 
-def engine_for_files(settings: Settings) -> Engine:
+def engine_for_files(settings: Settings, simulated: bool = False) -> Engine:
     engine = new_engine(settings)
-    # A file has no venue, so its amounts are as good as unrounded.
-    instruments = (Instrument(symbol, amount_step=Decimal("1e-24"), amount_digits=12) for symbol in settings.symbols)
-    engine.handle(Listing(0, tuple(instruments)))
+    engine.handle(file_listing(settings.symbols, simulated))
     return engine
 
 

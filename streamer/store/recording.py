@@ -6,6 +6,7 @@ Then a tick is `[time, symbol, bid, ask, stamp_ms, candle]`, and any other event
 
 import gzip
 import math
+import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ import msgspec
 from streamer.config import Record
 from streamer.engine import Engine
 from streamer.errors import InputError
-from streamer.events import Configure, Depth, Event
+from streamer.events import Configure, Depth, Event, Review
 from streamer.market.adapter import Tick
 from streamer.market.quotes import QuoteBoard
 from streamer.messages import encode
@@ -27,6 +28,7 @@ from streamer.store.codec import pack, unpack
 FORMAT = 3
 SUFFIX = ".rec.gz"
 _OPENING = b'{"streamer_recording":'
+_SETS_THE_LIST = re.compile(b'"type":"(?:configure|review)"')
 _BATCH = 1000
 _LONGEST_LINE = 1 << 28
 
@@ -175,12 +177,13 @@ def read_header(path: Path) -> Header | None:
     return None
 
 
-def read_settings(path: Path, name: str) -> list[Settings]:
-    """Each that the portfolio `name` was given in the course of the file."""
+def read_settings(path: Path, name: str) -> tuple[list[Settings], list[str]]:
+    """Each that the portfolio `name` was given in the course of the file, and the members of every review."""
     lines = enumerate(_lines(path, lambda note: None), start=1)
-    events = (_decoded(line, path, number) for number, line in lines if b'"type":"configure"' in line)
-    given = (item.event if isinstance(item, _Only) else item for item in events)
-    return [event.settings for event in given if isinstance(event, Configure) and event.settings.name == name]
+    events = (_decoded(line, path, number) for number, line in lines if _SETS_THE_LIST.search(line))
+    given = [item.event if isinstance(item, _Only) else item for item in events]
+    members = dict.fromkeys(symbol for event in given if isinstance(event, Review) for symbol in event.members)
+    return [e.settings for e in given if isinstance(e, Configure) and e.settings.name == name], list(members)
 
 
 def read_events(path: Path, name: str, note: Callable[[str], None], last: bool) -> Iterator[tuple[int, Tick] | Event]:

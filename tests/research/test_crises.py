@@ -27,7 +27,7 @@ def test_once_it_is_settled_holding_gives_what_holding_gave(name, coin, ratio, w
     request = Request(learners=["buy-and-hold"], fee=0, slippage=0)
     ((_, settings),) = request.variants(request.base_for(files))
     engine, (symbol,) = engine_for_files(settings), (each for each in settings.symbols if each.startswith(coin))
-    for block in request.periods(files, settings).blocks():
+    for block in request.plan(files, settings).periods.blocks():
         for row, end in enumerate(block.ends):
             readings = block.readings(row, engine.symbols)
             if any(alert.kind == "price-fall" for alert in engine.close(end, readings, late=True).alerts):

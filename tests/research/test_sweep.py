@@ -50,7 +50,7 @@ def test_the_quick_account_agrees_with_the_engine(seed, learner, options):
     )
     ((_, settings),) = request.variants(request.base_for(files))
     with tempfile.TemporaryDirectory() as folder:
-        recorded = stored_periods.store(request.periods(files, settings), Path(folder, "periods"))
+        recorded = stored_periods.store(request.plan(files, settings).periods, Path(folder, "periods"))
         job, edges = (recorded, find(learner), settings), [0, 9, len(recorded.times) - 1]
         slow = [jobs.edges_in_the_engine(*job, float(band), edges)[0] for band in bands]
         np.testing.assert_allclose(jobs.in_arrays(*job, bands, edges), slow, rtol=1e-6)

@@ -1,6 +1,7 @@
 """One learner's run, close by close, and what it adds up to."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -13,10 +14,11 @@ from streamer.market.trust import State
 from streamer.research.backtest import figures
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.hindsight import Rounds
+from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.spool import Spool
 from streamer.scoring.lead import NO_LEAD, log_wealth
 from streamer.times import DAY
-from streamer.trading.account import COSTS, ZERO, Fill
+from streamer.trading.account import COSTS, FORMER, ZERO, Fill
 from streamer.vectors import Vector
 
 Keep = Literal["figures", "weights", "fills"]
@@ -46,6 +48,8 @@ class Result:
     spread: float
     impact: float
     slippage: float
+    change_costs: float
+    """The part of those four that changes of a universe's list caused."""
     rebalances: int
     stale_share: float
     """The share of the final equity that is in assets with no price at the end."""
@@ -65,7 +69,7 @@ class History:
         self.label, self.assets, self.engine, self._keep = label, list(assets), engine, keep
         self.rebalances, self.money_moved = 0, False
         self.fills: list[tuple[int, int, Fill]] = []
-        self.played = Rounds(len(assets))
+        self.played, self.membership, self._forgotten = Rounds(len(assets)), Membership(), Counter[str]()
         self._closes, self._weights = Spool(_CLOSE), Spool(("f8", (len(assets),)))
         self._places = {asset: place for place, asset in enumerate(assets)}
         self._turnover = self._log_growth = 0.0
@@ -79,6 +83,8 @@ class History:
             self._add_stretch(happened)
             return
         engine, trades = self.engine, happened.trades
+        self.membership.follow(engine, happened.time, trades.fills)
+        self._forgotten.update({symbol: float(spent) for symbol, spent in happened.forgotten.items()})
         self._turnover += trades.turnover
         self.rebalances += bool(trades.fills)
         self.money_moved |= any(entry.kind in ("deposit", "withdrawal") for entry in happened.entries)
@@ -125,6 +131,7 @@ class History:
             paid_in=float(engine.desk.fund.paid_in),
             turnover=self._turnover,
             **self._costs(),
+            change_costs=self.membership.costs,
             rebalances=self.rebalances,
             stale_share=float(engine.weights.dot(stale)),
             regret=regret.exact,
@@ -171,7 +178,8 @@ class History:
     def _profits(self) -> dict[str, float]:
         account, coins = self.engine.account, self.engine.market.coins
         values = {symbol: float(account.coins.get(symbol, ZERO)) * coin.value for symbol, coin in coins.items()}
-        return {s: values.get(s, 0.0) - float(account.spent.get(s, ZERO)) for s in {**values, **account.spent}}
+        symbols = (symbol for symbol in {**values, **account.spent, **self._forgotten} if symbol != FORMER)
+        return {s: values.get(s, 0.0) - float(account.spent.get(s, ZERO)) - self._forgotten[s] for s in symbols}
 
     def _costs(self) -> dict[str, Any]:
         account = self.engine.account

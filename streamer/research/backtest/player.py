@@ -2,13 +2,16 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamer.engine import Engine, Outcome
-from streamer.events import Command
+from streamer.events import Command, Listing, Review
+from streamer.market.adapter import Instrument
 from streamer.market.alerts import Alert, listing
 from streamer.market.trail import Trail
 from streamer.market.trust import Reading, Sign, State
@@ -32,12 +35,16 @@ class Ending(NamedTuple):
     how: Ended
 
 
-Step = tuple[int, Dated | Ending]
+Step = tuple[int, Dated | Ending | Review]
 """It comes after the closes up to its time, and before any later one."""
 
 
-def script(events: Sequence[Dated], last_closes: Mapping[str, int], ended: Ended) -> list[Step]:
-    steps: list[Step] = [(dated.command.time, dated) for dated in events]
+def script(
+    events: Sequence[Dated], last_closes: Mapping[str, int], ended: Ended, reviews: Sequence[Review]
+) -> list[Step]:
+    """As live, the first list is bought at once, and any later change at the close after its review."""
+    steps: list[Step] = [(review.time - (review is reviews[0]), review) for review in reviews]
+    steps += [(dated.command.time, dated) for dated in events]
     steps += [(last - (ended == "sell"), Ending(symbol, ended)) for symbol, last in last_closes.items()]
     return sorted(steps, key=lambda step: step[0])
 
@@ -46,6 +53,21 @@ class Unplayed(NamedTuple):
     refused: list[str]
     outside: list[str]
     """The events that came before the first close, or after the last."""
+
+
+def assets_in(steps: Sequence[Step], first: Sequence[str]) -> list[str]:
+    """Every asset that an engine with these `first` ones will have had."""
+    return list(dict.fromkeys([*first, *(s for _, step in steps if isinstance(step, Review) for s in step.members)]))
+
+
+def file_listing(symbols: Sequence[str], simulated: bool) -> Listing:
+    """A file has no venue, so its amounts are as good as unrounded."""
+    return Listing(0, tuple(map(_instrument, symbols)), simulated)
+
+
+@lru_cache(maxsize=1024)
+def _instrument(symbol: str) -> Instrument:
+    return Instrument(symbol, amount_step=Decimal("1e-24"), amount_digits=12)
 
 
 def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
@@ -119,6 +141,13 @@ class Player:
             self._just_closed = False
             if isinstance(step, Ending):
                 yield from self._end(when, step)
+            elif isinstance(step, Review):
+                yield self.engine.handle(step)
+                self.engine.handle(file_listing(self.engine.symbols, bool(self.engine.simulated)))
+            elif (
+                step.command.symbol and step.command.symbol not in self.engine.places and self.engine.settings.universe
+            ):
+                continue  # a swap of a coin that is not among the top now
             elif not self.engine.periods:
                 self.report.outside.append(step.where)
             elif (outcome := self._obey(step.command)).refusal:

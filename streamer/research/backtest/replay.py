@@ -21,7 +21,7 @@ _ONE_CONFIG = (
     "the config changed during the recording; this run keeps the first one, with every symbol that was ever in it"
 )
 _TWO_LEARNERS = "the learner changed during the recording; every figure, the regret too, is of the whole run"
-_FOR_FILES = ("period", "since", "until", "events")
+_FOR_FILES = ("period", "since", "until", "events", "top")
 
 
 def replay(run: Backtest, paths: Sequence[Path], request: Request) -> None:
@@ -38,14 +38,16 @@ class _Replay:
 
     def play(self, given: Sequence[Path]) -> None:
         run, (name, paths) = self._run, _files_of(given, self._request.portfolio)
-        first, assets, changed = _course(paths, name)
+        first, configured, reviewed, changed = _course(paths, name)
+        assets = list(dict.fromkeys([*configured, *reviewed]))
         run.period = first.period_ns
         run.reading = {"text": f"Read {len(paths):,} recording{'s' * (len(paths) > 1)} of the portfolio {name}."}
         if self._anew:
-            base = replace(first, symbols=tuple(asset for asset in assets if asset != first.quote))
-            holdings = {symbol: amount for symbol, amount in first.paper.holdings.items() if symbol in assets}
+            own = tuple(symbol for symbol in configured if symbol != first.quote)
+            base = replace(first.with_members(()), symbols=own).with_members(first.members)
+            holdings = {symbol: amount for symbol, amount in first.paper.holdings.items() if symbol in own}
             for label, settings in self._request.variants(replace(base, paper=replace(base.paper, holdings=holdings))):
-                run.add(label, new_engine(settings))
+                run.add(label, engine := new_engine(settings), list(dict.fromkeys([*engine.assets, *reviewed])))
             run.notes += [_ONE_CONFIG] * changed
 
         recorded: Engine | None = None
@@ -145,16 +147,20 @@ def _header(path: Path) -> recording.Header:
     return header
 
 
-def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str], bool]:
-    """The settings that the portfolio `name` first ran under, every asset that it had, and whether they changed."""
-    first, assets, changed = None, [], False
+def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str], list[str], bool]:
+    """The first settings of the portfolio `name`, its assets by config and by review, and whether a config changed."""
+    first, assets, reviewed, changed = None, [], [], False
     for path in paths:
-        engine, given = _header(path).engine(name), recording.read_settings(path, name)
+        engine, (given, members) = _header(path).engine(name), recording.read_settings(path, name)
         first = first or (given or [engine.settings])[0]
-        assets += [asset for settings in given for asset in settings.assets] + engine.assets + engine.game.assets
-        changed = changed or any(settings != first for settings in given or [engine.settings])
+        own = [settings.with_members(()) for settings in given or [engine.settings]]
+        assets += [asset for settings in own for asset in settings.assets]
+        reviewed += members + [symbol for settings in given for symbol in settings.members]
+        held = engine.assets + [asset for asset in engine.game.assets if engine.settings.assets]
+        (reviewed if engine.settings.universe else assets).extend(held)
+        changed = changed or any(settings != first.with_members(()) for settings in own)
     assert first
-    return first, list(dict.fromkeys(assets)), changed
+    return first, list(dict.fromkeys(assets)), reviewed, changed
 
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:

@@ -10,11 +10,11 @@ from streamer.market.alerts import Alert, listing
 from streamer.prices import PriceFiles
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History, Keep
-from streamer.research.backtest.player import Player, notes_of
+from streamer.research.backtest.player import Player, assets_in, notes_of
 from streamer.research.request import Request, engine_for_files
 
 _MOST_ALERTS = 20
-_EVERYDAY = ("stale", "no-price", "price-restored", "collapse", "swap-kept")
+_EVERYDAY = ("stale", "no-price", "price-restored", "collapse", "swap-kept", "universe")
 
 
 class Backtest:
@@ -35,10 +35,13 @@ class Backtest:
         self._collapsed: dict[str, None] = {}
 
     def run_files(self, files: PriceFiles, request: Request, quick: bool = True) -> None:
-        for label, settings in request.variants(request.base_for(files)):
-            self.add(label, engine_for_files(settings))
+        variants = request.variants(request.base_for(files))
+        settings = variants[0][1]
         self.period, self.reading = settings.period_ns if files.timed else None, request.reading(files, settings)
-        periods, (steps, notes) = request.periods(files, settings), request.script(files, settings)
+        engines = [(label, engine_for_files(each, self.reading["simulated"])) for label, each in variants]
+        periods, steps, notes = request.plan(files, settings)
+        for label, engine in engines:
+            self.add(label, engine, assets_in(steps, engine.assets))
         players = {history: Player(history.engine, steps, quick) for history in self.histories}
         for block in periods.blocks():
             for history, player in players.items():
@@ -48,7 +51,7 @@ class Backtest:
         for history, player in players.items():
             for outcome in player.finish():
                 self.note(history, outcome)
-        self.notes += request.notes(settings) + files.notes + periods.notes() + notes
+        self.notes += notes + files.notes + periods.notes()
         self.notes += notes_of({history.label: player.report for history, player in players.items()})
         self.dropped += periods.dropped
         self.finish()

@@ -10,6 +10,7 @@ from streamer.market.trust import State
 from streamer.research.backtest import hindsight
 from streamer.research.backtest.figures import Figures
 from streamer.research.backtest.history import Result
+from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.run import Backtest
 from streamer.research.reports import words
 from streamer.research.reports.presenting import Table
@@ -17,7 +18,7 @@ from streamer.research.reports.words import counted, figure, percent, returned
 from streamer.runtime.text import money
 from streamer.scoring import lead
 from streamer.settings import Settings
-from streamer.times import format_duration, rfc3339
+from streamer.times import DAY, format_duration, rfc3339
 
 TOO_SHORT = "a backtest needs prices in two periods or more; give it more, a wider span, or a shorter --period"
 
@@ -35,6 +36,7 @@ class Summary:
     end: int
     results: list[Result]
     benchmarks: dict[str, Figures]
+    membership: Membership
     money_moved: bool
     taken_over: float | None
     """The value of an account that had begun before the run did."""
@@ -54,6 +56,10 @@ class Summary:
             "best_crp": self.results[0].best_crp,
             "buy_and_hold": self.benchmarks["buy-and-hold"].wealth,
             "uniform": self.benchmarks["uniform"].wealth,
+            "members": [
+                {"symbol": symbol, "joined": rfc3339(joined), "left": left and rfc3339(left)}
+                for symbol, joined, left in self.membership.spells
+            ],
             "dropped": self.dropped,
             "alerts": [{"time": rfc3339(time), "kind": a.kind, "message": a.message} for time, a in self.alerts],
             "notes": list(self.notes),
@@ -80,6 +86,7 @@ class Summary:
         best = f" The best constant rebalanced portfolio returned {returned(first.best_crp)}." if first.best_crp else ""
         notes = [
             words.terms(self.settings, start=start),
+            *self._of_the_list(),
             *["Returns leave out the money that was paid in or out."] * self.money_moved,
             f"The benchmarks, in brackets, pay no costs.{best}",
             "The frictionless return is of the learner's exact weights, for free. The account pays costs, but also "
@@ -95,6 +102,18 @@ class Summary:
         if self.dropped:
             notes.append("Dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items()) + ".")
         return notes + [f"Alert at {self.when(time)}: {alert.message}" for time, alert in self.alerts]
+
+    def _of_the_list(self) -> list[str]:
+        if not (self.membership.spells and (universe := self.settings.universe)):
+            return []
+        entries, first = self.membership.entries, self.results[0]
+        rate = f", or {entries * 365.25 * DAY / span:,.0f} a year" if (span := self.span or 0) >= 90 * DAY else ""
+        return [
+            f"It held the top {universe.top} by the value traded over {universe.window}, as known at each review. "
+            f"After the first list there were {entries:,} entries{rate}, and the changes cost {first.learner} "
+            f"{money(first.change_costs, beside=first.paid_in)}. Buy-and-hold buys the first list, and no newcomer.",
+            "If the prices lack the coins that the exchange has since dropped, as a download does, they flatter this.",
+        ]
 
     def _returns(self) -> Table:
         """A few hours say nothing about a year."""
@@ -155,6 +174,7 @@ def summarise(run: Backtest) -> Summary:
         end=int(times[-1]),
         results=[history.result(timed, first, len(run.histories) - 1) for history in run.histories],
         benchmarks={name.replace("_", "-"): first.figures(name, timed) for name in ("buy_and_hold", "uniform")},
+        membership=first.membership,
         money_moved=any(history.money_moved for history in run.histories),
         taken_over=first.taken_over,
         dropped=dict(run.dropped),

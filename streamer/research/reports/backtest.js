@@ -1,4 +1,4 @@
-const { runs, timed, money_moved } = JSON.parse(document.getElementById("data").textContent);
+const { runs, timed, money_moved, members } = JSON.parse(document.getElementById("data").textContent);
 const xaxis = timed ? {} : { type: "linear", title: { text: "Row" } };
 const colour = (index) => PALETTE[index % PALETTE.length];
 const each = (key, line) => runs.map((run, index) => curve(run.label, run.x, run[key], colour(index), line));
@@ -24,7 +24,19 @@ function drawMonths(months) {
     { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: upright ? 7 : 12 }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
 }
 
+function drawMembers() {
+  document.getElementById("members-card").hidden = !members.length;
+  if (!members.length) return;
+  const count = new Set(members.map(([symbol]) => symbol)).size;
+  document.getElementById("members").style.height = `${60 + 14 * count}px`;
+  const x = members.flatMap(([, joined, left]) => [joined, left, null]);
+  const y = members.flatMap(([symbol]) => [label(symbol), label(symbol), null]);
+  draw("members", [curve("", x, y, PALETTE[0], { width: 8 })],
+    { showlegend: false, hovermode: "closest", yaxis: { type: "category", dtick: 1, range: [count, -1], tickfont: { size: 10, color: BENCHMARK } } });
+}
+
 function drawAll() {
+  drawMembers();
   const [first] = runs;
   const ends = runs.flatMap((run) => run.wealth).filter((value) => value > 0);
   const [least, most] = [Math.min, Math.max].map((pick) => Math.log10(ends.reduce((a, b) => pick(a, b))));

@@ -28,9 +28,10 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
     runs = [
         _run(h, timed, window) | {"final_regret": r.regret} for h, r in zip(histories, summary.results, strict=True)
     ]
+    members = [(s, *page.axis([joined, left or summary.end], timed)) for s, joined, left in summary.membership.spells]
     return page.render(
         "backtest",
-        {"timed": timed, "runs": runs, "money_moved": summary.money_moved},
+        {"timed": timed, "runs": runs, "money_moved": summary.money_moved, "members": members},
         heading=escape(f"Backtest of {listing(inputs)}"),
         badge="SIMULATED" if summary.simulated else "PAPER",
         title=escape(summary.title()),

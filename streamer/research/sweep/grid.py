@@ -16,7 +16,7 @@ from streamer.config import options
 from streamer.errors import InputError
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
-from streamer.research.backtest.player import notes_of
+from streamer.research.backtest.player import assets_in, notes_of
 from streamer.research.backtest.summary import TOO_SHORT
 from streamer.research.reports.words import band_name
 from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
@@ -53,6 +53,8 @@ class Sweep:
     times: NDArray[np.int64]
     """Of every close."""
     reading: dict[str, Any]
+    columns: list[str]
+    assets: int
     notes: list[str]
     timed: bool
 
@@ -79,11 +81,11 @@ def run(
     variants = list(dict(request.variants(request.base_for(files), grid=True)).items())
     base = variants[0][1]
     bands = bands or [base.rebalance.band]
-    if len(bands) * len(base.symbols) > _MOST_CELLS:
+    if len(bands) * len(files.symbols) > _MOST_CELLS:
         raise InputError(f"the grid is too large: bands times assets must be at most {_MOST_CELLS:,}")
     for _, settings in variants:
         engine_for_files(settings)  # a wrong option is found now, and not by a worker
-    periods, (steps, notes) = request.periods(files, base), request.script(files, base)
+    periods, steps, notes = request.plan(files, base)
     with tempfile.TemporaryDirectory(prefix="streamer-sweep-") as folder:
         stored = store(periods, Path(folder, "periods"), steps)
         if (count := len(stored.times) - 1) < 1:
@@ -91,11 +93,11 @@ def run(
         if count < folds + 1:
             raise InputError(f"--folds {folds} needs {folds + 1} periods or more, and there are {count}")
         edges = [block * count // (folds + 1) for block in range(folds + 2)]
-        quick, notes = arrays_can_model(base, stored), request.notes(base) + files.notes + periods.notes() + notes
+        quick, notes = arrays_can_model(base, stored), notes + files.notes + periods.notes()
         if not quick and len(variants) * len(bands) > MOST_IN_THE_ENGINE:
             raise InputError(
-                "the grid is too large: with spreads, risk limits, holdings, events or --frictionless each setting "
-                f"goes through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
+                "the grid is too large: with spreads, risk limits, holdings, events, --top or --frictionless each "
+                f"setting goes through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
             )
         with runner(stored, *where) as jobs:
             grid = _Grid(variants, bands, edges, jobs, on_progress)
@@ -123,7 +125,21 @@ def run(
         notes.append("dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in periods.dropped.items()))
     notes += uniform.alerts + notes_of({"the best setting": runs[best].unplayed, "uniform": uniform.unplayed})
     final, reading = float(uniform.wealths[-1]), request.reading(files, base)
-    return Sweep(variants, bands, wealths, best, final, walked, curves, stored.times, reading, notes, files.timed)
+    return Sweep(
+        variants,
+        bands,
+        wealths,
+        best,
+        final,
+        walked,
+        curves,
+        stored.times,
+        reading,
+        files.symbols,
+        len(assets_in(steps, base.symbols)),
+        notes,
+        files.timed,
+    )
 
 
 @dataclass(frozen=True)

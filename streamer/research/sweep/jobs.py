@@ -14,7 +14,7 @@ from streamer.learners.registry import name_of
 from streamer.market.trust import State
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History
-from streamer.research.backtest.player import Player, Unplayed
+from streamer.research.backtest.player import Player, Unplayed, assets_in
 from streamer.research.request import engine_for_files
 from streamer.research.sweep.many_accounts import Accounts
 from streamer.research.sweep.stored_periods import StoredPeriods
@@ -66,7 +66,7 @@ def in_the_engine(
     periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
 ) -> Run:
     player, alerts = Player(engine := _engine(kind, settings, band), periods.steps), list[str]()
-    with closing(History("", engine.assets, engine, "weights")) as history:
+    with closing(History("", assets_in(periods.steps, engine.assets), engine, "weights")) as history:
         for happened in _played(periods, player):
             history.add(happened)
             if isinstance(happened, Outcome) and len(alerts) < _MOST_ALERTS:

@@ -41,7 +41,7 @@ class SweepResult(Presented):
         self.summary = {
             "reading": sweep.reading,
             "periods": len(sweep.times) - 1,
-            "assets": len(winner.symbols),
+            "assets": sweep.assets,
             "results": results,
             "best": results[row * len(sweep.bands) + column],
             "uniform": sweep.uniform,
@@ -61,7 +61,7 @@ class SweepResult(Presented):
         """
         if not self._sweep.timed:
             raise InputError("these prices have no times, so the winner has no period to run at")
-        return winners.write(outputs.path_of("path", path), self._winner, self._source, exchange)
+        return winners.write(outputs.path_of("path", path), self._winner, self._sweep.columns, self._source, exchange)
 
     def html(self) -> str:
         sweep = self._sweep
@@ -73,7 +73,7 @@ class SweepResult(Presented):
             "sweep",
             {**grid, "wealths": sweep.wealths.tolist(), "timed": sweep.timed, "walk": walk},
             heading=escape(f"Sweep of {listing(self._inputs)}"),
-            badge="PAPER",
+            badge="SIMULATED" if sweep.reading["simulated"] else "PAPER",
             title=escape(self._title()),
             reading=escape(sweep.reading["text"]),
             uniform=returned(sweep.uniform),
@@ -86,7 +86,10 @@ class SweepResult(Presented):
 
     def _title(self) -> str:
         summary = self.summary
-        return f"{len(summary['results']):,} settings, {summary['assets']:,} assets, {summary['periods']:,} periods"
+        label = "SIMULATED prices: " * summary["reading"]["simulated"]
+        return (
+            f"{label}{len(summary['results']):,} settings, {summary['assets']:,} assets, {summary['periods']:,} periods"
+        )
 
     def _headline(self) -> str:
         walked = self._sweep.walk_forward

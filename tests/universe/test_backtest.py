@@ -1,0 +1,121 @@
+"""`--top`: each review sees only what was known then."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import streamer
+from streamer import InputError
+from tests.support import needs, running
+from tests.support.sequences import market
+
+DAYS = pd.date_range("2024-01-01", periods=160)
+SHORT = {"universe": {"top": 1, "window": "2d", "min_age": "0d", "leave_below": 1}}
+
+
+def world(seed):
+    rng, names = np.random.default_rng(seed), [f"C{n}" for n in range(12)]
+    prices = pd.DataFrame(100 * (market(seed, 160, 12) ** 3).cumprod(axis=0), DAYS, names)
+    prices.iloc[:50, 0] = prices.iloc[90:, 1] = prices.iloc[70:80, 2] = np.nan
+    return prices, pd.DataFrame(np.exp(rng.normal(0, 0.3, (160, 12)).cumsum(axis=0)), DAYS, names)
+
+
+def by_hand():
+    """B overtakes A in the two days to the end of 5 January."""
+    prices = pd.DataFrame({"A": [1, 1, 1, 1, 1, 2, 9, 9], "B": [1, 1, 1, 1, 3, 5, 10, 10]}, DAYS[:8])
+    return prices, pd.DataFrame({"A": [5] * 8, "B": [1, 1, 1, 1, 10, 10, 10, 10]}, DAYS[:8])
+
+
+def test_a_change_is_traded_at_the_close_after_its_review():
+    prices, volumes = by_hand()
+    result = streamer.backtest(prices, "uniform", volumes=volumes, config=SHORT, fee=0.01, slippage=0)
+    assert result.summary["members"] == [
+        {"symbol": "A", "joined": "2024-01-03T00:00:00Z", "left": "2024-01-06T00:00:00Z"},
+        {"symbol": "B", "joined": "2024-01-06T00:00:00Z", "left": None},
+    ]
+    (figures,), bought = result.summary["results"], 10_000 / 1.01
+    assert figures["equity"] == pytest.approx(bought * 2 * 0.99 / 1.01 * 2)
+    assert figures["change_costs"] == pytest.approx(figures["fees"] - bought * 0.01)
+    assert figures["wealth_before_costs"] == pytest.approx(4)
+    data = json.loads(result.html().partition('id="data">')[2].partition("</script>")[0])
+    assert [symbol for symbol, _, _ in data["members"]] == ["A", "B"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_future_changes_no_earlier_order(seed):
+    (prices, volumes), rng, cut = world(seed), np.random.default_rng(seed), 85 + 10 * seed
+
+    def fills(prices, volumes):
+        found = streamer.backtest(prices, volumes=volumes, top=4).fills()
+        return found[found["time"] <= DAYS[cut]].to_dict("list")
+
+    whole, noise = fills(prices, volumes), np.ones(prices.shape)
+    assert len(set(whole["symbol"])) > 4
+    assert fills(prices[:cut], volumes[:cut]) == whole
+    noise[cut:] = rng.uniform(0.01, 100, noise[cut:].shape)
+    assert fills(prices * noise**0.1, volumes * noise) == whole
+
+
+def test_contributions_add_up_though_coins_leave_and_return():
+    prices, volumes = world(1)
+    result = streamer.backtest(prices, volumes=volumes, config={"universe": {"top": 3, "window": "3d"}})
+    names = [member["symbol"] for member in result.summary["members"]]
+    (run,) = json.loads(result.html().partition('id="data">')[2].partition("</script>")[0])["runs"]
+    assert len(names) > len(set(names))
+    assert sum(gain for _, gain in run["contributions"]) == pytest.approx(result.summary["results"][0]["equity"] - 1e4)
+
+
+def test_hourly_candles_give_the_list_that_their_days_give():
+    prices, volumes = world(2)
+    hours = pd.date_range(DAYS[0], periods=24 * 160, freq="h")
+    hourly = [frame.reindex(hours.floor("D")).set_axis(hours) for frame in (prices, volumes / 24)]
+    daily = streamer.backtest(prices, volumes=volumes, top=4).summary
+    found = streamer.backtest(hourly[0], volumes=hourly[1], top=4, period="1d").summary
+    assert found["members"] == daily["members"]
+    assert found["results"][0]["wealth"] == pytest.approx(daily["results"][0]["wealth"])
+
+
+def test_a_configs_own_symbols_are_always_held_and_its_prior_gives_a_newcomer_the_least_weight():
+    prices, volumes = by_hand()
+    config = {**SHORT, "feed": {"symbols": ["C/USD"]}, "learner": {"prior": {"C": 3, "A": 1}}, "paper": {"fee": 0}}
+    weights = streamer.backtest(prices.assign(C=1) ** 0.01, volumes=volumes.assign(C=0), config=config).weights()
+    assert weights.iloc[0].to_dict() == pytest.approx({"C": 0.75, "A": 0.25, "B": 0}, abs=0.01)
+    assert weights.iloc[-1].to_dict() == pytest.approx({"C": 0.75, "A": 0, "B": 0.25}, abs=0.02)
+
+
+def test_a_sweep_gives_the_backtests_figure_and_writes_the_universe(tmp_path):
+    prices, volumes = world(0)
+    result = streamer.sweep(prices, "uniform", [0.02], volumes=volumes, top=4, workers=1)
+    expected = streamer.backtest(prices, "uniform", volumes=volumes, top=4).summary["results"][0]["wealth"]
+    assert result.summary["best"]["wealth"] == pytest.approx(expected)
+    assert result.write_config(tmp_path / "w.toml", "simulated") == "the top 4 in USD on simulated"
+    assert "top = 4" in (tmp_path / "w.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"volumes": None}, "has no volumes"),
+        ({"top": 0}, "--top"),
+        ({"until": "2024-01-20"}, "no coin qualifies"),
+        ({"learners": "fixed,weights={C1=1}"}, "may leave the universe"),
+        ({"learners": "small-loss,prior=[1,2]"}, "must name its coins"),
+        ({"config": {"universe": {"top": 4, "leave_below": 3}}}, "leave_below must be at least"),
+        ({"config": {"universe": {"top": 4, "window": "1h"}}}, "need 43,200 candles of 1m"),
+    ],
+)
+def test_refusals(options, words):
+    prices, volumes = world(0)
+    with pytest.raises(InputError, match=words):
+        streamer.backtest(prices, **{"volumes": volumes, "top": 4, **options})
+
+
+def test_on_real_volumes_no_pegged_coin_is_held_and_few_enter():
+    path = needs.data("universe/binance_daily_2021_2023.csv.gz")
+    summary = json.loads(running.streamer("backtest", path, "--top", 20, "--json").stdout)
+    names = [member["symbol"] for member in summary["members"]]
+    pegs = "AEUR AUD BUSD EUR FDUSD GBP PAX PAXG SUSD TUSD USDC USDP UST USTC"
+    assert not {*names} & {*pegs.split()} and 10 < (len(names) - 20) / 2.65 < 48
+    assert [member["left"] for member in summary["members"] if member["symbol"] in ("BTC", "ETH")] == [None, None]
