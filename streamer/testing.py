@@ -21,10 +21,12 @@ import pytest_asyncio
 from streamer.config import options
 from streamer.errors import EndOfFeed, FeedError
 from streamer.market import books
-from streamer.market.adapter import Adapter, Book, Instrument, Tick
-from streamer.market.symbols import normalise
+from streamer.market.adapter import Adapter, Book, Instrument, Tick, Volumes
+from streamer.market.symbols import normalise, quote_of
 
 __all__ = ["AdapterConformance"]
+
+_LENGTHS_MS = {"1d": 86_400_000, "1h": 3_600_000, "1m": 60_000, "1s": 1000}
 
 
 @pytest.mark.asyncio
@@ -35,6 +37,10 @@ class AdapterConformance:
     timeout: float = 20.0
     significant_digits: bool = False
     """Set it if the venue really counts few significant digits in an amount."""
+    has_volumes: bool = True
+    """Clear it if the adapter has `volumes`, but the test feed cannot answer it."""
+    candle_period: str = "1d"
+    """Of the candles that `volumes` is tried with: 1d, 1h, 1m or 1s."""
 
     @pytest_asyncio.fixture
     async def listed(self, adapter: Adapter) -> AsyncIterator[list[Instrument]]:
@@ -82,6 +88,26 @@ class AdapterConformance:
             assert 0.8 < book.bids[0][0] / tick.bid < 1.25, (
                 f"a level is (price, amount), but the best bid is {book.bids[0]}"
             )
+
+    async def test_volumes_if_there_are_any_name_markets_that_have_candles(
+        self, adapter: Adapter, listed: list[Instrument]
+    ) -> None:
+        if "volumes" not in vars(type(adapter)) or not self.has_volumes:
+            return
+        quote, window = quote_of(self.symbols[0]), 2 * _LENGTHS_MS[self.candle_period]
+        given = await asyncio.wait_for(adapter.volumes(quote, window), self.timeout)
+        assert isinstance(given, Volumes), f"volumes() must return Volumes, not {given!r:.60}"
+        assert given.traded, f"volumes() must name the markets in {quote}"
+        for symbol, value in given.traded.items():
+            assert symbol == normalise(symbol) and quote_of(symbol) == quote, f"{symbol} is no spot market in {quote}"
+            assert 0 <= value < math.inf, f"the value traded must be a number, 0 or more: {symbol} has {value!r}"
+        assert given.time_ms is None or given.time_ms < 2000 * time.time(), "time_ms must be milliseconds from 1970"
+        # It may be one that `instruments` was never asked about.
+        symbol = min(given.traded, key=lambda symbol: (symbol in self.symbols, -given.traded[symbol]))
+        now, length = int(given.time_ms or time.time() * 1000), _LENGTHS_MS[self.candle_period]
+        since = now - now % length - window
+        candles = await asyncio.wait_for(adapter.candles(symbol, self.candle_period, since, 2), self.timeout)
+        assert any(c.volume > 0 for c in candles), f"candles() must serve each market of volumes(), such as {symbol}"
 
     async def test_an_unknown_symbol_does_not_spoil_the_list(self, adapter: Adapter, listed: list[Instrument]) -> None:
         found = await asyncio.wait_for(adapter.instruments([*self.symbols, "NOSUCHCOIN/USD"]), self.timeout)

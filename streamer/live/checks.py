@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import aiomqtt
+from msgspec.structs import replace
 
 from streamer import messages, notify
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
@@ -18,9 +19,11 @@ from streamer.bus.window import Window
 from streamer.config import Config
 from streamer.engine import Engine
 from streamer.errors import EndOfFeed, FeedError, InputError, StateError, describe
+from streamer.events import Review
 from streamer.feeds import fees
 from streamer.feeds.loading import build_adapter, connection, list_instruments
 from streamer.feeds.retries import asked_wait
+from streamer.feeds.survey import Survey
 from streamer.learners import forgetting
 from streamer.live.affordability import shortfall
 from streamer.live.portfolio import restored
@@ -29,7 +32,7 @@ from streamer.market.adapter import Adapter, Instrument
 from streamer.market.alerts import Alert, listing
 from streamer.market.quotes import QuoteBoard
 from streamer.market.trust import Sign
-from streamer.reconfiguring import learner_for
+from streamer.reconfiguring import first_assets_of, learner_for
 from streamer.runtime.network import claim
 from streamer.runtime.tasks import wait_for
 from streamer.scoring.game import Game
@@ -74,7 +77,8 @@ async def run_checks(config: Config, wait: float, send_test: bool, report: Calla
         await attempt("notify", lambda: checks.notifications(send_test))
     if usable:
         try:
-            if await attempt("exchange", checks.exchange) and await attempt("symbols", checks.symbols):
+            listed = not config.settings.universe or await attempt("universe", checks.universe)
+            if listed and await attempt("exchange", checks.exchange) and await attempt("symbols", checks.symbols):
                 await attempt("prices", checks.prices)
                 if checks.engines:
                     await attempt("cash", checks.cash)
@@ -100,7 +104,8 @@ class _Checks:
         if not self.config.state_file("sqlite").exists():  # else it is held against the state
             self._try(database.Saved({}, {}))
         self.adapter = build_adapter(self.config)
-        return f"{self.config.source}: {settings.learner} on {len(settings.symbols)} symbols"
+        coins = f"the top {settings.universe.top}" if settings.universe else f"{len(settings.symbols)} symbols"
+        return f"{self.config.source}: {settings.learner} on {coins}"
 
     async def state(self) -> str:
         config, path = self.config, self.config.state_file("sqlite")
@@ -131,9 +136,9 @@ class _Checks:
 
     async def own_learners(self, portfolios: Sequence[Settings]) -> str:
         for settings in portfolios:
-            learner, blank = (learner_for(settings, len(settings.assets)) for _ in range(2))
+            learner, blank = (learner_for(settings, len(first_assets_of(settings))) for _ in range(2))
             lost = forgetting.rehearsed(learner, blank)
-            (game := Game(learner, settings.assets, bracketed=False)).aim(game.assets)
+            (game := Game(learner, first_assets_of(settings), bracketed=False)).aim(game.assets)
             if lost:
                 raise _Warning(forgetting.advice(lost))
         return f"{listing(list(dict.fromkeys(each.learner for each in portfolios)))}: loses nothing at a restart"
@@ -191,6 +196,16 @@ class _Checks:
         if address and not self.running:
             claim(address, "web.listen").close()
         return f"the dashboard {'has' if self.running else 'can have'} {address}" if address else "switched off"
+
+    async def universe(self) -> str:
+        """The checks after it are of the coins that it finds."""
+        settings, before = self.config.settings, self.engines[0].settings.members if self.engines else ()
+        members = (await Survey(self.adapter).take(settings, before, time.time_ns())).ranking.members
+        self.config = replace(self.config, portfolios=tuple(s.with_members(members) for s in self.config.portfolios))
+        alerts = [alert for engine in self.engines for alert in engine.handle(Review(0, members, "")).alerts]
+        if unused := next((alert.message for alert in alerts if alert.kind == "prior-unused"), None):
+            raise _Warning(unused)
+        return f"{len(members)} coins now: {listing(members)}"
 
     async def exchange(self) -> str:
         self.instruments = await list_instruments(self.adapter, self.config.settings.symbols, ())

@@ -17,12 +17,15 @@ from streamer.config import Config
 from streamer.errors import InputError
 from streamer.feeds.loading import build_adapter
 from streamer.feeds.supervisor import Supervisor
+from streamer.live.feeder_list import FeederList
+from streamer.live.review_times import ReviewTimes
 from streamer.live.schedule import Continuity
 from streamer.market.adapter import Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import honour_cancellation, race
+from streamer.settings import Universe
 from streamer.trading.account import plain
 
 _TICKS_A_MESSAGE = 1000
@@ -43,6 +46,8 @@ class Feeder:
         self._newest: dict[str, Tick] = {}
         self._instruments: dict[str, Instrument] = {}
         self._announced = False
+        self._list, self._has_list = FeederList(self._adapter, settings), asyncio.Event()
+        self._volumes: dict[str, object] | None = None
         self.started, self.stopping = asyncio.Event(), asyncio.Event()
 
     def stop(self) -> None:
@@ -53,22 +58,43 @@ class Feeder:
             async with Link(self._config.bus, self.alert) as link:
                 log.info("feeding", topic=self._topic("ticks"), bus=link.url, feeder=self._id)
                 self.started.set()
+                reviews = ReviewTimes(time.time_ns, self.alert).run(self._universe, self._review, self._has_list.is_set)
                 await race(
-                    self.stopping.wait(), self._supervisor.run(), link.run(Session(self._serve)), self._keep_time()
+                    self.stopping.wait(), self._feed(), link.run(Session(self._serve)), self._keep_time(), reviews
                 )
         finally:
             await self._adapter.close()
+
+    async def _feed(self) -> None:
+        if self._config.settings.universe:
+            await self._has_list.wait()
+        await self._supervisor.run()
+
+    def _universe(self) -> Universe | None:
+        return self._config.settings.universe
+
+    async def _review(self) -> None:
+        symbols, volumes = await self._list.review(time.time_ns())
+        if {*symbols} != {*(markets := self._supervisor.markets).symbols} or markets.known is None:
+            listed = await markets.look_up(symbols, () if self._has_list.is_set() else self._config.settings.symbols)
+            self._board.keep_only(symbols)
+            self._supervisor.resubscribe(symbols, listed)
+            await self.listed(list(listed.values()), False)
+        self._volumes, self._announced = volumes, False
+        self._has_list.set()
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         self._announced = False
         self._newest.clear()  # what gathered while the broker was away is not news
         while True:
             if not self._announced:
-                self._announced = True
+                self._announced, volumes = True, self._volumes
                 for item in list(self._instruments.values()):
                     fields = msgspec.structs.asdict(item)
                     payload = self._payload(**{k: plain(v) if isinstance(v, Decimal) else v for k, v in fields.items()})
                     await client.publish(self._topic(f"instruments/{quote(item.symbol, safe='')}"), payload, 1, True)
+                if volumes:  # after the instruments, which a daemon asks for next
+                    await client.publish(self._topic("volumes"), self._payload(**volumes), 1, True)
             self._note_gap()
             ticks, self._newest = list(self._newest.values()), {}
             for start in range(0, len(ticks), _TICKS_A_MESSAGE):

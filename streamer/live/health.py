@@ -59,7 +59,9 @@ class Health:
         feed, schedule, first = self._pacer.feed, self._pacer.schedule, self._league.first
         stale_after = first.settings.stale_after_ns / SECOND
         found = []
-        if feed.state == "down":
+        if not self._pacer.has_list.is_set():
+            found.append("the top coins have had no review yet, so nothing is traded")
+        elif feed.state == "down":
             found.append(f"the feed is stale: {feed.problem}")
         elif min((quote["age"] for quote in self._quotes(self._clock()).values()), default=math.inf) > stale_after:
             found.append(f"the feed is stale: no price in the last {stale_after:g} seconds")

@@ -9,13 +9,13 @@ from streamer import messages
 from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import StateError, describe
-from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look
+from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
 from streamer.learners import Learner
 from streamer.live.portfolio import Portfolio, blaming, member, restored
 from streamer.market.adapter import Tick
 from streamer.market.alerts import Alert
 from streamer.messages import Message
-from streamer.reconfiguring import refuse_other_feed
+from streamer.reconfiguring import members_after, refuse_other_feed
 from streamer.runtime.logs import log
 from streamer.settings import Settings
 from streamer.store.codec import pack
@@ -77,6 +77,9 @@ class League:
         outcomes = self._apply(dict.fromkeys(to, event))
         if outcomes is not None:
             self._record(event, list(outcomes))
+            if isinstance(event, Review):
+                self._book_kept = {s: time for s, time in self._book_kept.items() if s in self.board.quotes}
+                self.store.forget_books(self.board.quotes)
             for portfolio in (portfolio for portfolio, outcome in outcomes.items() if outcome.round):
                 if alert := portfolio.forgetting():
                     self.alert(alert, event.time, [portfolio])
@@ -100,7 +103,7 @@ class League:
                 portfolio.shelf = self.store.shelf(portfolio.key)
                 events[portfolio] = self._first_config(now, settings)
             elif settings != self.config.named(portfolio.name):
-                events[portfolio] = Configure(now, settings, simulated=self.simulated())
+                events[portfolio] = Configure(now, self.with_the_list(settings), simulated=self.simulated())
         outcomes = self._configure(events)
         for portfolio in (portfolio for portfolio in events if portfolio in self.portfolios):
             self._record(events[portfolio], [portfolio], may_begin_a_file=False)
@@ -109,6 +112,10 @@ class League:
             self._recorder.start_file()
         return [alert for outcome in outcomes.values() for alert in outcome.alerts]
 
+    def with_the_list(self, settings: Settings) -> Settings:
+        """All share the first portfolio's top coins, also one that is new or was away."""
+        return settings.with_members(members_after(self.first.settings, settings, self.first.engine.periods))
+
     def _start(self, now: int) -> None:
         pairs = zip(self.portfolios, self.config.portfolios, strict=True)
         self._configure(events := {portfolio: self._first_config(now, settings) for portfolio, settings in pairs})
@@ -116,7 +123,8 @@ class League:
             self._record(event, [portfolio], may_begin_a_file=False)
 
     def _first_config(self, now: int, settings: Settings) -> Configure:
-        return Configure(now, settings, secrets.token_hex(6), secrets.token_hex(6), self.simulated())
+        life, run = secrets.token_hex(6), secrets.token_hex(6)
+        return Configure(now, self.with_the_list(settings), life, run, self.simulated())
 
     def _newcomer(self, config: Config, settings: Settings) -> Portfolio:
         portfolio = member(config, settings, self.store.state_of(config.key(settings.name)), self.board)
@@ -151,7 +159,7 @@ class League:
                     pending[portfolio] = self._change(portfolio, event, outcome, outcomes.get(self.first))
                 outcomes[portfolio] = outcome
             except Exception as error:
-                if not isinstance(event, Close) or len(self.working) == 1:
+                if not isinstance(event, Close | Review) or len(self.working) == 1:
                     raise
                 self._stop(portfolio, error, event.time)
         if pending and not self._commit(event, pending):

@@ -28,6 +28,7 @@ _ROUTINE = {
 _OF_THE_DAEMON = {
     *("feed-down", "feed-restored", "broker-down", "broker-restored", "broker-refused", "disk-full", "disk-restored"),
     *("book-missing", "book-restored", "recording-failed", "name-clash", "state-went-back", "other-life"),
+    *("review-failed", "review-restored"),
 }
 """Only the newest of each matters."""
 _RANKS = {

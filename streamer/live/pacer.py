@@ -11,6 +11,7 @@ from streamer.errors import StateError
 from streamer.events import Close, Depth, Gap, Listing, Look
 from streamer.feeds.depth import BookKeeper, Demand
 from streamer.feeds.history import WarmUp
+from streamer.feeds.loading import refuse_without_volumes
 from streamer.feeds.supervisor import Supervisor
 from streamer.learners import Learner
 from streamer.live.attention import awaits_prices, by_likely_order, has_news, heard_since_close, lacks_close, priced
@@ -59,7 +60,11 @@ class Pacer:
         unopened = not all(engine.periods for engine in engines)
         self._warm_up = WarmUp(adapter, period, config.warmup, now) if config.warmup and unopened else None
         self._failure: Exception | None = None
-        self.stopping = stopping
+        self.stopping, self.has_list = stopping, asyncio.Event()
+        self.changing = asyncio.Lock()
+        """Held from `prepare` to `follow`."""
+        if not config.settings.universe or league.first.settings.members:
+            self.has_list.set()
 
         self.feed = Supervisor(adapter, *_symbols(config, league.portfolios), config.settings.checks, self)
         self._books = BookKeeper(adapter, self, config.settings.book_life_ns / SECOND)
@@ -102,18 +107,26 @@ class Pacer:
     async def prepare(self, config: Config, members: Sequence[Portfolio]) -> Prepared:
         """Asks the venue for what a new config needs: new markets, and candles to warm up on. It changes nothing."""
         markets, (symbols, unknown) = self.feed.markets, _symbols(config, members)
+        refuse_without_volumes(type(self._adapter), config.settings)
         new = {*symbols} - {*markets.symbols} or (markets.known is not None and unknown - {*markets.known})
-        if self._warm_up or (new and markets.known is None):
+        if self._warm_up or ((new or not self.has_list.is_set()) and markets.known is None):
             raise StateError("the feed has not got going yet; try again when it has, or restart")
         listed, learners = await markets.look_up(symbols, unknown) if new else markets.known, {}
         if listed and config.warmup and (unopened := [p for p in members if not p.engine.periods]):
             warm_up = WarmUp(self._adapter, config.settings.period_ns, config.warmup, self._clock())
-            await warm_up.fetch(instruments := [listed[s] for s in config.settings.symbols if s in listed])
-            learners = {p.name: await warm_up.learner(config.named(p.name), instruments) for p in unopened}
+            with_list = self._league.with_the_list
+            await warm_up.fetch(instruments := [listed[s] for s in with_list(config.settings).symbols if s in listed])
+            learners = {p.name: await warm_up.learner(with_list(config.named(p.name)), instruments) for p in unopened}
         return Prepared(symbols, listed if new else None, learners)
 
+    async def prepare_for(self, members: Sequence[str]) -> Prepared:
+        """As `prepare`, for a new list of top coins. Those that were sold since the last one are dropped."""
+        held, unknown = _symbols(self._league.config, self._league.portfolios)
+        symbols, must_exist = list(dict.fromkeys([*held, *members])), () if self.has_list.is_set() else unknown
+        return Prepared(symbols, await self.feed.markets.look_up(symbols, must_exist), {})
+
     def follow(self, prepared: Prepared) -> None:
-        """The league has taken the new config."""
+        """The league has taken the new config, or the new list."""
         league, settings, now = self._league, self._league.config.settings, self._clock()
         self.feed.checks, self._books.life = settings.checks, settings.book_life_ns / SECOND
         if prepared.listed is not None:
@@ -123,9 +136,11 @@ class Pacer:
         if (known := self.feed.markets.known) is not None:
             league.apply(Listing(now, tuple(known.values()), self._adapter.simulated, reconnected=False))
         self._demands.clear()
+        self.has_list.set()
         self.schedule.owed |= any(lacks_close(p.engine, self.schedule.due - 1) for p in league.working)
 
     async def _run_feed(self) -> None:
+        await self.has_list.wait()
         await self.feed.run()
         log.info("the feed has ended")
         if heard_since_close(self._league.first.engine):

@@ -1,6 +1,5 @@
 """A new config for a running daemon. All of it is checked first, and then it is one commit."""
 
-import asyncio
 from typing import Any
 
 from msgspec.structs import replace
@@ -22,12 +21,11 @@ class Reloader:
     def __init__(self, league: League, pacer: Pacer, outlet: Outlet, own_adapter: bool) -> None:
         """With an adapter object of the caller's own, the adapter that a config names is not used."""
         self._league, self._pacer, self._outlet, self._own_adapter = league, pacer, outlet, own_adapter
-        self._turn = asyncio.Lock()
         self._compared: tuple[object, dict[str, Any]] | None = None
 
     async def reload(self, wanted: Config | None = None) -> dict[str, list[str]]:
         """By default from the daemon's own file. A failure raises InputError or StateError, and changes nothing."""
-        async with self._turn:
+        async with self._pacer.changing:
             try:
                 return await self._reload(wanted or self._file())
             except (InputError, StateError) as error:

@@ -11,7 +11,7 @@ from typing import Any
 from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import InputError, StateError
-from streamer.feeds.loading import build_adapter
+from streamer.feeds.loading import build_adapter, refuse_without_volumes
 from streamer.live import returns
 from streamer.live.controls import Controls
 from streamer.live.health import Health
@@ -21,6 +21,7 @@ from streamer.live.notifications import Notifier
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
 from streamer.live.reloading import Reloader
+from streamer.live.reviewer import Reviewer
 from streamer.live.standings import Standings
 from streamer.market.adapter import Adapter
 from streamer.runtime.logs import log
@@ -45,6 +46,7 @@ class Service:
     ) -> None:
         self.config, self.periods_left, self._clock = config, periods, clock
         self.adapter, self._own_adapter = adapter or build_adapter(config), adapter is not None
+        refuse_without_volumes(type(self.adapter), config.settings)
         self.reload_wanted = asyncio.Event()
         self.started, self.stopping = asyncio.Event(), asyncio.Event()
         self.on_open: Callable[[League], None] = lambda league: None
@@ -80,6 +82,7 @@ class Service:
         metrics = Metrics(self, clock)
         self.outlet = Outlet(league, self._controls, clock, metrics.published)
         self.reloader = Reloader(league, self.pacer, self.outlet, self._own_adapter)
+        self._reviewer = Reviewer(league, self.pacer, self.adapter, clock)
         self._health = Health(league, self.pacer, self.adapter, self.outlet, clock)
         self.web_url = await stack.enter_async_context(serving(config.web, self.token, self, metrics))
         if self.outlet.link:
@@ -104,7 +107,7 @@ class Service:
     async def _trade(self) -> None:
         await self.outlet.head_start()
         try:
-            await self.pacer.run()
+            await race(self.pacer.run(), self._reviewer.run())
         except Exception as error:
             self._failure = error
         self.outlet.finish()
@@ -130,6 +133,9 @@ class Service:
 
     def standings(self) -> list[dict[str, Any]]:
         return self._standings.rows(self.league.portfolios)
+
+    def ranking(self) -> dict[str, Any] | None:
+        return self._reviewer.ranking()
 
     def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]:
         return returns.history(self.league.named(name), after)

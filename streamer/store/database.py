@@ -47,6 +47,7 @@ _FORMAT_3 = """
 PRAGMA user_version = 3;
 CREATE TABLE board (one INTEGER PRIMARY KEY CHECK (one = 1), state BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE books (symbol TEXT PRIMARY KEY, state BLOB NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE ranking (one INTEGER PRIMARY KEY CHECK (one = 1), state BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE notified (one INTEGER PRIMARY KEY CHECK (one = 1), alert INTEGER NOT NULL);
 CREATE TABLE journal (
     portfolio TEXT NOT NULL, entry INTEGER NOT NULL, seq INTEGER NOT NULL, payload BLOB NOT NULL,
@@ -163,6 +164,12 @@ def states(db: sqlite3.Connection, only: str | None = None) -> dict[str, dict[st
     query = "SELECT * FROM engine LEFT JOIN rare USING (portfolio) WHERE portfolio = coalesce(?, portfolio)"
     rows = db.execute(query, (only,)).fetchall()
     return {key: unpack_together(_checked(*parts[:2]), _checked(*parts[2:])) for key, *parts in rows}
+
+
+def ranking(db: sqlite3.Connection) -> dict[str, Any] | None:
+    """Of a universe's last review."""
+    row = db.execute("SELECT state, crc FROM ranking").fetchone()
+    return msgspec.json.decode(_checked(*row), type=dict[str, Any]) if row else None
 
 
 def _checked(data: object, crc: object) -> bytes:

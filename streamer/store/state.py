@@ -1,7 +1,7 @@
 """The daemon's state file. One transaction holds every engine that changed, its history and its outgoing messages."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -122,6 +122,21 @@ class Store:
             self._db.execute("PRAGMA synchronous = NORMAL")
             with self._db:
                 database.write(self._db, "books", symbol, msgspec.msgpack.encode(held))
+
+    def forget_books(self, kept: Collection[str]) -> None:
+        with suppress(sqlite3.OperationalError), self._db:
+            stored = self._db.execute("SELECT symbol FROM books").fetchall()
+            self._db.executemany("DELETE FROM books WHERE symbol = ?", [row for row in stored if row[0] not in kept])
+
+    def ranking(self) -> dict[str, Any] | None:
+        with suppress(sqlite3.DatabaseError):
+            return database.ranking(self._db)
+        return None
+
+    def keep_ranking(self, ranking: dict[str, Any]) -> None:
+        """If this is lost, a restart only makes the review again."""
+        with suppress(sqlite3.OperationalError), self._db:
+            database.write(self._db, "ranking", 1, msgspec.json.encode(ranking))
 
     def unnotified(self) -> list[tuple[str, bytes]]:
         """The key and message of each alert since `note_notified` was last called, if it ever was."""

@@ -45,6 +45,7 @@ class Stored(Protocol):
 
 class Service(Source, Protocol):
     def problems(self) -> list[str]: ...
+    def ranking(self) -> dict[str, Any] | None: ...
     def shelf(self, name: str | None) -> Stored: ...
     def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]: ...
     def days(self, name: str | None) -> list[dict[str, Any]]: ...
@@ -138,6 +139,9 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     async def league(request: web.Request) -> web.Response:
         return _json(service.standings())
 
+    async def universe(request: web.Request) -> web.Response:
+        return _json(service.ranking())
+
     async def curves(request: web.Request) -> web.Response:
         names, since, found = service.status()["portfolios"], _count(request, "since_ms"), {}
         for name in names:
@@ -179,7 +183,7 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     app = web.Application(middlewares=[guarded], client_max_size=4096)
     app.add_routes([web.get(path, file) for path in files])
     app.add_routes([web.get("/api/status", status), web.get("/api/history", history), web.get("/api/orders", orders)])
-    app.add_routes([web.get("/api/days", days), web.get("/api/settings", settings)])
+    app.add_routes([web.get("/api/days", days), web.get("/api/settings", settings), web.get("/api/universe", universe)])
     app.add_routes([web.get("/api/fills", fills), web.get("/api/fills.csv", download)])
     app.add_routes([web.get("/api/league", league), web.get("/api/league/history", curves)])
     app.add_routes([web.post("/api/commands/{action}", command), web.post("/api/reload", reload)])

@@ -3,6 +3,7 @@ adapters/venues.py, or in the table of docs/adapters.md."""
 
 import inspect
 import re
+from contextlib import suppress
 
 import pytest
 from streamer_adapters import ccxt_import
@@ -66,6 +67,8 @@ async def test_a_venue_is_refused_or_asked_only_for_what_it_gives(venue, monkeyp
     if channel != "poll":
         check_subscriptions(venue, offline.frames, symbols)
     gives = channel, spread(offline, channel), await check_book(venue, offline), await check_candles(offline)
+    with suppress(InputError):  # a venue with no request for all tickers is refused plainly
+        await offline.sent_by(adapter.volumes("USDT", 0))
     for lesser in adapter._channels[1:]:
         assert adapter.fall_back()
         if (venue, lesser) not in ONLY_FOR_BITCOIN:

@@ -149,7 +149,7 @@ class Scripted(Exchange):
         self.quotes = dict(quotes or {"AAA/USD": (99.5, 100.5), "BBB/USD": (9.99, 10.01)})
         self.listed = dict.fromkeys(self.quotes, True)
         self.gap, self.silent, self.frozen_at, self.count = gap, False, None, 0
-        self.candles_from, self.failures = 0, set()
+        self.candles_from, self.failures, self.volumes = 0, set(), {}
         self.lot, self.more_filters, self.books, self.last, self.padding = "0.001", [], {}, {}, 0
 
     def markets(self):
@@ -201,7 +201,11 @@ class Scripted(Exchange):
     def reply(self, request):
         if request.path.endswith("/ticker/24hr"):
             rows = [(symbol.replace("/", ""), *quote) for symbol, quote in self.quotes.items()]
-            return [{"symbol": s, "bidPrice": str(b), "askPrice": str(a), "lastPrice": str(b)} for s, b, a in rows]
+            return [
+                {"symbol": s, "bidPrice": str(b), "askPrice": str(a), "lastPrice": str(b)}
+                | {"quoteVolume": str(self.volumes.get(s, 1))}
+                for s, b, a in rows
+            ]
         if request.path.endswith(("/depth", "/product_book")):
             return self.depth(request.query.get("symbol") or request.query["product_id"].replace("-", ""))
         if request.path.endswith("/exchangeInfo"):
@@ -210,11 +214,25 @@ class Scripted(Exchange):
             return super().reply(request)
         if sum("/klines" in path for path in self.requests) in self.failures:
             raise web.HTTPServiceUnavailable
-        length = {"1s": 1000, "1m": 60_000, "1h": 3_600_000}[request.query["interval"]]
+        length = {"1s": 1000, "1m": 60_000, "1h": 3_600_000, "1d": 86_400_000}[request.query["interval"]]
         start = -(-max(int(request.query["startTime"]), self.candles_from) // length) * length
         opens = range(start, int(time.time() * 1000), length)[: int(request.query["limit"])]  # the last is unfinished
         closes = ((t, str(candle_close(request.query["symbol"], t // length))) for t in opens)
-        return [[t, close, close, close, close, "1", t + length - 1, "1", 1, "1", "1", "0"] for t, close in closes]
+        value = self.volumes.get(request.query["symbol"])
+        return [
+            [
+                t,
+                *[close] * 4,
+                "1" if value is None else str(value / float(close)),
+                t + length - 1,
+                "1",
+                1,
+                "1",
+                "1",
+                "0",
+            ]
+            for t, close in closes
+        ]
 
     def exchange_info(self, query):
         """As Binance's docs have it: an unknown symbol spoils the request, and most of the list is permissions."""
