@@ -48,8 +48,7 @@ async def _in_lines(daemon: Service) -> None:
     def print_period(outcome: Outcome) -> None:
         period = daemon.league.first.engine.periods
         if period == 1:
-            status = daemon.status()
-            orders = [line for message in status["fills"] for line in status_view.fill_lines(message, status["quote"])]
+            orders = status_view.fill_lines(daemon.status())
             show(_tables(daemon, console().width), "", *(f"order {line}" for line in orders), "")
         elif daemon.periods_left == 1:
             show("", _tables(daemon, console().width))

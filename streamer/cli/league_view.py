@@ -1,4 +1,4 @@
-"""A league's standings for a terminal. A narrow one leaves out the learner and the interval."""
+"""A league's standings for a terminal. A narrow one leaves out the learner, the periods and the interval."""
 
 from typing import Any
 
@@ -38,7 +38,7 @@ def span(rows: list[dict[str, Any]]) -> str:
 def ranking(rows: list[dict[str, Any]], quote: str, width: int) -> Table:
     ranked = sorted(rows, key=lambda row: -row["span"]["return"] if row.get("span") else 2)
     cells = [_cells(row, quote) for row in ranked]
-    left_out = ("Learner", "95% interval") * (width < _WIDE)
+    left_out = ("Learner", "Periods", "95% interval") * (width < _WIDE)
     headings = [name for name in cells[0] if name not in left_out and any(line[name] for line in cells)]
     left = [index for index, name in enumerate(headings) if name in _TEXTS]
     return table(headings, [[line[name] for name in headings] for line in cells], left)
@@ -54,6 +54,7 @@ def _cells(row: dict[str, Any], quote: str) -> dict[str, str]:
         f"Equity, {quote}": money(row["equity"], beside=row["equity"]),
         "Return": percent(row["span"]["return"]) if row.get("span") else "-",
         "Lead": middle,
+        "Periods": f"{row['shared_periods']:,}" if middle else "",
         "95% interval": low and f"{low} to {high}",
         "So far": row["verdict"] or "the baseline",
         "Detectable": _edge(row),

@@ -27,14 +27,16 @@ def headline(status: dict[str, Any]) -> Text:
     )
 
 
-def fill_lines(message: dict[str, Any], quote: str) -> list[str]:
+def fill_lines(status: dict[str, Any]) -> list[str]:
+    quote, equity = status["quote"], status["portfolio"]["equity"]
     return [
         printable(
             f"{moment(message['time'])[5:]} {fill['side']:<4} {_digits(fill['amount'], 6)} "
             f"{fill['symbol'].partition('/')[0]} at {_digits(fill['price'], 7)} = "
-            f"{money(float(fill['amount']) * float(fill['price']), quote)}"
+            f"{money(float(fill['amount']) * float(fill['price']), quote, beside=equity)}"
             + (f" ({message['reason']})" if "reason" in message else "")
         )
+        for message in status["fills"]
         for fill in message["fills"]
     ]
 
@@ -75,7 +77,8 @@ def problems(status: dict[str, Any]) -> list[Text]:
 
 def render(status: dict[str, Any]) -> Group:
     portfolio, feed, bus = status["portfolio"], status["feed"], status["bus"]
-    costs = ", ".join(f"{money(portfolio.get(cost, 0), beside=portfolio['equity'])} {cost}" for cost in _COSTS)
+    paid = {cost: portfolio[cost] for cost in _COSTS if float(portfolio.get(cost, 0))} or {"fees": 0}
+    costs = ", ".join(f"{money(amount, beside=portfolio['equity'])} {cost}" for cost, amount in paid.items())
     lines = [
         *_today(status),
         *([f"Decision {portfolio['decision']['text']}"] if portfolio.get("decision") else []),
@@ -89,7 +92,7 @@ def render(status: dict[str, Any]) -> Group:
     if status.get("next_close"):
         owed = "as soon as there have been prices for a few seconds, then " * status["close_owed"]
         lines.append(f"Next     close {owed}at {status['next_close']}")
-    fills = [line for message in status["fills"] for line in fill_lines(message, status["quote"])][:6]
+    fills = fill_lines(status)[:6]
     alerts = [printable(f"{moment(alert['time'])[5:]} {alert['message']}") for alert in status["alerts"][:3]]
     parts: list[Any] = [holdings(status), "", *map(printable, lines)]
     for title, entries in (("Latest orders, as filled (UTC)", fills), ("Latest alerts (UTC)", alerts)):

@@ -1,13 +1,17 @@
 """The dashboard and the report in headless Chromium."""
 
+import csv
 import re
 
 import pytest
 from playwright.async_api import async_playwright, expect
 
+from streamer.times import HOUR
+from tests.runtime.test_text import SUMS
 from tests.support import needs
+from tests.support.past import FREE, past
 from tests.support.puppet import Puppet
-from tests.support.running import closes, command, daemon_in_loop, quiet_config, write_config
+from tests.support.running import Clock, closes, command, daemon_in_loop, quiet_config, write_config
 from tests.support.waiting import free_port
 
 HOSTILE = "<IMG SRC=X ONERROR=ALERT(1)>"
@@ -130,3 +134,47 @@ async def test_a_phone_shows_the_wait_and_then_trouble_first_and_a_league_of_a_h
         tops = [(await page.locator(each).bounding_box())["y"] for each in ("#trouble", "#alerts-card", "#equity")]
         await page.locator(".one").get_by_role("button", name="1h").click()
         assert tops == sorted(tops) and page.errors == []
+
+
+async def test_a_phone_shows_money_days_settings_and_every_trade(page, tmp_path):
+    tables = {"period": "1d", "paper": FREE, "learner": {"name": "uniform"}}
+    path = quiet_config(
+        tmp_path, web={"listen": "127.0.0.1:0", "hosts": ["proxy"]}, **tables
+    )  # reading needs the token
+    with past(path) as run:
+        for day in range(23):  # each two days multiply it by 1.125 * 0.9
+            run.close(AAA=125 if day % 2 else 100, BBB=10)
+        run.command("deposit", amount="500", prices={"AAA": 100, "BBB": 10})
+        run.close(AAA=125, BBB=10)
+    before = 10_000 * 1.0125**11
+    value = before * 1.125 + 500
+    await page.set_viewport_size({"width": 390, "height": 800})
+    async with daemon_in_loop(path, Clock().set(run.now + HOUR), Puppet(AAA=130, BBB=10)) as daemon:
+        await page.goto(f"{daemon.web_url}/#token={daemon.token}")
+        for where, text in {
+            "#equity": f"{value:,.2f} USD",
+            "#change": "on 10,500.00 paid in",
+            "#today": f"+{value * 0.02:.2f} USD",
+            "#decision": "Traded",
+            "#days tr >> nth=0": f"2026-03-25{before * 0.125 / (before + 500):+.2%}+{before * 0.125:,.2f}",
+            "#fills tr >> nth=-1": "band",
+            "#settings": "rebalance.band0.001",
+            "#page": "15 to 24 of 24",
+        }.items():
+            await expect(page.locator(where)).to_contain_text(text)
+        await expect(page.locator("#regret")).to_have_text(re.compile(r"^0\.\d{4}$"))
+        await expect(page.locator("#holdings tr").first.locator("td").last).to_be_visible()
+        assert await page.evaluate("document.getElementById('value-chart').data[1].y.slice(-2)") == [10_000, 10_500]
+        assert await page.evaluate("document.documentElement.scrollWidth") <= 390
+
+        for button, text in [("older", "5 to 14"), ("older", "1 to 4"), ("newer", "5 to 14"), ("oldest", "1 to 10")]:
+            await page.click(f"#{button}")
+            await expect(page.locator("#page")).to_contain_text(text)
+        await expect(page.locator("#fills tr").last).to_contain_text("5,000.000.00opening")
+        async with page.expect_download() as download:
+            await page.click("#download")
+        rows = list(csv.DictReader((await (await download.value).path()).read_text().splitlines()))
+        assert (len(rows), rows[0]["value"], rows[0]["reason"]) == (48, "5000", "opening")
+
+        written = await page.evaluate("(sums) => sums.map(([amount, beside]) => money(amount, '', { beside }))", SUMS)
+        assert written == [text for *_, text in SUMS] and page.errors == []

@@ -150,7 +150,7 @@ def test_a_table_takes_what_it_leaves_out_from_the_top_level(tmp_path):
     [
         ({"portfolios": [{"name": "MAIN"}]}, "number 1: another portfolio is named MAIN"),
         ({"portfolios": [{"learner": {}}]}, "name is missing"),
-        ({"portfolios": [{"name": "a", "period": "1h"}]}, "unknown key period"),
+        ({"portfolios": [{"name": "a", "period": "1h"}]}, "unknown key period. All portfolios share it"),
         ({"portfolios": [{"name": f"p{n}"} for n in range(200)]}, "at most 200"),
         ({"paper": {"holdings": {"XRP": 1}}}, "add XRP/USD to feed.symbols"),
         ({"paper": {"cash": 0}}, "paper.cash must be above 0"),

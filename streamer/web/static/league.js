@@ -45,7 +45,7 @@ function showStandings(standings, { quote }) {
       make("td", "optional muted amount", row.learner),
       make("td", "optional", money(row.equity, quote, { beside: row.equity })),
       make("td", tone(figure), figure),
-      make("td", "", first ? "–" : asShare(row.lead)),
+      make("td", "lead", first ? "–" : asShare(row.lead), make("small", "muted", first ? "" : `${whole(row.shared_periods)}\u00a0periods`)),
       make("td", "optional muted", row.lead_low === null ? "–" : `${asShare(row.lead_low)} to ${asShare(row.lead_high)}`),
       make("td", "meter", ...(first ? [] : [interval(row, reach)])),
       make("td", `verdict ${VERDICTS[row.verdict] ?? "muted"}`, first ? "the baseline" : row.verdict, make("small", "", edge)));
