@@ -1,4 +1,4 @@
-"""A league's standings for a terminal. A narrow one leaves out the learner, the periods and the interval."""
+"""A league's standings for a terminal. A narrow one leaves out some columns."""
 
 from typing import Any
 
@@ -11,11 +11,14 @@ from streamer.runtime.text import money, percent
 from streamer.scoring import lead
 
 _WIDE = 120
-_TEXTS = ("Portfolio", "Learner", "So far")
+_TEXTS = ("Portfolio", "Learner", "State", "So far")
 
 
 def render(status: dict[str, Any], rows: list[dict[str, Any]], width: int) -> Group:
     parts: list[Any] = [*["SIMULATED prices", ""] * status["simulated"], ranking(rows, status["quote"], width), ""]
+    for state in ("paused", "halted") * (width < _WIDE):
+        if names := [row["name"] for row in rows if row["state"] == state]:
+            parts.append(printable(f"{state.title()}: {', '.join(names)}"))
     parts.append(span(rows))
     if len(rows) > 1:
         parts.append(
@@ -38,7 +41,7 @@ def span(rows: list[dict[str, Any]]) -> str:
 def ranking(rows: list[dict[str, Any]], quote: str, width: int) -> Table:
     ranked = sorted(rows, key=lambda row: -row["span"]["return"] if row.get("span") else 2)
     cells = [_cells(row, quote) for row in ranked]
-    left_out = ("Learner", "Periods", "95% interval") * (width < _WIDE)
+    left_out = ("Learner", "State", "Periods", "95% interval") * (width < _WIDE)
     headings = [name for name in cells[0] if name not in left_out and any(line[name] for line in cells)]
     left = [index for index, name in enumerate(headings) if name in _TEXTS]
     return table(headings, [[line[name] for name in headings] for line in cells], left)
@@ -49,8 +52,9 @@ def _cells(row: dict[str, Any], quote: str) -> dict[str, str]:
         "" if row[key] is None else percent(lead.as_share(row[key])) for key in ("lead", "lead_low", "lead_high")
     )
     return {
-        "Portfolio": row["name"] + f" ({row['state']})" * (row["state"] in ("paused", "halted")),
+        "Portfolio": row["name"],
         "Learner": row["learner"],
+        "State": row["state"],
         f"Equity, {quote}": money(row["equity"], beside=row["equity"]),
         "Return": percent(row["span"]["return"]) if row.get("span") else "-",
         "Lead": middle,

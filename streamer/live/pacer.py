@@ -193,7 +193,7 @@ class Pacer:
             self.alert(Alert("clock", f"the clock went back; {why}, so the next close is at {rfc3339(due)}"))
         if step.missed is not None and (opened := [p for p in working if p.engine.periods]):
             self._missed = step.missed
-            text = f"the close at {rfc3339(step.missed)} was missed; it is made up as soon as there are fresh prices"
+            text = f"the close at {rfc3339(step.missed)} was missed; a catch-up period runs as soon as there are fresh prices"
             self._league.alert(Alert("close-missed", text), now, opened)
         if step.close == "on time":
             self._close(Close(now), working)
@@ -212,7 +212,7 @@ class Pacer:
             which = f"at {rfc3339(self._missed)}" if self._missed else "that was owed"
             self._missed = None
             self._league.alert(
-                Alert("close-made-up", f"the close {which} was made up, on fresh prices"), close.time, made_up
+                Alert("close-made-up", f"caught up on the close {which}, on fresh prices"), close.time, made_up
             )
         portfolio, outcome = next(iter(closed.items()))
         log.info(

@@ -35,6 +35,7 @@ def test_version_and_completion():
 def test_the_demo_shows_prices_weights_orders_and_equity(tmp_path):
     shown = streamer("demo", "--periods", 2, cwd=tmp_path).stdout
     assert all(word in shown for word in ("SIMULATED", "BTC/USD", "Target", "order ", "equity", "mqtt://127.0.0.1:"))
+    assert shown.count("Target") == 2  # at the first close and the last
     assert "token" not in shown and not list(tmp_path.iterdir())
 
 

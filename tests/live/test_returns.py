@@ -88,8 +88,8 @@ def test_a_late_joiner_is_ranked_on_the_periods_that_all_had(tmp_path):
             run.close(AAA=57, BBB=10.7)
         run.command("pause", "late", prices={"AAA": 62, "BBB": 10.7})  # which values it anew, and not the other
     lines = streamer("league", "-c", path).stdout.splitlines()
-    assert lines[2].split()[:4] == ["main", "buy-and-hold", "8,200.00", "+2.50%"]
-    assert lines[3].split()[:6] == ["late", "fixed", "10,333.33", "-5.00%", "-7.32%", "2"]
+    assert lines[2].split()[:5] == ["main", "buy-and-hold", "offline", "8,200.00", "+2.50%"]
+    assert lines[3].split()[:7] == ["late", "fixed", "offline", "10,333.33", "-5.00%", "-7.32%", "2"]
     assert "Returns are all from 2026-03-05 00:00:00 to 2026-03-07 00:00:00 UTC." in lines
 
 
