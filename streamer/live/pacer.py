@@ -193,7 +193,7 @@ class Pacer:
             self.alert(Alert("clock", f"the clock went back; {why}, so the next close is at {rfc3339(due)}"))
         if step.missed is not None and (opened := [p for p in working if p.engine.periods]):
             self._missed = step.missed
-            text = f"the close at {rfc3339(step.missed)} was missed; a catch-up period runs as soon as there are fresh prices"
+            text = f"the close at {rfc3339(step.missed)} was missed; fresh prices will bring a catch-up period"
             self._league.alert(Alert("close-missed", text), now, opened)
         if step.close == "on time":
             self._close(Close(now), working)

@@ -96,7 +96,7 @@ def test_the_winner_keeps_the_feed_and_the_limits_of_the_sweeps_config(tmp_path)
 
 @pytest.mark.parametrize(
     ("cash", "code", "line"),
-    [(100, 0, "ok    cash"), (30, 0, "warn  cash     small: 30 USD"), (5, 2, "the share of BBB/USD is below")],
+    [(100, 0, "ok    cash"), (30, 0, "warn  cash     small: 30.00 USD"), (5, 2, "the share of BBB/USD is below")],
 )
 def test_check_says_when_the_cash_is_too_little_for_the_list(cash, code, line, tmp_path):
     small = {"name": "small", "learner": {"prior": [8, 1]}, "paper": {"cash": cash}}  # the minimum order is 1

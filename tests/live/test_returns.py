@@ -94,7 +94,8 @@ def test_a_late_joiner_is_ranked_on_the_periods_that_all_had(tmp_path):
 
 
 def test_the_detectable_edge_goes_by_the_time_that_passed_and_not_by_the_closes(tmp_path):
-    path = quiet_config(tmp_path, period="1d", portfolios=[{"name": "b", "learner": {"name": "olmar"}}], **HALVES)
+    bold = {"name": "bold", "learner": {"name": "olmar"}, "rebalance": {"band": 0}}
+    path = quiet_config(tmp_path, period="1d", portfolios=[bold], **HALVES)
     now = MONDAY
     for _ in range(2):
         with past(path, now) as run:

@@ -38,7 +38,7 @@ def test_a_write_off_is_a_loss_and_ends_a_liquidation():
     driver.command("liquidate")
     result = driver.command("write-off", symbol="B/USD")
     assert (result["journal"][0]["amounts"], driver.engine.desk.mode) == ({"B": "-50"}, "paused")
-    assert "wrote off 50 B, last valued at 5000 USD" in result["alerts"][0]["message"]
+    assert "wrote off 50 B, last valued at 5,000.00 USD" in result["alerts"][0]["message"]
     driver.restart()
     result = driver.close(A=100)
     assert (result["portfolio"]["wealth"]["portfolio"], result["portfolio"]["paid_in"]) == (0.5, "10000")
