@@ -6,15 +6,17 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too: idle threads that spin would count as CPU time
 
-from benchmarks import computing, fleet, flood, latency, league, rivals, soak
+from benchmarks import backtests, computing, fleet, flood, latency, league, rivals, soak
 
 QUICK = {
     "quotes": computing.quotes,
     "learners": computing.learners,
-    "backtest": computing.backtest,
+    "backtest": backtests.backtest,
+    "frame": backtests.frame,
+    "top": backtests.top,
     "bracket": computing.bracket,
     "trick": computing.trick,
-    "sweep": computing.sweep,
+    "sweep": backtests.sweep,
     "league": league.run,
     "flood": flood.run,
     "latency": latency.run,
@@ -22,7 +24,7 @@ QUICK = {
     "help": computing.help_imports,
     "fleet": fleet.run,
 }
-ALL = {**QUICK, "rivals": rivals.run, "soak": soak.run}
+ALL = {**QUICK, "rivals": rivals.run, "soak": soak.run, "soak-lists": soak.run_lists}
 
 if unknown := set(sys.argv[1:]) - ALL.keys():
     sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join(ALL)}")

@@ -1,4 +1,4 @@
-"""The engine, the learners and the backtest, in CPU time."""
+"""The engine and the learners, in CPU time."""
 
 import compileall
 import json
@@ -77,31 +77,6 @@ def learners() -> None:
     verdict(f"second-order with 21 copies {second * 1e6:.1f} us; over small-loss", second / small, at_most=4)
     low, high = best_of(5, *(partial(_round, "small-loss", market(0, 200, d)) for d in (10_000, 100_000)))
     verdict(f"d = 10,000 {low * 1e6:.0f} us, d = 100,000 {high * 1e6:.0f} us; ratio", high / low, at_most=15)
-
-
-def backtest() -> None:
-    path = prices("binance_usdt_1h_2021_2023")
-    compileall.compile_dir(ROOT / "streamer", quiet=1)  # as pip did for the peer
-    commands = [sys.executable, "-m", "streamer", "backtest", str(path)], peer_command("universal", "backtest", path)
-    mine, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
-    print(f"  streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio {peer / mine:.2f}")
-
-
-def sweep() -> None:
-    path, learners, bands = (
-        prices("binance_usdt_1h_2021_2023"),
-        ["small-loss", "gradual-variation", "eg", "soft-bayes"],
-        1000,
-    )
-    command = [sys.executable, "-m", "streamer", "sweep", str(path), "--band", "0.0001:0.1:0.0001", "--workers", "1"]
-    ours = len(learners) * bands / cpu_of_process([*command, *(f"--learner={name}" for name in learners)])
-    table = np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
-    table = table[:, ~np.isnan(table).any(axis=0)]  # the coins that always have a price: it is spared the gaps
-    weights = play(create("small-loss", table.shape[1]), table[1:] / table[:-1])
-    with tempfile.TemporaryDirectory() as folder:
-        np.savez(given := Path(folder, "given.npz"), prices=table, weights=weights, bands=np.linspace(0.0001, 0.1, 40))
-        theirs = answer(peer_command("vectorbt", given))
-    verdict(f"{ours:.0f} settings a second, vectorbt's Rust engine {theirs:.1f}; ratio", ours / theirs, at_least=10)
 
 
 def bracket() -> None:

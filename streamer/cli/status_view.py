@@ -58,7 +58,8 @@ def holdings(status: dict[str, Any]) -> Group:
                 money(coin["profit"], beside=equity, sign="+") if coin else "-",
                 f"{weight:.2%}",
                 f"{portfolio['target'][asset]:.2%}",
-                next((word for key, word in _FLAGS.items() if asset in portfolio.get(key, ())), ""),
+                next((word for key, word in _FLAGS.items() if asset in portfolio.get(key, ())), "")
+                + " unsold" * (asset in portfolio.get("leaving", ())),
             ]
         )
     shares = float(cash) / (float(equity) or 1.0), portfolio["target"].get(status["quote"], 0.0)

@@ -178,3 +178,13 @@ async def test_a_phone_shows_money_days_settings_and_every_trade(page, tmp_path)
 
         written = await page.evaluate("(sums) => sums.map(([amount, beside]) => money(amount, '', { beside }))", SUMS)
         assert written == [text for *_, text in SUMS] and page.errors == []
+
+
+async def test_the_top_coins_are_shown_with_the_reason_for_each_that_is_out(page, tmp_path):
+    feed, universe = {"adapter": "simulated", "symbols": []}, {"top": 3, "quote": "USD", "exclude": ["ETH"]}
+    async with daemon_in_loop(quiet_config(tmp_path, feed=feed, universe=universe)) as daemon:
+        await page.goto(daemon.web_url)
+        await expect(page.locator("#ranking .good")).to_have_count(3)
+        await expect(page.locator("#ranking tr", has_text="ETH/USD")).to_contain_text("in universe.exclude")
+        await expect(page.locator("#ranking tr", has_text="USDC/USD")).to_contain_text("pegged")
+        assert not page.errors

@@ -8,13 +8,14 @@ from decimal import Decimal
 
 from pytest import approx
 
-from streamer import Book, Instrument, Tick, config, messages
+from streamer import Book, Candle, Instrument, Tick, Volumes, config, messages
 from streamer.events import Depth
 from streamer.live.controls import Controls
 from streamer.live.league import League
 from streamer.live.outlet import Outlet
 from streamer.live.pacer import Pacer
 from streamer.live.reloading import Reloader
+from streamer.live.reviewer import Reviewer
 from streamer.market.quotes import QuoteBoard
 from streamer.store.codec import pack, unpack
 from streamer.times import DAY, SECOND
@@ -50,6 +51,8 @@ class World:
         self.lead, self.sent, self.counts = LeadAudit(), [], Counter()
         self.symbols, self.alone, self.band, self.delisted = NAMES[:3], False, 0.02, None
         self.steps = self.venue_ahead = 0
+        self.top, self.fashion = seed % 5 in (1, 2), dict.fromkeys(NAMES, 1.0)
+        self.symbols = ["BBB"] if self.top else self.symbols
 
     async def run(self, steps):
         await self._start()
@@ -71,6 +74,7 @@ class World:
                 record={"enabled": True},
                 portfolios=[] if self.alone else [{"name": "bold", **self.tables["bold"]}],
                 **self.tables["main"],
+                **{"universe": {"top": 2, "leave_below": 2, "window": "2s", "min_age": "0d"}} if self.top else {},
             )
         )
 
@@ -86,7 +90,16 @@ class World:
                 ((_, opening),) = portfolio.shelf.movements(portfolio.position._replace(entry=0), portfolio.position, 9)
                 self._hear(portfolio, opening)
         self._gap()
+        self.reviewer = Reviewer(self.league, self.pacer, self, lambda: self.now)
+        if not self.pacer.has_list.is_set():
+            await self.reviewer._review()
         await self._list()
+
+    async def volumes(self, quote, window_ms):
+        return Volumes({f"{name}/USD": value for name, value in self.fashion.items() if name != self.delisted})
+
+    async def candles(self, symbol, period, since_ms, limit):
+        return [Candle(since_ms + 1000 * number, 1, 1, 1, 1, self.fashion[symbol[:3]]) for number in range(limit)]
 
     async def instruments(self, symbols):
         rules = {"amount_step": "0.00000001", "min_cost": 1, "max_cost": 1500}
@@ -147,6 +160,9 @@ class World:
             await self._upset(name)
         elif 0.2 < roll < 0.3:
             await self._operate(name)
+        elif 0.3 < roll < 0.33 and self.top and self._may_change_the_list():
+            self.fashion = {name: dice.random() for name in NAMES}
+            await self.reviewer._review()
         for name, coin in self.market.items():
             if coin.mood == "false" and (roll < 0.045 or dice.random() < 0.2 or self.steps % 10 == 0):
                 self._tick(name)  # a falsehood does not last
@@ -158,14 +174,19 @@ class World:
             self._tick(name)
         self._check()
 
+    def _may_change_the_list(self):
+        """Nothing can tell that a newcomer's very first price is false."""
+        return self.steps > 150 and not any(coin.mood == "false" for coin in self.market.values())
+
     async def _restart(self):
         dice, settled = self.dice, not any(coin.swap for coin in self.market.values())
         was_alone, reload = self.alone, dice.random() < 0.3
         if not reload:
             self.league.close()
             self.now += dice.choice([0, SECOND, DAY])
-        if dice.random() < 0.6 and self.steps > 150 and not any(c.mood == "false" for c in self.market.values()):
-            self.symbols, self.band = dice.sample(NAMES, dice.choice([2, 3, 4])), dice.choice([0.002, "auto", 0.2])
+        if dice.random() < 0.6 and self._may_change_the_list():
+            count = dice.choice([2, 3, 4])
+            self.symbols, self.band = dice.sample(NAMES, 1 if self.top else count), dice.choice([0.002, "auto", 0.2])
             mix = {name: dice.choice([1, 5]) for name in self.symbols}
             learners = [{"prior": mix}, {"name": "fixed", "weights": mix}, {"name": "buy-and-hold"}, {}]
             self.tables["main"]["learner"] = dice.choice(learners)
@@ -181,7 +202,8 @@ class World:
 
     async def _upset(self, name):
         dice, coin = self.dice, self.market[name]
-        known = all(name not in audit.unpriced for audit in self.audits.values()) and name in self.symbols
+        known = all(name not in audit.unpriced for audit in self.audits.values())
+        known = known and f"{name}/USD" in self.league.first.settings.symbols
         if coin.mood != "calm" or coin.swap or not known or not self.league.first.engine.periods:
             return
         if dice.random() < 0.15 and not self.alone:

@@ -115,6 +115,7 @@ async function refresh() {
   if (news) redraw();
   showBanner(status.problems.map((text) => text[0].toUpperCase() + text.slice(1)).join(" · "));
   showControls();
+  await refreshRanking(status);
 }
 
 async function poll() {

@@ -115,7 +115,7 @@ function showHoldings({ portfolio, coins, quote: cash, valued_at: valued, time }
     const coin = asset.split("/")[0], amount = portfolio.balances[coin], worth = coins[asset];
     const profit = worth ? money(worth.profit, "", { beside, sign: "+" }) : "–";
     return make("tr", "",
-      make("td", "asset", asset, make("small", asset === cash ? "muted" : "warn", asset === cash ? "cash" : flag(asset))),
+      make("td", "asset", asset, make("small", asset === cash ? "muted" : "warn", asset === cash ? "cash" : [flag(asset), portfolio.leaving.includes(asset) && "to be sold"].filter(Boolean).join(", "))),
       make("td", "optional", price ? precise(price) : "–"),
       make("td", "optional amount", asset === cash ? "–" : `${precise(amount)} ${coin}`),
       make("td", "", asset === cash || worth ? money(worth?.value ?? amount, "", { beside }) : "–"),

@@ -1,0 +1,65 @@
+"""Backtests and sweeps, in CPU time."""
+
+import compileall
+import sys
+import tempfile
+from collections import deque
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import streamer
+from benchmarks.harness import ROOT, answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
+from streamer.learners import create
+from streamer.prices import PriceFiles
+from tests.support.sequences import market, play
+
+HOURLY = "binance_usdt_1h_2021_2023"
+
+
+def backtest() -> None:
+    path = prices(HOURLY)
+    compileall.compile_dir(ROOT / "streamer", quiet=1)  # as pip did for the peer
+    commands = [sys.executable, "-m", "streamer", "backtest", str(path)], peer_command("universal", "backtest", path)
+    mine, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
+    verdict(f"streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio", peer / mine, at_least=6)
+
+
+def frame() -> None:
+    table = pd.read_csv(prices(HOURLY), index_col=0, parse_dates=True)
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "prices.csv"))
+        ours, file = best_of(5, *(partial(cpu_of, partial(streamer.backtest, given)) for given in (table, path)))
+    verdict(f"a frame {ours:.2f} s, the same prices in a file {file:.2f} s; ratio", ours / file, at_most=1)
+
+
+def top() -> None:
+    """Fashions come and go, so that a few dozen coins enter in a year, as on real volumes."""
+    rng, days = np.random.default_rng(0), pd.date_range("2021-01-01", periods=1000, name="time")
+    symbols = pd.Index([f"C{number}/USDT" for number in range(400)], name="symbol")
+    sizes = rng.normal(15, 1.5, 400) + rng.normal(0, 0.15, (1000, 400)).cumsum(axis=0)
+    columns = {"close": 100 * (market(0, 1000, 400) ** 2).cumprod(axis=0), "quote_volume": np.exp(sizes)}
+    table = pd.DataFrame({name: cells.ravel() for name, cells in columns.items()}, pd.MultiIndex.from_product([days, symbols]))
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "pairs.csv"), float_format="%.6g")
+        entries = len(streamer.backtest(path, top=20).summary["members"]) - 20
+        works = partial(streamer.backtest, path, top=20), lambda: deque(PriceFiles([path]).rows(), maxlen=0)
+        ours, reading = best_of(3, *(partial(cpu_of, work) for work in works))
+    text = f"the top 20 of 400 pairs, with {entries} entries, {ours:.2f} s; reading the file {reading:.2f} s; ratio"
+    verdict(text, ours / reading, at_most=3)
+
+
+def sweep() -> None:
+    path, learners = prices(HOURLY), ["small-loss", "gradual-variation", "eg", "soft-bayes"]
+    bands = "--band", "0.0001:0.0999:0.0001,auto"
+    command = [sys.executable, "-m", "streamer", "sweep", str(path), *bands, "--workers", "1"]
+    ours = len(learners) * 1000 / cpu_of_process([*command, *(f"--learner={name}" for name in learners)])
+    table = np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
+    table = table[:, ~np.isnan(table).any(axis=0)]  # the coins that always have a price: it is spared the gaps
+    weights = play(create("small-loss", table.shape[1]), table[1:] / table[:-1])
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(given := Path(folder, "given.npz"), prices=table, weights=weights, bands=np.linspace(0.0001, 0.1, 40))
+        theirs = answer(peer_command("vectorbt", given))
+    verdict(f"{ours:.0f} settings a second, vectorbt's Rust engine {theirs:.1f}; ratio", ours / theirs, at_least=10)
