@@ -21,11 +21,15 @@ class ReplayAdapter(Adapter):
         decimal: Literal["point", "comma"] | None = None,
         price_column: str | None = None,
         encoding: str | None = None,
+        time_column: str | None = None,
+        time_format: str | None = None,
+        time_zone: str | None = None,
     ) -> None:
         if not speed > 0:
             raise InputError("feed.speed must be above 0")
         self._speed = speed
-        self._files = PriceFiles([path], Hints(date_order, decimal, price_column, encoding))
+        hints = Hints(date_order, decimal, price_column, encoding, time_column, time_format, time_zone)
+        self._files = PriceFiles([path], hints)
         self._rows: Iterator[tuple[int, list[Tick]]] | None = None
         self._next: tuple[int, list[Tick]] | None = None
         self._origin: float | None = None

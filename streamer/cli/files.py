@@ -15,6 +15,10 @@ OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
 def reading(command: Callable[..., None]) -> Callable[..., None]:
     for decorate in (
+        click.option("--symbols", metavar="A,B", help="Read only these columns or symbols."),
+        click.option("--time-zone", help="Of times that state none, such as Europe/Paris or +09:00.  [default: UTC]"),
+        click.option("--time-format", help='How the times are written, as for strptime: "%d/%m/%Y %H:%M".'),
+        click.option("--time-column", help="The name or number of the column of times, or none."),
         click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1251."),
         click.option("--price-column", help="The name or number of the column of prices, if it is not found."),
         click.option("--decimal", type=click.Choice(["point", "comma"]), help="Settles a number like 1,234."),

@@ -1,10 +1,11 @@
 """Finds the rows in a saved reply of an API, wherever it keeps them."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from streamer.errors import InputError
-from streamer.prices import stamps, vocabulary
+from streamer.prices import stamps, stated, vocabulary
 
 _DEEPEST = 6
 
@@ -29,6 +30,18 @@ def rows_in(reply: dict[str, Any]) -> list[Any]:
     if len(shapes) > 1 or not all(name.isupper() or vocabulary.is_pair(name) for name in names):
         raise InputError(f"holds several tables ({', '.join(names[:5])}); save the one of prices by itself")
     return [{"symbol": name, **row} if isinstance(row, dict) else [name, *row] for name, rows in found for row in rows]
+
+
+def facts_in(value: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
+    """What a reply states beside its rows."""
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, dict) and depth < _DEEPEST and not any(map(stamps.is_time, islice(value, 1))):
+        for key, inner in value.items():
+            if not isinstance(inner, str):
+                yield from facts_in(inner, depth + 1)
+            elif fact := stated.fact(key, inner):
+                yield fact
 
 
 def _shape(row: Any) -> object:

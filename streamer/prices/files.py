@@ -3,15 +3,19 @@
 import heapq
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, combinations
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
+from streamer.market.alerts import listing
+from streamer.prices import picking
 from streamer.prices.account import account
 from streamer.prices.hints import Hints
 from streamer.prices.memory import InMemory
@@ -34,37 +38,30 @@ class PriceFiles:
 
     def __init__(self, paths: Sequence[Path | InMemory], hints: Hints | None = None) -> None:
         hints = hints or Hints()
-        self._tables = tables = [Table(source, hints) for source in find_sources(paths)]
-        untimed = [table for table in tables if table.layout.time is None]
+        tables = [Table(source, hints) for source in find_sources(paths)]
+        untimed = [table for table in tables if table.timing is None]
         if untimed and len(tables) > 1:
             raise InputError(f"{untimed[0].source} has no times, so it cannot be lined up with another file")
         self.timed = not untimed
-        self.notes = [note for table in tables for note in table.notes]
-        self.row_count = sum(table.count for table in tables)
-        self.interval = max(table.interval for table in tables)
+        self._take(tables, hints.symbols)
+        tables = self._tables
+        self.notes = [note for table in tables for note in table.notes] + _line_up_days(tables)
+        self.row_count = sum(table.extent.count for table in tables)
+        self.interval = max(table.extent.interval for table in tables)
         """The longest candle in any of the files, or 0."""
-        self.only_closes = all(t.settled and all(p.bid == p.ask for p in t.layout.prices) for t in tables)
-        self.one_spacing = len({table.interval for table in tables if table.count > 1}) <= 1
+        self.only_closes = all(t.extent.settled and all(p.bid == p.ask for p in t.layout.prices) for t in tables)
+        self.one_spacing = len({table.extent.interval for table in tables if table.extent.count > 1}) <= 1
         self.by_calendar = self.interval >= 28 * DAY
         """Its rows are months or longer, which no even period fits."""
-
-        # BTC-USD in one file and BTCUSD in the next are one symbol, under its first spelling.
-        spellings: dict[str, str] = {}
-        self._renamed: dict[Table, dict[str, str]] = {}
-        for table in tables:
-            names = {s: spellings.get(re.sub("[-_/]", "", s), s) for s in table.symbols}
-            self._renamed[table] = {theirs: ours for theirs, ours in names.items() if theirs != ours}
-            spellings |= {re.sub("[-_/]", "", name): name for name in names.values()}
-        self.symbols = list(dict.fromkeys(self._renamed[t].get(s, s) for t in tables for s in t.symbols))
-        self.first_time = min(self._known(table, table.first) for table in tables)
-        self._volumes = None if hints.volumes is None else GivenVolumes(hints, tables)
+        self.first_time = min(self._known(table, table.extent.first) for table in tables)
+        self._volumes = None if hints.volumes is None else GivenVolumes(hints, tables, self.notes)
         self.has_volumes = self._volumes is not None or all(table.volumes for table in tables)
         """Whether `traded` has a volume for every symbol."""
 
     @property
     def period(self) -> int:
         """The candles' length, or else a round one that holds a few ticks."""
-        gap = max(table.mean_gap * (0.9 if table.settled else _TICKS_A_PERIOD) for table in self._tables)
+        gap = max(table.extent.mean_gap * (0.9 if table.extent.settled else _TICKS_A_PERIOD) for table in self._tables)
         return self.interval or next((period for period in _ROUND_PERIODS if period >= gap), DAY)
 
     def rows(self) -> Iterator[tuple[int, list[Tick]]]:
@@ -73,11 +70,19 @@ class PriceFiles:
 
     def whole_periods(self) -> Iterator[tuple[int, list[float | None]]] | None:
         """If each row is all the closes of one period: as `rows`, but as a price or None for each of `symbols`."""
-        table, *others = self._tables
-        if others or self.by_calendar or not (self.only_closes and table.row_a_period):
+        if not (table := self._table_of_periods()):
             return None
         delay = self._known(table, 0)
         return ((stamp + delay, closes) for stamp, _, _, closes, _ in table.values())
+
+    def blocks(self, rows: int) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]] | None:
+        """As `whole_periods`, but up to `rows` at a time: when each became known, and the closes, with NaN for none."""
+        if rows < 1:
+            raise InputError("a block must have at least one row")
+        if not (table := self._table_of_periods()):
+            return None
+        delay = self._known(table, 0)
+        return ((stamps + delay, closes) for stamps, closes in table.blocks(rows))
 
     def traded(self) -> Iterator[_Traded]:
         """For each price, in time order: when its candle ended, its symbol, the close, and the value traded in it."""
@@ -93,7 +98,7 @@ class PriceFiles:
 
         Pass `volumes` if `traded` is used, so that its columns count as used.
         """
-        return account(self._tables, self.symbols, [], volumes and self._volumes is None)
+        return account(self._tables, self.symbols, self._left_out, volumes and self._volumes is None)
 
     def summary(self) -> list[dict[str, Any]]:
         """For each symbol, how many rows have a price for it, and the first and last, by the file's own stamps."""
@@ -122,19 +127,46 @@ class PriceFiles:
             for symbol, (rows, first, last, table) in found.items()
         ]
 
+    def _take(self, tables: list[Table], wanted: Sequence[str] | None) -> None:
+        """Reads the tables through, for the symbols that are `wanted` or else for all."""
+        for table in () if wanted else tables:
+            table.take()
+        names = _common_names({table: table.offered if wanted else table.symbols for table in tables})
+        offered = list(dict.fromkeys(ours for each in names.values() for ours in each.values()))
+        self.symbols = picking.pick(wanted, offered) if wanted else offered
+        places = {symbol: place for place, symbol in enumerate(self.symbols)}
+        self._left_out = [symbol for symbol in offered if symbol not in places]
+        self._renamed = {table: {a: b for a, b in each.items() if a != b} for table, each in names.items()}
+        self._tables = [table for table in tables if places.keys() & names[table].values()]
+        for table in self._tables if wanted else ():
+            chosen = {theirs: places[ours] for theirs, ours in names[table].items() if ours in places}
+            table.take(sorted(chosen, key=chosen.__getitem__))
+
+    def _table_of_periods(self) -> Table | None:
+        table, *others = self._tables
+        return None if others or self.by_calendar or not (self.only_closes and table.extent.row_a_period) else table
+
     def _known(self, table: Table, stamp: int, length: int | None = None) -> int:
-        if table.layout.stamped_at_close:
+        if table.timing and table.timing.at_close:
             return stamp - 1
-        length = length or table.interval or (self.interval if table.settled and table.count == 1 else 0)
+        length = (
+            length
+            or table.extent.interval
+            or (self.interval if table.extent.settled and table.extent.count == 1 else 0)
+        )
         return end_of(stamp, length) - 1 if length else stamp
 
     def _end(self, table: Table) -> int:
-        longest = max((length for stretches in table.longer.values() for _, _, length in stretches), default=None)
-        return self._known(table, table.last, longest)
+        longest = max(
+            (length for stretches in table.extent.longer.values() for _, _, length in stretches), default=None
+        )
+        return self._known(table, table.extent.last, longest)
 
     def _read(self, table: Table) -> Iterator[_Entry]:
         renamed = self._renamed[table]
-        for known, stamp, ticks, _, number in self._in_known_order(table) if table.longer else self._as_stamped(table):
+        for known, stamp, ticks, _, number in (
+            self._in_known_order(table) if table.extent.longer else self._as_stamped(table)
+        ):
             if renamed:
                 ticks = [replace(tick, symbol=renamed.get(tick.symbol, tick.symbol)) for tick in ticks]
             yield known, stamp, ticks, table, number
@@ -168,7 +200,7 @@ class PriceFiles:
                 if bid is None or ask is None:
                     continue
                 rest = renamed.get(symbol, symbol), (bid + ask) / 2, value or 0.0
-                if symbol in table.longer and (length := _length(table, symbol, stamp)):
+                if symbol in table.extent.longer and (length := _length(table, symbol, stamp)):
                     heapq.heappush(waiting, (max(self._known(table, stamp, length) + 1, end), *rest))
                 else:
                     yield end, *rest
@@ -176,7 +208,7 @@ class PriceFiles:
 
     def _once_each(self, candles: Iterator[_Traded]) -> Iterator[_Traded]:
         """A candle that is there twice, as where files overlap, was traded once."""
-        closed = {self._renamed[t].get(s, s) for t in self._tables if t.settled for s in t.symbols}
+        closed = {self._renamed[t].get(s, s) for t in self._tables if t.extent.settled for s in t.symbols}
         moment, seen = 0, dict[str, _Traded]()
         for candle in candles:
             end, symbol, _, _ = candle
@@ -190,8 +222,8 @@ class PriceFiles:
     def _merged(self, read: Callable[[Table], Iterator[_Timed]]) -> Iterator[_Timed]:
         # Files that follow one another share a lane, so that years of daily files are not all open at once.
         lanes: list[list[Table]] = []
-        for table in sorted(self._tables, key=lambda table: table.first):
-            start = self._known(table, table.first)
+        for table in sorted(self._tables, key=lambda table: table.extent.first):
+            start = self._known(table, table.extent.first)
             lane = next((lane for lane in lanes if self._end(lane[-1]) < start), None)
             if lane is None:
                 lanes.append(lane := [])
@@ -207,7 +239,7 @@ class PriceFiles:
             time, stamp, ticks, table, number = entry
             if time != moment:
                 moment, unchecked, closes = time, ticks, {}
-            elif table.settled:
+            elif table.extent.settled:
                 for tick in (*unchecked, *ticks):
                     if tick.candle and closes.setdefault(tick.symbol, tick) != tick:
                         raise InputError(
@@ -218,9 +250,34 @@ class PriceFiles:
             yield entry
 
 
+def _common_names(symbols: dict[Table, list[str]]) -> dict[Table, dict[str, str]]:
+    """BTC-USD in one file and BTCUSD in the next are one symbol, under its first spelling."""
+    spellings: dict[str, str] = {}
+    names = {}
+    for table, own in symbols.items():
+        names[table] = {symbol: spellings.get(re.sub("[-_/]", "", symbol), symbol) for symbol in own}
+        spellings |= {re.sub("[-_/]", "", name): name for name in names[table].values()}
+    return names
+
+
+def _line_up_days(tables: list[Table]) -> list[str]:
+    """Daily closes that are stamped at the midnights of different zones belong to one period. Gives a note if so."""
+    midnights = {table.extent.midnights for table in tables}
+    differ = any(a.isdisjoint(b) for a, b in combinations(midnights, 2)) or any(t.extent.several_zones for t in tables)
+    if not (differ and all(midnights)):
+        return []
+    for table in tables:
+        table.place_on_dates()
+    clocks = [rfc3339(time)[11:16] for time in sorted(frozenset().union(*midnights))]
+    return [
+        f"the daily closes are stamped at different times ({listing(clocks)} UTC), so each was moved to the nearest "
+        "midnight UTC; closes of one date are traded together, though they were hours apart"
+    ]
+
+
 def _length(table: Table, symbol: str, stamp: int) -> int | None:
     """Of the symbol's candle, if it is longer than the table's usual ones."""
-    return next((length for start, end, length in table.longer.get(symbol, ()) if start <= stamp < end), None)
+    return next((length for start, end, length in table.extent.longer.get(symbol, ()) if start <= stamp < end), None)
 
 
 def _read_as(table: Table | None) -> str:
@@ -230,6 +287,5 @@ def _read_as(table: Table | None) -> str:
     _, bid, ask = layout.prices[0]
     if len(layout.prices) > 1:
         return "closes, a column an asset"
-    return f"{layout.kind}: " + (
-        layout.names[bid] if bid == ask else f"mid of {layout.names[bid]}, {layout.names[ask]}"
-    )
+    label = table.sample.label
+    return f"{layout.kind}: " + (label(bid) if bid == ask else f"mid of {label(bid)}, {label(ask)}")

@@ -1,9 +1,15 @@
 """What the user says about price files, checked."""
 
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
+from numbers import Integral
 from typing import Any
 
-from streamer.prices import numbers, stamps
+from streamer.errors import InputError
+from streamer.prices import numbers, stamps, zones
 
 
 @dataclass(frozen=True)
@@ -14,5 +20,73 @@ class Hints:
     decimal: numbers.Style | None = None
     price_column: str | None = None
     encoding: str | None = None
+    time_column: str | None = None
+    """A name, a number from 1, several of them with commas between, or "none" for a file that has no times."""
+    time_format: str | None = None
+    """As `strptime` takes it, or "spreadsheet" for day numbers."""
+    time_zone: str | tzinfo | None = None
+    """Of the times that state none: a name such as Europe/Paris, or an offset."""
+    symbols: Sequence[str] | str | None = None
+    """The only columns or symbols to read. It is kept as a tuple."""
     volumes: Any = field(default=None, repr=False, hash=False)
     """A frame, array or path of the value traded in the quote currency, with a column an asset."""
+
+    def __post_init__(self) -> None:
+        for name in ("date_order", "decimal", "price_column", "encoding", "time_column", "time_format", "time_zone"):
+            value = getattr(self, name)
+            if name.endswith("column") and _is_a_name(value):
+                value = str(value)
+            if not (value is None or isinstance(value, str) or (name == "time_zone" and isinstance(value, tzinfo))):
+                raise InputError(f"--{name.replace('_', '-')} must be text, not {value!r:.40}")
+            object.__setattr__(self, name, value or None)
+        object.__setattr__(self, "symbols", None if self.symbols is None else _symbols(self.symbols))
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise InputError(f"--date-order must be dmy or mdy, not {self.date_order}")
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"--decimal must be point or comma, not {self.decimal}")
+        if self.encoding:
+            _check_encoding(self.encoding)
+        if self.time_format and self.time_format != stamps.SPREADSHEET:
+            _check_format(self.time_format)
+        if self.time_zone and not zones.zone_called(self.time_zone):
+            raise InputError(f"--time-zone: there is no zone called {self.time_zone}; {zones.EXAMPLES}")
+        if self.volumes is not None and not _may_be_a_table(self.volumes):
+            raise InputError(f"volumes must be a frame, an array or a path, not {self.volumes!r:.40}")
+
+
+def _is_a_name(value: object) -> bool:
+    return isinstance(value, str | Integral) and not isinstance(value, bool)
+
+
+def _symbols(given: object) -> tuple[str, ...]:
+    names = given.split(",") if isinstance(given, str) else given
+    try:
+        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, bytes | Mapping) else []
+    except TypeError:  # an array with no dimension
+        listed = []
+    if not listed or not all(_is_a_name(name) and str(name).strip() for name in listed):
+        raise InputError(f"--symbols must be one or more names, such as BTC,ETH, not {given!r:.40}")
+    symbols = tuple(str(name).strip() for name in listed)
+    return tuple(sorted(symbols)) if isinstance(given, set | frozenset) else symbols
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "a".encode(name).decode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: there is no encoding called {name}") from None
+
+
+def _check_format(form: str) -> None:
+    try:
+        if "%" not in form:
+            raise ValueError
+        stamps.formatted(datetime(2024, 1, 31, tzinfo=UTC).strftime(form), form)
+    except (ValueError, re.error):
+        raise InputError(f'--time-format: {form} is not a format of strptime, such as "%d/%m/%Y %H:%M"') from None
+
+
+def _may_be_a_table(given: object) -> bool:
+    if isinstance(given, str | os.PathLike):
+        return "\0" not in str(given) and given != ""
+    return isinstance(given, list | tuple) or hasattr(given, "shape") or hasattr(type(given), "columns")

@@ -2,18 +2,26 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from streamer.errors import InputError
-from streamer.prices import numbers, shapes, stamps, vocabulary
-from streamer.prices.header import Sample
+from streamer.market.alerts import listing
+from streamer.prices import numbers, picking, shapes, vocabulary
+from streamer.prices.header import Sample, kind_of
+from streamer.prices.hints import Hints
+from streamer.prices.time_column import holds_times
+from streamer.prices.timing import Timing
 
 Kind = Literal["candles", "closes", "prices", "trades", "quotes"]
 
 _SYMBOL = re.compile(r"(?!(?:BUY|SELL|TRUE|FALSE|BID|ASK)$)[A-Z0-9][-A-Z0-9_/:.]{1,29}")
-_TIME_WORD = re.compile("time|date|stamp|unix|epoch", re.IGNORECASE)
 _NAME_IT = "name the column of prices with --price-column"
+_OR_ASSETS = "or, if its columns are assets, name them with --symbols"
+_PRICE_WORDS = ("close", "price", "last")
+_SURE_ROWS = 30
 
 
 class Price(NamedTuple):
@@ -27,110 +35,90 @@ class Price(NamedTuple):
 class Layout:
     kind: Kind
     prices: list[Price]
-    time: int | None
-    clock: int | None
-    symbol: int | None
-    stamped_at_close: bool
-    names: list[str]
+    symbol: int | None = None
     note: str | None = None
 
 
-def understand(sample: Sample, style: numbers.Style, price_column: str | None) -> Layout:
-    return _Reader(sample, style).layout(price_column)
+def understand(sample: Sample, style: numbers.Style, timing: Timing | None, hints: Hints, of_volumes: bool) -> Layout:
+    """Every column of an array is an asset, and so is every named one but the times in a table `of_volumes`."""
+    if sample.of_an_array:
+        if timing:
+            raise InputError("has a column an asset, and so no times; give a frame")
+        return Layout("closes", [Price(name, index, index) for index, name in enumerate(sample.names)])
+    reader = _Reader(sample, style, timing)
+    if of_volumes:
+        return Layout(*reader.assets([index for index in reader.others if sample.names[index] or not sample.header]))
+    return reader.layout(hints)
 
 
-def of_volumes(sample: Sample, style: numbers.Style) -> Layout:
-    """Every named column but the times is an asset."""
-    reader = _Reader(sample, style)
-    columns = [Price(name.upper(), i, i) for i, name in enumerate(reader.names) if name and i != reader.time]
-    return Layout("closes", columns, reader.time, None, None, False, reader.names)
+def check(layout: Layout, sample: Sample, style: numbers.Style, of_volumes: bool) -> None:
+    """Of the columns that will be read."""
+    symbols = Counter(price.symbol for price in layout.prices)
+    if twice := next((name for name, count in symbols.items() if count > 1), None):
+        raise InputError(f"has two columns for {twice}")
+    if not of_volumes and shapes.are_returns({p.bid: _floats(sample.column(p.bid), style) for p in layout.prices[:20]}):
+        raise InputError("holds what look like returns, and not prices; compound them into prices first")
 
 
-def all_assets(names: list[str]) -> Layout:
-    return Layout("closes", [Price(name, i, i) for i, name in enumerate(names)], None, None, None, False, names)
+def _floats(cells: list[str], style: numbers.Style) -> list[float]:
+    return [value for cell in cells if (value := numbers.parse(cell, style)) is not None]
 
 
 class _Reader:
-    def __init__(self, sample: Sample, style: numbers.Style) -> None:
-        self.sample, self.style = sample, style
+    def __init__(self, sample: Sample, style: numbers.Style, timing: Timing | None) -> None:
+        self.sample, self.style, self.timing = sample, style, timing
         self.note: str | None = None
-        width = len(sample.kinds)
-        self.names = ((sample.header or []) + [""] * width)[:width]
-        self.roles = [vocabulary.role(name) for name in self.names]
-        self.time, self.stamped_at_close = self._time()
+        self.names, self.roles, kinds = sample.names, sample.roles, sample.kinds
+        self.others = [index for index in range(len(kinds)) if not (timing and index in timing.columns)]
         self.numeric = [
             index
-            for index, kind in enumerate(sample.kinds)
-            if index != self.time and (kind in ("number", "epoch") or (not kind and self.names[index]))
+            for index in self.others
+            if index >= sample.index_width
+            and (kinds[index] in ("number", "epoch") or (not kinds[index] and self.names[index]))
         ]
+        self.unknown = [index for index in self.numeric if not self.roles[index][0] and self._may_be_prices(index)]
 
-    def layout(self, price_column: str | None) -> Layout:
+    def layout(self, hints: Hints) -> Layout:
         symbol = self._symbol()
-        kind, prices = self._chosen(price_column) if price_column else self._by_name() or self._by_shape(symbol)
-        symbols = [price.symbol for price in prices]
-        if shapes.are_returns({p.bid: self._floats(self.sample.column(p.bid)) for p in prices[:20]}):
-            raise InputError("holds what look like returns, and not prices; compound them into prices first")
-        if twice := next((name for name, count in Counter(symbols).items() if count > 1), None):
-            raise InputError(f"has two columns for {twice}")
-        clock = self.sample.kinds.index("clock") if "clock" in self.sample.kinds else None
-        if self.time is None and (clock is not None or symbol is not None or kind == "trades"):
-            raise InputError("has no column of dates that can be read")
-        if clock is not None and self.time is not None:
-            dates = self.sample.column(self.time)
-            if ":" in dates[0] or (self.sample.kinds[self.time] == "epoch" and len(dates[0].strip()) != 8):
-                clock = None  # the column of times is complete by itself
-        names = [name or f"column {index + 1}" for index, name in enumerate(self.names)]
-        return Layout(
-            kind, prices, self.time, clock, None if symbols[0] else symbol, self.stamped_at_close, names, self.note
-        )
+        if hints.price_column:
+            kind, prices = self._chosen(hints.price_column)
+        else:
+            kind, prices = (
+                self._asked_for(hints.symbols or (), symbol) or self._by_name(symbol) or self._by_shape(symbol)
+            )
+        if self.timing is None and (symbol is not None or kind == "trades"):
+            raise InputError("has no column of dates that can be read; name it with --time-column and --time-format")
+        if self.sample.of_a_frame and kind == "closes" and not hints.symbols:
+            self._refuse_text()
+        return Layout(kind, prices, None if prices[0].symbol else symbol, self.note)
 
-    def _named(self, role: str, among: list[int]) -> list[int]:
-        """The columns with the best name for the role."""
-        ranks = {index: self.roles[index][1] for index in among if self.roles[index][0] == role}
-        return [index for index, rank in ranks.items() if rank == min(ranks.values())]
+    def assets(self, columns: list[int]) -> tuple[Kind, list[Price]]:
+        if not columns:
+            raise InputError("has no column of prices")
+        names = [self.names[index] or f"#{index + 1}" for index in columns]
+        if len({name.upper() for name in names}) == len(set(names)):
+            names = [name.upper() for name in names]
+        return "closes", [Price(name, index, index) for name, index in zip(names, columns, strict=True)]
 
-    def _time(self) -> tuple[int | None, bool]:
-        kinds = self.sample.kinds
-        able = [index for index, kind in enumerate(kinds) if kind in ("date", "epoch")]
-        for role in ("time", "close_time"):
-            if named := self._named(role, able):
-                return named[0], role == "close_time"
-        if "date" in kinds:
-            return kinds.index("date"), False
-        for index in self._named("time", list(range(len(kinds)))):
-            if self.roles[index][1] < vocabulary.ROLE_OF["ts"][1]:
-                self._must_count_rows(index)
-        # Below a header of several rows, pandas gives the first column's name a row of its own.
-        label, *others = self.sample.above[-1] if len(self.sample.above) > 1 else [""]
-        if others and not any(others) and vocabulary.role(label)[0] == "time" and 0 not in able:
-            self.names[0] = label
-            self._must_count_rows(0)
-        if self.sample.header:
-            able = [index for index in able if self._holds_times(index) or (index == 0 and self._is_ordered(index))]
-        # A trade's id can pass for seconds, but hardly for a finer unit.
-        return max(able, key=lambda i: len(self.sample.data[0][i].partition(".")[0]) > 11, default=None), False
+    def _refuse_text(self) -> None:
+        for index in self.others:
+            if self.sample.kinds[index] == "text" and not self.roles[index][0] and index >= self.sample.index_width:
+                place, cell = next((n, c) for n, c in enumerate(self.sample.column(index)) if kind_of(c) == "text")
+                raise InputError(f'has no price in row {place}, {self.names[index]}: "{cell[:40]}" is not a price')
 
-    def _must_count_rows(self, index: int) -> None:
-        """A column with the name of a time, and no times in it, can be passed over only if it numbers the rows."""
-        cells = self.sample.column(index)
-        values, what = self._floats(cells), f'has a column {self.names[index]} whose "{cells[0]}" is not a time'
-        if values and 20_000 < values[0] < 60_000:  # days from 1900 or from 1904, and the file does not say which
-            raise InputError(f"{what}; if it is a spreadsheet's day number, format the column as dates and save again")
-        if not shapes.is_counter(values):
-            raise InputError(what)
-
-    def _holds_times(self, index: int) -> bool:
-        """A price in won or rupiah is as large as a time in seconds."""
-        if self.sample.kinds[index] != "epoch":
-            return False
-        return bool(_TIME_WORD.search(self.names[index])) if self.sample.header else self._is_ordered(index)
-
-    def _is_ordered(self, index: int) -> bool:
-        return not vocabulary.is_pair(self.names[index]) and shapes.is_ordered(self._floats(self.sample.column(index)))
+    def _asked_for(self, wanted: Sequence[str], symbol: int | None) -> tuple[Kind, list[Price]] | None:
+        """A column that --symbols names is an asset, whatever it is called, unless the file is plainly of candles."""
+        roles = [self.roles[index][0] for index in self.numeric]
+        if symbol is not None or ({"close", "price"} & set(roles) and roles.count("range") >= 3):
+            return None
+        names = [self.names[index] for index in self.numeric]
+        asked = {found for name in wanted for found in picking.matches(name, names)}
+        columns = [index for index in self.numeric if self.names[index] in asked or self._may_be_prices(index)]
+        return self.assets(columns) if asked else None
 
     def _symbol(self) -> int | None:
-        texts = [index for index, kind in enumerate(self.sample.kinds) if kind == "text"]
-        if named := self._named("symbol", texts):
+        texts = [index for index in self.others if self.sample.kinds[index] == "text"]
+        if named := self.sample.named("symbol", texts):
             return named[0]
         for index in texts:
             cells = {cell.strip() for cell in self.sample.column(index)}
@@ -142,43 +130,62 @@ class _Reader:
         """Whether a column of capitals is really one of symbols, and not of remarks."""
         if not self.sample.header or all(map(vocabulary.is_pair, symbols)):
             return True
-        return self.time is not None and len(set(self.sample.column(self.time))) < len(self.sample.data)
+        return self.timing is not None and len(set(self.timing.sampled(self.sample.data))) < len(self.sample.data)
 
     def _chosen(self, column: str) -> tuple[Kind, list[Price]]:
-        names = [name.casefold() for name in self.names]
-        index = names.index(column.casefold()) if column.casefold() in names else None
-        if index is None and column.isdecimal():
-            index = int(column) - 1
+        index = self.sample.place_of(column)
         if index is None or index not in self.numeric:
             choices = ", ".join(self.names[i] or str(i + 1) for i in self.numeric[:20])
             raise InputError(f"has no column of numbers called {column}; --price-column can be: {choices}")
         return "prices", [Price(None, index, index)]
 
-    def _by_name(self) -> tuple[Kind, list[Price]] | None:
-        closes, bids, asks, lasts = (self._named(role, self.numeric) for role in ("close", "bid", "ask", "price"))
-        if adjusted := self._named("adjusted", self.numeric):
+    def _by_name(self, symbol: int | None) -> tuple[Kind, list[Price]] | None:
+        closes, bids, asks, lasts = (self.sample.named(role, self.numeric) for role in ("close", "bid", "ask", "price"))
+        if adjusted := self.sample.named("adjusted", self.numeric):
             if closes or lasts:
                 self.note = f"its prices are those of {self.names[adjusted[0]]}, which allows for splits and dividends"
             closes = adjusted
         roles = {role for role, _ in self.roles}
+        if symbol is None and self._names_are_assets():
+            return self.assets([index for index in self.numeric if self._may_be_prices(index)])
         if bids and asks and not closes:
             return "quotes", [Price(None, bids[0], asks[0])]
-        # Among many unknown names, a vague one such as RATE or PX is one more ticker.
-        if sum(not self.roles[index][0] for index in self.numeric) > 4:
-            lasts = [index for index in lasts if self.roles[index][1] < vocabulary.ROLE_OF["px"][1]]
         if found := closes or lasts:
             kind: Kind = "candles" if closes or "range" in roles else "trades" if "trade" in roles else "prices"
+            self._note_other_prices(symbol)
             return kind, [Price(name, i, i) for name, i in zip(self._tickers(found), found, strict=True)]
-        for word in ("close", "price", "last"):  # BTC_close, ETH_close
-            pattern = re.compile(rf"(?i)^{word}[\W_]+|[\W_]+{word}$")
-            found = [i for i in self.numeric if pattern.search(self.names[i]) and not self.roles[i][0]]
-            found = [i for i in found if not self._holds_times(i)]
-            rests = [pattern.sub("", self.names[index]).upper() for index in found]
-            if len(found) == 1 and (rests[0].startswith("USD") or rests[0] == "EUR"):
-                return "prices", [Price(None, found[0], found[0])]
-            if found:
-                return "closes", [Price(rest, index, index) for rest, index in zip(rests, found, strict=True)]
+        for suffixed in filter(None, map(self._suffixed, _PRICE_WORDS)):
+            (index, rest), *more = suffixed.items()
+            if not more and (rest.startswith("USD") or rest == "EUR"):
+                return "prices", [Price(None, index, index)]
+            return "closes", [Price(rest, index, index) for index, rest in suffixed.items()]
         return None
+
+    def _names_are_assets(self) -> bool:
+        """A name such as Value or LOW says what a column is only if other names bear it out, and strangers do not."""
+        known = [i for i in self.numeric if self.roles[i][0] not in ("", "other", "time", "close_time")]
+        if not (known and self.unknown) or not all(vocabulary.is_vague(self.names[index]) for index in known):
+            return False
+        if len(self.unknown) <= 4 * (len(known) - 1) or any(self._suffixed(word) for word in _PRICE_WORDS):
+            return False
+        strangers = [index for index in self.unknown[:20] if self._moves_as_a_price(index)]
+        if not strangers or shapes.candles(self._values(), surely=False):
+            return False
+        if len(self.unknown) == 1 and shapes.keep_together(self._column(known[0]), self._column(strangers[0])):
+            both = " and ".join(self.names[index] for index in sorted(known + strangers))
+            raise InputError(f"has {both}, which may be one asset or two; {_NAME_IT} {_OR_ASSETS}")
+        return True
+
+    def _note_other_prices(self, symbol: int | None) -> None:
+        named = [index for index in self.numeric if self.roles[index][0]]
+        strangers = [self.names[index] for index in self.unknown[:20] if self._moves_as_a_price(index)]
+        if symbol is None and len(named) == 1 and strangers and not shapes.candles(self._values(), surely=False):
+            self.note = f"only {self.names[named[0]]} was read, and not {listing(strangers)}; --symbols picks columns"
+
+    def _suffixed(self, word: str) -> dict[int, str]:
+        """Columns such as BTC_close, each with the rest of its name."""
+        pattern = re.compile(rf"(?i)^{word}[\W_]+|[\W_]+{word}$")
+        return {i: pattern.sub("", self.names[i]).upper() for i in self.unknown if pattern.search(self.names[i])}
 
     def _tickers(self, columns: list[int]) -> list[str | None]:
         """In a header of several rows, another row names the symbol of each column."""
@@ -193,36 +200,45 @@ class _Reader:
 
     def _by_shape(self, symbol: int | None) -> tuple[Kind, list[Price]]:
         header, values = self.sample.header, self._values()
-        narrow = len(self.sample.kinds) <= 16 and (self.time is not None or bool(header))
-        if narrow and (found := shapes.candles(values, surely=not header or symbol is not None)):
-            if found.close is None:
-                either = " or ".join(self.names[index] or f"column {index + 1}" for index in found.ends)
-                raise InputError(f"holds candles, whose close may be {either}; {_NAME_IT}")
+        narrow, surely = len(self.sample.kinds) <= 16 and bool(self.timing or header), not header or symbol is not None
+        if narrow and (found := shapes.candles(values, surely)) and (surely or not self._are_tickers(found)):
+            if found.close is None or not (surely or found.rows > 2):
+                either = " or ".join(map(self.sample.label, found.ends))
+                raise InputError(f"may hold candles, whose close may be {either}; {_NAME_IT} {_OR_ASSETS}")
             return "candles", [Price(None, found.close, found.close)]
         if sum(role in ("range", "bid", "ask") for role, _ in self.roles) * 4 >= len(self.numeric) > 0:
-            raise InputError(f"has no column of closes, nor both a bid and an ask; {_NAME_IT}")
+            raise InputError(f"has no column of closes, nor both a bid and an ask; {_NAME_IT} {_OR_ASSETS}")
         assets = [index for index in self.numeric if self._may_be_prices(index)]
-        if not assets:
-            raise InputError("has no column of prices")
-        if symbol is None and (header or self.time is None):
-            names = [self.names[index] or f"#{index + 1}" for index in assets]
-            if len({name.upper() for name in names}) == len(set(names)):
-                names = [name.upper() for name in names]
-            return "closes", [Price(name, index, index) for name, index in zip(names, assets, strict=True)]
+        if not assets or (symbol is None and (header or not self.timing)):
+            return self.assets(assets)
         return self._unnamed(assets, values, symbol)
+
+    def _are_tickers(self, found: shapes.Candles) -> bool:
+        """Four assets can keep the order of a candle for a while, but one does not follow on from another for long."""
+        tickers = sum(vocabulary.is_like_a_ticker(self.names[index]) for index in found.columns)
+        return tickers >= 2 and not (found.chained and found.rows >= (_SURE_ROWS if tickers > 2 else 3))
 
     def _may_be_prices(self, index: int) -> bool:
         name, role = self.names[index], self.roles[index][0]
-        if self._holds_times(index):
+        if holds_times(self.sample, index) or {"volume", "vol"} & set(() if role else vocabulary.words(name)):
             return False
-        if not self.sample.header or role == "time" or name.upper() == "ID":  # ID and T are coins too
-            return not shapes.is_counter(self._floats(self.sample.column(index)))
+        if role == "time" and vocabulary.name_of(name) not in ("t", "data", "index"):  # coins have those names too
+            return not all(value.is_integer() for value in self._column(index))
+        if not self.sample.header or role == "time" or name.upper() == "ID":
+            return not shapes.is_counter(self._column(index))
+        if role == "other" and name.isupper() and len(name) <= 4:  # NOTE
+            return not all(value.is_integer() for value in self._column(index)) and self._moves_as_a_price(index)
         return bool(name) and role not in ("other", "close_time")
+
+    def _moves_as_a_price(self, index: int) -> bool:
+        """And not as a flag, a change or a volume does."""
+        values = self._column(index)
+        return bool(values) and min(values) > 0 and set(values) != {1} and shapes.is_smooth(values, 0.5)
 
     def _unnamed(self, columns: list[int], values: shapes.Values, symbol: int | None) -> tuple[Kind, list[Price]]:
         smooth = [index for index in columns if shapes.is_smooth(values.get(index, ()))]
-        times = sorted(t for cell in self.sample.column(self.time or 0) for t in stamps.orders_of(cell).values())
-        gaps = {later - earlier for earlier, later in zip(times[::2], times[2::2], strict=False)}
+        times = sorted(self.timing.sampled(self.sample.data)) if self.timing else []
+        gaps = {later - earlier for earlier, later in pairwise(times)}
         uneven = len(gaps) > max(len(self.sample.data) / 4, 1) and symbol is None
         if len(smooth) == 2 and (uneven or symbol is not None) and shapes.is_spread(*(values[i] for i in smooth)):
             return "quotes", [Price(None, *smooth)]
@@ -239,13 +255,12 @@ class _Reader:
         rows, symbol = self.sample.data, self._symbol()
         if symbol is not None:
             rows = [row for row in rows if row[symbol] == rows[0][symbol]]
-        if self.time is not None:
-            first, last = (max(stamps.orders_of(row[self.time]).values(), default=0) for row in (rows[0], rows[-1]))
-            rows = rows[::-1] if last < first else rows
+        if self.timing and (times := self.timing.sampled([rows[0], rows[-1]])) and times[-1] < times[0]:
+            rows = rows[::-1]
         columns = [index for index in self.numeric if self.sample.kinds[index]]
-        parsed = [self._floats([row[index] for index in columns]) for row in rows]
+        parsed = [_floats([row[index] for index in columns], self.style) for row in rows]
         whole = [row for row in parsed if len(row) == len(columns)]
         return {index: [row[place] for row in whole] for place, index in enumerate(columns)}
 
-    def _floats(self, cells: list[str]) -> list[float]:
-        return [value for cell in cells if (value := numbers.parse(cell, self.style)) is not None]
+    def _column(self, index: int) -> list[float]:
+        return _floats(self.sample.column(index), self.style)

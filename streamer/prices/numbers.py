@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
@@ -10,8 +11,10 @@ import msgspec
 Style = Literal["point", "comma"]
 
 _floats = msgspec.json.Decoder(list[float | None])
-_MISSING = {"", "-", "--", "—", "null", "none", "nil", "nan", "na", "n/a", "n.a.", "<na>", "\\n"}
+_MARKS = ["", "-", "--", "—", ".", "null", "None", "nil", "NaN", "na", "n/a", "n.a.", "nd", "<na>", "\\n", "#N/A"]
+MISSING = frozenset(spelled for mark in _MARKS for spelled in (mark, mark.lower(), mark.upper(), mark.title()))
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_PLAIN = b"0123456789.,eE+-"
 _FACTORS = {"K": 1e3, "M": 1e6, "B": 1e9}
 _CURRENCY = "$€£¥₩₹₽₿ "
 _NUMBER = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
@@ -27,7 +30,7 @@ def _cleaned(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     cell = cell.strip()
-    return cell.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+    return cell.lower() in MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def styles_of(cell: str) -> list[Style]:
@@ -67,13 +70,15 @@ def volume(cell: str, style: Style) -> float | None:
     return value and value * factor
 
 
-def plain_prices(cells: list[str]) -> list[float | None] | None:
-    """A whole row at once, if each cell is empty or a plain positive number, as nearly all are."""
-    text = f",{','.join(cells)},"
-    if text.encode().translate(None, b"0123456789.,e+-") or ",-" in text:
+def plain_prices(cells: Sequence[str]) -> list[float | None] | None:
+    """A whole row at once, if each cell is missing or a plain positive number, as nearly all are."""
+    text = ",".join(cells)
+    if not all(cells) or text.encode().translate(None, _PLAIN):
+        text = ",".join(["null" if cell in MISSING else cell for cell in cells])
+    if "-" in text and (text.startswith("-") or ",-" in text or " -" in text or "\t" in text):
         return None
     try:  # as JSON, which is read several times quicker than by `float`
-        values = _floats.decode(f"[{text.replace(',,', ',null,').replace(',,', ',null,')[1:-1]}]")
+        values = _floats.decode(f"[{text}]")
     except msgspec.DecodeError:
         return None
     return values if len(values) == len(cells) else None

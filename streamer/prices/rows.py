@@ -2,29 +2,26 @@
 
 import csv
 import io
-import json
 import re
 from collections.abc import Iterator
-from datetime import date
 from functools import partial
 from itertools import chain, islice
 from typing import IO, Any
 
 from streamer.errors import InputError
-from streamer.prices import envelopes, stamps
+from streamer.prices.json_rows import json_rows
 from streamer.prices.memory import InMemory
 from streamer.prices.sources import Source
-from streamer.runtime.text import marked_encoding
+from streamer.prices.workbooks import sheet_of_prices
+from streamer.runtime.text import LEGACY_ENCODING, marked_encoding
 
 LONGEST_LINE = 1 << 20
 MOST_COLUMNS = 10_000
-LARGEST_WHOLE = 64 << 20
-"""For a workbook and an API's reply, which cannot be read a piece at a time."""
 Row = tuple[int, list[str]]
 
 _REMARKS = re.compile(r"(\s*(```|//|#).*\n)+")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _JSON_OPENING = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*")')
-_BETWEEN_ITEMS = re.compile(r"[\s,]*")
 
 
 class Rows:
@@ -32,9 +29,13 @@ class Rows:
 
     def __init__(self, source: Source | InMemory, encoding: str | None) -> None:
         self.source, self.encoding = source, encoding
-        self.errors = "strict"
         self.delimiter = ","
-        self._sheet: list[list[Any]] | None = None
+        self.legacy = False
+        """Some of it was not UTF-8."""
+        self.stated: set[tuple[str, str]] = set()
+        self.blank: set[int] = set()
+        """The columns of a frame that are left empty."""
+        self._sheet: list[tuple[int, list[Any]]] | None = None
 
     @property
     def typed(self) -> bool:
@@ -43,121 +44,74 @@ class Rows:
 
     def __iter__(self) -> Iterator[Row]:
         if isinstance(self.source, InMemory):
-            yield from enumerate(chain(self.source.header, self.source.rows()), start=-len(self.source.header))
+            yield from enumerate(
+                chain(self.source.header, self.source.rows(self.blank)), start=-len(self.source.header)
+            )
             return
         with self.source.open() as file:
             head = file.peek(512)[:512]  # type: ignore[attr-defined]
             if head.startswith((b"PAR1", b"ARROW1", b"FEA1")):
                 rows = self._arrow(file, head)
             elif head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-                rows = self._workbook(file)
+                rows = self._workbook(self.source, file)
             else:
-                encoding = self.encoding or marked_encoding(head)
-                opening = head.decode(encoding, "ignore")
-                if "\0" in opening:
-                    raise InputError(f"{self.source} is not text, a workbook, feather or Parquet; save it as CSV")
-                if (remark := _REMARKS.match(opening)) and _JSON_OPENING.match(opening, remark.end()):
-                    raise InputError(f"{self.source} is JSON under a comment or a Markdown fence; remove those lines")
-                text = io.TextIOWrapper(file, encoding, self.errors, newline="")
-                rows = self._json(text) if _JSON_OPENING.match(opening) else self._csv(text)
+                rows = self._text(self.source, file, head)
             for number, cells in rows:
                 if len(cells) > MOST_COLUMNS:
                     raise InputError(f"{self.source}, row {number}: over {MOST_COLUMNS:,} columns, the limit")
                 if cells and (cells[0].strip() or "".join(cells).strip()):
                     yield number, cells
 
+    def _text(self, source: Source, file: IO[bytes], head: bytes) -> Iterator[Row]:
+        encoding = self.encoding or marked_encoding(head)
+        lenient = not self.encoding and encoding == "utf-8-sig"
+        try:
+            opening = head.decode(encoding, "ignore")
+            if "\0" in opening:
+                raise InputError(f"{source} is not text, a workbook, feather or Parquet; save it as CSV")
+            if (remark := _REMARKS.match(opening)) and _JSON_OPENING.match(opening, remark.end()):
+                raise InputError(f"{source} is JSON under a comment or a Markdown fence; remove those lines")
+            text = io.TextIOWrapper(file, encoding, "surrogateescape" if lenient else "strict", newline="")
+            if _JSON_OPENING.match(opening):
+                yield from json_rows(source, lambda size: self._mended(text.read(size)), self.stated)
+            else:
+                yield from self._csv(text)
+        except UnicodeError:
+            raise InputError(f"{source} is not in the encoding {encoding}") from None
+
+    def _mended(self, text: str) -> str:
+        """Digits and dates are the same in every legacy code page, so only a name can come out wrong."""
+        if text.isascii() or not _NOT_UTF8.search(text):
+            return text
+        self.legacy = True
+        return text.encode("utf-8", "surrogateescape").decode(LEGACY_ENCODING, "replace")
+
     def _lines(self, text: IO[str]) -> Iterator[str]:
         for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), start=1):
             if len(line) > LONGEST_LINE:
                 raise InputError(f"{self.source}, row {number}: longer than {LONGEST_LINE:,} characters, the limit")
-            yield "\n" if line.startswith(("```", "sep=")) else line
+            yield "\n" if line.startswith(("```", "sep=")) else line if line.isascii() else self._mended(line)
 
     def _csv(self, text: IO[str]) -> Iterator[Row]:
         lines = self._lines(text)
         sample = list(islice(lines, 60))
         try:
-            self.delimiter = _delimiter(sample)
-            reader = csv.reader(chain(sample, lines), delimiter=self.delimiter, skipinitialspace=True)
-            for cells in reader:
-                yield reader.line_num, cells
+            self.delimiter = delimiter = _delimiter(sample)
+            lines, padded = chain(sample, lines), f"{delimiter} "
+            # Splitting is several times quicker than the csv module, and the same until a quote or padding comes.
+            for number, line in enumerate(lines, start=1):
+                if '"' in line or (" " in line and (padded in line or " " in (line[0], delimiter))):
+                    reader = csv.reader(chain([line], lines), delimiter=delimiter, skipinitialspace=True)
+                    yield from ((number - 1 + reader.line_num, cells) for cells in reader)
+                    return
+                yield number, line.rstrip("\r\n").split(delimiter)
         except csv.Error as error:
             raise InputError(f"{self.source} is not a table: {error}") from None
 
-    def _json(self, text: IO[str]) -> Iterator[Row]:
-        keys: list[str] = []
-        items = self._json_items(text)
-        opening = list(islice(items, 2))
-        if opening and isinstance(opening[0], dict) and not envelopes.is_a_row(opening[0]):
-            items, opening = self._unwrapped(chain(opening, items)), []
-        elif (
-            len(opening) == 1
-            and isinstance(opening[0], dict)
-            and not any(map(stamps.is_time, map(_cell, opening[0].values())))
-        ):
-            raise InputError(f"{self.source} is a JSON object with no rows of prices in it: {str(opening[0])[:80]}")
-        for number, item in enumerate(chain(opening, items), start=1):
-            if isinstance(item, dict):
-                if not keys:
-                    keys = list(item)
-                    yield 0, keys
-                item = [item.get(key) for key in keys]
-            if not isinstance(item, list):
-                raise InputError(f"{self.source}, row {number}: expected a JSON list or object")
-            yield number, ["" if isinstance(value, list | dict) else _cell(value) for value in item]
-
-    def _unwrapped(self, replies: Iterator[Any]) -> Iterator[Any]:
-        for reply in replies:
-            if not isinstance(reply, dict):
-                raise InputError(f"{self.source} mixes replies of an API with other JSON")
-            try:
-                rows = [] if envelopes.is_a_row(reply) else envelopes.rows_in(reply)
-            except InputError as error:
-                raise InputError(f"{self.source} {error}") from None
-            yield from rows
-
-    def _json_items(self, text: IO[str]) -> Iterator[Any]:
-        """The items of one top-level list, or JSON lines, a piece at a time: the list may be larger than memory."""
-        decode = json.JSONDecoder(parse_float=str, parse_int=str).raw_decode
-        buffer = text.read(1 << 16).lstrip()
-        at = 1 if (listed := buffer.startswith("[")) else 0
-        while True:
-            at = _BETWEEN_ITEMS.match(buffer, at).end()  # type: ignore[union-attr]
-            if listed and buffer.startswith("]", at):
-                return
-            try:
-                item, at = decode(buffer, at)
-            except (json.JSONDecodeError, RecursionError):
-                buffer, at, more = buffer[at:], 0, text.read(max(len(buffer) - at, 1 << 16))
-                if not (buffer or more or listed):
-                    return
-                if not more or len(buffer) > (LONGEST_LINE if listed else LARGEST_WHOLE):
-                    raise InputError(f"{self.source} is cut short, or is not JSON rows, near {buffer[:40]!r}") from None
-                buffer += more
-            else:
-                yield item
-
-    def _workbook(self, file: IO[bytes]) -> Iterator[Row]:
-        import python_calamine as calamine
-
+    def _workbook(self, source: Source, file: IO[bytes]) -> Iterator[Row]:
         if self._sheet is None:
-            if len(data := file.read(LARGEST_WHOLE + 1)) > LARGEST_WHOLE:
-                raise InputError(
-                    f"{self.source} is over {LARGEST_WHOLE >> 20} MiB, the limit for a workbook; save it as CSV"
-                )
-            try:
-                book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-                sheets = {
-                    name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-                }
-            except calamine.CalamineError as error:
-                raise InputError(f"{self.source} cannot be read as a workbook: {error}") from None
-            tables = {name: rows for name, rows in sheets.items() if sum(any(map(_is_figure, row)) for row in rows) > 1}
-            if len(tables) > 1:
-                raise InputError(
-                    f"{self.source} has figures on several sheets ({', '.join(tables)}); save each by itself"
-                )
-            self._sheet = next(iter((tables or sheets).values()), [])
-        for number, row in enumerate(self._sheet, start=1):
+            self._sheet = sheet_of_prices(source, file)
+        for number, row in self._sheet:
             yield number, [_cell(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) for cell in row]
 
     def _arrow(self, file: IO[bytes], head: bytes) -> Iterator[Row]:
@@ -177,7 +131,9 @@ class Rows:
                 if not number:
                     yield 0, list(piece.schema.names)
                 columns = [
-                    c.cast(pyarrow.timestamp("us"), safe=False) if pyarrow.types.is_timestamp(c.type) else c
+                    c.cast(pyarrow.timestamp("us", c.type.tz and "UTC"), safe=False)
+                    if pyarrow.types.is_timestamp(c.type)
+                    else c
                     for c in piece.columns
                 ]
                 for values in zip(*(column.to_pylist() for column in columns), strict=True):
@@ -185,10 +141,6 @@ class Rows:
                     yield number, [_cell(value) for value in values]
         except pyarrow.ArrowException as error:
             raise InputError(f"{self.source} cannot be read: {error}") from None
-
-
-def _is_figure(value: object) -> bool:
-    return isinstance(value, int | float | date)
 
 
 def _cell(value: object) -> str:

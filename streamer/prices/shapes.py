@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations, pairwise, permutations, product
-from statistics import mean, median, pstdev
+from statistics import fmean, median
 from typing import NamedTuple
 
 Values = Mapping[int, Sequence[float]]
@@ -18,6 +18,11 @@ class Candles(NamedTuple):
     """The open and the close, in the file's order."""
     close: int | None
     """None if the values do not tell which of the two it is."""
+    columns: tuple[int, ...]
+    rows: int
+    """In how many rows the high is above the low."""
+    chained: bool
+    """Each open follows on from the close before it."""
 
 
 def candles(values: Values, surely: bool) -> Candles | None:
@@ -42,10 +47,11 @@ def candles(values: Values, surely: bool) -> Candles | None:
         tight = len(rows) >= _ENOUGH_ROWS and ranges * (len(rows) - 1) < 6 * moves and ranges < 0.5 * level
         if not (chained or tight or (surely and four[3] - four[0] == 3 and ranges < 10 * level)):
             continue
+        evidence = four, sum(hi > lo for lo, _, _, hi in rows), chained
         if min(forward, backward) < (0.5 if chained else 0.8) * max(forward, backward) and (chained or len(rows) > 30):
-            return Candles((first, second), second if forward < backward else first)
+            return Candles((first, second), second if forward < backward else first, *evidence)
         # With overnight gaps only the order tells: the close comes last, unless the high and the low do.
-        return Candles((first, second), four[3] if {high, low} == {1, 2} or (high, low) == (1, 0) else None)
+        return Candles((first, second), four[3] if {high, low} == {1, 2} or (high, low) == (1, 0) else None, *evidence)
     return None
 
 
@@ -54,13 +60,15 @@ def are_returns(values: Values) -> bool:
     cells = [value for column in values.values() for value in column]
     if cells and sum(value < 0 for value in cells) >= max(0.15 * len(cells), 2):
         return True
-    long = [column for column in values.values() if len(column) >= 30 and pstdev(column) > 2e-3 * abs(mean(column))]
-    return len(long) == len(values) > 0 and all(
-        abs(median(column) - 1) < 0.01
-        and len(set(column)) > len(column) / 3
-        and mean((b - a) ** 2 for a, b in pairwise(column)) > 1.3 * pstdev(column) ** 2
-        for column in long
-    )
+    return bool(values) and all(map(_are_factors, values.values()))
+
+
+def _are_factors(column: Sequence[float]) -> bool:
+    if len(column) < 30 or abs(median(column) - 1) >= 0.01 or len(set(column)) <= len(column) / 3:
+        return False
+    level = fmean(column)
+    variance = fmean((value - level) * (value - level) for value in column)
+    return variance > 4e-6 * level * level and fmean((b - a) * (b - a) for a, b in pairwise(column)) > 1.3 * variance
 
 
 def is_counter(column: Sequence[float]) -> bool:
@@ -78,11 +86,16 @@ def is_ordered(column: Sequence[float]) -> bool:
     return min(sum(step < 0 for step in steps), sum(step > 0 for step in steps)) <= len(steps) / 20
 
 
-def is_smooth(column: Sequence[float]) -> bool:
+def is_smooth(column: Sequence[float], most: float = 0.1) -> bool:
     """Prices move by a little from row to row, and volumes by a lot."""
     moves = [abs(math.log(b / a)) if a > 0 and b > 0 else math.inf for a, b in pairwise(column)]
-    return not moves or median(moves) < 0.1
+    return not moves or median(moves) < most
 
 
 def is_spread(bids: Sequence[float], asks: Sequence[float]) -> bool:
     return all(0 < bid <= ask <= bid * 1.02 for bid, ask in zip(bids, asks, strict=True))
+
+
+def keep_together(first: Sequence[float], second: Sequence[float]) -> bool:
+    """As two prices of one asset do."""
+    return all(abs(a - b) <= 0.05 * a for a, b in zip(first, second, strict=False))

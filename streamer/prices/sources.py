@@ -14,6 +14,8 @@ from streamer.errors import InputError
 from streamer.prices.memory import InMemory
 
 LARGEST_UNPACKED = 16 << 30
+LARGEST_WHOLE = 64 << 20
+"""For a workbook and an API's reply, which cannot be read a piece at a time."""
 HIGHEST_RATIO = 200
 _RATIO_APPLIES_FROM = 8 << 20
 _SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".feather", ".arrow", ".parquet", ".gz", ".zip"}

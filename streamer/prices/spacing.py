@@ -39,12 +39,13 @@ class _Series:
     run: int = 0
     run_from: int = 0
     gaps: int = 0
+    least: int = 2**63
     open: bool = False
     stretches: list[list[int]] = field(default_factory=list)
     """The first stamp, the end and the spacing of each stretch of evenly spaced rows."""
 
     def add(self, gap: int, times: int) -> None:
-        even = evened(gap)
+        even, self.least = evened(gap), min(gap, self.least)
         if even != self.gap:
             self.gap, self.run, self.run_from = even, 0, self.last
         if self.open and even < self.stretches[-1][2]:
@@ -68,21 +69,33 @@ class Spacing:
         self._series: dict[Hashable, _Series] = {}
         self._held: tuple[Sequence[Hashable], int, int] = (), 0, 0
         self._repeats = 0
+        self.closest = 2**63
+        """The least gap between two rows of different times."""
 
     def add(self, time: int, present: Sequence[Hashable]) -> None:
         before, last, gap = self._held
         if present == before and time - last == gap > 0:  # as nearly every row is, so they are only counted
             self._held, self._repeats = (before, time, gap), self._repeats + 1
             return
-        self._flush()
+        if self._repeats:
+            self._flush()
+        if self._series and 0 < time - last < self.closest:
+            self.closest = time - last
         for key in present:
-            if (series := self._series.setdefault(key, _Series(time))).last < time:
+            if (series := self._series.get(key)) is None:
+                self._series[key] = _Series(time)
+            elif series.last < time:
                 series.add(time - series.last, 1)
         self._held = present, time, time - last
 
     def finest(self) -> int:
         self._flush()
         return min((gap for series in self._series.values() for _, _, gap in series.stretches), default=0)
+
+    def least_gap(self) -> int:
+        """Between two rows of one series, or 0."""
+        self._flush()
+        return min((series.least for series in self._series.values() if series.gaps), default=0)
 
     def longer_than(self, usual: int) -> dict[Hashable, list[list[int]]]:
         """Each series' stretches of candles that are longer than `usual`."""

@@ -8,9 +8,9 @@ from pathlib import PurePath
 # Within a role, the earlier name wins.
 _ROLES = {
     "time": "opentime timeopen unix unixtimestamp timestamp transacttime transactiontime datetime date time "
-    "snappedat ts t period day datum fecha data дата index",
+    "snappedat datum fecha дата ts t period day week month quarter year data index",
     "close_time": "closetime timeclose endtime",
-    "symbol": "symbol ticker pair market instrument instrumentid productid asset coin code slug name",
+    "symbol": "symbol ticker pair market instrument instrumentid productid tscode asset coin code slug name",
     "close": "close closeprice closingprice closelast schluss schlusskurs cierre cloture закрытие",
     "adjusted": "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjcloseprice adjusted",
     "bid": "bid bidprice bestbid bestbidprice bidpx bids0price",
@@ -23,6 +23,8 @@ _ROLES = {
     "indexlevel0 exchange venue source type currency interval timeframe note notes comment change",
 }
 ROLE_OF = {name: (role, rank) for role, names in _ROLES.items() for rank, name in enumerate(names.split())}
+_VAGUE = {"ts", "t", "period", "day", "week", "month", "quarter", "year", "data", "index"}
+_VAGUE |= {"last", "px", "mid", "value", "rate", "open", "high", "low", "bid", "ask", "offer"}
 
 _QUOTES = "FDUSD USDT USDC BUSD TUSD USD EUR GBP JPY KRW TRY BRL AUD CAD CHF DAI BTC XBT ETH BNB"
 QUOTES = tuple(_QUOTES.split())
@@ -39,8 +41,22 @@ def words(label: str) -> list[str]:
     return re.findall(r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)))
 
 
+@lru_cache(maxsize=16384)
+def name_of(label: str) -> str:
+    return "".join(words(re.sub(r"^\d+[a-z]?\. ", "", label)))  # "4. close"
+
+
 def role(label: str) -> tuple[str, int]:
-    return ROLE_OF.get("".join(words(re.sub(r"^\d+[a-z]?\. ", "", label))), ("", 0))  # "4. close"
+    return ROLE_OF.get(name_of(label), ("", 0))
+
+
+def is_vague(label: str) -> bool:
+    """The name of a column that an asset may have too."""
+    return name_of(label) in _VAGUE
+
+
+def is_like_a_ticker(label: str) -> bool:
+    return bool(re.fullmatch("[A-Z][A-Z0-9.]{1,4}", label)) or label.upper() in QUOTES or is_pair(label)
 
 
 @lru_cache(maxsize=16384)

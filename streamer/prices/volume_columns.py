@@ -22,29 +22,31 @@ class Volume(NamedTuple):
     in_coin: bool
 
 
-def find_volumes(sample: Sample, layout: Layout, symbol: str) -> list[Volume]:
-    """One for each of the layout's prices, or none at all. `symbol` is the file's first."""
+def find_volumes(sample: Sample, layout: Layout, symbol: str) -> list[Volume | None]:
+    """For each of the layout's prices. `symbol` is the file's first."""
     if not sample.header:
-        return _by_place(sample, layout)
+        return [_by_place(sample, layout)] * len(layout.prices)
     prices = {price.bid for price in layout.prices}
-    others = [index for index in range(len(layout.names)) if index not in prices]
+    others = [index for index in range(len(sample.names)) if index not in prices]
     if layout.prices[0].symbol is None:
-        found = [_best({index: _letters(layout.names[index]) for index in others}, layout, symbol)]
+        found = [_best({index: _letters(sample.names[index]) for index in others}, sample, layout, symbol)]
     else:  # BTC_volume, or Volume above BTC
-        rows = [row for row in sample.above if len(row) >= len(layout.names) and row[-1]]
+        rows = [row for row in sample.above if len(row) >= len(sample.names) and row[-1]]
         labels = {index: _letters("".join(row[index] for row in rows)) for index in others}
-        found = [_best(_of_symbol(labels, str(price.symbol)), layout, str(price.symbol)) for price in layout.prices]
-    return [volume for volume in found if volume] if all(found) else []
+        found = [
+            _best(_of_symbol(labels, str(price.symbol)), sample, layout, str(price.symbol)) for price in layout.prices
+        ]
+    return found
 
 
-def _by_place(sample: Sample, layout: Layout) -> list[Volume]:
+def _by_place(sample: Sample, layout: Layout) -> Volume | None:
     """Exchanges put the volume after the close. Binance goes on with the closing time and the quote volume."""
     kinds = sample.kinds
     if layout.kind != "candles" or layout.prices[0].bid != 4 or kinds[0] not in ("date", "epoch"):
-        return []
+        return None
     if len(kinds) > 7 and kinds[6] == kinds[0] and len(sample.data[0][6]) == len(sample.data[0][0]):
-        return [Volume(7, False)]
-    return [Volume(5, True)] if len(kinds) in (6, 7) and kinds[5] != "text" else []
+        return Volume(7, False)
+    return Volume(5, True) if len(kinds) in (6, 7) and kinds[5] != "text" else None
 
 
 def _of_symbol(labels: dict[int, str], symbol: str) -> dict[int, str]:
@@ -56,9 +58,9 @@ def _of_symbol(labels: dict[int, str], symbol: str) -> dict[int, str]:
     }
 
 
-def _best(names: dict[int, str], layout: Layout, symbol: str) -> Volume | None:
+def _best(names: dict[int, str], sample: Sample, layout: Layout, symbol: str) -> Volume | None:
     # Sites that give a market cap add up many markets, so their volume is money too.
-    aggregated = "marketcap" in map(_letters, layout.names)
+    aggregated = "marketcap" in map(_letters, sample.names)
     found = []
     for index, name in names.items():
         unit = _unit(name, _letters(symbol))

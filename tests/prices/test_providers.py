@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import streamer
-from streamer.prices import PriceFiles
+from streamer.prices import Hints, PriceFiles
 from streamer.times import rfc3339
 from tests.support.needs import ROOT
 from tests.support.sequences import market
@@ -26,18 +26,29 @@ def table(header, rows):
     return "".join(f"{','.join(map(str, row))}\n" for row in [header, *rows])
 
 
-@pytest.mark.parametrize("name", [name for name, reading in EXPECTED.items() if isinstance(reading, dict)])
+WAYS_OUT = {"six_digit_dates.csv": {"time_format": "%y%m%d"}}
+READ = [name for name, reading in EXPECTED.items() if isinstance(reading, dict) and name != "era_years.csv"]
+
+
+@pytest.mark.parametrize("name", READ)
 def test_a_case_is_read_as_it_should_be(name):
-    expected, found = EXPECTED[name], PriceFiles([CASES / name]).summary()
+    expected, hints = EXPECTED[name], WAYS_OUT.get(name, {})
+    found = PriceFiles([CASES / name], Hints(**hints)).summary()
     assert [entry["symbol"] for entry in found] == expected["assets"] or len(found) == expected["assets"]
-    assert {entry["rows"] for entry in found} == {expected["rows"]} and expected.get("column", "") in found[0][
-        "read_as"
-    ]
+    assert {entry["rows"] for entry in found} == {expected.get("rows", 4)}
+    assert expected.get("column", "") in found[0]["read_as"] and expected.get("symbol") in (None, found[0]["symbol"])
     for end in {"first", "last"} & expected.keys():
         assert found[0][end]["price"] == expected[end] and found[0][end]["time"].startswith(expected[f"{end}_time"])
-    summary = streamer.backtest(CASES / name).summary
+    summary = streamer.backtest(CASES / name, **hints).summary
     assert summary["buy_and_hold"] == pytest.approx(expected["buy_and_hold"], abs=1e-6)
-    assert bool(summary["notes"]) == (name in ("nasdaq_clock_row.csv", "split_adj_close.csv"))
+    assert expected.get("period") in (None, summary["period"])
+    assert bool(summary["notes"]) == (name in ("nasdaq_clock_row.csv", "split_adj_close.csv", "two_zones.csv"))
+
+
+@pytest.mark.parametrize(("name", "column"), [("six_digit_dates.csv", "<DATE>"), ("era_years.csv", "日期")])
+def test_a_case_with_uncertain_dates_is_refused_with_the_column_and_the_flag(name, column):
+    with pytest.raises(streamer.InputError, match=f"{column}.*--time-format"):
+        PriceFiles([CASES / name])
 
 
 def test_a_swap_is_not_booked_and_a_bad_row_is_named():

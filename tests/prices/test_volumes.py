@@ -123,11 +123,11 @@ def test_volumes_beside_the_prices_are_lined_up(tmp_path):
     ("volumes", "message"),
     [
         (VALUES[["BTC"]], "no column for ETH"),
-        (VALUES.to_numpy()[1:], r"shape \(2, 2\), and the prices have \(3, 2\)"),
+        (VALUES.to_numpy()[1:], "2 rows, and the prices have 3"),
         (VALUES.shift(1, freq="h"), "no time in common"),
         (VALUES.reset_index(drop=True), "only one of them has times"),
         (-VALUES, "row 0, BTC: .* is not a volume"),
-        (pd.concat([VALUES, VALUES]), "two rows for 2024-01-01"),
+        (pd.concat([VALUES, 2 * VALUES]), "two different rows for 2024-01-01"),
         (5, "volumes must be"),
     ],
     ids=range(7),
