@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from streamer.prices import vocabulary
 from streamer.prices.memory import InMemory
 from streamer.prices.table import Table
 from streamer.prices.timing import Timing
@@ -56,8 +55,9 @@ def _passed_over(table: Table, volumes: bool) -> list[str]:
 
 
 def _lines_passed_over(table: Table) -> int:
-    titles = [row for row in table.sample.above if len(row) > 1 or len(table.sample.kinds) > 1]
-    titles = [row for row in titles if sum(map(bool, row)) == 1 and not vocabulary.role("".join(row))[0] and row[0]]
+    sample = table.sample
+    titles = [row for row in sample.above if not sample.header or sum(map(bool, row)) < min(len(sample.kinds), 2)]
+    titles = [row for row in titles if not (sample.header and "".join(row).strip() in sample.names)]
     return len(titles) + len(table.records.furniture)
 
 

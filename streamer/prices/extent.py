@@ -73,9 +73,10 @@ def measure(
     _settle(extent, layout.kind, [b[1] - a[1] for a, b in pairwise(sorted(early)) if a[0] == b[0]], grain)
     if extent.interval and timing and not timing.at_close:
         if not extent.in_order:
-            spacing = Spacing()
+            spacing, closest, previous = Spacing(), 2**63, -(2**63)
             for record in records.in_time_order():
                 spacing.add(record[0], present(record))
+                closest, previous = min(closest, record[0] - previous), record[0]
         _by_symbol(extent, spacing, times_of_day)
     extent.row_a_period = not long and not extent.longer and 0 < extent.interval <= closest
     return extent

@@ -134,7 +134,7 @@ def _majority(kinds: list[str]) -> str:
     votes = Counter(filter(None, kinds))
     if 4 * votes["number"] >= votes["epoch"]:  # a column of volumes has some that look like times
         votes["number"] += votes.pop("epoch", 0)
-    return votes.most_common(1)[0][0] if +votes else ""
+    return max(+votes, key=lambda kind: (votes[kind], kind != "text"), default="")
 
 
 def _is_a_title(row: list[str]) -> bool:

@@ -95,7 +95,7 @@ class Records:
         return f'"{text[:60]}" {error} (column {self._sample.label(self._timing.dates[0])}; see --time-format)'
 
     def _is_untimed_furniture(self, cells: list[str]) -> bool:
-        return not all(map(numbers.is_missing, cells)) and self._is_furniture(cells)
+        return self._is_furniture(cells) and not all(map(numbers.is_missing, cells))
 
     def _is_furniture(self, cells: list[str]) -> bool:
         """A footer, a row of totals, or the header again where files were joined."""

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -82,7 +83,7 @@ def find_sources(paths: Sequence[Path | InMemory]) -> list[Source | InMemory]:
         if isinstance(path, InMemory):
             sources.append(path)
             continue
-        if not path.exists():
+        if not os.path.exists(path):
             raise InputError(f"{path}: no such file or folder")
         if not (path.is_file() or path.is_dir()):
             raise InputError(f"{path} is not a regular file; a price file is read twice, so a pipe will not do")

@@ -11,6 +11,7 @@ from streamer.prices.hints import Hints
 
 _TIME_WORD = re.compile("time|date|stamp|unix|epoch", re.IGNORECASE)
 _DIGITS = {4: "%Y", 6: "%Y%m", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_RUN_TOGETHER = {6: ("%y%m%d", "%d%m%y", "%m%d%y"), 8: ("%d%m%Y", "%m%d%Y")}
 
 
 def find_times(sample: Sample, hints: Hints) -> tuple[tuple[int, ...], str | None]:
@@ -122,7 +123,9 @@ def _refuse_any_doubt(sample: Sample, places: list[int]) -> None:
 
 def _could_be_times(sample: Sample, index: int) -> bool:
     kind, cells = sample.kinds[index], sample.column(index)
-    if not kind or _counts(sample, index):
+    if not kind or not (index <= sample.index_width or _is_named(sample, index) or kind in ("text", "clock")):
+        return False
+    if _counts(sample, index):
         return False
     if index < sample.index_width or (sample.roles[index][0] == "time" and not _is_vague(sample, index)):
         return True
@@ -131,8 +134,15 @@ def _could_be_times(sample: Sample, index: int) -> bool:
         return len(set(cells)) > 1 and (numbered or index == 0) and sample.roles[index][0] != "symbol"
     values = _values(sample, index)
     if _is_named(sample, index) and all(value.is_integer() for value in values):
-        return shapes.is_ordered(values) or min(values) >= 1800
-    return index == 0 and min(values) >= 1800 and shapes.is_ordered(values) and 0 < _usual_step(values) <= 31
+        return shapes.is_ordered(values) or min(values, default=0) >= 1800
+    if index or min(values, default=0) < 1800:
+        return False
+    digits = [cell.strip().zfill(len(cell.strip()) + len(cell.strip()) % 2) for cell in cells]  # a 0 may be lost
+    if len(set(digits)) > 2 and any(
+        all(_fits(cell, form) for cell in digits) for form in _RUN_TOGETHER.get(len(digits[0]), ())
+    ):
+        return True
+    return shapes.is_ordered(values) and 0 < _usual_step(values) <= 31
 
 
 def _counts(sample: Sample, index: int) -> bool:

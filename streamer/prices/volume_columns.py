@@ -1,6 +1,7 @@
 """Which columns of a price file say how much was traded, and in what."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from streamer.prices import vocabulary
@@ -59,15 +60,14 @@ def _of_symbol(labels: dict[int, str], symbol: str) -> dict[int, str]:
 
 
 def _best(names: dict[int, str], sample: Sample, layout: Layout, symbol: str) -> Volume | None:
-    # Sites that give a market cap add up many markets, so their volume is money too.
-    aggregated = "marketcap" in map(_letters, sample.names)
     found = []
     for index, name in names.items():
         unit = _unit(name, _letters(symbol))
         if _IN_QUOTE.fullmatch(name) or unit == "quote":
             return Volume(index, False)
         if _IN_COIN.fullmatch(name) or unit == "coin" or (layout.kind == "trades" and _OF_A_TRADE.fullmatch(name)):
-            found.append(Volume(index, unit == "coin" or not aggregated))
+            # Sites that give a market cap add up many markets, so their volume is money too.
+            found.append(Volume(index, unit == "coin" or "marketcap" not in map(_letters, sample.names)))
     return found[0] if found else None
 
 
@@ -81,5 +81,6 @@ def _unit(name: str, symbol: str) -> str:
     return "quote" if symbol.endswith(currency) or currency.upper() in _MONEY else ""
 
 
+@lru_cache(maxsize=16384)
 def _letters(label: str) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"^\d+[a-z]?\. ", "", label)).casefold()
