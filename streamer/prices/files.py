@@ -244,7 +244,8 @@ class PriceFiles:
                     if tick.candle and closes.setdefault(tick.symbol, tick) != tick:
                         raise InputError(
                             f"{table.source}, row {number}: {tick.symbol} closes at {tick.bid:.10g} for "
-                            f"{rfc3339(stamp)}, but another row has {closes[tick.symbol].bid:.10g}; remove one"
+                            f"{rfc3339(stamp)}, but another row has {closes[tick.symbol].bid:.10g}; remove one, "
+                            "or add the column of symbols or of times (--time-column) that tells them apart"
                         )
                 unchecked = []
             yield entry

@@ -21,6 +21,8 @@ _SYMBOL = re.compile(r"(?!(?:BUY|SELL|TRUE|FALSE|BID|ASK)$)[A-Z0-9][-A-Z0-9_/:.]
 _NAME_IT = "name the column of prices with --price-column"
 _OR_ASSETS = "or, if its columns are assets, name them with --symbols"
 _PRICE_WORDS = ("close", "price", "last")
+_QUOTED = {"last", "Last", "px", "Px", "mid", "Mid"}
+"""Tickers only when they are in capitals."""
 _SURE_ROWS = 30
 
 
@@ -43,11 +45,17 @@ def understand(sample: Sample, style: numbers.Style, timing: Timing | None, hint
     """Every column of an array is an asset, and so is every named one but the times in a table `of_volumes`."""
     if sample.of_an_array:
         if timing:
-            raise InputError("has a column an asset, and so no times; give a frame")
+            raise InputError(
+                'has a column that looks like times; give a frame, or time_column="none" if all are prices'
+            )
         return Layout("closes", [Price(name, index, index) for index, name in enumerate(sample.names)])
     reader = _Reader(sample, style, timing)
     if of_volumes:
-        return Layout(*reader.assets([index for index in reader.others if sample.names[index] or not sample.header]))
+        return Layout(
+            *reader.assets(
+                [i for i in reader.others if i >= sample.index_width and (sample.names[i] or not sample.header)]
+            )
+        )
     return reader.layout(hints)
 
 
@@ -104,7 +112,7 @@ class _Reader:
         for index in self.others:
             if self.sample.kinds[index] == "text" and not self.roles[index][0] and index >= self.sample.index_width:
                 place, cell = next((n, c) for n, c in enumerate(self.sample.column(index)) if kind_of(c) == "text")
-                raise InputError(f'has no price in row {place}, {self.names[index]}: "{cell[:40]}" is not a price')
+                raise InputError(f'has text in row {place}, {self.names[index]}: "{cell[:40]}" is not a price')
 
     def _asked_for(self, wanted: Sequence[str], symbol: int | None) -> tuple[Kind, list[Price]] | None:
         """A column that --symbols names is an asset, whatever it is called, unless the file is plainly of candles."""
@@ -166,21 +174,27 @@ class _Reader:
         known = [i for i in self.numeric if self.roles[i][0] not in ("", "other", "time", "close_time")]
         if not (known and self.unknown) or not all(vocabulary.is_vague(self.names[index]) for index in known):
             return False
-        if len(self.unknown) <= 4 * (len(known) - 1) or any(self._suffixed(word) for word in _PRICE_WORDS):
+        name = self.names[known[0]]
+        borne_out = len(known) - 1 + (name in _QUOTED or "volume" in map(vocabulary.name_of, self.names))
+        if len(self.unknown) <= 4 * borne_out or any(map(self._suffixed, _PRICE_WORDS)):
             return False
-        strangers = [index for index in self.unknown[:20] if self._moves_as_a_price(index)]
-        if not strangers or shapes.candles(self._values(), surely=False):
+        if not (strangers := self._strangers()):
             return False
-        if len(self.unknown) == 1 and shapes.keep_together(self._column(known[0]), self._column(strangers[0])):
+        own, other = self._column(known[0]), self._column(strangers[0])
+        if len(self.unknown) == 1 and (set(other) == {1} or shapes.keep_together(own, other)):
             both = " and ".join(self.names[index] for index in sorted(known + strangers))
             raise InputError(f"has {both}, which may be one asset or two; {_NAME_IT} {_OR_ASSETS}")
         return True
 
+    def _strangers(self) -> list[int]:
+        """Columns with unknown names that could be other assets."""
+        found = [index for index in self.unknown[:20] if self._moves_as_a_price(index)]
+        return [] if not found or shapes.candles(self._values(), surely=False) else found
+
     def _note_other_prices(self, symbol: int | None) -> None:
-        named = [index for index in self.numeric if self.roles[index][0]]
-        strangers = [self.names[index] for index in self.unknown[:20] if self._moves_as_a_price(index)]
-        if symbol is None and len(named) == 1 and strangers and not shapes.candles(self._values(), surely=False):
-            self.note = f"only {self.names[named[0]]} was read, and not {listing(strangers)}; --symbols picks columns"
+        named = [self.names[index] for index in self.numeric if self.roles[index][0] not in ("", "other", "time")]
+        if symbol is None and len(named) == 1 and (strangers := [self.names[index] for index in self._strangers()]):
+            self.note = f"only {named[0]} was read, and not {listing(strangers)}; --symbols picks columns"
 
     def _suffixed(self, word: str) -> dict[int, str]:
         """Columns such as BTC_close, each with the rest of its name."""
@@ -233,7 +247,7 @@ class _Reader:
     def _moves_as_a_price(self, index: int) -> bool:
         """And not as a flag, a change or a volume does."""
         values = self._column(index)
-        return bool(values) and min(values) > 0 and set(values) != {1} and shapes.is_smooth(values, 0.5)
+        return bool(values) and min(values) > 0 and shapes.is_smooth(values, 0.5)
 
     def _unnamed(self, columns: list[int], values: shapes.Values, symbol: int | None) -> tuple[Kind, list[Price]]:
         smooth = [index for index in columns if shapes.is_smooth(values.get(index, ()))]

@@ -19,7 +19,7 @@ from streamer.times import DAY, HOUR, MINUTE
 Record = tuple[int, int, list[str]]
 """A row's time, its number and its cells."""
 
-_SUMMARY_WORDS = {"total", "totals", "sum", "average", "mean", "summe"}
+_FOOTER_WORDS = {"total", "totals", "sum", "average", "mean", "summe", "source", "copyright"}
 _FARTHEST_EAST = 13 * HOUR + 30 * MINUTE
 
 
@@ -102,7 +102,7 @@ class Records:
         if self._sample.of_a_frame:
             return False
         label = next(cell.strip() for cell in cells if cell.strip())
-        if cells in self._sample.above or _SUMMARY_WORDS.intersection(vocabulary.words(label)[:1]):
+        if cells in self._sample.above or _FOOTER_WORDS.intersection(vocabulary.words(label)[:1]):
             return True
         if not any(character.isdigit() for cell in cells for character in cell):
             return True

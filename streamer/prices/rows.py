@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from streamer.errors import InputError
+from streamer.prices.hints import Hints
 from streamer.prices.json_rows import json_rows
 from streamer.prices.memory import InMemory
 from streamer.prices.sources import Source
@@ -27,8 +28,8 @@ _JSON_OPENING = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*")')
 class Rows:
     """Iterable any number of times. Blank rows are left out."""
 
-    def __init__(self, source: Source | InMemory, encoding: str | None) -> None:
-        self.source, self.encoding = source, encoding
+    def __init__(self, source: Source | InMemory, hints: Hints) -> None:
+        self.source, self.encoding, self._decimal = source, hints.encoding, hints.decimal
         self.delimiter = ","
         self.legacy = False
         """Some of it was not UTF-8."""
@@ -40,7 +41,11 @@ class Rows:
     @property
     def typed(self) -> bool:
         """Its numbers were numbers, and not text in some style."""
-        return isinstance(self.source, InMemory) or self._sheet is not None
+        return isinstance(self.source, InMemory) or self.is_a_workbook
+
+    @property
+    def is_a_workbook(self) -> bool:
+        return self._sheet is not None
 
     def __iter__(self) -> Iterator[Row]:
         if isinstance(self.source, InMemory):
@@ -110,7 +115,7 @@ class Rows:
 
     def _workbook(self, source: Source, file: IO[bytes]) -> Iterator[Row]:
         if self._sheet is None:
-            self._sheet = sheet_of_prices(source, file)
+            self._sheet = sheet_of_prices(source, file, self._decimal)
         for number, row in self._sheet:
             yield number, [_cell(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) for cell in row]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ class Table:
 
     def __init__(self, source: Source | InMemory, hints: Hints, of_volumes: bool = False) -> None:
         self.source, self._of_volumes = source, of_volumes
-        self._rows = rows = Rows(source, hints.encoding)
+        self._rows = rows = Rows(source, hints)
         first_rows = [cells for _, cells in islice(rows, _SAMPLE_ROWS)]
         try:
             self.sample = sample = (
@@ -47,7 +47,7 @@ class Table:
         except InputError as error:
             raise InputError(f"{source} {error}") from None
         self._settle_date_order()
-        self._style = "point" if rows.typed and not hints.decimal else hints.decimal or self._decimal_style()
+        self._style = "point" if rows.is_a_workbook else hints.decimal or self._decimal_style()
         try:
             self.layout = layout.understand(sample, self._style or "point", self.timing, hints, of_volumes)
         except InputError as error:
@@ -78,9 +78,9 @@ class Table:
         except InputError as error:
             raise InputError(f"{self.source} {error}") from None
         self.volumes = [volume for volume in volumes if volume] if all(volumes) else []
-        bids, asks = ([price[side] for price in self.layout.prices] for side in (1, 2))
-        self._bids = self._figures([price.bid for price in self.layout.prices], self._of_volumes)
-        self._asks = self._figures([price.ask for price in self.layout.prices]) if bids != asks else None
+        bids, asks = [price.bid for price in self.layout.prices], [price.ask for price in self.layout.prices]
+        self._bids = self._figures(bids, self._of_volumes)
+        self._asks = self._figures(asks) if asks != bids else None
         self._measure()
 
     def place_on_dates(self) -> None:
@@ -91,8 +91,8 @@ class Table:
     def notes(self) -> list[str]:
         """What was chosen or passed over, where that could change a result."""
         notes = [f"{self.source}: {self.layout.note}"] if self.layout.note else []
-        for row in self.sample.above if self.timing else ():
-            if self.timing and header.kind_of(cell := "".join(row[self.timing.dates[0] :][:1])) == "clock":
+        for at, row in product(self.timing.dates[:1] if self.timing else (), self.sample.above):
+            if at < len(row) and header.kind_of(cell := row[at]) == "clock":
                 notes.append(f'{self.source}: the row at "{cell}" has no date: skipped as an unfinished day')
         if self._rows.legacy and not "".join(self.symbols).isascii():
             notes.append(f"{self.source} is not UTF-8; its names were read as {LEGACY_ENCODING} (see --encoding)")
@@ -151,7 +151,7 @@ class Table:
                 raise InputError(f"{self.source}, {error}") from None
 
     def _decimal_style(self) -> numbers.Style | None:
-        style = decimal_style(self.sample, self._data())
+        style = "point" if self._rows.typed else decimal_style(self.sample, self._data())
         return style or ("point" if self.sample.is_metatraders(self._rows.delimiter) else None)
 
     def _blank_numbers(self) -> None:
@@ -191,7 +191,9 @@ class Table:
 
     def _new_symbol(self, record: Record, at: int, seen: dict[str, list[str]]) -> list[str]:
         _, number, cells = record
-        if not (symbol := vocabulary.symbol_in(cells[at])) or len(seen) == MOST_COLUMNS:
-            problem = f"over {MOST_COLUMNS:,} symbols, the limit" if symbol else "no symbol"
-            raise InputError(f"{self.source}, row {number}: {problem}")
+        where, symbol = f"{self.source}, row {number}", vocabulary.symbol_in(cells[at])
+        if not symbol or min(symbol) < " ":
+            raise InputError(f"{where}: {f'{symbol[:40]!r} is not a symbol' if symbol else 'no symbol'}")
+        if len(seen) == MOST_COLUMNS:
+            raise InputError(f"{where}: over {MOST_COLUMNS:,} symbols, the limit")
         return seen.setdefault(symbol, [symbol])

@@ -62,7 +62,11 @@ def _in_the_format(sample: Sample, form: str) -> tuple[int, ...]:
 def _readable(sample: Sample) -> int | None:
     kinds, places = sample.kinds, range(len(sample.kinds))
     dated = "date" in kinds
-    able = [i for i in places if kinds[i] == "date" or (kinds[i] == "epoch" and not (dated and _is_vague(sample, i)))]
+    able = [index for index in places if kinds[index] in ("date", "epoch")]
+    if dated:  # beside dates, a column called T or DATA may be a coin whose price is as large as a time
+        able = [
+            i for i in able if kinds[i] == "date" or not _is_vague(sample, i) or shapes.is_ordered(_values(sample, i))
+        ]
     if named := sample.named("time", able) or sample.named("close_time", able):
         return named[0]
     surely = [index for index in places if sample.roles[index][0] == "time" and not _is_vague(sample, index)]
@@ -82,7 +86,7 @@ def _readable(sample: Sample) -> int | None:
 
 def _behaves_as_times(sample: Sample, index: int) -> bool:
     values = _values(sample, index)
-    if vocabulary.is_pair(sample.names[index]):
+    if vocabulary.is_pair(sample.names[index]) or len(set(values)) == 1 < len(values):
         return False
     if len(set(values)) > 2 and max(values) < 1e8 and all(map(stamps.is_time, sample.column(index))):
         return True  # all are dates such as 20240131
@@ -95,7 +99,8 @@ def _digits_format(sample: Sample, index: int) -> str | None:
     if not (first.isdecimal() and (form := _DIGITS.get(len(first)))):
         return None
     cells = [cell.strip().removesuffix(".0") for cell in sample.column(index)]
-    if not all(len(cell) == len(first) and "1800" <= cell < "2101" and _fits(cell, form) for cell in cells):
+    earliest = "1800" if len(first) <= 6 else "1970"  # seconds from 1970 come to 1800000000 in 2027
+    if not all(len(cell) == len(first) and earliest <= cell < "2101" and _fits(cell, form) for cell in cells):
         return None
     if len(first) > 6:
         return form
@@ -122,25 +127,22 @@ def _refuse_any_doubt(sample: Sample, places: list[int]) -> None:
 
 
 def _could_be_times(sample: Sample, index: int) -> bool:
-    kind, cells = sample.kinds[index], sample.column(index)
-    if not kind or not (index <= sample.index_width or _is_named(sample, index) or kind in ("text", "clock")):
-        return False
-    if _counts(sample, index):
-        return False
+    kind, cells, named = sample.kinds[index], sample.column(index), _is_named(sample, index)
     if index < sample.index_width or (sample.roles[index][0] == "time" and not _is_vague(sample, index)):
-        return True
+        return bool(kind) and not _counts(sample, index)
     if kind in ("text", "clock"):  # labels that change from row to row
         numbered = any(character.isdigit() for character in cells[0])
-        return len(set(cells)) > 1 and (numbered or index == 0) and sample.roles[index][0] != "symbol"
-    values = _values(sample, index)
-    if _is_named(sample, index) and all(value.is_integer() for value in values):
-        return shapes.is_ordered(values) or min(values, default=0) >= 1800
-    if index or min(values, default=0) < 1800:
+        labels = len(set(cells)) > (1 if numbered or index == 0 else len(cells) / 2)
+        return labels and len(set(cells)) > 1 and sample.roles[index][0] != "symbol"
+    digits = [cell.strip().removesuffix(".0") for cell in cells]
+    whole = all(map(str.isdecimal, digits))
+    if not (whole or index == 0) or _counts(sample, index) or not (values := _values(sample, index)):
         return False
-    digits = [cell.strip().zfill(len(cell.strip()) + len(cell.strip()) % 2) for cell in cells]  # a 0 may be lost
-    if len(set(digits)) > 2 and any(
-        all(_fits(cell, form) for cell in digits) for form in _RUN_TOGETHER.get(len(digits[0]), ())
-    ):
+    if min(values) < 1800:
+        return named and whole and shapes.is_ordered(values)
+    digits = [cell.zfill(len(cell) + len(cell) % 2) for cell in digits]  # a leading 0 may be lost
+    forms = _RUN_TOGETHER.get(len(digits[0]), ()) if whole and len(set(digits)) > 2 else ()
+    if (named and whole) or any(all(_fits(cell, form) for cell in digits) for form in forms):
         return True
     return shapes.is_ordered(values) and 0 < _usual_step(values) <= 31
 

@@ -60,8 +60,11 @@ def _of_symbol(labels: dict[int, str], symbol: str) -> dict[int, str]:
 
 
 def _best(names: dict[int, str], sample: Sample, layout: Layout, symbol: str) -> Volume | None:
-    found = []
+    found: list[Volume] = []
+    adjusted = sample.roles[layout.prices[0].bid][0] == "adjusted"
     for index, name in names.items():
+        if adjusted and name in ("adjvolume", "adjustedvolume"):  # it allows for splits as the price does
+            found.insert(0, Volume(index, True))
         unit = _unit(name, _letters(symbol))
         if _IN_QUOTE.fullmatch(name) or unit == "quote":
             return Volume(index, False)

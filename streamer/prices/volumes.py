@@ -22,7 +22,7 @@ class GivenVolumes:
     """Lined up with the prices by time and name, or by position where either is an array."""
 
     def __init__(self, hints: Hints, prices: Sequence[Table], notes: list[str]) -> None:
-        self._table, self._prices, self._notes = _opened(hints), prices, notes
+        self._table, self._prices, self._notes = _opened(hints, bool(prices[0].timing)), prices, notes
         self.source = self._table.source
         self._by_position = any(table.sample.of_an_array for table in (self._table, *prices))
         columns = self._columns_by_position() if self._by_position else self._columns_by_name()
@@ -81,13 +81,16 @@ class GivenVolumes:
         return rows
 
 
-def _opened(hints: Hints) -> Table:
+def _opened(hints: Hints, timed: bool) -> Table:
     given = hints.volumes
     sources = find_sources([Path(given) if isinstance(given, str | os.PathLike) else in_memory(given, "volumes")])
     if len(sources) > 1:
         raise InputError(f"volumes must be one table, and {given} holds {len(sources)}")
+    untimed = replace(hints, time_column="none", time_format=None, time_zone=None)
+    if isinstance(given, np.ndarray | list | tuple):
+        return Table(sources[0], untimed, of_volumes=True)
     try:
         return Table(sources[0], hints, of_volumes=True)
     except InputError:  # what was said of the prices' times need not fit these
-        zone = None if isinstance(given, np.ndarray | list | tuple) else hints.time_zone
-        return Table(sources[0], replace(hints, time_column=None, time_format=None, time_zone=zone), of_volumes=True)
+        own = replace(hints, time_column=None, time_format=None) if timed else untimed
+        return Table(sources[0], own, of_volumes=True)

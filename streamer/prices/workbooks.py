@@ -7,14 +7,17 @@ from datetime import date
 from typing import IO, Any
 
 from streamer.errors import InputError
+from streamer.prices import numbers
 from streamer.prices.sources import LARGEST_WHOLE, Source
+
+_Sheet = list[tuple[int, list[Any]]]
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,3})(\d{1,7})["'][^<>]*(?<!/)>""")
 _SMALL_AREA = 2_000_000
 _AREA_A_CELL = 20
 
 
-def sheet_of_prices(source: Source, file: IO[bytes]) -> list[tuple[int, list[Any]]]:
+def sheet_of_prices(source: Source, file: IO[bytes], decimal: numbers.Style | None) -> _Sheet:
     """Its rows that are not blank, each with its number."""
     import python_calamine as calamine
 
@@ -33,13 +36,26 @@ def sheet_of_prices(source: Source, file: IO[bytes]) -> list[tuple[int, list[Any
     tables = {name: rows for name, rows in sheets.items() if sum(any(map(_is_figure, row)) for _, row in rows) > 1}
     if len(tables) > 1:
         raise InputError(f"{source} has figures on several sheets ({', '.join(tables)}); save each by itself")
-    return next(iter((tables or sheets).values()), [])
+    return _without_commas(next(iter((tables or sheets).values()), []), decimal)
 
 
-def _filled_rows(sheet: Any) -> list[tuple[int, list[Any]]]:
+def _filled_rows(sheet: Any) -> _Sheet:
     top, left = sheet.start or (0, 0)
     rows = enumerate(sheet.to_python(skip_empty_area=True), start=top + 1)
     return [(number, [""] * left + row) for number, row in rows if row.count("") < len(row)]
+
+
+def _without_commas(sheet: _Sheet, decimal: numbers.Style | None) -> _Sheet:
+    """Numbers that were typed as text with a decimal comma are made numbers, like the sheet's others."""
+    texts = (cell for _, row in sheet for cell in row if isinstance(cell, str) and ("," in cell or "." in cell))
+    sure = {decimal} if decimal else {styles[0] for styles in map(numbers.styles_of, texts) if len(styles) == 1}
+    if sure != {"comma"}:
+        return sheet
+
+    def figure(cell: Any) -> Any:
+        return cell if not isinstance(cell, str) or (value := numbers.parse(cell, "comma")) is None else value
+
+    return [(number, list(map(figure, row))) for number, row in sheet]
 
 
 def _refuse_a_stray_cell(source: Source, xml: IO[bytes]) -> None:

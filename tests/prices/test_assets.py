@@ -1,12 +1,14 @@
 """Which columns are assets, whatever they are called, and how to pick some."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import streamer
 from streamer import InputError
-from tests.prices.test_providers import save, table
+from tests.prices.test_providers import CASES, save, table
 from tests.prices.test_volumes import opened
 from tests.support.sequences import market
 
@@ -38,9 +40,12 @@ def test_a_doubt_about_assets_names_the_way_out(tmp_path):
         wide(tmp_path, ["OPEN", "LOW", "HD"]),
         save(tmp_path, "date,Open,Settle\n2024-01-01,100,101\n2024-01-02,101,102\n", "a.csv"),
         save(tmp_path, "date,a,b,c,d\n2024-01-01,1,1,1,1\n2024-01-02,2,3,1,1\n", "b.csv"),
+        save(tmp_path, "date,Cash,Value\n2024-01-01,1,100\n2024-01-02,1,101\n", "c.csv"),
+        wide(tmp_path, ["Open", "Settle", "Volume"], "d.csv"),
     ):
         with pytest.raises(InputError, match=r"--price-column.*--symbols"):
             opened(path)
+    assert "only Last was read, and not Settle" in opened(wide(tmp_path, ["Last", "Settle"])).notes[0]
     assert "only Price was read, and not AAPL, HD" in opened(wide(tmp_path, ["AAPL", "Price", "HD"])).notes[0]
 
 
@@ -148,3 +153,21 @@ def test_blocks_hold_the_rows_of_a_file_a_frame_or_an_array(tmp_path):
 def test_the_quick_reading_takes_only_prices(cell, tmp_path):
     with pytest.raises(InputError, match="row 3, B"):
         list(opened(save(tmp_path, f"date,A,B\n2024-01-01,1.5,2\n2024-01-02,1.5,{cell}\n2024-01-03,1,2\n")).blocks(5))
+
+
+def test_a_symbol_with_a_control_character_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"row 3: .* is not a symbol"):
+        opened(save(tmp_path, "date,symbol,close\n2024-01-01,BTC,1\n2024-01-02,BTC\x1b[0m,2\n"))
+
+
+@pytest.mark.parametrize("decimal", [None, "comma"])
+def test_a_workbook_may_mix_numbers_and_text_with_decimal_commas(decimal, tmp_path):
+    changes = {b't="n"><v>10.5</v>': b't="str"><v>10,5</v>', b"<v>10</v>": b"<v>9.875</v>"}
+    with zipfile.ZipFile(CASES / "prices.xlsx") as old, zipfile.ZipFile(tmp_path / "p.xlsx", "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            for before, after in changes.items():
+                assert before in content or not name.endswith("sheet1.xml")
+                content = content.replace(before, after)
+            new.writestr(name, content)
+    assert [ticks[0].bid for _, ticks in opened(tmp_path / "p.xlsx", decimal=decimal).rows()][:2] == [9.875, 10.5]

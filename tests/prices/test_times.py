@@ -83,6 +83,18 @@ def test_labels_that_may_run_backwards_are_refused_until_they_are_called_no_time
     assert (found["times"], found["used"], found["passed_over"]) == (None, ["AAA"], [name])
 
 
+def test_seconds_from_1970_that_look_like_a_date_are_seconds(tmp_path):
+    path = newest_first(tmp_path, "time", [1801010100, 1801010101, 1801010102])
+    assert span(path)[0] == pd.Timestamp(1801010100, unit="s").isoformat() + "Z"
+
+
+@pytest.mark.parametrize("cells", [(2023, 2022, 2021), (45372, 45371, 45370), (10424, 310324, 280324), "cba"])
+def test_a_later_column_that_could_be_the_times_is_no_asset(cells, tmp_path):
+    path = save(tmp_path, table(["A", "Dag"], zip([1.5, 1.6, 1.7], cells, strict=True)))
+    with pytest.raises(InputError, match=r"column Dag .*--time-column"):
+        opened(path)
+
+
 def test_times_in_several_columns(tmp_path):
     path = save(tmp_path, "Year,Month,Day,AAA\n2024,3,21,102.5\n2024,3,20,103.5\n2024,3,19,100.5\n")
     with pytest.raises(InputError, match="column Year"):

@@ -12,7 +12,7 @@ from streamer import InputError
 from streamer.prices import Hints, PriceFiles
 from streamer.research import frames
 from streamer.times import DAY, HOUR
-from tests.prices.test_providers import save, table
+from tests.prices.test_providers import CASES, save, table
 from tests.support import needs
 
 START = 1_704_067_200 * 10**9  # 2024-01-01
@@ -91,6 +91,20 @@ def test_candles_with_no_header(tmp_path):
 def test_a_volume_beside_a_market_cap_is_money_and_may_be_abbreviated(tmp_path):
     path = save(tmp_path, "date,price,market_cap,total_volume\n2024-01-01,5,900,1.5K\n2024-01-02,6,950,2M\n")
     assert [row[3] for row in traded(path)] == [1500, 2e6]
+
+
+def test_an_adjusted_close_goes_with_the_adjusted_volume():
+    assert traded(CASES / "split_adj_close.csv")[0][3] == 400 * 1000
+
+
+def test_volumes_as_large_as_times_are_still_volumes():
+    values = np.array([[1e9, 1], [2e9, 1], [3e9, 1]])
+    assert traded(PRICES, volumes=values)[0] == (START + DAY, "BTC", 10, 1e9)
+
+
+def test_times_that_the_volumes_lack_get_a_note():
+    files = opened(PRICES, volumes=VALUES.iloc[:2])
+    assert [row[3] for row in files.traded()] == [100, 0, 8, 0, 0] and "no row for 1 of" in files.notes[0]
 
 
 def test_a_daily_candle_among_hourly_ones_ends_with_its_day(tmp_path):
