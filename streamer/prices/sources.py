@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,8 @@ from streamer.errors import InputError
 from streamer.prices.memory import InMemory
 
 LARGEST_UNPACKED = 16 << 30
+LARGEST_WHOLE = 64 << 20
+"""For a workbook and an API's reply, which cannot be read a piece at a time."""
 HIGHEST_RATIO = 200
 _RATIO_APPLIES_FROM = 8 << 20
 _SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".feather", ".arrow", ".parquet", ".gz", ".zip"}
@@ -80,7 +83,7 @@ def find_sources(paths: Sequence[Path | InMemory]) -> list[Source | InMemory]:
         if isinstance(path, InMemory):
             sources.append(path)
             continue
-        if not path.exists():
+        if not os.path.exists(path):
             raise InputError(f"{path}: no such file or folder")
         if not (path.is_file() or path.is_dir()):
             raise InputError(f"{path} is not a regular file; a price file is read twice, so a pipe will not do")

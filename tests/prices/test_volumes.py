@@ -12,7 +12,7 @@ from streamer import InputError
 from streamer.prices import Hints, PriceFiles
 from streamer.research import frames
 from streamer.times import DAY, HOUR
-from tests.prices.test_providers import save, table
+from tests.prices.test_providers import CASES, save, table
 from tests.support import needs
 
 START = 1_704_067_200 * 10**9  # 2024-01-01
@@ -93,6 +93,20 @@ def test_a_volume_beside_a_market_cap_is_money_and_may_be_abbreviated(tmp_path):
     assert [row[3] for row in traded(path)] == [1500, 2e6]
 
 
+def test_an_adjusted_close_goes_with_the_adjusted_volume():
+    assert traded(CASES / "split_adj_close.csv")[0][3] == 400 * 1000
+
+
+def test_volumes_as_large_as_times_are_still_volumes():
+    values = np.array([[1e9, 1], [2e9, 1], [3e9, 1]])
+    assert traded(PRICES, volumes=values)[0] == (START + DAY, "BTC", 10, 1e9)
+
+
+def test_times_that_the_volumes_lack_get_a_note():
+    files = opened(PRICES, volumes=VALUES.iloc[:2])
+    assert [row[3] for row in files.traded()] == [100, 0, 8, 0, 0] and "no row for 1 of" in files.notes[0]
+
+
 def test_a_daily_candle_among_hourly_ones_ends_with_its_day(tmp_path):
     hours = pd.date_range("2024-01-01", periods=120, freq="h")
     rows = [[t, "H", 1, 1] for t in hours] + [[t, "D", 2, 5] for t in hours[::24]]
@@ -123,11 +137,11 @@ def test_volumes_beside_the_prices_are_lined_up(tmp_path):
     ("volumes", "message"),
     [
         (VALUES[["BTC"]], "no column for ETH"),
-        (VALUES.to_numpy()[1:], r"shape \(2, 2\), and the prices have \(3, 2\)"),
+        (VALUES.to_numpy()[1:], "2 rows, and the prices have 3"),
         (VALUES.shift(1, freq="h"), "no time in common"),
         (VALUES.reset_index(drop=True), "only one of them has times"),
         (-VALUES, "row 0, BTC: .* is not a volume"),
-        (pd.concat([VALUES, VALUES]), "two rows for 2024-01-01"),
+        (pd.concat([VALUES, 2 * VALUES]), "two different rows for 2024-01-01"),
         (5, "volumes must be"),
     ],
     ids=range(7),
