@@ -41,7 +41,9 @@ def top() -> None:
     symbols = pd.Index([f"C{number}/USDT" for number in range(400)], name="symbol")
     sizes = rng.normal(15, 1.5, 400) + rng.normal(0, 0.15, (1000, 400)).cumsum(axis=0)
     columns = {"close": 100 * (market(0, 1000, 400) ** 2).cumprod(axis=0), "quote_volume": np.exp(sizes)}
-    table = pd.DataFrame({name: cells.ravel() for name, cells in columns.items()}, pd.MultiIndex.from_product([days, symbols]))
+    table = pd.DataFrame(
+        {name: cells.ravel() for name, cells in columns.items()}, pd.MultiIndex.from_product([days, symbols])
+    )
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder, "pairs.csv"), float_format="%.6g")
         entries = len(streamer.backtest(path, top=20).summary["members"]) - 20

@@ -1,6 +1,5 @@
 """The engine and the learners, in CPU time."""
 
-import compileall
 import json
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.harness import ROOT, answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
+from benchmarks.harness import answer, best_of, cpu_of, cpu_of_process, peer_command, prices, verdict
 from streamer import Instrument, Tick, vectors
 from streamer.engine import Engine
 from streamer.events import Close, Configure, Listing
@@ -24,7 +23,7 @@ from streamer.scoring import regret
 from streamer.settings import Settings
 from streamer.times import MILLISECOND, MINUTE, SECOND
 from streamer.vectors import Vector
-from tests.support.sequences import classic, market, play
+from tests.support.sequences import classic, market
 
 
 def quotes() -> None:

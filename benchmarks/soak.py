@@ -80,7 +80,9 @@ async def _changes(folder: Path, marks: Sequence[int]) -> list[list[int]]:
         for mark in marks:
             await until(lambda mark=mark: getattr(daemon.adapter, "reviews", 0) >= mark, timeout=7200)
             league = daemon.league
-            stored = sum(len(portfolio.committed[0]) for portfolio in league.portfolios) + len(pack(league.board.state()))
+            stored = sum(len(portfolio.committed[0]) for portfolio in league.portfolios) + len(
+                pack(league.board.state())
+            )
             sizes.append([*_resident(), stored, league.first.engine.seq])
     return sizes
 

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import compress, islice, takewhile
+from itertools import compress, takewhile
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from streamer.market.adapter import Tick
 from streamer.market.alerts import listing
@@ -62,7 +63,7 @@ class Periods:
         self._trails = RowTrails(files.symbols, files.period, settings)
 
     def blocks(self) -> Iterator[Block]:
-        rows = self._files.whole_periods() if self._each_row_counts else None
+        rows = self._files.blocks(self._size) if self._each_row_counts else None
         for block in (
             self._of_rows(rows) if rows else self._of_closes() if self._files.only_closes else self._of_ticks()
         ):
@@ -105,23 +106,21 @@ class Periods:
                 self.share_done = count / self._files.row_count
                 yield row
 
-    def _of_rows(self, rows: Iterator[tuple[int, list[float | None]]]) -> Iterator[Block]:
+    def _of_rows(self, batches: Iterator[tuple[NDArray[np.int64], Vector]]) -> Iterator[Block]:
         """What `_of_closes` would give, with no tick made."""
         (since, until), (lowest, highest), done = self._span, price_range(self._settings), 0
-        wanted = (row for row in takewhile(lambda row: row[0] < until, rows) if row[0] >= since)
-        while batch := list(islice(wanted, self._size)):
-            ends = np.array([period_end(now, self._settings.period_ns) for now, _ in batch])
-            closes = np.array([closes for _, closes in batch], dtype=np.float64)
-            some, invalid = ~np.isnan(closes).all(axis=1), (closes < lowest) | (closes > highest)
-            self.dropped += Counter(invalid=int(invalid.sum()))
-            self.share_done = (done := done + len(batch)) / self._files.row_count
-            if some.any():
-                closes = np.where(invalid, np.nan, closes)[some]
-                known = np.array([now for now, _ in batch])[some] + 1
+        for known, closes in takewhile(lambda batch: int(batch[0][0]) < until, batches):
+            self.share_done = (done := done + len(known)) / self._files.row_count
+            wanted = np.array([since <= now < until for now in known.tolist()]) & ~np.isnan(closes).all(axis=1)
+            known, closes = known[wanted], closes[wanted]
+            self.dropped += Counter(invalid=int((invalid := (closes < lowest) | (closes > highest)).sum()))
+            if len(known):
+                closes = np.where(invalid, np.nan, closes)
                 others: list[dict[str, Reading]] = [{} for _ in known]
-                for row in self._trails.follow_rows(known, closes):
+                for row in self._trails.follow_rows(known + 1, closes):
                     others[row] = self._jumped(closes[row].tolist())
-                yield Block(self._places, ends[some].tolist(), closes, others)
+                ends = [period_end(now, self._settings.period_ns) for now in known.tolist()]
+                yield Block(self._places, ends, closes, others)
 
     def _of_closes(self) -> Iterator[Block]:
         """A close needs no confirming, so these skip the board."""

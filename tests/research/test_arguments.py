@@ -43,8 +43,8 @@ def test_each_file_that_the_command_writes_is_an_argument(tmp_path):
     assert {path.name for path in tmp_path.iterdir() if path.stat().st_size} == {*paths, "sweep", "winner"}
 
 
-SHARED = "fee slippage cash hold_cash period delay since until frictionless config portfolio events ended report"
-READING = "date_order decimal price_column encoding"
+SHARED = "fee slippage cash hold_cash period delay since until frictionless config portfolio events ended top report"
+READING = "date_order decimal encoding time_format time_zone volumes"
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""A league in a hostile market, with commands, restarts, clock steps, reviews and changes of config, held against the truth.
+"""A league in a hostile market, with commands, restarts, clock steps, reviews and reloads, held against the truth.
 
 `make simulate` runs many more seeds.
 """
