@@ -58,8 +58,10 @@ def measure(
         if long:
             symbols.add(found[0])
         if time != previous or not extent.count:
-            extent.in_order &= time >= previous
-            extent.first, extent.last = min(extent.first, time), max(extent.last, time)
+            if time < previous:
+                extent.in_order, extent.first = False, min(extent.first, time)
+            elif time > extent.last:
+                extent.last = time
             grain, previous = math.gcd(grain, time - previous), time
             if len(times_of_day) <= DAY // _ZONE_STEP:
                 times_of_day.add(time % DAY)

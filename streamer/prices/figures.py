@@ -1,7 +1,7 @@
 """The prices and volumes in a table's rows, in the table's own way of writing numbers."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import compress
+from itertools import chain, compress
 from operator import itemgetter
 
 import numpy as np
@@ -41,6 +41,9 @@ class TextFigures:
         return [self._of_cell(number, cells, column) for column in self._columns]
 
     def of_rows(self, rows: Sequence[Row]) -> NDArray[np.float64]:
+        flat = list(chain.from_iterable([self._cells(cells) for _, cells in rows]))
+        if self._plain and (plain := numbers.plain_prices(flat)):
+            return np.array(plain, dtype=np.float64).reshape(len(rows), -1)
         return np.array([self.of_row(number, cells) for number, cells in rows], dtype=np.float64)
 
     def present(self, number: int, cells: list[str], names: list[str]) -> list[str]:
