@@ -46,7 +46,7 @@ async def _daemon(tables: dict[str, Any], delays: list[float]) -> float:
             async with asyncio.timeout(120):
                 while engine.board.quotes["C0/USD"].bid != venue.LAST_BID:
                     await asyncio.sleep(0.01)
-            assert not engine.board.dropped and not daemon.pacer.feed.reconnections
+            assert not engine.board.dropped and not daemon.timekeeper.feed.reconnections
             return (time.process_time() - start) / FRAMES
 
 

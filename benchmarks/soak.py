@@ -92,12 +92,12 @@ async def _reconnections(folder: Path, marks: Sequence[int]) -> list[list[int]]:
     async with Scripted(quotes=dict.fromkeys(venue.symbols(25), (1.0, 1.0)), gap=0.001) as server:
         server.quotes = dict(list(server.quotes.items())[:5])  # the other twenty stay quiet
         async with daemon_in_loop(write_config(folder, feed=server.ccxt_options(symbols=venue.symbols(25)))) as daemon:
-            daemon.pacer.feed.backoff = Backoff(0.01, 0.01)
+            daemon.timekeeper.feed.backoff = Backoff(0.01, 0.01)
             for count in range(1, marks[-1] + 1):
-                await until(lambda: daemon.pacer.feed.state == "receiving")
+                await until(lambda: daemon.timekeeper.feed.state == "receiving")
                 await closes(daemon, 4)
                 await server.hang_up()
-                await until(lambda count=count: daemon.pacer.feed.reconnections >= count)
+                await until(lambda count=count: daemon.timekeeper.feed.reconnections >= count)
                 if count in marks:
                     sizes.append(_resident())
     return sizes

@@ -68,7 +68,7 @@ class AdapterConformance:
         digits = {item.amount_digits for item in listed if item.amount_digits}
         assert self.significant_digits or (len(digits) <= 1 and min(digits, default=5) >= 5), (
             f"amount_digits of {sorted(digits)} would coarsen orders: it counts significant digits. For decimal "
-            "places, give amount_step = 10 ** -places. If the venue does count digits, set `significant_digits = True`"
+            "places, give amount_step = 10 ** -places. If it does count digits, set `significant_digits = True`"
         )
 
     async def test_a_book_if_there_is_one_is_in_order_and_near_the_ticks(

@@ -109,6 +109,6 @@ async def test_the_example_command_is_obeyed(tmp_path):
         write_config(tmp_path, bus={"url": "embedded://127.0.0.1:0", "commands": True})
     ) as daemon:
         await until(lambda: daemon.league.first.engine.periods and not daemon.status()["bus"]["outbox"])
-        code = snippets("messages")[0].replace("qos=1", f"qos=1, port={daemon.outlet.link.broker.address.port}")
+        code = snippets("messages")[0].replace("qos=1", f"qos=1, port={daemon.publishing.link.broker.address.port}")
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
         await until(lambda: daemon.league.first.state == "paused")

@@ -10,7 +10,7 @@ import aiomqtt
 
 from streamer.bus import window
 from streamer.bus.link import Session
-from streamer.bus.witness import Witness
+from streamer.bus.retained_check import RetainedCheck
 from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.runtime.backoff import Backoff
@@ -42,13 +42,13 @@ class Publisher:
         self,
         owner: Owner,
         outbox: Outbox,
-        witness: Witness,
+        retained_check: RetainedCheck,
         announcement: Callable[[str], Message],
         alert: Callable[[Alert], None],
         on_command: Callable[[bytes, bool], Awaitable[None]] | None,
         on_sent: Callable[[Message], None],
     ) -> None:
-        self._owner, self._outbox, self._witness = owner, outbox, witness
+        self._owner, self._outbox, self._retained_check = owner, outbox, retained_check
         self._alert, self._on_command, self._on_sent = alert, on_command, on_sent
         self._announcement = announcement
         self._wake = asyncio.Event()
@@ -96,13 +96,13 @@ class Publisher:
             if topic == "commands" and self._on_command:
                 await self._on_command(message.payload, message.retain)
             elif past and message.retain:
-                if alert := self._witness.of_the_past(message.payload):
+                if alert := self._retained_check.of_the_past(message.payload):
                     self._alert(alert)
             elif topic == "status":
                 self._hear_status(message.payload, message.retain)
 
     def _hear_status(self, payload: bytes, retained: bool) -> None:
-        if alert := self._witness.of_a_namesake(payload):
+        if alert := self._retained_check.of_a_namesake(payload):
             known, self._clash = self.problem == alert.message, (time.monotonic(), alert.message)
             if not known:
                 self._alert(alert)

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from streamer.cli import control, files, running, setup, study, universe, upkeep
+from streamer.cli import control, files, running, setup, state_files, study, universe
 from streamer.cli.common import note_repeated_flags
 from streamer.errors import FeedError, InputError, StateError, without_credentials
 
@@ -26,7 +26,7 @@ class _Sections(click.Group):
 
 
 _SECTIONS = {"Start": [running.demo, *setup.COMMANDS, running.run, running.feed]}
-_SECTIONS |= {"Watch and control": [*control.COMMANDS, universe.universe, *upkeep.COMMANDS]}
+_SECTIONS |= {"Watch and control": [*control.COMMANDS, universe.universe, *state_files.COMMANDS]}
 _SECTIONS |= {"Study": [*study.COMMANDS, *files.COMMANDS]}
 
 

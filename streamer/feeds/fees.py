@@ -32,7 +32,7 @@ def remark(adapter: Adapter, fees: Collection[float]) -> Remark | None:
         return Remark(f"paper.fee = {highest:g} takes {_percent(highest)} of every trade; {advice}", True)
     ours = f"paper.fee is {_percent(lowest)}"
     if listed is not None:
-        how = ", below the venue's taker fee of" if lowest < listed else "; the venue's taker fee is"
+        how = ", below the exchange's taker fee of" if lowest < listed else "; the exchange's taker fee is"
         return Remark(f"{ours}{how} {_percent(listed)} ({_source(adapter)})", lowest < listed)
     if not hasattr(adapter, "fee_source"):
         return None

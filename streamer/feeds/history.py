@@ -56,7 +56,7 @@ async def pages(
         by_time = {candle.open_ms: candle for candle in given if candle.open_ms >= cursor}
         if any(later - earlier < 0.9 * length for earlier, later in pairwise(sorted(by_time))):
             raise InputError(
-                f"the venue's candles of {format_duration(period)} are shorter than that; use another period"
+                f"the exchange's candles of {format_duration(period)} are shorter than that; use another period"
             )
         # An empty page is a time before the listing, or an outage.
         cursor = max(by_time) + length if by_time else cursor + _PAGE * length
@@ -84,7 +84,7 @@ class WarmUp:
                     self._closes[candle.open_ms * MILLISECOND].append(tick)
         for symbol in symbols:
             if (got := self._got[symbol]) < self._needed:
-                text = "the venue serves fewer candles than the warm-up needs; going on with those"
+                text = "the exchange serves fewer candles than the warm-up needs; going on with those"
                 log.warning(text, symbol=symbol, candles=got, needed=self._needed)
 
     async def learner(self, settings: Settings, instruments: Sequence[Instrument]) -> Learner:

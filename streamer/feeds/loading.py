@@ -66,10 +66,10 @@ async def list_instruments(
         async with asyncio.timeout(_LISTING_SECONDS):
             offered = {item.symbol: item for item in await adapter.instruments(symbols)}
     except TimeoutError:
-        raise FeedError("the venue did not send its list of markets in time") from None
+        raise FeedError("the exchange did not send its list of markets in time") from None
     if not offered:
-        raise FeedError("the venue lists no spot markets")
+        raise FeedError("the exchange lists no spot markets")
     if unknown := [symbol for symbol in symbols if symbol in must_exist and symbol not in offered]:
-        reasons = (f"the venue has no spot market {s}.{did_you_mean(s, offered, most=3)}" for s in unknown[:5])
+        reasons = (f"the exchange has no spot market {s}.{did_you_mean(s, offered, most=3)}" for s in unknown[:5])
         raise InputError(f"feed.symbols: {' '.join(reasons)}")
     return {symbol: offered[symbol] for symbol in symbols if symbol in offered}

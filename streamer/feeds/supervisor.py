@@ -136,7 +136,7 @@ class Supervisor:
         await self._sink.listed(list(instruments.values()), True)
         self.active = active = [symbol for symbol, item in instruments.items() if item.active]
         if not active:
-            raise FeedError("none of the symbols is trading at the venue")
+            raise FeedError("none of the symbols is trading at the exchange")
         # Even groups, so that no connection is left with only a quiet coin or two.
         count = math.ceil(len(active) / (self._adapter.max_symbols or len(active)))
         heard = [True] * count
@@ -187,7 +187,7 @@ class Supervisor:
         """New rules need no new connection. New symbols do."""
         async for instruments in self.markets.changes(parse_duration(self.checks.recheck) / SECOND):
             if [symbol for symbol, item in instruments.items() if item.active] != self.active:
-                raise _Renew("the venue's list of markets changed")
+                raise _Renew("the exchange's list of markets changed")
             await self._sink.listed(list(instruments.values()), False)
 
     async def _watch_for_a_gap(self) -> None:

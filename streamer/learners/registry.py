@@ -9,7 +9,7 @@ from streamer.errors import InputError, did_you_mean
 from streamer.learners.base import Learner
 
 GROUPS = {
-    "The paper's four (Tsai, Lin and Li 2023)": {
+    "The four of Tsai, Lin and Li (2023)": {
         "small-loss": "paper.small_loss:SmallLoss",
         "gradual-variation": "paper.gradual_variation:GradualVariation",
         "average-optimism": "paper.average_optimism:AverageOptimism",

@@ -149,7 +149,7 @@ class _Checks:
                 raise (InputError if found.fatal else _Warning)(
                     f"{engine.settings.name}: " * (len(self.engines) > 1) + found.text
                 )
-        return "enough for the venue's minimum orders"
+        return "enough for the exchange's minimum orders"
 
     async def broker(self) -> str:
         bus = self.config.bus
@@ -216,9 +216,9 @@ class _Checks:
         if len(self.instruments) < len(settings.symbols):
             await list_instruments(self.adapter, settings.symbols, settings.symbols)
         if idle := [symbol for symbol, item in self.instruments.items() if not item.active]:
-            raise InputError(f"{listing(idle)}: not trading now, and would be set aside; remove from feed.symbols")
+            raise InputError(f"{listing(idle)}: not trading now, and would be suspended; remove from feed.symbols")
         if limited := [symbol for symbol, item in self.instruments.items() if not item.market_orders]:
-            raise _Warning(f"{listing(limited)}: the venue takes no market orders now, so they would be skipped")
+            raise _Warning(f"{listing(limited)}: the exchange takes no market orders now, so they would be skipped")
         return f"{listing(settings.symbols)}: trading"
 
     async def prices(self) -> str:

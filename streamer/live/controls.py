@@ -14,8 +14,8 @@ from streamer.engine import Outcome
 from streamer.errors import InputError, Refused, StateError
 from streamer.events import Action, Command
 from streamer.live.league import League
-from streamer.live.pacer import Pacer
 from streamer.live.portfolio import Portfolio
+from streamer.live.timekeeper import Timekeeper
 from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of, normalise
 from streamer.market.trust import State
@@ -25,7 +25,7 @@ from streamer.trading.account import plain
 
 _REFUSAL_ALERT_GAP = 10 * SECOND
 _UNSOLD = {
-    State.LIVE: "less than the venue's step",
+    State.LIVE: "less than the exchange's step",
     State.WIDE: "its quote is too wide; it is sold once that narrows, or to any bid by `liquidate --force`",
     **dict.fromkeys(
         (State.DOUBT, State.ASIDE),
@@ -38,8 +38,8 @@ _TRADING = ("rebalance", "liquidate", "withdraw")
 
 
 class Controls:
-    def __init__(self, league: League, pacer: Pacer, token: str) -> None:
-        self._league, self._pacer, self._token = league, pacer, token
+    def __init__(self, league: League, timekeeper: Timekeeper, token: str) -> None:
+        self._league, self._timekeeper, self._token = league, timekeeper, token
         self._refusal_alerted = 0
         self._turn = asyncio.Lock()
 
@@ -61,9 +61,11 @@ class Controls:
         return await self._give(command, to)
 
     async def from_bus(self, portfolio: Portfolio, payload: bytes, retained: bool) -> None:
-        now = self._pacer.catch_up()
+        now = self._timekeeper.catch_up()
         try:
-            command = commands.verify(payload, retained, self._token, portfolio.name, now, portfolio.shelf.has_command)
+            command = commands.verify(
+                payload, retained, self._token, portfolio.name, now, portfolio.records.has_command
+            )
             await self._give(command, [portfolio])
         except (Refused, StateError, InputError) as reason:
             # Anyone who can publish can cause a refusal, so not each may cost a write to the disk.
@@ -78,13 +80,13 @@ class Controls:
         """Commands act in the order in which they came, though one may wait a moment for its prices and books."""
         async with self._turn:
             if command.amount:
-                await self._pacer.await_prices(to)
+                await self._timekeeper.await_prices(to)
             if command.action in _TRADING:
-                await self._pacer.fetch_books(to, selling=command.action != "rebalance")
-            return self._obey(replace(command, time=self._pacer.catch_up()), to)
+                await self._timekeeper.fetch_books(to, selling=command.action != "rebalance")
+            return self._obey(replace(command, time=self._timekeeper.catch_up()), to)
 
     def _obey(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
-        if self._pacer.stopping.is_set():
+        if self._timekeeper.stopping.is_set():
             raise StateError("the daemon is stopping")
         if not (to := [portfolio for portfolio in to if portfolio in self._league.portfolios]):
             raise StateError("that portfolio has just left the config")

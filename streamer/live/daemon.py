@@ -22,7 +22,7 @@ from streamer.market.adapter import Adapter
 from streamer.messages import Message as Sent
 from streamer.messages import encode
 from streamer.runtime.tasks import race
-from streamer.store.shelf import Position
+from streamer.store.portfolio_records import Position
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

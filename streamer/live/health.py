@@ -16,14 +16,14 @@ from streamer.live import returns
 from streamer.live.attention import lacks_close
 from streamer.live.in_force import unapplied
 from streamer.live.league import League
-from streamer.live.outlet import Outlet
-from streamer.live.pacer import Pacer
 from streamer.live.portfolio import Portfolio, blaming, restored
+from streamer.live.publishing import Publishing
 from streamer.live.standings import Standings
+from streamer.live.timekeeper import Timekeeper
 from streamer.market.adapter import Adapter
 from streamer.runtime import logs
 from streamer.store import database
-from streamer.store.shelf import Shelf
+from streamer.store.portfolio_records import PortfolioRecords
 from streamer.store.state import in_use
 from streamer.times import SECOND, format_duration, rfc3339
 from streamer.trading.account import EXACT, ZERO, plain
@@ -31,13 +31,19 @@ from streamer.trading.account import EXACT, ZERO, plain
 
 class Health:
     def __init__(
-        self, league: League, pacer: Pacer, adapter: Adapter, outlet: Outlet, clock: Callable[[], int]
+        self, league: League, timekeeper: Timekeeper, adapter: Adapter, publishing: Publishing, clock: Callable[[], int]
     ) -> None:
-        self._league, self._pacer, self._adapter, self._outlet, self._clock = league, pacer, adapter, outlet, clock
+        self._league, self._timekeeper, self._adapter, self._publishing, self._clock = (
+            league,
+            timekeeper,
+            adapter,
+            publishing,
+            clock,
+        )
 
     def status(self, name: str | None = None) -> dict[str, Any]:
-        portfolio, feed, now = self._league.named(name), self._pacer.feed, self._clock()
-        schedule, found = self._pacer.schedule, _described(self._league.config, portfolio, now)
+        portfolio, feed, now = self._league.named(name), self._timekeeper.feed, self._clock()
+        schedule, found = self._timekeeper.schedule, _described(self._league.config, portfolio, now)
         found["portfolio"]["next_close"] = found["next_close"] = rfc3339(schedule.due)
         found["feed"] |= {
             "state": feed.state,
@@ -50,16 +56,16 @@ class Health:
             "simulated": self._adapter.simulated or found["simulated"],
             "close_owed": schedule.owed and lacks_close(portfolio.engine, now),
             "problems": self.problems(),
-            "bus": self._outlet.status(portfolio),
+            "bus": self._publishing.status(portfolio),
             "quotes": self._quotes(now),
             "log_lines_dropped": logs.stderr.dropped,
         }
 
     def problems(self) -> list[str]:
-        feed, schedule, first = self._pacer.feed, self._pacer.schedule, self._league.first
+        feed, schedule, first = self._timekeeper.feed, self._timekeeper.schedule, self._league.first
         stale_after = first.settings.stale_after_ns / SECOND
         found = []
-        if not self._pacer.has_list.is_set():
+        if not self._timekeeper.has_list.is_set():
             found.append("the top coins have had no review yet, so nothing is traded")
         elif feed.state == "down":
             found.append(f"the feed is stale: {feed.problem}")
@@ -68,7 +74,7 @@ class Health:
         if schedule.behind:
             found.append(f"the clock went back, and no period closes until {rfc3339(schedule.due)}")
         failures = [portfolio.failure for portfolio in self._league.portfolios]
-        return [*found, *self._outlet.problems(), *filter(None, [first.disk_problem, *failures])]
+        return [*found, *self._publishing.problems(), *filter(None, [first.disk_problem, *failures])]
 
     def _quotes(self, now: int) -> dict[str, dict[str, float]]:
         latest = self._league.board.latest()
@@ -83,7 +89,7 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
         portfolios = restored(config, database.read(db), checked=False)
         differences = _differences(config, portfolios)
         for each in portfolios:
-            each.shelf = Shelf(db, each.key)
+            each.records = PortfolioRecords(db, each.key)
             if not each.position.entry:  # as it will start
                 each.engine.handle(Configure(0, each.settings))
         portfolio = portfolios[config.portfolios.index(config.named(name))]
@@ -92,9 +98,9 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
             "url": config.bus.url,
             "connected": False,
             "problem": None,
-            "outbox": portfolio.shelf.outbox_depth(),
+            "outbox": portfolio.records.outbox_depth(),
         }
-        last = portfolio.shelf.last_close()
+        last = portfolio.records.last_close()
     running = in_use(path)
     when = f"the last close was at {rfc3339(last.time)}" if last else "there has been no close"
     why = "runs, but cannot be asked" if running else "is not running"
@@ -121,13 +127,13 @@ def _differences(config: Config, portfolios: Sequence[Portfolio]) -> dict[str, A
 
 def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]:
     """The part of a status that needs no running daemon."""
-    engine, settings, shelf = portfolio.engine, portfolio.settings, portfolio.shelf
+    engine, settings, records = portfolio.engine, portfolio.settings, portfolio.records
     body = messages.portfolio(engine) | portfolio.lead_figures(len(config.portfolios) - 1)
     account, coins = engine.account, {}
     for symbol in {**body["prices"], **account.spent}:  # one that is sold or written off keeps its profit
         value = EXACT.multiply(account.coins.get(symbol, ZERO), Decimal(body["prices"].get(symbol, 0)))
         coins[symbol] = {"value": plain(value), "profit": plain(EXACT.subtract(value, account.spent.get(symbol, ZERO)))}
-    alerts = [*(message.payload for message in reversed(portfolio.unstored)), *shelf.recent_alerts(20)]
+    alerts = [*(message.payload for message in reversed(portfolio.unstored)), *records.recent_alerts(20)]
     idle: dict[str, Any] = {"state": "offline", "problem": None, "ticks": 0, "dropped": {}, "reconnections": 0}
     return {
         "name": settings.name,
@@ -148,6 +154,6 @@ def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]
         "drawdown": portfolio.drawdown,
         "portfolio": body,
         "coins": coins,
-        "fills": [msgspec.json.decode(payload) for payload in shelf.recent_fills(10)],
+        "fills": [msgspec.json.decode(payload) for payload in records.recent_fills(10)],
         "alerts": [msgspec.json.decode(payload) for payload in alerts],
     }

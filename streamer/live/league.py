@@ -45,7 +45,7 @@ class League:
             self.first = self.portfolios[0]
             self.board = self.first.engine.board
             for portfolio in self.portfolios:
-                portfolio.shelf = self.store.shelf(portfolio.key)
+                portfolio.records = self.store.records(portfolio.key)
             self.tick = self.board.accept
             if config.record.enabled:
                 self._recorder = Recorder(config.recordings, config.record, lambda: [p.engine for p in self.portfolios])
@@ -100,7 +100,7 @@ class League:
         members, events = self.members_for(config), {}
         for portfolio, settings in zip(members, config.portfolios, strict=True):
             if portfolio not in self.portfolios:
-                portfolio.shelf = self.store.shelf(portfolio.key)
+                portfolio.records = self.store.records(portfolio.key)
                 events[portfolio] = self._first_config(now, settings)
             elif settings != self.config.named(portfolio.name):
                 events[portfolio] = Configure(now, self.with_the_list(settings), simulated=self.simulated())

@@ -22,7 +22,7 @@ from streamer.settings import Settings
 from streamer.store import snapshot
 from streamer.store.codec import pack_apart, unpack_together
 from streamer.store.database import Saved
-from streamer.store.shelf import Position, Shelf
+from streamer.store.portfolio_records import PortfolioRecords, Position
 
 _Sample = tuple[str, int, float]
 """The first portfolio's life, how many periods older it is, and our log wealth less its own."""
@@ -31,7 +31,7 @@ _GONE = "streamer.learners:Learner"
 
 
 class Portfolio:
-    shelf: Shelf
+    records: PortfolioRecords
     valued_at: int | None
     """When the account last took prices: at a close, a command, or news of a coin."""
     shared_ns: int

@@ -10,26 +10,33 @@ from streamer.config.changes import changes, while_running
 from streamer.errors import InputError, StateError, describe
 from streamer.live.in_force import unapplied
 from streamer.live.league import League
-from streamer.live.outlet import Outlet
-from streamer.live.pacer import Pacer
+from streamer.live.publishing import Publishing
+from streamer.live.timekeeper import Timekeeper
 from streamer.market.alerts import Alert
 
 _MOST_IN_AN_ALERT = 10
 
 
 class Reloader:
-    def __init__(self, league: League, pacer: Pacer, outlet: Outlet, own_adapter: bool) -> None:
+    def __init__(self, league: League, timekeeper: Timekeeper, publishing: Publishing, own_adapter: bool) -> None:
         """With an adapter object of the caller's own, the adapter that a config names is not used."""
-        self._league, self._pacer, self._outlet, self._own_adapter = league, pacer, outlet, own_adapter
+        self._league, self._timekeeper, self._publishing, self._own_adapter = (
+            league,
+            timekeeper,
+            publishing,
+            own_adapter,
+        )
         self._compared: tuple[object, dict[str, Any]] | None = None
 
     async def reload(self, wanted: Config | None = None) -> dict[str, list[str]]:
         """By default from the daemon's own file. A failure raises InputError or StateError, and changes nothing."""
-        async with self._pacer.changing:
+        async with self._timekeeper.changing:
             try:
                 return await self._reload(wanted or self._file())
             except (InputError, StateError) as error:
-                self._pacer.alert(Alert("reload-refused", f"the config was not reloaded, and nothing changed: {error}"))
+                self._timekeeper.alert(
+                    Alert("reload-refused", f"the config was not reloaded, and nothing changed: {error}")
+                )
                 raise
 
     def differences(self) -> dict[str, Any]:
@@ -52,26 +59,26 @@ class Reloader:
         return self._compared[1]
 
     async def _reload(self, wanted: Config) -> dict[str, list[str]]:
-        league, pacer = self._league, self._pacer
+        league, timekeeper = self._league, self._timekeeper
         config, restart = self._runnable(wanted)
         try:
-            venue = await pacer.prepare(config, league.members_for(config))
+            venue = await timekeeper.prepare(config, league.members_for(config))
         except (InputError, StateError):
             raise
         except Exception as error:  # whatever the adapter raises
-            raise StateError(f"the venue could not be asked about the new config: {describe(error)}") from error
+            raise StateError(f"the exchange could not be asked about the new config: {describe(error)}") from error
 
-        before, now = [portfolio.settings for portfolio in league.portfolios], pacer.catch_up()
-        if pacer.stopping.is_set():
+        before, now = [portfolio.settings for portfolio in league.portfolios], timekeeper.catch_up()
+        if timekeeper.stopping.is_set():
             raise StateError("the daemon is stopping")
         warmup = [f"warmup: {league.config.warmup} -> {config.warmup}"] * (league.config.warmup != config.warmup)
         alerts = league.reconfigure(config, now)
-        pacer.follow(venue)
-        self._outlet.follow()
+        timekeeper.follow(venue)
+        self._publishing.follow()
         changed = changes(before, [portfolio.settings for portfolio in league.portfolios]) + warmup
         words = "; ".join(changed[:_MOST_IN_AN_ALERT]) + "; and more" * (len(changed) > _MOST_IN_AN_ALERT)
         waiting = f"; {', '.join(restart)} will change only at a restart" * bool(restart)
-        pacer.alert(Alert("reloaded", f"the config was reloaded: {words or 'nothing changed'}{waiting}"))
+        timekeeper.alert(Alert("reloaded", f"the config was reloaded: {words or 'nothing changed'}{waiting}"))
         return {"changed": changed, "restart": restart, "notes": list(dict.fromkeys(a.message for a in alerts))}
 
     def _file(self) -> Config:

@@ -16,7 +16,7 @@ import msgspec
 from streamer.engine import Engine
 from streamer.live.portfolio import Portfolio
 from streamer.market.trust import State
-from streamer.store.shelf import StoredClose
+from streamer.store.portfolio_records import StoredClose
 from streamer.times import DAY, from_datetime, period_start, rfc3339
 
 MOST_DAYS = 366
@@ -42,7 +42,7 @@ class PaidIn:
 
     def __init__(self, portfolio: Portfolio) -> None:
         self._fund, quote = portfolio.engine.desk.fund, portfolio.settings.quote
-        entries = (msgspec.json.decode(payload, type=_Entry) for payload in portfolio.shelf.journal())
+        entries = (msgspec.json.decode(payload, type=_Entry) for payload in portfolio.records.journal())
         moves = sorted(
             ((entry.seq, from_datetime(entry.time) // 1000), entry.amounts[quote])
             for entry in entries
@@ -51,7 +51,7 @@ class PaidIn:
         self._places = [place for place, _ in moves]
         self._sums = [*accumulate((-amount for _, amount in reversed(moves)), initial=self._fund.paid_in)][::-1]
         # A starting coin whose first price came late was paid in with no entry. Then the sums miss the first close.
-        first = portfolio.shelf.first_close()
+        first = portfolio.records.first_close()
         self._complete = first is None or math.isclose(first.equity, self._by_journal(first) * first.wealth)
 
     def at(self, close: StoredClose) -> float | None:
@@ -66,29 +66,29 @@ class PaidIn:
 
 def valued_at(portfolio: Portfolio) -> int | None:
     """The moment of its prices. An older state file has only its last close to go by."""
-    if portfolio.valued_at is None and (last := portfolio.shelf.last_close()):
+    if portfolio.valued_at is None and (last := portfolio.records.last_close()):
         return last.time
     return portfolio.valued_at
 
 
 def history(portfolio: Portfolio, after: int) -> list[tuple[Any, ...]]:
     """The stored rows, each with what had been paid in."""
-    paid_in, shelf = PaidIn(portfolio), portfolio.shelf
-    return [(*row, paid_in.at(close)) for row, close in zip(shelf.history(after), shelf.closes(after), strict=True)]
+    paid_in, records = PaidIn(portfolio), portfolio.records
+    return [(*row, paid_in.at(close)) for row, close in zip(records.history(after), records.closes(after), strict=True)]
 
 
 def days(portfolio: Portfolio) -> list[dict[str, Any]]:
     """Newest first, each from the last stored close of an earlier day to the last of its own."""
-    paid_in, first = PaidIn(portfolio), portfolio.shelf.first_close()
+    paid_in, first = PaidIn(portfolio), portfolio.records.first_close()
     if first is None:
         return []
-    points = [_start(first), *(_point(close, paid_in) for close in portfolio.shelf.day_ends(MOST_DAYS + 1))]
+    points = [_start(first), *(_point(close, paid_in) for close in portfolio.records.day_ends(MOST_DAYS + 1))]
     return [_between(*pair) for pair in pairwise(points)][::-1][:MOST_DAYS]
 
 
 def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
     """Since midnight UTC, or the last close before it. None while the account has had no value since."""
-    engine, midnight, first = portfolio.engine, period_start(now, DAY), portfolio.shelf.first_close()
+    engine, midnight, first = portfolio.engine, period_start(now, DAY), portfolio.records.first_close()
     if first is None:
         return None
     valued = _Point(valued_at(portfolio) or 0, engine.equity, engine.wealth, float(engine.desk.fund.paid_in))
@@ -96,7 +96,7 @@ def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
     latest = _at_the_latest_prices(engine, now) if seldom else None
     if not latest and valued.time <= midnight:
         return None
-    before = portfolio.shelf.last_close(until=midnight)
+    before = portfolio.records.last_close(until=midnight)
     since = _point(before, PaidIn(portfolio)) if before else _start(first)
     return _between(since, latest or valued) | {"latest_prices": bool(latest)}
 

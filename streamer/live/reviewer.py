@@ -10,17 +10,17 @@ from streamer.errors import StateError
 from streamer.events import Review
 from streamer.feeds.survey import Survey, Surveyed
 from streamer.live.league import League
-from streamer.live.pacer import Pacer
 from streamer.live.review_times import ReviewTimes
+from streamer.live.timekeeper import Timekeeper
 from streamer.market.adapter import Adapter
 from streamer.settings import Settings, Universe
 from streamer.times import from_datetime
 
 
 class Reviewer:
-    def __init__(self, league: League, pacer: Pacer, adapter: Adapter, clock: Callable[[], int]) -> None:
-        self._league, self._pacer, self._clock = league, pacer, clock
-        self._survey, self._times = Survey(adapter), ReviewTimes(clock, pacer.alert)
+    def __init__(self, league: League, timekeeper: Timekeeper, adapter: Adapter, clock: Callable[[], int]) -> None:
+        self._league, self._timekeeper, self._clock = league, timekeeper, clock
+        self._survey, self._times = Survey(adapter), ReviewTimes(clock, timekeeper.alert)
         self._ranking = league.store.ranking()
         if (settings := league.first.settings).universe and (time := reviewed_at(self._ranking, settings)):
             self._times.done = self._times.turn(settings.universe, time)
@@ -32,16 +32,16 @@ class Reviewer:
         return {"coins": [], **(self._ranking or {}), "problem": self._times.problem}
 
     async def run(self) -> None:
-        await self._times.run(self._wanted, self._review, self._pacer.has_list.is_set)
+        await self._times.run(self._wanted, self._review, self._timekeeper.has_list.is_set)
 
     def _wanted(self) -> Universe | None:
-        connecting = self._pacer.has_list.is_set() and self._pacer.feed.markets.known is None
+        connecting = self._timekeeper.has_list.is_set() and self._timekeeper.feed.markets.known is None
         return None if connecting else self._league.first.settings.universe
 
     async def _review(self) -> None:
         league, began = self._league, self._clock()
         found = await self._survey.take(settings := league.first.settings, settings.members, began)
-        async with self._pacer.changing:
+        async with self._timekeeper.changing:
             if league.first.settings.universe != settings.universe:
                 return  # a reload came meanwhile, and has a turn of its own
             if any(portfolio.settings.members != found.ranking.members for portfolio in league.portfolios):
@@ -51,13 +51,13 @@ class Reviewer:
 
     async def _change(self, found: Surveyed, before: Settings) -> None:
         assert before.universe
-        league, pacer, members = self._league, self._pacer, found.ranking.members
-        prepared = await pacer.prepare_for(members)
+        league, timekeeper, members = self._league, self._timekeeper, found.ranking.members
+        prepared = await timekeeper.prepare_for(members)
         news = found.ranking.news(before.members, before.universe)
         followed = tuple(symbol for symbol in prepared.symbols if symbol not in members)
-        if league.apply(Review(pacer.catch_up(), members, news, followed)) is None:
+        if league.apply(Review(timekeeper.catch_up(), members, news, followed)) is None:
             raise StateError(league.first.disk_problem)
-        pacer.follow(prepared)
+        timekeeper.follow(prepared)
 
 
 def reviewed_at(ranking: dict[str, Any] | None, settings: Settings) -> int | None:

@@ -18,16 +18,16 @@ from streamer.live.health import Health
 from streamer.live.in_force import in_force
 from streamer.live.league import League
 from streamer.live.notifications import Notifier
-from streamer.live.outlet import Outlet
-from streamer.live.pacer import Pacer
+from streamer.live.publishing import Publishing
 from streamer.live.reloading import Reloader
 from streamer.live.reviewer import Reviewer
 from streamer.live.standings import Standings
+from streamer.live.timekeeper import Timekeeper
 from streamer.market.adapter import Adapter
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
 from streamer.store import export
-from streamer.store.shelf import Shelf
+from streamer.store.portfolio_records import PortfolioRecords
 from streamer.store.token import ensure_token
 from streamer.times import format_duration, rfc3339
 from streamer.web.metrics import Metrics
@@ -62,12 +62,12 @@ class Service:
             await self._open(stack)
             self.started.set()
             self._failure: Exception | None = None
-            await race(self.outlet.run(), self._notifier.run(), self._trade(), self._reload_when_wanted())
+            await race(self.publishing.run(), self._notifier.run(), self._trade(), self._reload_when_wanted())
             await self._notifier.finish(self._failure)
             if self._failure:
                 raise self._failure
             first = self.league.first
-            log.info("stopped", periods=first.engine.periods, outbox=first.shelf.outbox_depth())
+            log.info("stopped", periods=first.engine.periods, outbox=first.records.outbox_depth())
 
     async def _open(self, stack: AsyncExitStack) -> None:
         config, settings, clock = self.config, self.config.settings, self._clock
@@ -77,17 +77,17 @@ class Service:
         self.on_open(league)
         self.token = ensure_token(config.state_file("token"))
         self._notifier = Notifier(league, clock)
-        self.pacer = Pacer(league, self.adapter, clock, self._closed, self.stopping)
-        self._controls = Controls(league, self.pacer, self.token)
+        self.timekeeper = Timekeeper(league, self.adapter, clock, self._closed, self.stopping)
+        self._controls = Controls(league, self.timekeeper, self.token)
         metrics = Metrics(self, clock)
-        self.outlet = Outlet(league, self._controls, clock, metrics.published)
-        self.reloader = Reloader(league, self.pacer, self.outlet, self._own_adapter)
-        self._reviewer = Reviewer(league, self.pacer, self.adapter, clock)
-        self._health = Health(league, self.pacer, self.adapter, self.outlet, clock)
+        self.publishing = Publishing(league, self._controls, clock, metrics.published)
+        self.reloader = Reloader(league, self.timekeeper, self.publishing, self._own_adapter)
+        self._reviewer = Reviewer(league, self.timekeeper, self.adapter, clock)
+        self._health = Health(league, self.timekeeper, self.adapter, self.publishing, clock)
         self.web_url = await stack.enter_async_context(serving(config.web, self.token, self, metrics))
-        if self.outlet.link:
-            await stack.enter_async_context(self.outlet.link)
-        self.bus_url = self.outlet.link.url if self.outlet.link else None
+        if self.publishing.link:
+            await stack.enter_async_context(self.publishing.link)
+        self.bus_url = self.publishing.link.url if self.publishing.link else None
         addresses = config.state_file("addresses")  # so that `streamer status` and `tail` can find a port 0
         with suppress(OSError):
             addresses.write_text(json.dumps({"web": self.web_url, "bus": self.bus_url}))
@@ -99,19 +99,21 @@ class Service:
             portfolios=len(config.portfolios),
             period=format_duration(settings.period_ns),
             periods_so_far=league.first.engine.periods,
-            next_close="as soon as prices have come" if self.pacer.overdue else rfc3339(self.pacer.schedule.due),
+            next_close="as soon as prices have come"
+            if self.timekeeper.overdue
+            else rfc3339(self.timekeeper.schedule.due),
             dashboard=self.web_url,
             bus=self.bus_url,
         )
 
     async def _trade(self) -> None:
-        await self.outlet.head_start()
+        await self.publishing.head_start()
         try:
-            await race(self.pacer.run(), self._reviewer.run())
+            await race(self.timekeeper.run(), self._reviewer.run())
         except Exception as error:
             self._failure = error
-        self.outlet.finish()
-        await asyncio.sleep(_LAST_MESSAGES_SECONDS)  # cut short when the outlet is done
+        self.publishing.finish()
+        await asyncio.sleep(_LAST_MESSAGES_SECONDS)  # cut short when everything is published
 
     async def _reload_when_wanted(self) -> None:
         while await self.reload_wanted.wait():
@@ -148,13 +150,13 @@ class Service:
 
     def fills_as_csv(self, name: str | None = None) -> Iterator[str]:
         portfolio = self.league.named(name)
-        return export.lines({portfolio.name: portfolio.shelf}, export.Request("fills", "spreadsheet"))
+        return export.lines({portfolio.name: portfolio.records}, export.Request("fills", "spreadsheet"))
 
     def problems(self) -> list[str]:
         return self._health.problems()
 
-    def shelf(self, name: str | None = None) -> Shelf:
-        return self.league.named(name).shelf
+    def records(self, name: str | None = None) -> PortfolioRecords:
+        return self.league.named(name).records
 
     async def reload(self, file: str | None = None) -> dict[str, list[str]]:
         """A caller that names a `file` means that one, which must be the daemon's own."""

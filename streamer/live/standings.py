@@ -7,7 +7,7 @@ from typing import Any
 from streamer import messages
 from streamer.live.portfolio import Portfolio
 from streamer.scoring import lead
-from streamer.store.shelf import StoredClose
+from streamer.store.portfolio_records import StoredClose
 from streamer.times import rfc3339
 
 
@@ -22,8 +22,8 @@ class Standings:
 
     def _spans(self, portfolios: Sequence[Portfolio]) -> dict[Portfolio, dict[str, Any]]:
         """A portfolio that missed the others' last close has none, nor has one that has only just joined."""
-        firsts = {p: close for p in portfolios if (close := p.shelf.first_close())}
-        lasts = {p: close for p in firsts if not p.failure and (close := p.shelf.last_close())}
+        firsts = {p: close for p in portfolios if (close := p.records.first_close())}
+        lasts = {p: close for p in firsts if not p.failure and (close := p.records.last_close())}
         founded = min((firsts[p].time for p in lasts), default=0)
         lasts = {p: close for p, close in lasts.items() if close.period > 2 or firsts[p].time == founded}
         if not lasts:
@@ -49,7 +49,9 @@ class Standings:
 def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
     periods, since = [0] * len(portfolios), 0
     while True:
-        closes = [c for p, period in zip(portfolios, periods, strict=True) if (c := p.shelf.first_close(since, period))]
+        closes = [
+            c for p, period in zip(portfolios, periods, strict=True) if (c := p.records.first_close(since, period))
+        ]
         if len(closes) < len(portfolios):
             return []
         periods, since = [close.period for close in closes], max(close.time for close in closes)

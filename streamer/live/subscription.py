@@ -12,7 +12,7 @@ from streamer import messages
 from streamer.errors import StateError
 from streamer.live.portfolio import Portfolio
 from streamer.store import database
-from streamer.store.shelf import Position, Shelf
+from streamer.store.portfolio_records import PortfolioRecords, Position
 
 SURE_TOPICS = ("orders", "fills", "journal")
 TOPICS = (*SURE_TOPICS, "portfolio", "status", "alerts")
@@ -73,7 +73,7 @@ class Subscription:
         before = Position(after.seq - topics.count("fills"), after.entry - topics.count("journal"))
         while self._positions[portfolio] != before and {*SURE_TOPICS} & {*self._topics}:
             with database.reading(self._path) as db:
-                page = Shelf(db, portfolio.key).movements(self._positions[portfolio], before, _PAGE)
+                page = PortfolioRecords(db, portfolio.key).movements(self._positions[portfolio], before, _PAGE)
             if not page:
                 raise StateError(f"{self._path} no longer holds the orders that were not read")
             for self._positions[portfolio], stored in page:

@@ -34,7 +34,7 @@ class Market(Struct):
             before = self.instruments.get(symbol) or Instrument(symbol)
             self.instruments[symbol] = after = offered.get(symbol) or replace(before, active=False)
             if after.active != before.active:
-                news = ("relisted", "on offer again"), ("delisted", "not on offer at the venue, so set aside")
+                news = ("relisted", "on offer again"), ("delisted", "not on offer at the exchange, so suspended")
                 alerts.about(symbol, *news[before.active])
 
     def is_listed(self, symbol: str) -> bool:

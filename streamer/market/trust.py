@@ -81,7 +81,7 @@ _WORDS = {
     "not traded, and valued at the last trusted price, pulled inside the quote",
     "price-restored": "priced again",
     "price-doubt": f"jumped {{move}}, {_IN_DOUBT} until that level lasts or the old one returns",
-    "price-jump": "the jump {move} lasted, so it is taken as real and booked",
+    "price-jump": "the jump {move} lasted, so it is accepted as real",
     "price-fall": f"fell across a gap {{move}}, as when a coin is split or swapped, {_SETTLE}",
     "ticker-reused": f"soared {{move}}, as when a coin is swapped or its ticker reused, {_SETTLE}",
 }

@@ -94,16 +94,16 @@ async def download(
 def notes(spans: dict[str, Span], period: int, since: int) -> list[str]:
     found = [
         f"{symbol} has a gap of {(span.hole[1] - span.hole[0]) // period - 1:,} candles, from "
-        f"{rfc3339(span.hole[0] + period)} to {rfc3339(span.hole[1])}: the venue has none, or keeps only its newest"
+        f"{rfc3339(span.hole[0] + period)} to {rfc3339(span.hole[1])}: the exchange has none, or keeps only its newest"
         for symbol, span in spans.items()
         if span.hole[1] - span.hole[0] > period
     ]
     found[_MOST_GAPS:] = [f"and {len(found) - _MOST_GAPS} more symbols have gaps"] * (len(found) > _MOST_GAPS)
     if late := [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]:
-        why = "the venue serves nothing older, or the file began later, and a download only adds to its end"
+        why = "the exchange serves nothing older, or the file began later, and a download only adds to its end"
         found.append(f"{listing(late)} starts after --since: {why}")
     if empty := [symbol for symbol, span in spans.items() if not span.candles]:
-        why = "it was not traded then, or the venue serves only newer ones; try later dates or a longer --period"
+        why = "it was not traded then, or the exchange serves only newer ones; try later dates or a longer --period"
         found.append(f"{listing(empty)} has no candles in that time: {why}")
     return found
 

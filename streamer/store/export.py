@@ -12,7 +12,7 @@ import msgspec
 
 from streamer.market.symbols import base_of, quote_of
 from streamer.store.database import reading
-from streamer.store.shelf import END, Position, Shelf
+from streamer.store.portfolio_records import END, PortfolioRecords, Position
 from streamer.times import from_datetime, rfc3339
 from streamer.trading.account import EXACT, plain
 
@@ -45,15 +45,15 @@ class Request(NamedTuple):
 def export(path: Path, keys: Mapping[str, str], request: Request, out: TextIO) -> None:
     """`keys` has what the state file calls each portfolio, by its name."""
     with reading(path) as db:
-        out.writelines(lines({name: Shelf(db, key) for name, key in keys.items()}, request))
+        out.writelines(lines({name: PortfolioRecords(db, key) for name, key in keys.items()}, request))
 
 
-def lines(shelves: Mapping[str, Shelf], request: Request) -> Iterator[str]:
+def lines(records_by_key: Mapping[str, PortfolioRecords], request: Request) -> Iterator[str]:
     columns = list(dict.fromkeys(["portfolio"] * request.named + COLUMNS[request.what]))
     if request.style != "jsonl":
         yield _csv_line(columns)
-    for name, shelf in shelves.items():
-        for found in _rows(shelf, request.what, request.from_seq):
+    for name, records in records_by_key.items():
+        for found in _rows(records, request.what, request.from_seq):
             if request.since is not None and from_datetime(datetime.fromisoformat(found["time"])) < request.since:
                 continue
             row = {column: name if column == "portfolio" else found.get(column) for column in columns}
@@ -63,17 +63,17 @@ def lines(shelves: Mapping[str, Shelf], request: Request) -> Iterator[str]:
                 yield _csv_line(_cell(column, value, request.style) for column, value in row.items())
 
 
-def _rows(shelf: Shelf, what: str, from_seq: int) -> Iterator[dict[str, Any]]:
+def _rows(records: PortfolioRecords, what: str, from_seq: int) -> Iterator[dict[str, Any]]:
     if what in ("equity", "commands"):
         columns = COLUMNS[what]
-        for number, time, *rest in shelf.columns("history" if what == "equity" else what, columns):
+        for number, time, *rest in records.columns("history" if what == "equity" else what, columns):
             row = dict[str, Any](zip(columns, (number, rfc3339(time), *rest), strict=True))
             if row.get("seq", from_seq) >= from_seq:
                 yield row
         return
     # In pages: a read left open for a slow pipe would keep the daemon's write-ahead log from being reused.
     position = Position(from_seq - 1, 0)
-    while page := shelf.movements(position, END, _PAGE):
+    while page := records.movements(position, END, _PAGE):
         position = page[-1][0]
         for topic, payload in (message for _, sent in page for message in sent):
             if topic == what or (topic, what) == ("fills", "journal"):

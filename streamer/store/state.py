@@ -14,7 +14,7 @@ from streamer.events import Command
 from streamer.market.books import Held
 from streamer.messages import Message
 from streamer.store import database
-from streamer.store.shelf import Shelf
+from streamer.store.portfolio_records import PortfolioRecords
 from streamer.times import DAY
 
 RECENT_PERIODS = 1000
@@ -77,7 +77,7 @@ class Store:
     def __init__(self, path: Path, outbox: bool = True) -> None:
         """Takes the file for this process and reads it. Nothing in it changes before `open`."""
         self.path, self._outbox = path, outbox
-        self._shelves: dict[str, Shelf] = {}
+        self._records_by_key: dict[str, PortfolioRecords] = {}
         self._db: sqlite3.Connection
         with ExitStack() as stack, self._explained():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -97,8 +97,8 @@ class Store:
     def close(self) -> None:
         self._stack.close()
 
-    def shelf(self, key: str) -> Shelf:
-        return self._shelves.setdefault(key, Shelf(self._db, key))
+    def records(self, key: str) -> PortfolioRecords:
+        return self._records_by_key.setdefault(key, PortfolioRecords(self._db, key))
 
     def state_of(self, key: str) -> dict[str, Any]:
         """Empty if the file has no such portfolio."""
@@ -154,7 +154,7 @@ class Store:
             self._db.execute("PRAGMA synchronous = NORMAL")
             self._db.execute("PRAGMA wal_autocheckpoint = 500")  # now, when no order is waiting on it
             with self._db:
-                sent = [(shelf.key, shelf.sent) for shelf in self._shelves.values() if shelf.sent]
+                sent = [(records.key, records.sent) for records in self._records_by_key.values() if records.sent]
                 self._db.executemany("DELETE FROM outbox WHERE portfolio = ? AND id <= ?", sent)
 
     def _write(self, change: Change) -> int:

@@ -22,7 +22,7 @@ _LIMITS: dict[Limit, str] = {
     "max_weight": "risk.max_weight",
     "max_fall": "risk.max_fall",
     "max_turnover": "risk.max_turnover",
-    "minimum": "the venue's minimum order",
+    "minimum": "the exchange's minimum order",
     "depth": "what the market would take",
     "stale": "a coin with no price to trade at",
 }

@@ -164,7 +164,7 @@ class Desk(Struct):
         self.trader.limits.peak_prices.pop(symbol, None)
         self.collapses.highs.pop(symbol, None)
         loss = f"{plain(held)} {base_of(symbol)}, last valued at {money(float(held) * coin.value, at.settings.quote)}"
-        again = "; while it is in feed.symbols, a new price makes it a new coin to buy"
+        again = "; while it is on the list, a new price makes it a new coin to buy"
         at.alerts.about(symbol, "written-off", f"wrote off {loss}{again * (symbol in at.places.wanted)}")
 
     def _convert(self, at: Moment, symbol: str, ratio: Decimal) -> None:

@@ -33,7 +33,7 @@ class Skipped(Struct, frozen=True):
         order, coin = f"{self.side} {self.symbol}", base_of(self.symbol)
         wanted = f"wanted {plain(self.wanted)} {coin}"
         if self.needed:
-            return f"{order} is below the venue's {self.reason}: {wanted}, needs {plain(self.needed)} {coin}"
+            return f"{order} is below the exchange's {self.reason}: {wanted}, needs {plain(self.needed)} {coin}"
         return f"{order} is held back by {self.reason}: {wanted}, filled {plain(self.filled)} {coin}"
 
 

@@ -46,7 +46,7 @@ class Stored(Protocol):
 class Service(Source, Protocol):
     def problems(self) -> list[str]: ...
     def ranking(self) -> dict[str, Any] | None: ...
-    def shelf(self, name: str | None) -> Stored: ...
+    def records(self, name: str | None) -> Stored: ...
     def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]: ...
     def days(self, name: str | None) -> list[dict[str, Any]]: ...
     def settings(self, name: str | None) -> dict[str, str]: ...
@@ -119,7 +119,7 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         return _json(service.settings(request.query.get("portfolio")))
 
     async def fills(request: web.Request) -> web.Response:
-        page = service.shelf(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
+        page = service.records(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
         return _json([msgspec.Raw(payload) for _, _, payload in page])
 
     async def download(request: web.Request) -> web.StreamResponse:
@@ -133,7 +133,7 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         return response
 
     async def orders(request: web.Request) -> web.Response:
-        page = service.shelf(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
+        page = service.records(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
         return _json([msgspec.Raw(payload) for _, payload, _ in page])
 
     async def league(request: web.Request) -> web.Response:
@@ -145,7 +145,7 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     async def curves(request: web.Request) -> web.Response:
         names, since, found = service.status()["portfolios"], _count(request, "since_ms"), {}
         for name in names:
-            found[name] = service.shelf(name).wealths(since, max(_MOST_POINTS // len(names), 40))
+            found[name] = service.records(name).wealths(since, max(_MOST_POINTS // len(names), 40))
             await asyncio.sleep(0)  # a close may come between two portfolios
         return _json(found)
 

@@ -98,7 +98,7 @@ def test_init_says_where_its_fee_came_from(exchange, fee, source, tmp_path):
 @pytest.mark.parametrize(
     ("listed", "fee", "line"),
     [
-        (0.002, 0.002, "ok    fee      paper.fee is 0.2%; the venue's taker fee is 0.2% (ccxt's figure"),
+        (0.002, 0.002, "ok    fee      paper.fee is 0.2%; the exchange's taker fee is 0.2% (ccxt's figure"),
         (0.1, 0.001, "warn  fee      paper.fee is 0.1%, a guess unless you looked it up: ccxt's taker fee of 10%"),
         (0.1, 0.002, "ok    fee      paper.fee is 0.2%, with nothing to hold it against"),
     ],

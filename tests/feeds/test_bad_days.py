@@ -69,7 +69,7 @@ async def test_a_rest_outage_keeps_no_stream_shut_and_new_rules_need_no_new_one(
             await closes(daemon)
             server.rest_status = 503
             await server.hang_up()
-            await until(lambda: server.connections == 2 and daemon.pacer.feed.state == "receiving")
+            await until(lambda: server.connections == 2 and daemon.timekeeper.feed.state == "receiving")
             server.rest_status, server.lot = None, "1"
             server.more_filters = [{"filterType": "MARKET_LOT_SIZE", "minQty": "0", "maxQty": "200", "stepSize": "0"}]
             await until(lambda: daemon.league.first.engine.market.instruments["AAA/USD"].max_amount == 200)
@@ -106,7 +106,7 @@ async def test_a_channel_with_no_price_gives_way_to_the_next_down_to_polling(tmp
         server.silent = True
         path = quiet_config(tmp_path, feed=server.ccxt_options(poll_seconds=0.05), checks={"silence": "500ms"})
         async with daemon_in_loop(path) as daemon:
-            daemon.pacer.feed.backoff = Backoff(0.01, 0.01)
+            daemon.timekeeper.feed.backoff = Backoff(0.01, 0.01)
             await closes(daemon)
             assert "bids_asks channel gave no price, so poll is read instead" in alerts(daemon, "feed-channel")[0]
             server.silent = False
@@ -136,7 +136,7 @@ async def test_a_slow_list_of_markets_does_not_excuse_a_silent_channel_as_an_out
         feed = server.ccxt_options(poll_seconds=0.05)
         feed["ccxt"]["timeout"] = 60_000
         async with daemon_in_loop(quiet_config(tmp_path, feed=feed)) as daemon:
-            daemon.pacer.feed.backoff = Backoff(0.01, 0.01)
+            daemon.timekeeper.feed.backoff = Backoff(0.01, 0.01)
             if outage:
                 await until(lambda: server.connections > 8)
                 assert all("bookTicker" in str(subscription) for subscription in server.subscriptions)
@@ -267,7 +267,7 @@ async def test_check_warns_of_a_fee_below_the_venues(tmp_path):
             await command("check", "-c", quiet_config(tmp_path, feed=server.ccxt_options(), paper={"fills": "book"}))
         ).stdout
     assert (
-        "warn  fee      paper.fee is 0.1%, below the venue's taker fee of 1.2% (ccxt's figure" in shown
+        "warn  fee      paper.fee is 0.1%, below the exchange's taker fee of 1.2% (ccxt's figure" in shown
         and "ok    books" in shown
     )
 

@@ -190,7 +190,7 @@ async def test_a_download_from_too_far_back_gets_what_gate_keeps_and_says_so(tmp
         said = (await command(*arguments, "--until", "2021-01-01")).stderr
         assert "AAA/USDT has no candles in that time" in said and "again" not in said
         said = (await command(*arguments)).stderr
-        assert "AAA/USDT starts after --since: the venue serves nothing older" in said and "again" not in said
+        assert "AAA/USDT starts after --since: the exchange serves nothing older" in said and "again" not in said
     hours = [
         datetime.fromisoformat(row["time"]).timestamp() / 3600 for row in csv.DictReader(output.read_text().split())
     ]

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamer import Refused
 from streamer.bus import commands
-from streamer.live import outlet
+from streamer.live import publishing
 from streamer.times import SECOND, rfc3339
 from tests.support import needs
 from tests.support.bus import Subscriber, conforms
@@ -180,7 +180,7 @@ async def test_commands_from_the_bus(tmp_path, mosquitto, subscribe):
 
 
 async def test_healthz_and_metrics(tmp_path, mosquitto, monkeypatch):
-    monkeypatch.setattr(outlet, "OUTBOX_STUCK_SECONDS", 0.5)
+    monkeypatch.setattr(publishing, "OUTBOX_STUCK_SECONDS", 0.5)
     async with Scripted() as server:
         feed = {"adapter": "binance", **server.native_options()}
         config = write_config(tmp_path, feed=feed, bus={"url": mosquitto.url}, checks={"stale_after": "1s"})

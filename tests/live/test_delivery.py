@@ -112,7 +112,7 @@ async def test_the_example_fills_its_gaps_survives_a_reset_and_acts_only_as_told
             await closes(daemon, 6)
             await daemon.command("pause")
             expected += [
-                o["id"] for _, orders, _ in daemon.shelf().rebalances(0, 999) for o in json.loads(orders)["orders"]
+                o["id"] for _, orders, _ in daemon.records().rebalances(0, 999) for o in json.loads(orders)["orders"]
             ]
             await example.until(lambda last=expected[-1]: last in "".join(example.out + example.err))
         shutil.rmtree(tmp_path / "state")

@@ -40,7 +40,7 @@ async def test_a_failed_connection_is_rebuilt(fault, tmp_path):
             await until(lambda: alerts(daemon, "feed-down"))
             server.silent, server.frozen_at, server.status = False, None, 200
             await price_becomes(daemon, server, 104)
-            assert daemon.pacer.feed.reconnections >= 1 and alerts(daemon, "feed-restored")
+            assert daemon.timekeeper.feed.reconnections >= 1 and alerts(daemon, "feed-restored")
             await until(lambda: len(server.sockets) == 1)
 
 
@@ -100,7 +100,7 @@ async def test_the_first_close_waits_for_every_symbol(tmp_path):
     async with Scripted() as server:
         config, late = through_ccxt(tmp_path, server, {}), server.quotes.pop("BBB/USD")
         async with daemon_in_loop(config) as daemon:
-            await until(lambda: daemon.pacer.feed.ticks > 10)
+            await until(lambda: daemon.timekeeper.feed.ticks > 10)
             server.quotes["BBB/USD"] = late
             await closes(daemon)
             assert len(daemon.status()["fills"][-1]["fills"]) == 2
@@ -152,7 +152,7 @@ async def test_no_fault_of_a_plug_in_ends_the_feed(tmp_path):
     config = write_config(tmp_path, feed={"adapter": f"{__name__}:Unruly", "symbols": ["A/USD"]})
     async with daemon_in_loop(config) as daemon:
         await closes(daemon)
-        assert daemon.pacer.feed.reconnections == 3
+        assert daemon.timekeeper.feed.reconnections == 3
 
 
 class Broken(Learner):

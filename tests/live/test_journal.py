@@ -8,7 +8,7 @@ import uuid
 import streamer
 from streamer import Book
 from streamer.bus import commands
-from streamer.live import pacer
+from streamer.live import timekeeper
 from streamer.times import rfc3339
 from tests.support.bus import added_up, conforms
 from tests.support.puppet import Puppet
@@ -88,7 +88,7 @@ async def test_a_program_that_reads_late_gets_every_entry_in_its_place(tmp_path)
 
 
 async def test_a_deposit_at_the_very_start_waits_for_prices(tmp_path, monkeypatch):
-    monkeypatch.setattr(pacer, "SECONDS_FOR_PRICES", 60)
+    monkeypatch.setattr(timekeeper, "SECONDS_FOR_PRICES", 60)
     config = quiet_config(tmp_path, **FREE)
     async with streamer.Daemon(config, Puppet(AAA=100, BBB=100)) as daemon:
         await anext(daemon.messages("fills"))

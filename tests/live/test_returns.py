@@ -68,7 +68,7 @@ def test_thinning_changes_neither_a_daily_return_nor_the_leagues_span(tmp_path, 
             for _ in range(hours):
                 run.close(AAA=100 + hour, BBB=10)
                 now, hour = run.now, hour + 1
-            days, kept = returns.days(run.league.first), len(run.league.first.shelf.history())
+            days, kept = returns.days(run.league.first), len(run.league.first.records.history())
             spans = [row["span"] for row in Standings().rows(run.league.portfolios)]
     assert [day["change"] for day in days] == approx([50 * 24, 50 * 24, 50 * 23]) and kept < 25
     assert [span["since"] for span in spans] == ["2026-03-02T06:00:00Z"] * 2

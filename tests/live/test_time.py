@@ -37,7 +37,7 @@ async def test_a_daily_portfolio_opens_at_once_and_makes_up_a_close_after_a_rebo
             await clock.hurry(daemon, lambda m=minutes: clock() > MIDNIGHT + m * MINUTE + 12 * SECOND)
             assert periods(daemon) == expected
             status, made_up = daemon.status(), alerts(daemon, "close-made-up")
-            live = [orders for _, orders, _ in daemon.shelf().rebalances(0, 9)]
+            live = [orders for _, orders, _ in daemon.records().rebalances(0, 9)]
     assert (status["portfolio"]["prices"]["AAA/USD"], status["next_close"]) == ("105", rfc3339(MIDNIGHT + DAY))
     assert len(made_up) == 1 and rfc3339(MIDNIGHT) in made_up[0]
     done = await command("backtest", tmp_path / "state/recordings", "--orders", tmp_path / "o")
@@ -52,7 +52,7 @@ async def test_a_close_that_found_the_feed_down_is_made_up(tmp_path):
         await clock.hurry(daemon, lambda: periods(daemon) == 2)
         assert (daemon.status()["portfolio"]["seq"], daemon.status()["close_owed"]) == (1, True)
         feed.down = False
-        await until(lambda: daemon.pacer.feed.state == "receiving")
+        await until(lambda: daemon.timekeeper.feed.state == "receiving")
         await clock.hurry(daemon, lambda: alerts(daemon, "close-made-up"))
         assert (periods(daemon), daemon.status()["portfolio"]["seq"]) == (3, 2)
 
@@ -107,7 +107,7 @@ async def test_a_clock_stepped_back_closes_no_period_twice(tmp_path):
         clock.offset = -2 * SECOND
         await until(lambda: any("clock" in problem for problem in daemon.problems()))
         await closes(daemon, 3)
-        times = [row[1] for row in daemon.shelf().history()]
+        times = [row[1] for row in daemon.records().history()]
         assert times == sorted(set(times)) and len(alerts(daemon, "clock")) == 1
 
 

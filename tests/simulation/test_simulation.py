@@ -12,7 +12,7 @@ from itertools import count
 
 import pytest
 
-from streamer.live import pacer
+from streamer.live import timekeeper
 from streamer.research.backtest.replay import find_recordings, replay
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
@@ -25,7 +25,7 @@ async def lived(*arguments, **options):
     world, numbers = World(*arguments, **options), count()
     with localcontext(prec=500), pytest.MonkeyPatch.context() as patch:
         patch.setattr(secrets, "token_hex", lambda size: f"{next(numbers):012}")
-        patch.setattr(pacer, "SECONDS_FOR_PRICES", 0)  # none comes while a command waits
+        patch.setattr(timekeeper, "SECONDS_FOR_PRICES", 0)  # none comes while a command waits
         await world.run(700)
     return world
 

@@ -1,4 +1,4 @@
-"""The daemon's own pacer, controls, state file and recorder, on a made-up clock, with an operator who does anything."""
+"""The daemon's own timekeeper, controls, state file and recorder, on a made-up clock, with a careless operator."""
 
 import asyncio
 import json
@@ -12,10 +12,10 @@ from streamer import Book, Candle, Instrument, Tick, Volumes, config, messages
 from streamer.events import Depth
 from streamer.live.controls import Controls
 from streamer.live.league import League
-from streamer.live.outlet import Outlet
-from streamer.live.pacer import Pacer
+from streamer.live.publishing import Publishing
 from streamer.live.reloading import Reloader
 from streamer.live.reviewer import Reviewer
+from streamer.live.timekeeper import Timekeeper
 from streamer.market.quotes import QuoteBoard
 from streamer.store.codec import pack, unpack
 from streamer.times import DAY, SECOND
@@ -30,7 +30,7 @@ CLOCK_STEPS = [3 * SECOND, -3 * SECOND, 11 * SECOND, DAY, DAY - 9 * SECOND, -DAY
 
 
 class World:
-    simulated = False  # it is the pacer's adapter too
+    simulated = False  # it is the timekeeper's adapter too
 
     def __init__(self, seed, folder, flat=False, forgetful=False):
         """A `flat` one has no cost and no true move. A `forgetful` one keeps only what it stored, after any step."""
@@ -81,17 +81,21 @@ class World:
     async def _start(self):
         self._configure()
         self.league = League(self.config, lambda: False, lambda: self.now)
-        self.pacer = Pacer(self.league, self, lambda: self.now, lambda outcome: None, asyncio.Event())
-        self.controls = Controls(self.league, self.pacer, "token")
-        self.reloader = Reloader(self.league, self.pacer, Outlet(self.league, self.controls, None, None), False)
+        self.timekeeper = Timekeeper(self.league, self, lambda: self.now, lambda outcome: None, asyncio.Event())
+        self.controls = Controls(self.league, self.timekeeper, "token")
+        self.reloader = Reloader(
+            self.league, self.timekeeper, Publishing(self.league, self.controls, None, None), False
+        )
         self.league.listeners.append(self._hear)
         for portfolio in self.league.portfolios:
             if not self.audits[portfolio.name].entries:
-                ((_, opening),) = portfolio.shelf.movements(portfolio.position._replace(entry=0), portfolio.position, 9)
+                ((_, opening),) = portfolio.records.movements(
+                    portfolio.position._replace(entry=0), portfolio.position, 9
+                )
                 self._hear(portfolio, opening)
         self._gap()
-        self.reviewer = Reviewer(self.league, self.pacer, self, lambda: self.now)
-        if not self.pacer.has_list.is_set():
+        self.reviewer = Reviewer(self.league, self.timekeeper, self, lambda: self.now)
+        if not self.timekeeper.has_list.is_set():
             await self.reviewer._review()
         await self._list()
 
@@ -106,9 +110,9 @@ class World:
         return [Instrument(f"{name}/USD", **rules, active=name != self.delisted) for name in NAMES]
 
     async def _list(self):
-        markets = self.pacer.feed.markets
+        markets = self.timekeeper.feed.markets
         markets.known = await markets.look_up(markets.symbols, ())
-        await self.pacer.listed(list(markets.known.values()), False)
+        await self.timekeeper.listed(list(markets.known.values()), False)
 
     def _gap(self):
         for coin in self.market.values():
@@ -128,7 +132,7 @@ class World:
             assert portfolio.name == "main" or close["lead"] == approx(self.lead.lead, abs=1e-7), "the lead"
 
     async def _command(self, action, name=None, **arguments):
-        self.pacer.catch_up()
+        self.timekeeper.catch_up()
         to = [portfolio for portfolio in self.league.portfolios if name in (None, portfolio.name)]
         before = [(portfolio.packed(), self.audits[portfolio.name].entries) for portfolio in to]
         for portfolio in to:
@@ -154,7 +158,7 @@ class World:
             self._gap()
         elif roll < 0.045:
             await self._restart()
-        self.pacer.catch_up()
+        self.timekeeper.catch_up()
         name = dice.choice(NAMES)
         if 0.05 < roll < 0.2:
             await self._upset(name)
@@ -209,7 +213,7 @@ class World:
         if dice.random() < 0.15 and not self.alone:
             coin.swap = dice.choice(["10", "1000"] if coin.split <= 1 else ["0.001"])
             coin.mood, coin.split = "silent", coin.split * float(coin.swap)
-            self.pacer.lost()
+            self.timekeeper.lost()
             self._gap()
         elif dice.random() < 0.1:
             self.delisted = None if self.delisted else name
@@ -248,12 +252,12 @@ class World:
             self.dice, watched and watched.trail and watched.trail.lasted >= 1 and not coin.swap
         ):
             self.venue_ahead += 1000
-            self.pacer.tick(Tick(symbol, bid, ask, (self.now + self.venue_ahead) / 1e6))
+            self.timekeeper.tick(Tick(symbol, bid, ask, (self.now + self.venue_ahead) / 1e6))
         if coin.mood == "calm" and watched and self.dice.random() < 0.2:
             self.league.apply(Depth(self.now, symbol, Book(*coin.show_book(self.now))))
 
     def _check(self):
-        assert not self.pacer.stopping.is_set(), self.pacer._failure
+        assert not self.timekeeper.stopping.is_set(), self.timekeeper._failure
         for portfolio in self.league.portfolios:
             audit, account = self.audits[portfolio.name], portfolio.engine.account
             held = {symbol[:3]: amount for symbol, amount in account.coins.items()}
@@ -272,7 +276,7 @@ class World:
         """Everything comes right, and a close follows."""
         self.delisted, self.now = None, max(self.now, *(p.engine.period_end for p in self.league.portfolios)) + 3 * DAY
         self._gap()
-        self.pacer.catch_up()
+        self.timekeeper.catch_up()
         await self._list()
         for name, coin in self.market.items():
             coin.mood = "calm"
@@ -282,7 +286,7 @@ class World:
         closes = self.counts["portfolio"]
         for _ in range(50):
             self.now, self.steps = self.now + SECOND // 2, self.steps + 1
-            self.pacer.catch_up()
+            self.timekeeper.catch_up()
             for name in NAMES:
                 self._tick(name)
             self._check()

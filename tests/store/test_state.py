@@ -170,8 +170,8 @@ def test_every_commit_is_synced_and_forgetting_what_was_sent_is_not(tmp_path):
         )
         for change in ("INSERT", "DELETE"):
             store._db.execute(f"CREATE TEMP TRIGGER on_{change} AFTER {change} ON outbox BEGIN SELECT note(); END")
-        shelf = store.shelf("")
-        for shelf.sent in (1, 2):
+        records = store.records("")
+        for records.sent in (1, 2):
             store.commit([Change("", [Message("alerts", b"{}")], 0)])
             store.forget_sent()
     assert levels == [2, 1, 2, 1]  # FULL and NORMAL
@@ -233,10 +233,10 @@ def test_the_outbox_keeps_every_order_and_only_the_newest_updates(tmp_path, monk
     monkeypatch.setattr(state, "KEPT_ALERTS", 4)
     with closing(Store(tmp_path / "x.sqlite")) as store:
         store.open()
-        shelf = store.shelf("")
+        records = store.records("")
         for number in range(10):
             store.commit([Change("", [Message(topic, b"%d" % number) for topic in ("orders", "fills", "alerts")], 0)])
-        waiting = [(topic, int(payload)) for _, topic, payload in shelf.waiting(0, 100)]
+        waiting = [(topic, int(payload)) for _, topic, payload in records.waiting(0, 100)]
         assert [number for topic, number in waiting if topic == "orders"] == list(range(10))
         assert [number for topic, number in waiting if topic == "alerts"] == [7, 8, 9]
-        assert shelf.recent_alerts(100) == [b"9", b"8", b"7", b"6"]
+        assert records.recent_alerts(100) == [b"9", b"8", b"7", b"6"]

@@ -49,11 +49,11 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             first, found = league.first, messages.portfolio(league.first.engine)
             for key in ("period", "seq", "prices", "balances", "equity", "fees", "target", "regret_high", "wealth"):
                 assert found[key] == expected["portfolio"][key]
-            assert first.shelf.outbox_depth() == expected.get("outbox", 0)
+            assert first.records.outbox_depth() == expected.get("outbox", 0)
             assert first.state == ("paused" if "outbox" in expected else "running")
-            history = first.shelf.history()
+            history = first.records.history()
             assert len(history) == found["period"] and history[-1][-1] == pytest.approx(found["wealth"]["portfolio"])
-            orders = [payload for _, payload, _ in first.shelf.rebalances(0, 1000)]
+            orders = [payload for _, payload, _ in first.records.rebalances(0, 1000)]
             assert orders == (stored / "orders.jsonl").read_bytes().splitlines()
             account = first.engine.account
             assert float(sum(account.spent.values()) + account.cash - Decimal(found["paid_in"])) == pytest.approx(

@@ -153,7 +153,7 @@ class Clock:
             if condition():
                 return
             self.offset += 500_000_000
-            daemon.pacer.catch_up()
+            daemon.timekeeper.catch_up()
             await asyncio.sleep(0.02)
         raise AssertionError(daemon.status())
 

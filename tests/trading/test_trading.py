@@ -70,7 +70,9 @@ def test_a_skipped_order_says_why_and_alerts_once(rules, reason, needed):
     assert "orders" not in result
     skipped = {"symbol": "A/USD", "side": "buy", "reason": reason, "wanted": "50", "needed": needed}
     assert driver.sent("portfolio")[0]["skipped"][0] == skipped
-    assert f"buy A/USD is below the venue's {reason}: wanted 50 A, needs {needed} A" in result["alerts"][0]["message"]
+    assert (
+        f"buy A/USD is below the exchange's {reason}: wanted 50 A, needs {needed} A" in result["alerts"][0]["message"]
+    )
     assert kinds(driver.close(A=100, B=100)) == []
 
 

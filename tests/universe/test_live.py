@@ -52,7 +52,7 @@ async def test_a_league_follows_the_volumes_and_its_recording_gives_the_same_ord
         assert "The daemon's review" in shown and "Out, pegged: USDC/USD" in shown
         assert daemon.status()["config"]["changed"] == []
         daemon.stop()
-        sent = [orders for _, orders, _ in daemon.shelf("other").rebalances(0, 100)]
+        sent = [orders for _, orders, _ in daemon.records("other").rebalances(0, 100)]
     streamer.backtest(recordings := tmp_path / "state/recordings", portfolio="other", orders=tmp_path / "orders")
     assert (tmp_path / "orders").read_bytes().splitlines() == sent
     assert {*streamer.backtest(recordings, "olmar").fills()["symbol"]} == {"AAA/USD", "BBB/USD", "CCC/USD"}

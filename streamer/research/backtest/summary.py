@@ -156,7 +156,7 @@ def summarise(run: Backtest) -> Summary:
     engine, times, notes = first.engine, first.closes["time"], list(run.notes)
     if len(first.assets) > hindsight.MOST_ASSETS:
         notes.append(
-            f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret is bracketed"
+            f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret has only bounds"
         )
     if doubtful := engine.market.named(State.DOUBT, State.ASIDE):
         notes.append(

@@ -113,7 +113,7 @@ def _assumptions(summary: Summary) -> list[str]:
         "moves the market, however large it is.",
         "Buys fill at the ask and sells at the bid, each moved against us by the slippage. Candles and trades have "
         "no spread, so there the slippage has to stand for it.",
-        "A recording keeps the venue's steps and minimum sizes. A price file has none.",
+        "A recording keeps the exchange's steps and minimum sizes. A price file has none.",
         f"Risk limits: {', '.join(limits) or 'none'}.",
         *always,
     ]

@@ -29,7 +29,7 @@ class StoredClose(NamedTuple):
     wealth: float
 
 
-class Shelf:
+class PortfolioRecords:
     def __init__(self, db: sqlite3.Connection, key: str) -> None:
         self._db, self.key = db, key
         self.sent = 0

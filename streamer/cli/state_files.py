@@ -18,9 +18,9 @@ def backup(config_path: Path, file: Path) -> None:
 
     `streamer restore` puts it back, here or on another machine.
     """
-    from streamer.store import upkeep
+    from streamer.store import backups
 
-    upkeep.backup(load_config(config_path).state_file("sqlite"), file)
+    backups.backup(load_config(config_path).state_file("sqlite"), file)
     click.echo(f"Copied the state to {file}.")
 
 
@@ -33,7 +33,7 @@ def restore(config_path: Path, file: Path) -> None:
     Nothing is deleted. The daemon must be stopped, and the backup must fit the config.
     """
     from streamer.live.portfolio import restored
-    from streamer.store import database, upkeep
+    from streamer.store import backups, database
 
     config, lines = load_config(config_path), []
 
@@ -44,7 +44,7 @@ def restore(config_path: Path, file: Path) -> None:
             lines.append(f"  {settings.name}: {held}")
             lines.extend(f"    at the next run: {alert.message}" for alert in portfolio.tried(settings)[1])
 
-    archive = upkeep.restore(file, config.state_file("sqlite"), config.recordings, check)
+    archive = backups.restore(file, config.state_file("sqlite"), config.recordings, check)
     click.echo(printable("\n".join([f"Restored {file}.", *lines])))
     if archive:
         click.echo(f"What was there is in {archive}.")
@@ -58,10 +58,12 @@ def reset(config_path: Path, portfolio: str | None) -> None:
 
     Nothing is deleted. The daemon must be stopped.
     """
-    from streamer.store import upkeep
+    from streamer.store import backups
 
     config = load_config(config_path)
-    archive = upkeep.reset(config.state_file("sqlite"), config.recordings, config.key(portfolio) if portfolio else None)
+    archive = backups.reset(
+        config.state_file("sqlite"), config.recordings, config.key(portfolio) if portfolio else None
+    )
     click.echo(f"The old state is in {archive}. {portfolio or 'Every portfolio'} starts afresh at the next run.")
 
 

@@ -17,7 +17,7 @@ class Claim(msgspec.Struct):
     period: int = 0
 
 
-class Witness:
+class RetainedCheck:
     def __init__(self, name: str, ours: Claim) -> None:
         """`ours` is the portfolio as this run found it."""
         self._name, self._ours, self._started = name, ours, datetime.now(UTC)

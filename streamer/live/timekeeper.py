@@ -38,7 +38,7 @@ class Prepared(NamedTuple):
     """Warmed up, by portfolio."""
 
 
-class Pacer:
+class Timekeeper:
     def __init__(
         self,
         league: League,

@@ -8,7 +8,7 @@ from typing import Any
 
 from streamer.bus.link import Link
 from streamer.bus.publisher import Publisher
-from streamer.bus.witness import Claim, Witness
+from streamer.bus.retained_check import Claim, RetainedCheck
 from streamer.live.controls import Controls
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
@@ -21,7 +21,7 @@ _KEEP_PROGRESS_SECONDS = 0.02
 _HEAD_START_SECONDS = 1.0
 
 
-class Outlet:
+class Publishing:
     def __init__(
         self, league: League, controls: Controls, clock: Callable[[], int], on_sent: Callable[[Message], None]
     ) -> None:
@@ -46,8 +46,8 @@ class Outlet:
         engine = portfolio.engine
         return Publisher(
             portfolio,
-            portfolio.shelf,
-            Witness(portfolio.name, Claim(None, engine.life, engine.desk.trader.run, engine.seq, engine.periods)),
+            portfolio.records,
+            RetainedCheck(portfolio.name, Claim(None, engine.life, engine.desk.trader.run, engine.seq, engine.periods)),
             partial(self._announcement, portfolio),
             partial(self._alert, [portfolio]),
             partial(self._controls.from_bus, portfolio) if self._league.config.bus.commands else None,
@@ -74,7 +74,7 @@ class Outlet:
             publisher.finish()
 
     def status(self, portfolio: Portfolio) -> dict[str, Any]:
-        link, depth = self.link, portfolio.shelf.outbox_depth()
+        link, depth = self.link, portfolio.records.outbox_depth()
         if not link:
             return {"url": "off", "connected": False, "problem": None, "outbox": depth}
         problem = self._publishers[portfolio].problem or link.problem
@@ -83,7 +83,7 @@ class Outlet:
     def problems(self) -> list[str]:
         found = [problem for publisher in self._publishers.values() if (problem := publisher.problem)][:3]
         blocked = [p for p, publisher in self._publishers.items() if publisher.blocked_for > OUTBOX_STUCK_SECONDS]
-        if self.link and (depth := sum(portfolio.shelf.outbox_depth() for portfolio in blocked)):
+        if self.link and (depth := sum(portfolio.records.outbox_depth() for portfolio in blocked)):
             found.append(f"the outbox is stuck: {depth} messages wait for the broker at {self.link.url}")
         return found
 
