@@ -53,6 +53,7 @@ def test_every_key_and_option_is_described():
     assert SimulatedAdapter in adapters
     for text, kinds, skip in [
         (page("configuration"), tables, 0),
+        (page("top-coins"), [settings.Universe], 0),
         (page("adapters") + page("scaling"), adapters, 0),
         (page("learners"), map(find, BUILT_IN), 1),
     ]:

@@ -10,7 +10,7 @@ from streamer_adapters.mqtt import MqttAdapter
 from streamer_adapters.replay import ReplayAdapter
 from streamer_adapters.simulated import SimulatedAdapter
 
-from streamer import Adapter, Book, Instrument, Tick, config
+from streamer import Adapter, Book, Instrument, Tick, Volumes, config
 from streamer.live.feeder import Feeder
 from streamer.testing import AdapterConformance
 from tests.support import needs
@@ -35,13 +35,15 @@ class TestSimulated(Conformance):
 class TestReplay(Conformance):
     @pytest.fixture
     def adapter(self, tmp_path):
-        (tmp_path / "prices.csv").write_text("AAA,BBB\n" + "1.5,2.5\n" * 2000)
+        rows = (f"{86400 * (15000 + day)},{coin},1.5,9\n" for day in range(2000) for coin in ("AAA", "BBB"))
+        (tmp_path / "prices.csv").write_text("time,symbol,close,volume\n" + "".join(rows))
         return ReplayAdapter(tmp_path / "prices.csv", speed=86400 * 100)
 
 
 class TestCcxt(Conformance):
     @pytest.fixture(params=["binanceus", "coinbase"])
     async def adapter(self, request):
+        self.has_volumes = request.param == "binanceus"  # the other server has no candles
         async with Scripted(request.param) as server:
             yield CcxtAdapter(**server.ccxt_options())
 
@@ -64,7 +66,7 @@ class TestGuide(Conformance):
 class TestMqtt(Conformance):
     @pytest.fixture
     async def adapter(self, mosquitto, tmp_path):
-        feeder = Feeder(config.load(write_config(tmp_path, bus={"url": mosquitto.url})), 0.01)
+        feeder = Feeder(config.load(write_config(tmp_path, bus={"url": mosquitto.url}, universe={"top": 1})), 0.01)
         task = asyncio.create_task(feeder.run())
         yield MqttAdapter(mosquitto.url)
         feeder.stop()
@@ -117,3 +119,25 @@ async def test_the_suite_catches_decimal_places_given_as_digits_and_a_book_in_th
 
     with pytest.raises(AssertionError, match="best levels first"):
         await suite.test_a_book_if_there_is_one_is_in_order_and_near_the_ticks(Backwards(Tick("AAA/USD", 1.0, 1.1)), [])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"AAA/USD": 1.0}, "must return Volumes"),
+        (Volumes({"AAA/EUR": 1.0}), "no spot"),
+        (Volumes({"A/USD": 1}), "serve"),
+    ],
+)
+async def test_the_suite_catches_faulty_volumes(given, message):
+    class Loud(Faulty):
+        async def volumes(self, quote, window_ms):
+            return given
+
+        async def candles(self, symbol, period, since_ms, limit):
+            return []
+
+    suite = AdapterConformance()
+    suite.symbols = ["AAA/USD"]
+    with pytest.raises(AssertionError, match=message):
+        await suite.test_volumes_if_there_are_any_name_markets_that_have_candles(Loud(Tick("AAA/USD", 1.0, 1.1)), [])
