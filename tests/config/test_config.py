@@ -75,7 +75,7 @@ def test_init_writes_the_shipped_config_and_overwrites_nothing(tmp_path):
     assert (tmp_path / "config.toml").read_text() == (needs.ROOT / "config.toml").read_text()
     assert "exists" in streamer("init", "--exchange", "simulated", cwd=tmp_path, code=2).stderr
     streamer("init", "-c", "k.toml", "--exchange", "kraken", "btc-eur", "ETH/EUR", cwd=tmp_path)
-    uncommented = re.sub(r"(?m)^# ([\w.]+ =|\[\[)", r"\1", (tmp_path / "k.toml").read_text())
+    uncommented = re.sub(r"(?m)^# ([\w.]+ =|\[)", r"\1", (tmp_path / "k.toml").read_text())
     loaded = load(tmp_path, uncommented)
     assert (loaded.adapter_options, loaded.settings.symbols) == ({"exchange": "kraken"}, ("BTC/EUR", "ETH/EUR"))
     assert loaded.settings.risk.max_drawdown == 0.3
