@@ -64,6 +64,7 @@ def test_a_real_swap_gives_what_holding_gave():
 def test_a_coin_whose_prices_end(options, wealth):
     found = result(prices(A=[1] * 12 + [2] * 3, B=[1] * 3 + [None] * 12), **options)
     assert [found[key] for key in ("wealth", "wealth_before_costs", "uniform")] == pytest.approx([wealth] * 3)
+    assert any("the best CRP and the regret see only prices" in note for note in found["notes"]) == (wealth == 1)
 
 
 def test_before_costs_does_not_rebalance_into_a_dead_coin():

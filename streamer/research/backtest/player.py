@@ -60,6 +60,11 @@ def assets_in(steps: Sequence[Step], first: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([*first, *(s for _, step in steps if isinstance(step, Review) for s in step.members)]))
 
 
+def writes_off(steps: Sequence[Step]) -> bool:
+    actions = (s.command.action if isinstance(s, Dated) else s.how for _, s in steps if not isinstance(s, Review))
+    return "write-off" in actions
+
+
 def file_listing(symbols: Sequence[str], simulated: bool) -> Listing:
     """A file has no venue, so its amounts are as good as unrounded."""
     return Listing(0, tuple(map(_instrument, symbols)), simulated)

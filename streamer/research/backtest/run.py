@@ -10,7 +10,7 @@ from streamer.market.alerts import Alert, listing
 from streamer.prices import PriceFiles
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History, Keep
-from streamer.research.backtest.player import Player, assets_in, notes_of
+from streamer.research.backtest.player import Player, assets_in, notes_of, writes_off
 from streamer.research.request import Request, engine_for_files
 
 _MOST_ALERTS = 20
@@ -53,6 +53,8 @@ class Backtest:
                 self.note(history, outcome)
         self.notes += notes + files.notes + periods.notes()
         self.notes += notes_of({history.label: player.report for history, player in players.items()})
+        if writes_off(steps):
+            self.notes.append("a write-off counts in the returns, but the best CRP and the regret see only prices")
         self.dropped += periods.dropped
         self.finish()
 
