@@ -52,6 +52,7 @@ def played(prices, request, quick):
         alerts = [(time, alert.kind) for time, alert in summary.alerts]
         words = summary.notes, alerts, [(each["time"], each["reason"], len(each["orders"])) for each in sent]
         figures = {key: value for key, value in asdict(summary.results[0]).items() if isinstance(value, int | float)}
+        figures |= {f"high of {symbol}": high for symbol, (high, _) in history.engine.desk.collapses.highs.items()}
         return words, figures, np.array(history.closes), np.array(history.weights)
 
 
