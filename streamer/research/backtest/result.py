@@ -93,7 +93,7 @@ class BacktestResult(Presented):
     def parts(self) -> list[str | Table]:
         summary = self._summary
         tables: list[str | Table] = [part for table in summary.tables() for part in (table, "")]
-        return [summary.reading["text"], "", summary.title(), "", *tables, *summary.footnotes()]
+        return [summary.reading["text"], "", summary.title(), "", *tables, *summary.footnotes(), *summary.alert_lines()]
 
     def html(self) -> str:
         return backtest_page.render(self._summary, self._histories, self._inputs)

@@ -101,7 +101,10 @@ class Summary:
             )
         if self.dropped:
             notes.append("Dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items()) + ".")
-        return notes + [f"Alert at {self.when(time)}: {alert.message}" for time, alert in self.alerts]
+        return notes
+
+    def alert_lines(self) -> list[str]:
+        return [f"Alert at {self.when(time)}: {alert.message}" for time, alert in self.alerts]
 
     def _of_the_list(self) -> list[str]:
         if not (self.membership.spells and (universe := self.settings.universe)):

@@ -3,6 +3,7 @@ const xaxis = timed ? {} : { type: "linear", title: { text: "Row" } };
 const colour = (index) => PALETTE[index % PALETTE.length];
 const each = (key, line) => runs.map((run, index) => curve(run.label, run.x, run[key], colour(index), line));
 const chosen = document.getElementById("chosen");
+document.getElementById("alerts-card").hidden = !document.querySelector("#alerts-card li");
 chosen.append(...runs.map((run, index) => new Option(run.label, index)));
 
 function drawMonths(months) {
@@ -68,8 +69,9 @@ function drawAll() {
   drawMonths(run.months);
   document.querySelectorAll(".falls").forEach((table, index) => (table.hidden = index !== chosen.selectedIndex));
   const gains = run.contributions.map(([, gain]) => gain);
-  draw("contributions", [{ type: "bar", x: run.contributions.map(([name]) => label(name)), y: gains, marker: { color: gains.map((gain) => (gain < 0 ? LOSS : GAIN)) } }],
-    { showlegend: false, hovermode: "closest", xaxis: { type: "category", tickangle: "auto", nticks: 40 }, yaxis: { hoverformat: ",.4~r" } });
+  document.getElementById("contributions").style.height = `${70 + 18 * gains.length}px`;
+  draw("contributions", [{ type: "bar", orientation: "h", y: run.contributions.map(([name]) => label(name)), x: gains, marker: { color: gains.map((gain) => (gain < 0 ? LOSS : GAIN)) } }],
+    { showlegend: false, hovermode: "closest", xaxis: { type: "linear", hoverformat: ",.4~r" }, yaxis: { type: "category", dtick: 1, autorange: "reversed", showgrid: false } });
   document.getElementById("regret-title").textContent = `Regret of ${run.label}${run.regret.length ? "" : ": infinite, as it lost everything"}`;
   const [low, high] = [0, 1].map((end) => run.regret.map((point) => point[end]));
   draw("regret", [...band(run.x, low, high), curve("Exact, at the end", run.x.slice(-1), [run.final_regret], PALETTE[0], {}, { mode: "markers", marker: { size: 9, color: PALETTE[0] } })],

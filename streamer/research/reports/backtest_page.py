@@ -38,6 +38,7 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
         reading=escape(summary.reading["text"]),
         tables="".join(f'<div class="scroll">{page.table(*table)}</div>' for table in summary.tables()),
         footnotes=page.tags("li", [*summary.footnotes(), *summary.notes]),
+        alerts=page.tags("li", summary.alert_lines()),
         window="" if not window else format_duration(window) if timed else f"{window // DAY} rows",
         falls="".join(f'<div class="scroll falls">{page.table(*_falls(summary, h))}</div>' for h in histories),
         assumptions=page.tags("li", _assumptions(summary)),
@@ -95,8 +96,8 @@ def _largest(gains: dict[str, float]) -> list[tuple[str, float]]:
 
 def _assumptions(summary: Summary) -> list[str]:
     always = [
-        "An asset with no price in a period keeps its last one. One that never returns stays valued at that price, "
-        "though nobody could have sold it there.",
+        "An asset with no price in a period keeps its last one. Unless --ended or --events says otherwise, one that "
+        "never returns stays valued at that price, though nobody could have sold it there.",
         "The assets are the ones you gave. If they were chosen with hindsight, every figure here is flattered.",
         "The Sharpe ratio takes the risk-free rate as zero. Turnover is one-way, in multiples of the portfolio.",
     ]

@@ -17,9 +17,10 @@ from streamer.research.reports.words import band_name, returned
 from streamer.research.sweep import winner as winners
 from streamer.research.sweep.grid import Sweep
 from streamer.scoring import lead
+from streamer.settings import Rebalance
 
 _BEST_SHOWN = 10
-_HOW_TO_RUN = "To run the best in hindsight, have `--write-config FILE.toml` write it as a whole config."
+_HOW_TO_RUN = "To run the best in hindsight, add --write-config FILE.toml, which writes it as a whole config."
 
 
 class SweepResult(Presented):
@@ -81,7 +82,8 @@ class SweepResult(Presented):
             folds=page.table(*self._folds()),
             footnotes=page.tags("li", [*self._footnotes(), *sweep.notes]),
             table=page.table(*self._ranking()),
-            config=escape(_HOW_TO_RUN),
+            config=escape(self.config),
+            how_to_run=escape(_HOW_TO_RUN),
         )
 
     def _title(self) -> str:
@@ -118,7 +120,8 @@ class SweepResult(Presented):
         return ["From", "To", "Chosen by the past", "Band", "Return", "Uniform"], rows
 
     def _footnotes(self) -> list[str]:
-        return [words.terms(self._sweep.variants[0][1], with_band=False), lead.LIMIT]
+        baseline = f"Uniform, the baseline, pays the same costs and has a band of {Rebalance().band:g}."
+        return [words.terms(self._sweep.variants[0][1], with_band=False), baseline, lead.LIMIT]
 
     def _ranking(self) -> Table:
         best = sorted(self.summary["results"], key=lambda result: -result["wealth"])[:_BEST_SHOWN]
