@@ -40,7 +40,7 @@ DEEPEST_BY_DEFAULT = {"bitget", "htx", "onetrading", "upbit"}
 def documented():
     """Each venue's channel, spread, books and candles."""
     page = (needs.ROOT / "docs/adapters.md").read_text("utf-8")
-    table = page.partition("| Venues | Channel | Spread | Books | Candles |\n")[2].partition("\n\n")[0]
+    table = page.partition("| Exchanges | Channel | Spread | Books | Candles |\n")[2].partition("\n\n")[0]
     rows = [[cell.strip(" `") for cell in line.strip("|").split("|")] for line in table.splitlines()[1:]]
     return {venue: tuple(cells) for venues, *cells in rows for venue in venues.split(", ")}
 
