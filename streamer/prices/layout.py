@@ -242,7 +242,7 @@ class _Reader:
             return not shapes.is_counter(self._column(index))
         if role == "other" and name.isupper() and len(name) <= 4:  # NOTE
             return not all(value.is_integer() for value in self._column(index)) and self._moves_as_a_price(index)
-        return bool(name) and role not in ("other", "close_time")
+        return bool(name) and role not in ("other", "close_time") and not shapes.numbers_rows(self._column(index))
 
     def _moves_as_a_price(self, index: int) -> bool:
         """And not as a flag, a change or a volume does."""

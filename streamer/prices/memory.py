@@ -82,7 +82,9 @@ def in_memory(table: Any, what: str = "prices") -> InMemory:
 def _of_pandas(label: str, frame: Any, library: Any) -> InMemory:
     """pandas keeps the times in an index, and may name a column by anything, twice, or on several levels."""
     levels = [] if _numbers_rows(frame.index) else [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
-    labels = [str(level.name or "index") for level in levels]
+    labels = [
+        str(level.name or ("symbol" if n and level.dtype.kind == "O" else "index")) for n, level in enumerate(levels)
+    ]
     header = [[*labels, *map(str, frame.columns.get_level_values(n))] for n in range(frame.columns.nlevels)]
     arrays = [each.array for each in (*levels, *(series for _, series in frame.items()))]
     zones = [getattr(array, "tz", None) for array in arrays]

@@ -10,7 +10,7 @@ Values = Mapping[int, Sequence[float]]
 """For each numeric column, its sampled values, oldest first."""
 
 _MOST_COLUMNS = 12
-_ENOUGH_ROWS = 3
+_ENOUGH_ROWS, _SURELY_COUNTING = 3, 20
 
 
 class Candles(NamedTuple):
@@ -64,11 +64,18 @@ def are_returns(values: Values) -> bool:
 
 
 def _are_factors(column: Sequence[float]) -> bool:
-    if len(column) < 30 or abs(median(column) - 1) >= 0.01 or len(set(column)) <= len(column) / 3:
+    if len(column) < 30 or len(set(column)) <= len(column) / 3:
         return False
     level = fmean(column)
     variance = fmean((value - level) * (value - level) for value in column)
+    if not abs(median(column) - 1) < min(max(0.01, math.sqrt(variance)), 0.1):
+        return False
     return variance > 4e-6 * level * level and fmean((b - a) * (b - a) for a, b in pairwise(column)) > 1.3 * variance
+
+
+def numbers_rows(column: Sequence[float]) -> bool:
+    """For so long that it is no price, whatever it is called."""
+    return len(column) >= _SURELY_COUNTING and min(column) <= 1 and is_counter(column)
 
 
 def is_counter(column: Sequence[float]) -> bool:

@@ -171,3 +171,22 @@ def test_a_workbook_may_mix_numbers_and_text_with_decimal_commas(decimal, tmp_pa
                 content = content.replace(before, after)
             new.writestr(name, content)
     assert [ticks[0].bid for _, ticks in opened(tmp_path / "p.xlsx", decimal=decimal).rows()][:2] == [9.875, 10.5]
+
+
+def test_a_column_that_numbers_the_rows_is_passed_over_unless_asked_for():
+    frame = pd.DataFrame({"No": range(1, 41), "BTC": 100.5, "ETH": 7.5}, pd.date_range("2024-01-01", periods=40))
+    summary = streamer.backtest(frame).summary
+    assert (summary["assets"], summary["reading"]["passed_over"]) == (2, ["No"])
+    assert streamer.backtest(frame, symbols=["No", "BTC"]).summary["buy_and_hold"] == pytest.approx(20.5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_forty_rows_of_wild_relatives_are_refused(seed):
+    with pytest.raises(InputError, match="look like returns"):
+        streamer.backtest(np.exp(np.random.default_rng(seed).normal(0, 0.05, (40, 3))))
+
+
+def test_an_unnamed_second_level_of_an_index_holds_the_symbols():
+    index = pd.MultiIndex.from_product([pd.date_range("2024-01-01", periods=3), ["BTC", "ETH"]])
+    summary = streamer.backtest(pd.DataFrame({"close": [1.0, 5, 1, 5, 3, 5]}, index)).summary
+    assert (summary["assets"], summary["buy_and_hold"]) == (2, pytest.approx(2))
