@@ -23,13 +23,11 @@ config_option = click.option(
     show_default=True,
     help="The config file.",
 )
-portfolio_option = click.option(
-    "-p",
-    "--portfolio",
-    metavar="NAME",
-    help="One portfolio of a league. Controls go to all by default, and the rest to the first.",
-)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead.")
+
+
+def portfolio_option(default: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option("-p", "--portfolio", metavar="NAME", help=f"One portfolio of a league.  [default: {default}]")
 
 
 def load_config(path: Path) -> "Config":

@@ -22,7 +22,7 @@ from streamer.runtime.text import money
 
 @click.command()
 @config_option
-@portfolio_option
+@portfolio_option("the first")
 @json_option
 def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
     """Show a portfolio's holdings and health.
@@ -61,7 +61,7 @@ def dashboard(config_path: Path) -> None:
 
 @click.command()
 @config_option
-@portfolio_option
+@portfolio_option("all")
 @click.argument("topics", nargs=-1)
 @click.option("--count", type=click.IntRange(min=1), help="Stop after this many messages.")
 def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], count: int | None) -> None:
@@ -130,7 +130,8 @@ def _command(action: str, text: str, *arguments: str) -> click.Command:
     if action == "liquidate":
         force = "Also sell now into a wide quote, or at a fallen price that is in doubt."
         command = click.option("--force", is_flag=True, help=force)(command)
-    return click.command(action, help=text)(config_option(portfolio_option(command)))
+    whose = portfolio_option("the only one" if action in ("deposit", "withdraw") else "all")
+    return click.command(action, help=text)(config_option(whose(command)))
 
 
 def _said(action: str, answer: dict[str, Any], quote: str) -> str:

@@ -65,7 +65,7 @@ def inspect(paths: tuple[Path, ...], as_json: bool, **hints: Any) -> None:
 @click.option("--period", default="1h", show_default=True, help="The candles' length.")
 @click.option("--since", required=True, help="A date such as 2024-01-01, or a time ago such as 90d.")
 @click.option("--until", help="Likewise.  [default: now]")
-@click.option("-o", "--output", type=OUTPUT, default="candles.csv", show_default=True)
+@click.option("-o", "--output", type=OUTPUT, default="candles.csv", show_default=True, help="The file to write.")
 def download(
     symbols: tuple[str, ...],
     exchange: str | None,

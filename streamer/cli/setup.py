@@ -21,10 +21,12 @@ _USUAL_QUOTES = {
 @config_option
 @click.argument("symbols", nargs=-1)
 @click.option("--exchange", default="coinbase", show_default=True, help="A ccxt exchange id, or `simulated`.")
-@click.option("--period", default="1m", show_default=True)
-@click.option("--learner", default="small-loss", show_default=True, metavar="NAME[,KEY=VALUE...]")
+@click.option("--period", default="1m", show_default=True, help="How often the learner steps.")
+@click.option(
+    "--learner", default="small-loss", show_default=True, metavar="NAME[,KEY=VALUE...]", help="See `streamer learners`."
+)
 @click.option("--fee", type=float, help="On each side of a trade; 0.001 is 0.1%.  [default: the exchange's]")
-@click.option("--band", default="auto", show_default=True, metavar="SHARE|auto")
+@click.option("--band", default="auto", show_default=True, metavar="SHARE|auto", help="When to rebalance.")
 @click.option("--top", type=int, metavar="N", help="Follow the N most traded coins, beside any SYMBOLS.")
 @click.option("--quote", help="The currency of the top coins' markets.  [default: the exchange's usual one]")
 def init(

@@ -52,7 +52,7 @@ def restore(config_path: Path, file: Path) -> None:
 
 @click.command()
 @config_option
-@portfolio_option
+@portfolio_option("all")
 def reset(config_path: Path, portfolio: str | None) -> None:
     """Archive the state, so that the next run starts afresh.
 
@@ -69,7 +69,7 @@ def reset(config_path: Path, portfolio: str | None) -> None:
 
 @click.command()
 @config_option
-@portfolio_option
+@portfolio_option("the first")
 @click.argument("what", type=click.Choice(["fills", "orders", "journal", "equity", "commands"]), default="fills")
 @click.option("--all", "of_all", is_flag=True, help="Every portfolio of a league, with a first column for its name.")
 @click.option(

@@ -62,6 +62,8 @@ def holdings(status: dict[str, Any]) -> Group:
                 + " unsold" * (asset in portfolio.get("leaving", ())),
             ]
         )
+    if gone := [coin["profit"] for asset, coin in status.get("coins", {}).items() if asset not in portfolio["weights"]]:
+        rows.append(["former coins", "", "", "", money(sum(map(float, gone)), beside=equity, sign="+"), "", "", ""])
     shares = float(cash) / (float(equity) or 1.0), portfolio["target"].get(status["quote"], 0.0)
     rows.append(["cash", "", "", money(cash, beside=equity), "", *(f"{share:.2%}" for share in shares), ""])
     when = f", as of {moment(status['valued_at'])} UTC" if status.get("valued_at") else ""

@@ -27,8 +27,8 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
                 "--learner", "learners", multiple=True, metavar="NAME[,KEY=VALUE...]", help="Repeat it to compare."
             ),
             click.option("--fee", type=float, help="On each side of a trade.  [default: 0.001]"),
-            click.option("--slippage", type=float, help="[default: 0.0005]"),
-            click.option("--cash", type=float, help="[default: 10000]"),
+            click.option("--slippage", type=float, help="How far each fill is moved against you.  [default: 0.0005]"),
+            click.option("--cash", type=float, help="What the account starts with.  [default: 10000]"),
             click.option("--hold-cash", is_flag=True, default=None, help="Make the cash one more asset."),
             click.option("--period", help="Resample to this period, such as 4h.  [default: the file's own]"),
             click.option(
@@ -51,13 +51,13 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
                 help="What to do with a coin whose prices end.",
             ),
             click.option("--top", type=int, metavar="N", help="Hold the N most traded coins, as known at the time."),
-            portfolio_option,
+            portfolio_option("the first"),
             click.option("--report", type=OUTPUT, metavar="FILE.html", help="Write a self-contained page of charts."),
             json_option,
             reading,
         ]
     ):
-        command = decorate(command)  # type: ignore[operator]
+        command = decorate(command)
     return command
 
 
@@ -111,6 +111,7 @@ def sweep(
     A list makes a grid of an option: --learner 'eg,eta=[0.05,0.5]'
     """
     from streamer.research.api import check_new_config, sweep
+    from streamer.research.sweep.result import HOW_TO_RUN
 
     grid = [band for text in ",".join(bands).split(",") if text.strip() for band in _bands(text)]
     new_config, exchange = options.pop("write_config"), options.pop("exchange")
@@ -123,6 +124,8 @@ def sweep(
     if new_config:
         runs_on = result.write_config(new_config, exchange)
         click.echo(printable(f"Wrote {new_config}: {runs_on}. Next: `streamer check -c {new_config}`."), err=as_json)
+    elif not as_json:
+        show("", HOW_TO_RUN)
 
 
 def _bands(text: str) -> "list[Band]":

@@ -61,7 +61,7 @@ def test_a_sweeps_folds_have_dates_and_its_curve_ends_at_their_product():
 
 @pytest.mark.parametrize(
     ("wealth", "words"),
-    [(0.6286, "-37.1%"), (1.0175, "+1.75%"), (1 - 1e-9, "+0.00%"), (0, "-100.0%"), (2e-5, "x2e-05")],
+    [(0.6286, "-37.1%"), (1.0175, "+1.75%"), (1 - 1e-9, "+0.00%"), (0, "-100.0%"), (2e-5, "-99.998%"), (150, "x150")],
 )
 def test_a_return_is_in_percent_unless_that_would_hide_it(wealth, words):
     assert returned(wealth) == words

@@ -51,6 +51,10 @@ async def test_a_league_follows_the_volumes_and_its_recording_gives_the_same_ord
         shown = (await command("universe", "-c", path)).stdout
         assert "The daemon's review" in shown and "Out, pegged: USDC/USD" in shown
         assert daemon.status()["config"]["changed"] == []
+        await until(lambda: "BBB/USD" not in daemon.status()["portfolio"]["weights"])
+        loss = 10_000 / 2 * (0.02 / 10 + 2 * 0.0015)  # its spread, and the fee and slippage both ways
+        (row,) = (line for line in (await command("status", "-c", path)).stdout.splitlines() if "former coins" in line)
+        assert float(row.split()[-1]) == pytest.approx(-loss, rel=0.02)
         daemon.stop()
         sent = [orders for _, orders, _ in daemon.records("other").rebalances(0, 100)]
     streamer.backtest(recordings := tmp_path / "state/recordings", portfolio="other", orders=tmp_path / "orders")

@@ -39,11 +39,13 @@ def verdict(figures: Mapping[str, Any], span: int | None) -> str:
 
 
 def returned(wealth: float | None) -> str:
-    """A return in percent. One that this would hide, as nearly all is lost or so much gained, is a multiple."""
+    """A return in percent, with digits enough to tell a great loss from ruin. A great gain is a multiple."""
     if wealth is None:
         return "-"
-    if wealth >= 100 or 0 < wealth < 0.001:
+    if wealth >= 100:
         return f"x{figure(wealth)}"
+    if 0 < wealth < 0.001:
+        return f"{wealth - 1:.3%}" if wealth >= 1e-5 else "<-99.999%"
     return f"{wealth - 1:+z,.{2 if abs(wealth - 1) < 0.1 else 1}%}"
 
 

@@ -20,7 +20,7 @@ from streamer.scoring import lead
 from streamer.settings import Rebalance
 
 _BEST_SHOWN = 10
-_HOW_TO_RUN = "To run the best in hindsight, add --write-config FILE.toml, which writes it as a whole config."
+HOW_TO_RUN = "To run the best in hindsight, add --write-config FILE.toml, which writes it as a whole config."
 
 
 class SweepResult(Presented):
@@ -53,7 +53,7 @@ class SweepResult(Presented):
 
     def parts(self) -> list[str | Table]:
         opening = [self._sweep.reading["text"], "", self._title(), "", self._headline(), ""]
-        return [*opening, self._folds(), "", *self._footnotes(), "", self._ranking(), "", _HOW_TO_RUN]
+        return [*opening, self._folds(), "", *self._footnotes(), "", self._ranking()]
 
     def write_config(self, path: str | os.PathLike[str], exchange: str | None = None) -> str:
         """The best setting in hindsight as a whole new config, with the sweep's symbols, period and costs.
@@ -83,7 +83,7 @@ class SweepResult(Presented):
             footnotes=page.tags("li", [*self._footnotes(), *sweep.notes]),
             table=page.table(*self._ranking()),
             config=escape(self.config),
-            how_to_run=escape(_HOW_TO_RUN),
+            how_to_run=escape(HOW_TO_RUN),
         )
 
     def _title(self) -> str:

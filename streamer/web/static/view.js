@@ -107,6 +107,10 @@ function showHoldings({ portfolio, coins, quote: cash, valued_at: valued, time }
   const flag = (asset) => flagOf(portfolio, asset);
   // Trouble first, so that it shows even among a hundred assets.
   const assets = Object.keys(held).filter((asset) => asset.includes(wanted)).sort((a, b) => !flag(a) - !flag(b));
+  const gone = Object.keys(coins).filter((asset) => !(asset in held));
+  const theirs = money(gone.reduce((sum, asset) => sum + Number(coins[asset].profit), 0), "", { beside, sign: "+" });
+  const former = make("tr", "", make("td", "muted", "Former coins"), make("td", "optional"), make("td", "optional"), make("td", ""),
+    make("td", tone(theirs), theirs), make("td", "meter"), make("td", ""), make("td", ""));
   fill("holdings", assets.map((asset) => {
     const price = portfolio.prices[asset], target = portfolio.target[asset] ?? 0;
     const bar = make("i", ""), mark = make("b", "");
@@ -123,7 +127,7 @@ function showHoldings({ portfolio, coins, quote: cash, valued_at: valued, time }
       make("td", "meter", make("div", "", bar, mark)),
       make("td", "", share(held[asset])),
       make("td", "muted", share(target)));
-  }));
+  }).concat(gone.length && !wanted ? [former] : []));
 }
 
 function showSettings(settings, { config }) {
