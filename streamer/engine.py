@@ -200,8 +200,9 @@ class Engine:
         return self.board.read(now, self.symbols, self.closed_at if self.closed_at <= now else NEVER + 1)
 
     def _frozen(self) -> list[str]:
-        coins = {} if self.settings.frictionless else self.market.coins
-        return [symbol for symbol, coin in coins.items() if coin.state is not State.LIVE]
+        """With no frictions a coin is traded at any last price, but it cannot leave at one and so miss its fall."""
+        unpriced = [symbol for symbol, coin in self.market.coins.items() if coin.state is not State.LIVE]
+        return [symbol for symbol in unpriced if self.places[symbol].is_leaving or not self.settings.frictionless]
 
     def _awake(self, market: Market) -> list[str]:
         coins = [s for s in self.places.members(market) if market.coins[s].trusted and market.is_listed(s)]

@@ -1,7 +1,7 @@
 """Price files as the periods that an engine closes on, some hundreds at a time."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
 from itertools import compress, takewhile
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class Periods:
         """Of the file's symbols, notes are only about those that are `used`."""
         self._files, self._settings, self._span = files, replace(settings, symbols=tuple(files.symbols)), span
         self._used = np.array([symbol in used for symbol in files.symbols])
-        self._each_row_counts = files.one_spacing and not resampled
+        self._resampled, self._each_row_counts = resampled, files.one_spacing and not resampled
         self._size = max(_CELLS_A_BLOCK // len(files.symbols), 1)
         self.dropped: Counter[str] = Counter()
         self.share_done = 0.0
@@ -72,7 +72,8 @@ class Periods:
 
     def notes(self) -> list[str]:
         """Of long stretches with no price, which a wealth does not show."""
-        period, least = self._settings.period_ns, self._long
+        period = self._settings.period_ns
+        least = max(_HOLE_PERIODS * period, self._holiday)
         holes: dict[tuple[int, int], list[str]] = {}
         for symbol, start, length in zip(
             self._files.symbols, self._longest_from, self._longest * self._used, strict=True
@@ -86,16 +87,21 @@ class Periods:
             for (start, length), symbols in sorted(holes.items(), key=lambda hole: -hole[0][1])[:5]
         ]
 
-    def last_closes(self) -> dict[str, int]:
-        """Of each symbol whose prices end long before the others'. It is known once all blocks have been read."""
-        early = self._used & self._priced & (self._last.max() - self._last > self._long)
-        return dict(compress(zip(self._files.symbols, self._last.tolist(), strict=True), early))
+    def last_closes(self) -> tuple[dict[str, int], list[str]]:
+        """Of each symbol whose prices end early, and the symbols that lack only as many as a holiday explains.
+
+        The file's own rows tell which these are, whatever the period.
+        """
+        own = Periods(self._files, replace(self._settings, period_ns=self._files.period), self._span, False, ())
+        deque(own.blocks(), maxlen=0)
+        lacking = (own._last.max() - own._last) * (self._used & own._priced)
+        ends = [period_end(end - 1, self._settings.period_ns) if self._resampled else end for end in own._last.tolist()]
+        symbols, early = self._files.symbols, lacking > own._holiday
+        return dict(compress(zip(symbols, ends, strict=True), early)), list(compress(symbols, (lacking > 0) & ~early))
 
     @property
-    def _long(self) -> float:
-        """A time with no price that is no mere holiday."""
-        span = int(self._last.max()) - (self._first or 0)
-        return max(_HOLE_PERIODS * self._settings.period_ns, min(_HOLE_TIME, _HOLE_SHARE * span))
+    def _holiday(self) -> float:
+        return min(_HOLE_TIME, _HOLE_SHARE * (int(self._last.max()) - (self._first or 0)))
 
     def _rows(self) -> Iterator[tuple[int, list[Tick]]]:
         since, until = self._span

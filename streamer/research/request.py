@@ -4,7 +4,6 @@ import math
 import os
 import time
 import tomllib
-from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -27,11 +26,13 @@ from streamer.learners.registry import name_of
 from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
+from streamer.prices.spacing import months_in
 from streamer.research.backtest import dated_events
 from streamer.research.backtest.frictionless import FrictionlessDesk
 from streamer.research.backtest.player import Ended, Step, file_listing, script
 from streamer.research.outputs import path_of
 from streamer.research.periods import Periods
+from streamer.research.reports.words import counted
 from streamer.research.reviews import reviews
 from streamer.settings import Band, Settings, Universe
 from streamer.times import format_duration, parse_duration, parse_moment, period_start
@@ -157,19 +158,18 @@ class Request:
         if self.events is not None and not files.timed:
             raise InputError("--events needs prices with times")
         events = [] if self.events is None else dated_events.read(self.events, files.symbols)
-        changes = reviews(files, settings.universe, (since, until)) if settings.universe else []
+        changes, notes = reviews(files, settings.universe, (since, until)) if settings.universe else ([], [])
         if changes:  # the close that ends at the first review is the first
             since = max(since, period_start(changes[0].time, settings.period_ns) - 1)
         symbols = {*settings.symbols}.union(*(review.members for review in changes))
-        periods, last = partial(Periods, files, settings, (since, until), bool(self.period), symbols), {}
-        if self.ended != "hold":
-            deque((first_pass := periods()).blocks(), maxlen=0)
-            last = first_pass.last_closes()
+        periods = Periods(files, settings, (since, until), bool(self.period), symbols)
+        last, resting = ({}, []) if self.ended == "hold" else periods.last_closes()
         how = "sold at the last price, which nobody knew to be the last" if self.ended == "sell" else "written off"
-        notes = [f"{listing(list(last))}: the prices end early; {how}"] * bool(last)
+        notes += [f"{listing(list(last))}: the prices end early; {how}"] * bool(last)
+        notes += [f"{listing(resting)}: only the last few prices are missing, so --ended does nothing"] * bool(resting)
         if changes and self.ended == "hold":
             notes.append("a coin that stops trading cannot be sold, and stays at its last price; see --ended")
-        return Plan(periods(), script(events, last, self.ended, changes), self._config_notes(settings) + notes)
+        return Plan(periods, script(events, last, self.ended, changes), self._config_notes(settings) + notes)
 
     def reading(self, files: PriceFiles, settings: Settings) -> dict[str, Any]:
         """How the prices were read."""
@@ -177,7 +177,9 @@ class Request:
             files.reading(bool(settings.universe)),
             format_duration(settings.period_ns) if files.timed else None,
         )
-        words = f"A period is {period}." if period else "Each row is one period."
+        months = months_in(files.period) * (files.by_calendar and not self.period)
+        length = counted(months, "month") if months else period
+        words = f"A period is {length}." if period else "Each row is one period."
         simulated = "simulated" in found["passed_over"]  # as `download` marks the simulated market's
         return found | {"period": period, "simulated": simulated, "text": f"{found['text']} {words}"}
 

@@ -11,18 +11,18 @@ from streamer.market import universe as rule
 from streamer.market.symbols import split_all
 from streamer.prices import PriceFiles
 from streamer.settings import Universe
-from streamer.times import format_duration, period_end, period_start
+from streamer.times import format_duration, period_end, period_start, rfc3339
 from streamer.vectors import Vector
 
 
-def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) -> list[Review]:
-    """Those within `span` that change the list. The first comes once the file has given a whole window."""
+def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) -> tuple[list[Review], list[str]]:
+    """Those within `span` that change the list, and notes. The first comes once the file has given a whole window."""
     if not files.timed:
         raise InputError("--top needs prices with times")
     if files.interval > universe.window_ns:
         raise InputError(f"universe.window is shorter than the file's candles of {format_duration(files.interval)}")
     coins, found, members = _coins(files, universe), [], tuple[str, ...]()
-    listed, out = list[str](), dict[str, str]()
+    listed, out, failed = list[str](), dict[str, str](), list[int]()
     for time, past in _pasts(files, universe, coins, span):
         if listed != (listed := list(compress(coins, past.values.sum(axis=0) > 0))):
             out = rule.barred({symbol: coins[symbol] for symbol in listed}, universe)
@@ -30,9 +30,13 @@ def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) ->
         if ranking.members and ranking.members != members:
             found.append(Review(time, ranking.members, ranking.news(members, universe)))
             members = ranking.members
+        failed += [time] * bool(members and not ranking.members)
     if not found:
         raise InputError(f"no coin qualifies for --top; that takes {universe.window} of volumes, and prices after them")
-    return found
+    if not failed:
+        return found, []
+    times = f"{len(failed):,} of the reviews, from {rfc3339(failed[0])} to {rfc3339(failed[-1])}"
+    return found, [f"no coin had a volume that qualifies at {times}, so the list stayed as it was"]
 
 
 def _coins(files: PriceFiles, universe: Universe) -> dict[str, str]:

@@ -28,13 +28,13 @@ class Goal(NamedTuple):
 def goal_for(
     at: Moment, target: Mapping[str, float], held: Vector, equity: float, risk: RiskLimits, band: Band, now: bool
 ) -> Goal:
-    """A coin that is off the list is sold, whatever the band. Any other with no `target` is left alone.
+    """A coin with no `target` is sold, whatever the band, if it is off the list. Any other is left alone.
 
     With `now`, it trades though the weights are within the band.
     """
     coins = at.market.coins
     live = np.array([coin.state is State.LIVE for coin in coins.values()])
-    leaving = live & [at.places[symbol].is_leaving for symbol in coins]
+    leaving = live & [at.places[symbol].is_leaving and symbol not in target for symbol in coins]
     tradable = leaving | live & [symbol in target for symbol in coins]
     aim, frozen = np.array([target.get(symbol, 0.0) for symbol in coins]), (~tradable).astype(np.float64)
     without_leavers = np.where(leaving, 0.0, held)

@@ -2,10 +2,12 @@
 
 import base64
 import hashlib
+import math
 from collections.abc import Callable, Mapping
 from decimal import ROUND_UP, Context, Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamer.market.adapter import Instrument
 from streamer.market.symbols import base_of
@@ -14,6 +16,8 @@ from streamer.trading.account import EXACT, ZERO, Account, Fill, Order, Side, ex
 from streamer.trading.offers import DOWN, Offer
 
 MOST_PIECES = 100
+NO_STEP = Decimal("1e-24")
+"""Of a market with no rules, whose amounts are rounded only to be read. A whole holding is sold as it is."""
 _UP = Context(prec=8, rounding=ROUND_UP)
 _SHOWN = Context(prec=8)
 
@@ -78,7 +82,9 @@ def execute(
     costs, dearer = {}, markup(paper)
     for symbol, (change, rules, offer) in changes.items():
         if change < 0:
-            place(symbol, min(exact(-change), account.coins[symbol]), rules, offer)
+            whole = change == -math.inf and rules.amount_step == NO_STEP
+            sizes = replace(rules, amount_digits=None) if whole else rules
+            place(symbol, min(exact(-change), account.coins[symbol]), sizes, offer)
         else:
             costs[symbol] = change * float(EXACT.multiply(offer.touch, dearer))
 

@@ -8,6 +8,7 @@ from msgspec import Struct
 from streamer.market.alerts import Alert
 from streamer.trading.decision import Limit
 from streamer.trading.moment import Moment
+from streamer.trading.places import Place
 from streamer.vectors import Mask, Vector, total
 
 
@@ -24,7 +25,9 @@ class RiskLimits(Struct):
     slowing: bool = False
 
     def note_peaks(self, at: Moment) -> None:
-        self.peak_prices = {s: max(self.peak_prices.get(s, 0.0), coin.trusted) for s, coin in at.market.coins.items()}
+        """Of a coin that has left, with only dust behind, no peak is kept: it would return as a newcomer."""
+        before = {s: peak for s, peak in self.peak_prices.items() if at.places.get(s) is not Place.DUST}
+        self.peak_prices = {s: max(before.get(s, 0.0), coin.trusted) for s, coin in at.market.coins.items()}
 
     def capped(self, at: Moment, goal: Vector, held: Vector, tradable: Mask) -> tuple[Vector, list[Limit]]:
         """Hold each weight under its ceiling. The excess goes to the other assets, or failing that to cash."""

@@ -105,3 +105,52 @@ def test_a_bad_file_is_refused_with_its_row(text, words, tmp_path):
     (tmp_path / "events.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         result(prices(A=[1] * 5), events=tmp_path / "events.csv")
+
+
+def test_a_coin_ends_by_the_rows_whatever_the_period():
+    frame = prices(A=[1] * 28, B=[1] * 18 + [None] * 10, C=[1] * 27 + [None])
+    for period in ("1d", "1w"):
+        found = result(frame, ended="write-off", period=period)
+        assert found["wealth"] == pytest.approx(2 / 3)
+        assert "C: only the last few prices are missing, so --ended does nothing" in found["notes"]
+    monthly = prices(A=[1] * 12, B=[1] * 9 + [None] * 3).set_axis(pd.date_range("2023-01-31", periods=12, freq="ME"))
+    assert result(monthly, ended="write-off")["wealth"] == pytest.approx(0.5)
+    assert "A period is 1 month." in streamer.backtest(monthly).summary["reading"]["text"]
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+def test_a_sale_at_the_last_price_is_made_or_named(delay):
+    frame = prices(A=[1] * 20, B=[1] * 8 + [None] * 12)
+    assert result(frame, ended="sell", delay=delay)["stale_share"] == 0
+    slowed = result(frame, ended="sell", delay=delay, config={"risk": {"max_turnover": 0.2}})
+    assert slowed["stale_share"] == pytest.approx(0.3) and "left B unsold" in slowed["notes"][-1]
+
+
+@pytest.mark.parametrize("period", ["1d", "1w"])
+@pytest.mark.parametrize(
+    ("columns", "event", "wealth", "equity"),
+    [
+        ({"A": [1] * 15 + [2] * 20}, ("deposit", "", 10_000), 2, 30_000),
+        ({"A": [2] * 15 + [1] * 20}, ("withdraw", "", 4000), 0.5, 1000),
+        ({"A": [10] * 16 + [None] * 8 + [1] * 11}, ("swap", "A", 10), 1, 10_000),
+        ({"A": [10] * 16 + [None] * 2 + [1] * 17}, ("swap", "A", 10), 1, 10_000),
+        ({"A": [1] * 16 + [None] * 19, "B": [1] * 28 + [2] * 7}, ("write-off", "A", ""), 1, 10_000),
+    ],
+)
+def test_an_event_within_a_period_never_comes_before_a_price_that_it_followed(period, columns, event, wealth, equity):
+    found = result(prices(**columns), events=[("2024-01-18", *event)], period=period)  # a Thursday
+    assert (found["wealth"], found["equity"], found["stale_share"]) == pytest.approx((wealth, equity, 0))
+
+
+def test_a_halt_or_a_refusal_is_named_whichever_learner_met_it():
+    frame = prices(A=[1] * 20, B=[1] * 5 + [0.5] * 15)
+    learners = ["fixed,weights={A=1}", "fixed,weights={B=1}"]
+    options = {"config": {"risk": {"max_drawdown": 0.3}}, "events": [("2024-01-12", "withdraw", "", 6000)]}
+    swept = streamer.sweep(frame, learners, [0.02], folds=2, workers=1, **options)
+    for found, name in (
+        (streamer.backtest(frame, learners, **options), learners[1]),
+        (swept, f"{learners[1]} at band"),
+    ):
+        notes = found.summary["notes"]
+        assert any(note.startswith(f"halted by risk.max_drawdown: {name}") for note in notes)
+        assert any(note.startswith(f"refused for {name}") for note in notes)

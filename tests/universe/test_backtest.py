@@ -119,3 +119,41 @@ def test_on_real_volumes_no_pegged_coin_is_held_and_few_enter():
     pegs = "AEUR AUD BUSD EUR FDUSD GBP PAX PAXG SUSD TUSD USDC USDP UST USTC"
     assert not {*names} & {*pegs.split()} and 10 < (len(names) - 20) / 2.65 < 48
     assert [member["left"] for member in summary["members"] if member["symbol"] in ("BTC", "ETH")] == [None, None]
+
+
+def there_and_back(**columns):
+    """A is on the list but for the days from 6 to 11 January, and B in them."""
+    volumes = pd.DataFrame({"A": [5] * 16, "B": [1] * 4 + [10] * 5 + [1] * 7}, DAYS[:16])
+    return pd.DataFrame({"A": [3] * 16, "B": [1] * 16} | columns, DAYS[:16], dtype=float), volumes
+
+
+@pytest.mark.parametrize("cash", [10_000, 7000, 12_345])
+def test_a_leaver_is_sold_whole_and_returns_with_no_past(cash):
+    prices, volumes = there_and_back(A=[3] * 7 + [0.9] * 7 + [1.8] * 2)
+    options = {"config": SHORT | {"risk": {"max_fall": 0.5}}, "events": [("2024-01-04", "deposit", "", cash / 70)]}
+    result = streamer.backtest(prices, "uniform", volumes=volumes, fee=0, slippage=0, band=0, cash=cash, **options)
+    assert result.summary["results"][0]["wealth"] == pytest.approx(2)
+    assert result.weights()["A"].iloc[5] == 0
+    assert "a daemon's regret counts a new one" in repr(result) and "earned what uniform did" in repr(result)
+
+
+@pytest.mark.parametrize("options", [{"frictionless": True}, {"fee": 0, "slippage": 0}])
+def test_a_halted_leaver_cannot_be_sold_at_its_old_price(options):
+    prices, volumes = there_and_back(A=[3] * 4 + [None] * 4 + [1.5] * 8)
+    (figures,) = streamer.backtest(prices, "uniform", volumes=volumes, config=SHORT, **options).summary["results"]
+    assert (figures["wealth"], figures["wealth_before_costs"]) == pytest.approx((0.5, 0.5))
+
+
+def test_a_delay_holds_back_the_sale_as_it_does_the_purchase():
+    prices, volumes = there_and_back()
+    fills = streamer.backtest(prices, "uniform", volumes=volumes, config=SHORT, delay=2).fills()
+    assert list(zip(fills["time"].dt.day, fills["symbol"], fills["side"], strict=True))[:3] == [
+        *((5, "A", "buy"), (9, "A", "sell"), (9, "B", "buy"))
+    ]
+
+
+def test_reviews_that_find_no_volume_are_named():
+    prices, volumes = there_and_back()
+    volumes.iloc[10:] = 0
+    notes = streamer.backtest(prices, volumes=volumes, config=SHORT).summary["notes"]
+    assert any("from 2024-01-13T00:00:00Z" in note and "the list stayed as it was" in note for note in notes)

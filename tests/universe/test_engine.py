@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from streamer.events import Review
-from streamer.settings import Paper, Universe
+from streamer.settings import Paper, Risk, Universe
 from streamer.store import snapshot
 from streamer.store.codec import pack
 from tests.support.driving import Driver, kinds, trades
@@ -55,6 +55,19 @@ def test_a_leaver_below_the_minimum_order_is_kept_and_valued():
     for _ in range(3):
         portfolio = driver.close(A=1, B=0.4, C=1)["portfolio"]
     assert (portfolio["leaving"], float(portfolio["equity"]), portfolio["target"]["B/USD"]) == (["B/USD"], 14, 0)
+
+
+def test_a_coin_that_left_dust_behind_returns_with_no_peak():
+    driver = Top(cash=200.0, rules={"min_cost": 5}, learner="uniform", risk=Risk(max_fall=0.5))
+    driver.close(A=1, B=1)
+    driver.command("pause")
+    for price in (0.5, 0.25, 0.12, 0.06, 0.03):
+        driver.close(A=1, B=price)
+    driver.command("resume")
+    driver.review("AC")
+    assert driver.close(A=1, B=0.03, C=1)["portfolio"]["leaving"] == ["B/USD"]
+    driver.review("AB")
+    assert ("buy", "B") in trades(driver.close(A=1, B=0.03, C=1))
 
 
 def test_a_paused_portfolio_trades_nothing_and_catches_up_when_it_resumes():

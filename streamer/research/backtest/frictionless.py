@@ -1,10 +1,11 @@
-"""The paper's game: it holds exactly the target after every close, for nothing, and sends no order."""
+"""The frictionless game: it holds exactly the target after every close, for nothing, and sends no order."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from streamer.events import Command
+from streamer.market.trust import State
 from streamer.trading.account import ZERO, exact
 from streamer.trading.desk import Desk
 from streamer.trading.goal import NOISE
@@ -23,6 +24,10 @@ class FrictionlessDesk(Desk):
         held, equity = self.trader.weigh(at.market, prices)
         # A delayed target may name a coin that has since died.
         aim = np.where(prices > 0, [target.get(symbol, 0.0) for symbol in symbols], 0.0)
+        stuck = np.array(
+            [at.places[s].is_leaving and coin.state is not State.LIVE for s, coin in at.market.coins.items()]
+        )
+        aim = np.where(stuck, held, aim * (1 - held.dot(stuck)) / max(1 - aim.dot(stuck), NOISE))
         amounts = np.divide(aim * equity, prices, out=np.zeros(len(aim)), where=aim > 0)
         for symbol, paid in zip(symbols, ((aim - held) * equity).tolist(), strict=True):
             account.spent[symbol] = exact(float(account.spent.get(symbol, ZERO)) + paid)

@@ -67,7 +67,9 @@ class History:
     def __init__(self, label: str, assets: Sequence[str], engine: Engine, keep: Keep) -> None:
         """`assets` is every asset of the run: an engine may hold only some at a time."""
         self.label, self.assets, self.engine, self._keep = label, list(assets), engine, keep
-        self.rebalances, self.money_moved = 0, False
+        self.rebalances, self.money_moved, self.halted = 0, False, False
+        self.some_asleep = False
+        """In some round an asset could not be held."""
         self.fills: list[tuple[int, int, Fill]] = []
         self.played, self.membership, self._forgotten = Rounds(len(assets)), Membership(), Counter[str]()
         self._closes, self._weights = Spool(_CLOSE), Spool(("f8", (len(assets),)))
@@ -87,6 +89,7 @@ class History:
         self._forgotten.update({symbol: float(spent) for symbol, spent in happened.forgotten.items()})
         self._turnover += trades.turnover
         self.rebalances += bool(trades.fills)
+        self.halted |= any(alert.kind == "drawdown" for alert in happened.alerts)
         self.money_moved |= any(entry.kind in ("deposit", "withdrawal") for entry in happened.entries)
         if self._keep == "fills":
             self.fills += [(happened.time, engine.seq, fill) for fill in trades.fills]
@@ -96,6 +99,7 @@ class History:
             self.played.add(None if ratios is None else self._widened(assets, ratios, 1.0))
         if happened.relatives is not None:
             self._closes.add(self._now(happened.time))
+            self.some_asleep |= engine.game.playing < len(self.assets)
             if self._keep != "figures":
                 self._weights.add(self._widened(engine.symbols, engine.weights, 0.0))
 

@@ -1,8 +1,8 @@
 """Plays a file's periods, and what is to happen between them, to one engine."""
 
+from bisect import insort
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
-from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -19,6 +19,7 @@ from streamer.research.backtest import calm
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.dated_events import Dated
 from streamer.research.periods import Block
+from streamer.trading.orders import NO_STEP
 
 Ended = Literal["hold", "sell", "write-off"]
 _SHORTEST_STRETCH, _MOST_NOTES = 4, 5
@@ -36,7 +37,7 @@ class Ending(NamedTuple):
 
 
 Step = tuple[int, Dated | Ending | Review]
-"""It comes after the closes up to its time, and before any later one."""
+"""It comes after the closes up to its time. It never meets a price from before its time as if that came after."""
 
 
 def script(
@@ -47,6 +48,9 @@ def script(
     steps += [(dated.command.time, dated) for dated in events]
     steps += [(last - (ended == "sell"), Ending(symbol, ended)) for symbol, last in last_closes.items()]
     return sorted(steps, key=lambda step: step[0])
+
+
+Row = tuple[Block, int]
 
 
 class Unplayed(NamedTuple):
@@ -66,13 +70,17 @@ def writes_off(steps: Sequence[Step]) -> bool:
 
 
 def file_listing(symbols: Sequence[str], simulated: bool) -> Listing:
-    """A file has no venue, so its amounts are as good as unrounded."""
+    """A file has no exchange, so its amounts are as good as unrounded."""
     return Listing(0, tuple(map(_instrument, symbols)), simulated)
 
 
 @lru_cache(maxsize=1024)
 def _instrument(symbol: str) -> Instrument:
-    return Instrument(symbol, amount_step=Decimal("1e-24"), amount_digits=12)
+    return Instrument(symbol, amount_step=NO_STEP, amount_digits=12)
+
+
+def halt_notes(halted: Sequence[str]) -> list[str]:
+    return [f"halted by risk.max_drawdown: {listing(halted)}"] * bool(halted)
 
 
 def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
@@ -88,11 +96,15 @@ def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
     return notes
 
 
-def _reworded(alert: Alert) -> Alert:
-    words = alert.message
+def _reworded(outcome: Outcome) -> Outcome:
+    alerts = outcome.alerts
     for live, here in _WITH_NO_DAEMON.items():
-        words = words.replace(live, here)
-    return Alert(alert.kind, words)
+        alerts = [Alert(alert.kind, alert.message.replace(live, here)) for alert in alerts]
+    return replace(outcome, alerts=alerts)
+
+
+def _trails_in(block: Block, row: int) -> dict[str, Trail]:
+    return {symbol: reading.trail for symbol, reading in block.others[row].items() if reading.trail}
 
 
 class Player:
@@ -100,27 +112,31 @@ class Player:
         self.engine, self._steps, self._quick = engine, deque(steps), quick
         self.report = Unplayed([], [])
         self._trails: dict[str, Trail] = {}
-        self._last: tuple[Block, int] | None = None
+        self._last: Row | None = None
+        self._for_sale: list[str] = []
         self._just_closed = False
 
     def play(self, block: Block) -> Iterator[Outcome | Stretch]:
         row = 0
         while row < len(block.ends):
-            yield from self._steps_until(block.ends[row] - 1)
+            yield from self._steps_until(block.ends[row] - 1, coming=(block, row))
             if (count := self._calm_rows(block, row)) >= _SHORTEST_STRETCH:
                 closes = block.mids[row : row + count, block.columns(self.engine.symbols)]
                 yield from calm.play(self.engine, block.ends[row : row + count], closes)
                 self._last, row = (block, row + count - 1), row + count
                 continue
-            self._trails |= {symbol: each.trail for symbol, each in block.others[row].items() if each.trail}
+            self._trails |= _trails_in(block, row)
             outcome = self.engine.close(block.ends[row], self._readings(block, row), late=True)
             self._just_closed = outcome.relatives is not None
             self._last, row = (block, row), row + 1
-            yield replace(outcome, alerts=[*map(_reworded, outcome.alerts)])
+            yield _reworded(outcome)
 
     def finish(self) -> Iterator[Outcome]:
         if self._last:
             yield from self._steps_until(self._last[0].ends[self._last[1]])
+        for symbol in self._for_sale:
+            if symbol in self.engine.account.coins and not self.engine.desk.is_dust(self.engine.market, symbol):
+                self.report.refused.append(f"--ended sell: a risk limit, a halt or a jump left {symbol} unsold")
         self.report.outside.extend([step.where for _, step in self._steps if isinstance(step, Dated)])
 
     def _calm_rows(self, block: Block, start: int) -> int:
@@ -135,12 +151,11 @@ class Player:
     def _readings(self, block: Block, row: int) -> dict[str, Reading]:
         """A file gives a trail only when it has changed, and a coin that joins must be told the one that stands."""
         readings = block.readings(row, self.engine.symbols)
-        for symbol in self._trails.keys() & readings.keys():
-            was = readings[symbol]
-            readings[symbol] = Reading(was.sign, was.bid, was.ask, was.last, self._trails[symbol], was.heard)
+        for symbol in self._trails.keys() & readings.keys() - _trails_in(block, row).keys():
+            readings[symbol] = replace(readings[symbol], trail=self._trails[symbol])
         return readings
 
-    def _steps_until(self, time: int) -> Iterator[Outcome]:
+    def _steps_until(self, time: int, coming: Row | None = None) -> Iterator[Outcome]:
         while self._steps and self._steps[0][0] <= time:
             when, step = self._steps.popleft()
             self._just_closed = False
@@ -155,25 +170,44 @@ class Player:
                 continue  # a swap of a coin that is not among the top now
             elif not self.engine.periods:
                 self.report.outside.append(step.where)
-            elif (outcome := self._obey(step.command)).refusal:
+            elif (inside := self._period_around(when, coming)) and self._is_priced_before(step.command, inside):
+                insort(self._steps, (time + 1, step), key=lambda each: each[0])
+            elif (outcome := self._obey(step.command, inside if step.command.amount else None)).refusal:
                 self.report.refused.append(f"{step.where}: {outcome.refusal}")
             else:
                 yield outcome
 
-    def _obey(self, command: Command) -> Outcome:
-        """At the prices of the last close. A coin that is swapped or written off has stopped trading by now."""
+    def _period_around(self, when: int, coming: Row | None) -> Row | None:
+        """None for the very time of a close, whose prices are known."""
+        return coming if self._last and when > self._last[0].ends[self._last[1]] else None
+
+    def _is_priced_before(self, command: Command, period: Row) -> bool:
+        """A period may close on a price from before a swap or a write-off within it. The event then follows it."""
+        if not (coin := self.engine.market.coins.get(command.symbol)):
+            return False
+        if (reading := self._readings(*period)[command.symbol]).sign is not Sign.GOOD:
+            return False
+        return not (
+            command.ratio and coin.trusted and coin.fits(command.ratio, reading.last, self.engine.settings.checks)
+        )
+
+    def _obey(self, command: Command, row: Row | None = None) -> Outcome:
+        """At the prices of `row`, or of the last close. A coin that is swapped or written off has stopped trading."""
         assert self._last
-        readings = self._readings(*self._last)
+        readings = self._readings(*row or self._last)
         if command.symbol in readings:
             readings[command.symbol] = Reading(Sign.QUIET, trail=readings[command.symbol].trail)
-        return self.engine.obey(command, readings)
+        return _reworded(self.engine.obey(command, readings))
 
     def _end(self, when: int, ending: Ending) -> Iterator[Outcome]:
         if ending.symbol not in self.engine.places:
             return
         self.engine.places.move(ending.symbol, "removed")
-        if ending.how == "write-off":
-            if (outcome := self._obey(Command(when, "write-off", symbol=ending.symbol))).refusal:
-                self.engine.game.write_off(ending.symbol)  # the account has none, but a benchmark may
-            else:
-                yield outcome
+        for waiting in self.engine.targets:  # there is no later close for a delay to wait for
+            waiting.pop(ending.symbol, None)
+        if ending.how == "sell":
+            self._for_sale.append(ending.symbol)
+        elif (outcome := self._obey(Command(when, "write-off", symbol=ending.symbol))).refusal:
+            self.engine.game.write_off(ending.symbol)  # the account has none, but a benchmark may
+        else:
+            yield outcome

@@ -10,7 +10,7 @@ from streamer.market.alerts import Alert, listing
 from streamer.prices import PriceFiles
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History, Keep
-from streamer.research.backtest.player import Player, assets_in, notes_of, writes_off
+from streamer.research.backtest.player import Player, assets_in, halt_notes, notes_of, writes_off
 from streamer.research.request import Request, engine_for_files
 
 _MOST_ALERTS = 20
@@ -79,6 +79,7 @@ class Backtest:
             self._fills.write(messages.for_fills(history.engine, happened, self.release).payload + b"\n")
 
     def finish(self) -> None:
+        self.notes += halt_notes([history.label for history in self.histories if history.halted])
         if self._collapsed:  # in a long run they would crowd out every other alert
             self.notes.append(
                 f"{listing(list(self._collapsed))}: bought after losing half within weeks; with no risk.max_fall, "

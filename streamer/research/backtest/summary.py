@@ -1,5 +1,6 @@
 """A finished backtest in figures and in words, for the terminal, for JSON and for the report."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from streamer.errors import InputError
 from streamer.market.alerts import Alert, listing
 from streamer.market.trust import State
 from streamer.research.backtest import hindsight
-from streamer.research.backtest.figures import Figures
+from streamer.research.backtest.figures import Figures, exp
 from streamer.research.backtest.history import Result
 from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.run import Backtest
@@ -38,6 +39,7 @@ class Summary:
     benchmarks: dict[str, Figures]
     membership: Membership
     money_moved: bool
+    some_asleep: bool
     taken_over: float | None
     """The value of an account that had begun before the run did."""
     dropped: dict[str, int]
@@ -73,7 +75,9 @@ class Summary:
         return words.moment(time, self.span)
 
     def title(self) -> str:
-        span = self.period and f" of {format_duration(self.period)}, {self.when(self.start)} to {self.when(self.end)}"
+        even = self.period and self.period < 28 * DAY  # months differ, and the reading names them
+        length = f" of {format_duration(self.period or 0)}" if even else ""
+        span = self.period and f"{length}, {self.when(self.start)} to {self.when(self.end)}"
         label = "SIMULATED prices: " if self.simulated else ""
         return f"{label}{counted(self.assets, 'asset')}, {counted(self.periods, 'period')}{span or ''}"
 
@@ -83,15 +87,14 @@ class Summary:
     def footnotes(self) -> list[str]:
         first = self.results[0]
         start = "" if self.taken_over is None else f"an account worth {money(self.taken_over)}"
-        best = f" The best constant rebalanced portfolio returned {returned(first.best_crp)}." if first.best_crp else ""
         notes = [
             words.terms(self.settings, start=start),
             *self._of_the_list(),
             *["Returns leave out the money that was paid in or out."] * self.money_moved,
-            f"The benchmarks, in brackets, pay no costs.{best}",
+            "The benchmarks, in brackets, pay no costs.",
             "The frictionless return is of the learner's exact weights, for free. The account pays costs, but also "
             "drifts within its band, and that can gain or lose more than the costs.",
-            "Regret is the best constant rebalanced portfolio's log wealth minus the learner's, before costs.",
+            self._of_the_regret(),
             *(f"{r.learner} against {first.learner}: {words.verdict(asdict(r), self.span)}." for r in self.results[1:]),
             *[lead.LIMIT] * (len(self.results) > 1),
         ]
@@ -106,6 +109,20 @@ class Summary:
     def alert_lines(self) -> list[str]:
         return [f"Alert at {self.when(time)}: {alert.message}" for time, alert in self.alerts]
 
+    def _of_the_regret(self) -> str:
+        first, spells = self.results[0], [symbol for symbol, _, _ in self.membership.spells]
+        said = ["Regret is the best constant rebalanced portfolio's log wealth minus the learner's, before costs."]
+        if first.best_crp:
+            asleep = f", if its share of a coin that could not be held earned what {first.learner} did"
+            said.append(f"That portfolio returned {returned(first.best_crp)}{asleep * self.some_asleep}.")
+            if not math.isclose(first.best_crp * exp(-(first.regret or 0)), first.wealth_before_costs, rel_tol=1e-3):
+                said.append(
+                    "In the regret a coin is traded even while it has no price; in the frictionless return, not."
+                )
+        if len(spells) > len({*spells}):
+            said.append("A coin that returns to the list is one coin here, where a daemon's regret counts a new one.")
+        return " ".join(said)
+
     def _of_the_list(self) -> list[str]:
         if not (self.membership.spells and (universe := self.settings.universe)):
             return []
@@ -114,7 +131,8 @@ class Summary:
         return [
             f"It held the top {universe.top} by the value traded over {universe.window}, as known at each review. "
             f"After the first list there were {entries:,} entries{rate}, and the changes cost {first.learner} "
-            f"{money(first.change_costs, beside=first.paid_in)}. Buy-and-hold buys the first list, and no newcomer.",
+            f"{money(first.change_costs, beside=first.paid_in)}. "
+            "Buy-and-hold buys the first list, and no newcomer until all of those have left.",
             "If the prices lack the coins that the exchange has since dropped, as a download does, they flatter this.",
         ]
 
@@ -179,6 +197,7 @@ def summarise(run: Backtest) -> Summary:
         benchmarks={name.replace("_", "-"): first.figures(name, timed) for name in ("buy_and_hold", "uniform")},
         membership=first.membership,
         money_moved=any(history.money_moved for history in run.histories),
+        some_asleep=first.some_asleep,
         taken_over=first.taken_over,
         dropped=dict(run.dropped),
         alerts=run.alerts,

@@ -4,7 +4,7 @@ import math
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from streamer.config import options
 from streamer.errors import InputError
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
-from streamer.research.backtest.player import assets_in, notes_of
+from streamer.research.backtest.player import assets_in, halt_notes, notes_of
 from streamer.research.backtest.summary import TOO_SHORT
 from streamer.research.reports.words import band_name
 from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
@@ -101,7 +101,7 @@ def run(
             )
         with runner(stored, *where) as jobs:
             grid = _Grid(variants, bands, edges, jobs, on_progress)
-            at_edges = grid.try_all(quick)
+            at_edges, tried = grid.try_all(quick)
             *chosen, best = (_best(at_edges[:, :, edge]) for edge in range(1, folds + 2))
             runs, uniform = grid.confirm([*chosen, best])
 
@@ -109,8 +109,7 @@ def run(
     for place, confirmed in runs.items():
         if not math.isclose(wealths[place], confirmed.wealths[-1], rel_tol=_AGREEMENT, abs_tol=1e-12):
             figures = f"{confirmed.wealths[-1]:.6g}, where the quick account had {wealths[place]:.6g}"
-            setting = f"{variants[place[0]][0]} at band {band_name(bands[place[1]])}"
-            notes.append(f"the engine gives {setting} a wealth of {figures}")
+            notes.append(f"the engine gives {_named(variants[place[0]][0], bands[place[1]])} a wealth of {figures}")
         wealths[place] = confirmed.wealths[-1]
     cost = 0.0 if base.frictionless else base.paper.fee + base.paper.slippage
     walked, curve = _walk([runs[place] for place in chosen], uniform, edges, cost)
@@ -123,7 +122,9 @@ def run(
     walked["best_in_hindsight"] = float(curves["hindsight"][-1])
     if len(periods.dropped):
         notes.append("dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in periods.dropped.items()))
-    notes += uniform.alerts + notes_of({"the best setting": runs[best].unplayed, "uniform": uniform.unplayed})
+    tried["the baseline"] = uniform
+    notes += uniform.alerts + notes_of({setting: each.unplayed for setting, each in tried.items()})
+    notes += halt_notes([setting for setting, each in tried.items() if each.halted])
     final, reading = float(uniform.wealths[-1]), request.reading(files, base)
     return Sweep(
         variants,
@@ -150,14 +151,15 @@ class _Grid:
     jobs: Runner
     on_progress: Callable[[str, float], None]
 
-    def try_all(self, quick: bool) -> Vector:
-        """The wealth by learner, band and edge."""
-        learners = [settings for _, settings in self.variants]
+    def try_all(self, quick: bool) -> tuple[Vector, dict[str, Run]]:
+        """The wealth by learner, band and edge, and the run of each setting that needed the engine."""
         if quick:
-            jobs = [self._job(in_arrays, settings, self.bands) for settings in learners]
-        else:
-            jobs = [self._job(edges_in_the_engine, each, band) for each in learners for band in self.bands]
-        return np.concatenate(self._results("Sweep", jobs)).reshape(len(learners), len(self.bands), -1)
+            jobs = [self._job(in_arrays, settings, self.bands) for _, settings in self.variants]
+            return np.array(self._results("Sweep", jobs)), {}
+        cells = list(product(self.variants, self.bands))
+        runs = self._results("Sweep", [self._job(edges_in_the_engine, each, band) for (_, each), band in cells])
+        wealths = np.array([each.wealths for each in runs]).reshape(len(self.variants), len(self.bands), -1)
+        return wealths, {_named(label, band): each for ((label, _), band), each in zip(cells, runs, strict=True)}
 
     def confirm(self, finalists: Sequence[Place]) -> tuple[dict[Place, Run], Run]:
         """Each finalist's run in the engine itself, and that of `uniform`."""
@@ -177,6 +179,10 @@ class _Grid:
             results[place] = result
             self.on_progress(stage, len(results) / len(jobs))
         return [results[place] for place in range(len(jobs))]
+
+
+def _named(learner: str, band: Band) -> str:
+    return f"{learner} at band {band_name(band)}"
 
 
 def _best(wealths: Vector) -> Place:

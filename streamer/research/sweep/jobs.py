@@ -33,6 +33,7 @@ class Run(NamedTuple):
     alerts: list[str]
     """The first few about prices that should not be taken on trust."""
     unplayed: Unplayed
+    halted: bool
 
 
 def arrays_can_model(settings: Settings, periods: StoredPeriods) -> bool:
@@ -74,13 +75,15 @@ def in_the_engine(
         closes = history.to_the_end()
         rows = np.searchsorted(closes["time"], periods.times, side="right") - 1
         holdings = history.weights[np.minimum(rows[list(edges)], len(closes) - 2)]
-        return Run(closes["wealth"][rows], holdings, alerts, player.report)
+        return Run(closes["wealth"][rows], holdings, alerts, player.report, history.halted)
 
 
 def edges_in_the_engine(
     periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
-) -> Vector:
-    return in_the_engine(periods, kind, settings, band, edges).wealths[None, list(edges)]
+) -> Run:
+    """With only the wealths at the edges, and no holdings or alerts, as there may be thousands."""
+    run = in_the_engine(periods, kind, settings, band, edges)
+    return run._replace(wealths=run.wealths[list(edges)], holdings=np.empty(0), alerts=[])
 
 
 def _engine(kind: type[Learner], settings: Settings, band: Band) -> Engine:
