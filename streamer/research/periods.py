@@ -95,7 +95,9 @@ class Periods:
         own = Periods(self._files, replace(self._settings, period_ns=self._files.period), self._span, False, ())
         deque(own.blocks(), maxlen=0)
         lacking = (own._last.max() - own._last) * (self._used & own._priced)
-        ends = [period_end(end - 1, self._settings.period_ns) if self._resampled else end for end in own._last.tolist()]
+        ends, final = own._last.tolist(), int(own._last.max())
+        if self._resampled:
+            ends = [min(period_end(end - 1, self._settings.period_ns), final) for end in ends]
         symbols, early = self._files.symbols, lacking > own._holiday
         return dict(compress(zip(symbols, ends, strict=True), early)), list(compress(symbols, (lacking > 0) & ~early))
 
@@ -156,7 +158,12 @@ class Periods:
                 else:
                     self.dropped["invalid"] += 1
         if ends:
+            ends[-1] = self._cut_short(ends[-1], latest)
             yield Block(places, ends, np.array(rows), [*others, self._jumped(row)])
+
+    def _cut_short(self, end: int, latest: int) -> int:
+        """The last period ends with the prices, or a yearly figure would count days that they do not have."""
+        return min(end, period_end(latest, self._files.period)) if self._resampled else end
 
     def _jumped(self, row: list[float]) -> dict[str, Reading]:
         closes = {symbol: (row[self._places[symbol]], trail) for symbol, trail in self._trails.news().items()}
@@ -187,6 +194,7 @@ class Periods:
                 board.accept(now, tick)
         if ends:
             readings.append(board.read(ends[-1], symbols, ends[-1] - settings.period_ns))
+            ends[-1] = self._cut_short(ends[-1], now)
             yield block()
 
     def _measure_holes(self, block: Block) -> None:

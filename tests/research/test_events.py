@@ -154,3 +154,10 @@ def test_a_halt_or_a_refusal_is_named_whichever_learner_met_it():
         notes = found.summary["notes"]
         assert any(note.startswith(f"halted by risk.max_drawdown: {name}") for note in notes)
         assert any(note.startswith(f"refused for {name}") for note in notes)
+
+
+def test_the_last_of_a_longer_period_ends_with_the_prices():
+    frame = prices(A=[1] * 70 + [2] * 2)  # from a Monday to a Tuesday
+    found = result(frame, period="1w", events=[("2024-03-15", "deposit", "", 1)])
+    assert found["annual_return"] == pytest.approx(2 ** (365.25 / 65) - 1)
+    assert found["paid_in"] == 10_000 and "outside the run" in found["notes"][-1]
