@@ -43,10 +43,12 @@ class Hurried(SimulatedAdapter):
 
 
 class Fickle(Hurried):
-    """Each review brings a coin that was never seen before, and the oldest of the five is gone."""
+    """Once it is `changing`, each review brings a coin that was never seen before, and the oldest of five is gone."""
+
+    changing, reviews = False, 0
 
     async def volumes(self, quote: str, window_ms: int) -> Volumes:
-        self.reviews = getattr(self, "reviews", 0) + 1
+        self.reviews += self.changing
         self._moves.clear(), self._quotes.clear()  # the made-up market would remember every coin
         return Volumes({f"N{self.reviews + number}/{quote}": 1.0 for number in range(_NEWCOMERS)})
 
@@ -77,8 +79,10 @@ async def _changes(folder: Path, marks: Sequence[int]) -> list[list[int]]:
     path = write_config(folder, period="1s", feed=feed, universe=universe, paper={"fills": "book"}, portfolios=others)
     sizes = []
     async with daemon_in_loop(path, _clock) as daemon:
+        await until(lambda: daemon.league.first.engine.seq)  # the opening waits for books, which is not hurried
+        daemon.adapter.changing = True
         for mark in marks:
-            await until(lambda mark=mark: getattr(daemon.adapter, "reviews", 0) >= mark, timeout=7200)
+            await until(lambda mark=mark: daemon.adapter.reviews >= mark, timeout=7200)
             league = daemon.league
             stored = sum(len(portfolio.committed[0]) for portfolio in league.portfolios) + len(
                 pack(league.board.state())

@@ -131,6 +131,7 @@ class Timekeeper:
         self.feed.checks, self._books.life = settings.checks, settings.book_life_ns / SECOND
         if prepared.listed is not None:
             self.feed.resubscribe(prepared.symbols, prepared.listed)
+            self._live_at = None  # a newcomer has as long for its first price as the others had
         if warmed := {p: prepared.learners[p.name] for p in league.portfolios if p.name in prepared.learners}:
             league.adopt({portfolio: learner for portfolio, learner in warmed.items() if not portfolio.engine.periods})
         if (known := self.feed.markets.known) is not None:

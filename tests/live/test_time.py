@@ -152,3 +152,14 @@ async def test_a_stalled_reader_of_the_log_costs_lines_and_not_closes(tmp_path):
             assert any("log lines were dropped" in json.loads(line)["event"] for line in daemon.stderr)
         finally:
             daemon.kill()
+
+
+async def test_a_coin_that_is_added_has_time_for_its_first_price(tmp_path):
+    clock, feed = Clock().set(MIDNIGHT - 9 * HOUR), Puppet()
+    async with daemon_in_loop(quiet_config(tmp_path, period="1d"), clock, feed) as daemon:
+        await clock.hurry(daemon, lambda: clock() > MIDNIGHT - 9 * HOUR + 15 * SECOND)
+        quiet_config(tmp_path, period="1d", feed={"adapter": "simulated", "symbols": ["AAA/USD", "BBB/USD", "CCC/USD"]})
+        await daemon.reload()
+        added = daemon.timekeeper.catch_up()
+        await clock.hurry(daemon, lambda: alerts(daemon, "no-price"))
+        assert clock() - added > 9 * SECOND
