@@ -175,6 +175,8 @@ class Engine:
         mixes.lean(self.game.learner, settings.learner_options, settings, self.game.assets)
         if not self.game.rounds:  # the round that has begun is a new learner's first
             self.game.put_at_stake()
+        if not self.periods:  # only a close would clear away those that were never held
+            self.places = Places({s: place for s, place in self.places.items() if s in self.account.coins})
         self.places.follow(settings.symbols)
         self.market.follow(self.symbols)
 

@@ -46,6 +46,14 @@ class Game:
         """From 1 and before costs: the learner's, buy-and-hold's and the uniform portfolio's."""
         return self.before_costs.wealth, self.hold_wealth, self.uniform.wealth
 
+    def wealths_after(self, given: Mapping[str, float]) -> tuple[float, float, float]:
+        """The `wealths` in mid-round, with the relatives so far."""
+        relatives, (own, hold, uniform) = self._vector(given, 1.0), self.wealths
+        if (relatives == 1).all():
+            return own, hold, uniform
+        own, uniform = (each.wealth * growth(each.weights, relatives) for each in (self.before_costs, self.uniform))
+        return bounded(own), bounded(hold * self.hold.growth(relatives)), bounded(uniform)
+
     def target(self, awake: Collection[str]) -> dict[str, float]:
         """The learner's weights over the assets that are awake. What is missing from 1 is cash."""
         return dict(zip(self.assets, self._spread(self._mask(awake)).tolist(), strict=True))
@@ -54,7 +62,7 @@ class Game:
         """Begins a round. What is `frozen` has no price to trade at."""
         self.awake, stuck = self._mask(awake), self._mask(frozen)
         for holder in self._holders if leaving else ():
-            holder.sell(self._mask(leaving) * (1 - stuck), self.awake)
+            holder.sell(self._mask(leaving) * (1 - stuck), self.awake * (1 - stuck))
         self.put_at_stake()
         self.before_costs.trade(self.stake, stuck)
         self.uniform.trade(self.awake / max(self.playing, 1), stuck)

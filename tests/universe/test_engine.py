@@ -126,3 +126,20 @@ def test_the_state_and_the_messages_do_not_grow_with_the_coins_that_were_ever_me
         stored = pack([saved, driver.engine.board.state()])
         sizes.append(len(stored) + len(driver.published[-1][1]))
     assert max(sizes[-20:]) < 1.1 * max(sizes[10:30])
+
+
+def test_buy_and_hold_puts_nothing_of_a_leaver_into_a_halted_coin():
+    driver = Top("ABC", learner="buy-and-hold")
+    driver.close(A=1, B=1, C=1)
+    driver.close(A=1, B=1)
+    driver.review("ACD")
+    driver.close(A=1, B=1, D=1)
+    wealth = driver.close(A=2, D=1)["portfolio"]["wealth"]
+    assert (wealth["buy_and_hold"], wealth["portfolio"]) == pytest.approx((5 / 3, 5 / 3))
+
+
+def test_lists_that_change_before_the_first_close_leave_nothing_behind():
+    driver = Top()
+    for coins in ("BC", "CD", "DE"):
+        driver.review(coins)
+    assert driver.engine.symbols == ["D/USD", "E/USD"]

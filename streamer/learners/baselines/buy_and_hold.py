@@ -34,11 +34,11 @@ class BuyAndHold(Learner):
         mix = (1 - share) * self.invested * self.weights + share * held
         self.weights, self.invested = normalised(mix), 1.0 if mix.sum() > 1 - 1e-12 else float(mix.sum())
 
-    def sell(self, leaving: Vector, others: Vector) -> None:
-        """What is `leaving`, with a 1, is spread over what else is held, or failing that over the `others`."""
-        if self.weights.dot(leaving):
-            kept = self.weights * (1 - leaving)
-            self.weights = normalised(kept if kept.any() else others)
+    def sell(self, leaving: Vector, buyable: Vector) -> None:
+        """What is `leaving`, with a 1, buys more of what is held and `buyable`, or failing that all that is."""
+        if (proceeds := self.weights.dot(leaving)) and buyable.any():
+            bought = self.weights * buyable
+            self.weights = self.weights * (1 - leaving) + proceeds * normalised(bought if bought.any() else buyable)
 
     def regroup(self, sources: Sources) -> None:
         """A newcomer is not bought. What leaves is spread over the rest."""

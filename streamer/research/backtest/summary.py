@@ -132,7 +132,7 @@ class Summary:
             f"It held the top {universe.top} by the value traded over {universe.window}, as known at each review. "
             f"After the first list there were {entries:,} entries{rate}, and the changes cost {first.learner} "
             f"{money(first.change_costs, beside=first.paid_in)}. "
-            "Buy-and-hold buys the first list, and no newcomer until all of those have left.",
+            "Buy-and-hold buys the first list, and a newcomer only if none of those is left to buy.",
             "If the prices lack the coins that the exchange has since dropped, as a download does, they flatter this.",
         ]
 
