@@ -128,6 +128,7 @@ def portfolio(engine: Engine) -> dict[str, Any]:
     market, game, account, settings = engine.market, engine.game, engine.account, engine.settings
     valued, target, fund = holdings(engine), engine.target, engine.desk.fund
     coins = {base_of(symbol): plain(account.coins.get(symbol, ZERO)) for symbol in engine.symbols}
+    benchmarks = game.wealths_after(market.since_the_close())  # at the moment of the account's value
     stale = [symbol for symbol, coin in market.coins.items() if coin.state is not State.LIVE]
     aside = [s for s in market.instruments if market.coins[s].state is State.ASIDE or not market.is_listed(s)]
     return {
@@ -154,6 +155,6 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "learner": {"name": settings.learner, "rounds": game.learner.rounds, **game.learner.diagnostics()},
         "wealth": {
             "portfolio": fund.wealth(float(valued["equity"])),
-            **dict(zip(("before_costs", "buy_and_hold", "uniform"), game.wealths, strict=True)),
+            **dict(zip(("before_costs", "buy_and_hold", "uniform"), benchmarks, strict=True)),
         },
     }

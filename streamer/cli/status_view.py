@@ -114,7 +114,7 @@ def _today(status: dict[str, Any]) -> list[str]:
     figures = f"{gain} ({percent(today['return'])})" if gain else percent(today["return"])
     since = "the start" if today["from_start"] else moment(today["since"])[:-3]
     label = "Today " if today["since"][:10] == status["time"][:10] else "Change"
-    return [f"{label}   {figures} since {since}{', at the latest prices' * today['latest_prices']}"]
+    return [f"{label}   {figures} since {since}{', at the last prices seen' * today['latest_prices']}"]
 
 
 def _regret(low: float | None, high: float | None) -> str:

@@ -12,7 +12,7 @@ from streamer import messages
 from streamer.bus import commands
 from streamer.engine import Outcome
 from streamer.errors import InputError, Refused, StateError
-from streamer.events import Action, Command
+from streamer.events import Action, Command, Look
 from streamer.live.league import League
 from streamer.live.portfolio import Portfolio
 from streamer.live.timekeeper import Timekeeper
@@ -100,12 +100,19 @@ class Controls:
         outcomes = self._league.apply(command, [p for p in to if p not in barred])
         if outcomes is None:
             raise StateError(f"{to[0].disk_problem}, so the command was not carried out")
+        if not all(outcome.refusal for outcome in outcomes.values()):
+            self._value_the_others(command.time, to)
         outcomes |= {p: Outcome(command.time, refusal=p.failure) for p in barred}
         answers = [_answer(portfolio, command, outcomes[portfolio]) for portfolio in to]
         orders = sum(answer["orders"] for answer in answers)
         log.info("command", action=command.action, source=command.source, orders=orders)
         errors = [f"{a['name']}: " * (len(to) > 1) + a["error"] for a in answers if a["error"]]
         return {**answers[0], "orders": orders, "error": "; ".join(errors[:5]) or None, "portfolios": answers}
+
+    def _value_the_others(self, now: int, valued: Sequence[Portfolio]) -> None:
+        """So that a league's figures stay of one moment. One that is liquidating would sell, so it is left."""
+        if others := [p for p in self._league.working if p not in valued and not p.engine.desk.mode.is_liquidating]:
+            self._league.apply(Look(now, overdue=False), others)
 
 
 def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[str, Any]:

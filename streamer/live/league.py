@@ -190,7 +190,7 @@ class League:
 
     def _change(self, portfolio: Portfolio, event: Event, outcome: Outcome, firsts: Outcome | None) -> _Pending:
         if outcome.relatives is not None and firsts and firsts.relatives is not None:
-            portfolio.compare(self.first)
+            portfolio.compare(self.first, outcome.time)
         if isinstance(event, Close | Command | Look) and not outcome.refusal:
             portfolio.valued_at = outcome.time
         sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))

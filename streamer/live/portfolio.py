@@ -36,6 +36,8 @@ class Portfolio:
     """When the account last took prices: at a close, a command, or news of a coin."""
     shared_ns: int
     """The time that the lead covers."""
+    comparable_from: int
+    """It joined while a coin was in doubt, and no close before this time can start a comparison."""
     _sample: _Sample | None
     _compared_at: int
 
@@ -94,8 +96,11 @@ class Portfolio:
             self._sample = first.engine.life, 0, 0.0  # they start together, so their first purchases count
             self.committed = self.packed()
 
-    def compare(self, first: "Portfolio") -> None:
-        """After a close that both had. A stretch in which either missed one does not count."""
+    def compare(self, first: "Portfolio", time: int) -> None:
+        """After a close that both had. A stretch in which either missed one does not count.
+
+        None starts while a holding is in doubt, or the end of that doubt would be a gain.
+        """
         ours, theirs = self.engine, first.engine
         sample = theirs.life, theirs.periods - ours.periods, log_wealth(ours.wealth) - log_wealth(theirs.wealth)
         if self._sample and self._sample[0] != sample[0]:
@@ -103,7 +108,11 @@ class Portfolio:
         elif self._sample and self._sample[1] == sample[1]:
             self.lead.add(sample[2] - self._sample[2])
             self.shared_ns += max(ours.closed_at - self._compared_at, 0) if ours.periods > 1 else 0
-        self._sample, self._compared_at = sample, ours.closed_at
+        goes_on = self._sample and self._sample[:2] == sample[:2]
+        if not goes_on and any(e.market.coins[s].jump for e in (ours, theirs) for s in e.account.coins):
+            self._sample, self.comparable_from = None, time + 1
+        else:
+            self._sample, self._compared_at = sample, ours.closed_at
 
     def lead_figures(self, compared: int) -> dict[str, Any]:
         return self.lead.figures(max(compared, 1)) if self.key else NO_LEAD
@@ -115,7 +124,8 @@ class Portfolio:
 
     def packed(self) -> tuple[bytes, bytes]:
         lead = {"lead": msgspec.to_builtins(self.lead), "sample": self._sample, "shared_ns": self.shared_ns}
-        return pack_apart({**snapshot.save(self.engine), **lead, "valued_at": self.valued_at})
+        moments = {"valued_at": self.valued_at, "comparable_from": self.comparable_from}
+        return pack_apart({**snapshot.save(self.engine), **lead, **moments})
 
     def roll_back(self) -> None:
         saved = unpack_together(*self.committed)
@@ -126,6 +136,7 @@ class Portfolio:
         self._sample = (sample := saved.get("sample")) and tuple(sample)
         self.shared_ns = saved.get("shared_ns", self.lead.periods * engine.settings.period_ns)
         self.valued_at, self._compared_at = saved.get("valued_at"), engine.closed_at
+        self.comparable_from = saved.get("comparable_from", 0)
 
 
 def _engine(name: str, saved: dict[str, Any], board: QuoteBoard) -> Engine:

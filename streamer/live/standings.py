@@ -13,7 +13,7 @@ from streamer.times import rfc3339
 
 class Standings:
     def __init__(self) -> None:
-        self._found: tuple[list[tuple[str, str]], list[StoredClose]] = [], []
+        self._found: tuple[list[tuple[str, str, int]], list[StoredClose]] = [], []
         """The first close that these portfolios share, as it can take a long search."""
 
     def rows(self, portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
@@ -29,8 +29,8 @@ class Standings:
         if not lasts:
             return {}
         until = Counter(close.time for close in lasts.values()).most_common(1)[0][0]
-        ranked = [p for p, close in lasts.items() if close.time == until]
-        together = len({firsts[p].time for p in ranked}) == 1
+        ranked = [p for p, close in lasts.items() if close.time == until >= p.comparable_from]
+        together = len({firsts[p].time for p in ranked}) <= 1
         starts = [firsts[p] for p in ranked] if together else self._first_shared(ranked)
         spans = {}
         for portfolio, start in zip(ranked, starts, strict=False):
@@ -40,14 +40,14 @@ class Standings:
         return spans
 
     def _first_shared(self, portfolios: Sequence[Portfolio]) -> list[StoredClose]:
-        members = [(portfolio.name, portfolio.engine.life) for portfolio in portfolios]
+        members = [(each.name, each.engine.life, each.comparable_from) for each in portfolios]
         if self._found[0] != members:
             self._found = members, _first_shared(portfolios)
         return self._found[1]
 
 
 def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
-    periods, since = [0] * len(portfolios), 0
+    periods, since = [0] * len(portfolios), max(portfolio.comparable_from for portfolio in portfolios)
     while True:
         closes = [
             c for p, period in zip(portfolios, periods, strict=True) if (c := p.records.first_close(since, period))

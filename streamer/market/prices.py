@@ -91,10 +91,13 @@ class Market(Struct):
 
     def close(self) -> dict[str, float]:
         """Makes the trusted prices the closes, and returns each over the one before."""
-        relatives = {}
-        for symbol, coin in self.coins.items():
-            relatives[symbol], coin.close = coin.trusted / coin.close if coin.close else 1.0, coin.trusted
+        relatives = self.since_the_close()
+        for coin in self.coins.values():
+            coin.close = coin.trusted
         return relatives
+
+    def since_the_close(self) -> dict[str, float]:
+        return {symbol: coin.trusted / coin.close if coin.close else 1.0 for symbol, coin in self.coins.items()}
 
     def named(self, *states: State) -> list[str]:
         return [symbol for symbol, coin in self.coins.items() if coin.state in states]

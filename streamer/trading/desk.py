@@ -24,6 +24,7 @@ from streamer.trading.orders import is_dust
 from streamer.trading.trader import NO_TRADES, Trader, Trades
 
 _BALANCE = Context(prec=60)
+_AFTER_A_DOUBT = "; closes in doubt keep their lower value, so drawdowns and daily returns show a fall and a recovery"
 
 
 class Desk(Struct):
@@ -104,7 +105,7 @@ class Desk(Struct):
             case "withdraw":
                 return self._move_cash(at, Decimal(command.amount).copy_negate())
             case "swap" if at.market.settle(symbol, command.ratio, at.settings.checks, at.alerts):
-                self._convert(at, symbol, Decimal(command.ratio))
+                self._convert(at, symbol, Decimal(command.ratio), _AFTER_A_DOUBT * (Decimal(command.ratio) > 1))
                 self.observe(at)
             case "write-off":
                 self._write_off(at, symbol)
@@ -167,14 +168,16 @@ class Desk(Struct):
         again = "; while it is on the list, a new price makes it a new coin to buy"
         at.alerts.about(symbol, "written-off", f"wrote off {loss}{again * (symbol in at.places.wanted)}")
 
-    def _convert(self, at: Moment, symbol: str, ratio: Decimal) -> None:
+    def _convert(self, at: Moment, symbol: str, ratio: Decimal, remark: str = "") -> None:
         before, peaks = self.trader.account.coins.get(symbol, ZERO), self.trader.limits.peak_prices
         after, coin = _BALANCE.multiply(before, ratio), base_of(symbol)
         if after != before:
             self._post(at, "swap", ZERO, {symbol: EXACT.subtract(after, before)}, f"{plain(ratio)} new for one old")
         peaks[symbol] = peaks.get(symbol, 0.0) / float(ratio)
         self.collapses.highs.pop(symbol, None)
-        at.alerts.about(symbol, "swapped", f"{plain(before)} {coin} became {plain(after)} {coin}")
+        at.alerts.about(
+            symbol, "swapped", f"{plain(before)} {coin} became {plain(after)} {coin}{remark * bool(before)}"
+        )
 
     def _admit(self, at: Moment, worths: Mapping[str, Decimal]) -> None:
         """Coins held from the start enter as a deposit would, at their first price."""

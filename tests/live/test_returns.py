@@ -115,7 +115,7 @@ async def test_between_daily_closes_a_row_is_of_the_close_and_today_needs_every_
         await until(lambda: daemon.status()["feed"]["ticks"] > 10)
         shown = (await command("status", "-c", path)).stdout
     assert "as of 2026-03-03 00:00:00 UTC" in shown and "AAA/USD 100 50 5,000.00 +0.00" in " ".join(shown.split())
-    today = ["Today    +200.00 USD (+2.00%) since 2026-03-03 00:00, at the latest prices"] * ("BBB" in quotes)
+    today = ["Today    +200.00 USD (+2.00%) since 2026-03-03 00:00, at the last prices seen"] * ("BBB" in quotes)
     assert [line for line in shown.splitlines() if line.startswith("Today")] == today
     assert "regret 0.0000\n" in shown
 
@@ -129,3 +129,32 @@ def test_a_small_account_in_bitcoin_keeps_its_digits(tmp_path):
         assert math.isclose(run.league.first.engine.equity, 0.00419)
     shown = " ".join(streamer("status", "-c", path).stdout.split())
     assert "equity 0.00419 BTC" in shown and "BBB/BTC 0.000002 1,047.5 0.0020950" in shown
+
+
+def test_a_portfolio_that_joins_during_a_doubt_is_compared_once_that_is_settled(tmp_path):
+    with past(quiet_config(tmp_path, period="1d", **HALVES)) as run:
+        run.close(AAA=100, BBB=10)
+        for _ in range(3):
+            run.close(skipping=1, AAA=100, BBB=1)
+    with past(quiet_config(tmp_path, period="1d", portfolios=[{"name": "late"}], **HALVES), run.now) as run:
+        for _ in range(3):
+            run.close(AAA=100, BBB=1)
+        assert [bool(row["span"]) for row in Standings().rows(run.league.portfolios)] == [True, False]
+        run.command("swap", symbol="BBB/USD", ratio="10", prices={"AAA": 100, "BBB": 1})
+        assert "show a fall and a recovery" in run.league.first.records.recent_alerts(1)[0].decode()
+        for price in (100, 110):
+            run.close(AAA=price, BBB=1)
+        main, late = Standings().rows(run.league.portfolios)
+    assert (main["span"]["return"], late["span"]["return"], late["lead"]) == approx((0.05, 0.05, 0))
+
+
+async def test_a_command_values_the_benchmarks_and_the_other_portfolios_at_the_same_prices(tmp_path):
+    clock, feed = Clock().set(MONDAY + HOUR), Puppet()
+    path = quiet_config(tmp_path, period="1d", portfolios=[{"name": "other"}], **HALVES)
+    async with daemon_in_loop(path, clock, feed) as daemon:
+        await clock.hurry(daemon, lambda: daemon.league.first.engine.periods)
+        feed.quotes["AAA"] = 120
+        await until(lambda: daemon.league.board.quotes["AAA/USD"].mid == 120)
+        await daemon.command("deposit", "main", {"amount": 5000}, "test")
+        assert [row["equity"] for row in daemon.standings()] == ["16000", "11000"]
+        assert [*daemon.status()["portfolio"]["wealth"].values()] == approx([1.1] * 4)

@@ -86,7 +86,7 @@ function showToday({ today, quote, time, portfolio }) {
   const figure = today.change === null ? signed(today.return) : money(today.change, quote, sums);
   const since = today.from_start ? "the start" : isToday ? today.since.slice(11, 16) : "then";
   put("today", figure, tone(figure));
-  put("today-note", `${signed(today.return)} since ${since}${today.latest_prices ? `, to ${money(today.equity)} at the latest prices` : ""}`);
+  put("today-note", `${signed(today.return)} since ${since}${today.latest_prices ? `, to ${money(today.equity)} at the last prices seen` : ""}`);
 }
 
 function showDecision({ portfolio: { decision, period } }, closedAt) {
