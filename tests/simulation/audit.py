@@ -77,7 +77,8 @@ class Audit:
     def _note_peaks(self, close):
         self.least_peak = max(self.least_peak, self.wealth(as_shown=True))
         for name, coin in self.market.items():
-            known = f"{name}/USD" in close["prices"]
+            gone = f"{name}/USD" in close["leaving"] and float(self.balances[name]) * self.price(name) < 1.01  # dust
+            known = f"{name}/USD" in close["prices"] and not gone
             self.least_highs[name] = max(self.least_highs[name], coin.worth) if known else 0.0
 
     def _limits(self, said, at_close):

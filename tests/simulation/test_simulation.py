@@ -3,6 +3,7 @@
 `make simulate` runs many more seeds.
 """
 
+import json
 import os
 import secrets
 from contextlib import closing
@@ -46,6 +47,9 @@ async def test_with_costs_every_figure_is_right_and_no_restart_or_new_file_chang
     for name in world.audits:
         with closing(Backtest(orders := BytesIO())) as run:
             replay(run, find_recordings([world.config.recordings]), Request(portfolio=name))
-        live = [payload for whose, topic, payload in world.sent if (whose, topic) == (name, "orders")]
+        sent = [(topic, payload) for whose, topic, payload in world.sent if whose == name]
+        live = [payload for topic, payload in sent if topic == "orders"]
         assert live and orders.getvalue().splitlines() == live
-        assert [note for note in run.notes if "alerts are shown" not in note and "learner changed" not in note] == []
+        halted = any(topic == "alerts" and json.loads(payload)["kind"] == "drawdown" for topic, payload in sent)
+        notes = [note for note in run.notes if "alerts are shown" not in note and "learner changed" not in note]
+        assert [note.partition(":")[0] for note in notes] == ["halted by risk.max_drawdown"] * halted
