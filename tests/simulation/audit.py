@@ -170,17 +170,25 @@ class Audit:
 
 
 class LeadAudit:
-    """The log growth of one portfolio less the first's, but for any stretch in which one had fewer closes."""
+    """The log growth of one portfolio less the first's, but for any stretch in which one had fewer closes.
+
+    Such a stretch lasts until a close at which neither holds a coin in doubt.
+    """
 
     def __init__(self):
-        self.lead, self._gap, self._first, self._more = 0.0, 0.0, (None, None), 0
+        self.lead, self._gap, self._first, self._more = 0.0, 0.0, (None, None, False), 0
 
-    def first_closed(self, event, audit):
-        self._first, self._more = (event, audit.wealth(as_shown=True)), self._more + 1
+    def first_closed(self, event, audit, close):
+        self._first, self._more = (event, audit.wealth(as_shown=True), _holds_a_doubt(audit, close)), self._more + 1
 
-    def other_closed(self, event, audit):
+    def other_closed(self, event, audit, close):
         self._more -= 1
-        if self._first[0] == event:
-            gap = math.log(audit.wealth(as_shown=True) / self._first[1])
-            self.lead += 0.0 if self._more else gap - self._gap
-            self._gap, self._more = gap, 0
+        firsts_event, firsts_wealth, doubt = self._first
+        if firsts_event == event:
+            gap, broken = math.log(audit.wealth(as_shown=True) / firsts_wealth), self._more or self._gap is None
+            self.lead += 0.0 if broken else gap - self._gap
+            self._gap, self._more = None if broken and (doubt or _holds_a_doubt(audit, close)) else gap, 0
+
+
+def _holds_a_doubt(audit, close):
+    return any(audit.balances[symbol[:3]] for symbol in close["in_doubt"])

@@ -128,7 +128,7 @@ class World:
         audit.hear(self.now, found, {symbol[:3] for symbol in messages.holdings(portfolio.engine)["prices"]})
         if close := dict(found).get("portfolio"):
             assert audit.least_peak - MARGIN <= portfolio.engine.desk.fund.peak <= audit.most_peak + MARGIN, "the peak"
-            (self.lead.first_closed if portfolio.name == "main" else self.lead.other_closed)(self.steps, audit)
+            (self.lead.first_closed if portfolio.name == "main" else self.lead.other_closed)(self.steps, audit, close)
             assert portfolio.name == "main" or close["lead"] == approx(self.lead.lead, abs=1e-7), "the lead"
 
     async def _command(self, action, name=None, **arguments):
