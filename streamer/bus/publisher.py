@@ -47,13 +47,15 @@ class Publisher:
         alert: Callable[[Alert], None],
         on_command: Callable[[bytes, bool], Awaitable[None]] | None,
         on_sent: Callable[[Message], None],
+        embedded: bool,
     ) -> None:
+        """An `embedded` broker has no past to ask about, and would keep a log of the topic ever after."""
         self._owner, self._outbox, self._retained_check = owner, outbox, retained_check
         self._alert, self._on_command, self._on_sent = alert, on_command, on_sent
         self._announcement = announcement
         self._wake = asyncio.Event()
         self._announced: str | None = None
-        self._has_spoken = self._finishing = False
+        self._asks_the_past, self._finishing = not embedded, False
         self._blocked_since: float | None = time.monotonic()
         self._refusal: str | None = None
         self._clash: tuple[float, str] | None = None
@@ -84,7 +86,7 @@ class Publisher:
         return aiomqtt.Will(self._topic("status"), self._announcement("offline").payload, qos=1, retain=True)
 
     async def _serve(self, client: aiomqtt.Client) -> None:
-        past = not self._has_spoken
+        past = self._asks_the_past
         for topic in ["status", *["portfolio"] * past, *["commands"] * bool(self._on_command)]:
             await client.subscribe(self._topic(topic), qos=1)
         await race(self._drain(client, past), self._listen(client, past))
@@ -112,7 +114,7 @@ class Publisher:
 
     async def _drain(self, client: aiomqtt.Client, past: bool) -> None:
         flying: _Window = window.Window(client, self._wake.set)
-        self._announced, self._has_spoken = None, True
+        self._announced, self._asks_the_past = None, False
         for message in self._outbox.retained():
             self._send(flying, message)
         cursor, refused, backoff = self._outbox.sent, False, Backoff(0.25, 5.0)

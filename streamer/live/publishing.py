@@ -52,6 +52,7 @@ class Publishing:
             partial(self._alert, [portfolio]),
             partial(self._controls.from_bus, portfolio) if self._league.config.bus.commands else None,
             self._sent,
+            embedded=self._league.config.bus.scheme == "embedded",
         )
 
     async def run(self) -> None:
