@@ -17,6 +17,7 @@ def portfolio(path):
     return json.loads(streamer("status", "-c", path, "--json").stdout)["portfolio"]
 
 
+@pytest.mark.long
 async def test_a_backup_is_restored_on_a_new_machine_and_over_an_old_state(tmp_path):
     old, new = (quiet_config(tmp_path / name, record={"enabled": True}) for name in ("old", "new"))
     streamer("run", "-c", old, "--periods", 3)
@@ -34,6 +35,7 @@ async def test_a_backup_is_restored_on_a_new_machine_and_over_an_old_state(tmp_p
     assert portfolio(new) == later and list(archived.parent.glob("recordings/*.gz"))
 
 
+@pytest.mark.long
 def test_a_file_that_is_damaged_or_does_not_fit_leaves_the_state_alone(tmp_path):
     ours, other = quiet_config(tmp_path), quiet_config(tmp_path / "other", period="60ms")
     for path in (ours, other):

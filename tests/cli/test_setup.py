@@ -89,6 +89,7 @@ async def test_check_passes_a_good_setup_and_says_what_to_fix_in_a_bad_one(tmp_p
         ("simulated", 0.001, "a guess"),
     ],
 )
+@pytest.mark.long
 def test_init_says_where_its_fee_came_from(exchange, fee, source, tmp_path):
     streamer("init", "--exchange", exchange, cwd=tmp_path)
     text = (tmp_path / "config.toml").read_text()
@@ -103,6 +104,7 @@ def test_init_says_where_its_fee_came_from(exchange, fee, source, tmp_path):
         (0.1, 0.002, "ok    fee      paper.fee is 0.2%, with nothing to hold it against"),
     ],
 )
+@pytest.mark.long
 async def test_check_says_where_the_venues_fee_came_from(listed, fee, line, tmp_path):
     async with Scripted() as server:
         feed = server.ccxt_options()

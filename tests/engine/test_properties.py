@@ -60,6 +60,7 @@ def test_no_sequence_makes_a_balance_negative_or_creates_money(settings, sequenc
 
 
 @given(portfolios, events)
+@pytest.mark.long
 def test_an_engine_restored_at_any_point_sends_the_same_messages(settings, sequence):
     steady, restarted = Driver(THREE, **settings), Driver(THREE, **settings)
     for event in sequence:
@@ -76,6 +77,7 @@ def walk(seed, periods):
 
 
 @pytest.mark.parametrize("learner", BUILT_IN)
+@pytest.mark.long
 def test_every_learner_is_restored_with_the_engine(learner):
     steady, restarted = Driver(THREE, learner=learner), Driver(THREE, learner=learner)
     for closes in walk(1, 25):

@@ -92,6 +92,7 @@ def test_ccxt_refuses_what_cannot_work(options, message):
         CcxtAdapter(**options)
 
 
+@pytest.mark.long
 def test_every_venue_is_the_same_when_it_is_imported_on_demand():
     describe = """
 print(len([name for name in sys.modules if name.startswith("ccxt.")]))

@@ -101,6 +101,7 @@ async def test_a_missing_side_is_not_the_last_trade(quote, expected):
     assert (tick.bid, tick.ask) == expected
 
 
+@pytest.mark.long
 async def test_a_channel_with_no_price_gives_way_to_the_next_down_to_polling(tmp_path, monkeypatch):
     async with Scripted() as server:
         server.silent = True

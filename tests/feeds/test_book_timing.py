@@ -1,5 +1,7 @@
 """Order books through real ccxt, with its rate limiter as it ships."""
 
+import pytest
+
 from streamer import Book, FeedError, Instrument
 from streamer.times import DAY, SECOND
 from tests.feeds.test_more_venues import Kraken
@@ -39,6 +41,7 @@ def last_fills(daemon):
     return daemon.status()["fills"][0]["fills"]
 
 
+@pytest.mark.long
 async def test_the_opening_waits_for_every_book_though_periods_end_meanwhile(tmp_path):
     async with ThinKraken() as server:
         async with daemon_in_loop(server.config(tmp_path, period="1s", paper={"fills": "book", "cash": 1e6})) as daemon:
@@ -47,6 +50,7 @@ async def test_the_opening_waits_for_every_book_though_periods_end_meanwhile(tmp
     assert [(fill["amount"], fill["source"]) for fill in opening] == [("20", "book")] * 5
 
 
+@pytest.mark.long
 async def test_the_coin_with_the_largest_order_is_asked_for_first(tmp_path):
     clock = Clock().set(20_000 * DAY + 3600 * SECOND)
     async with ThinKraken() as server:
@@ -92,6 +96,7 @@ class Patchy(Puppet):
         return Book([(10.0, 1e6)], [(10.0, 1e6)])
 
 
+@pytest.mark.long
 async def test_a_delisted_coins_failure_hides_no_later_one(tmp_path):
     config, feed = quiet_config(tmp_path, paper={"fills": "book"}, checks={"recheck": "100ms"}), Patchy()
     async with daemon_in_loop(config, adapter=feed) as daemon:

@@ -183,6 +183,7 @@ async def test_gates_book_is_asked_for_its_full_depth():
     assert len(book.bids) == len(book.asks) == 100
 
 
+@pytest.mark.long
 async def test_a_download_from_too_far_back_gets_what_gate_keeps_and_says_so(tmp_path):
     output = tmp_path / "candles.csv"
     async with Gate() as server:

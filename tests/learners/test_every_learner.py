@@ -62,6 +62,7 @@ def test_a_restored_learner_plays_the_same(name):
 
 
 @every_learner
+@pytest.mark.long
 def test_state_grows_only_if_the_learner_says_so(name):
     learner = create(name, 4)
     play(learner, market(3, 10, 4))

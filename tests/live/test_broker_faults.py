@@ -23,6 +23,7 @@ async def catches_up(daemon, subscriber, period):
 
 
 @pytest.mark.parametrize("fault", ["absent at start", "restarted", "frozen"])
+@pytest.mark.long
 async def test_trading_goes_on_and_the_outbox_drains_in_order(fault, tmp_path, mosquitto, spawn, subscribe):
     subscriber = await subscribe(mosquitto.port)
     if fault == "absent at start":
@@ -43,6 +44,7 @@ async def test_trading_goes_on_and_the_outbox_drains_in_order(fault, tmp_path, m
     assert not daemon.logs("asyncio")
 
 
+@pytest.mark.long
 async def test_the_outbox_outlives_the_daemon(tmp_path, mosquitto, spawn, subscribe):
     subscriber = await subscribe(mosquitto.port)
     first = spawn("run", "-c", write_config(tmp_path, bus={"url": f"mqtt://127.0.0.1:{free_port()}"}))

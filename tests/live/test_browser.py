@@ -38,6 +38,7 @@ def points(page, chart="equity-chart"):
     return page.evaluate(f"document.getElementById('{chart}').data[0].x.length")
 
 
+@pytest.mark.long
 async def test_the_demos_dashboard_updates_pauses_and_resumes(page, spawn):
     demo = spawn("demo")
     await demo.until(lambda: len(demo.out) > 4)
@@ -69,6 +70,7 @@ async def test_the_demos_dashboard_updates_pauses_and_resumes(page, spawn):
     await demo.stop()
 
 
+@pytest.mark.long
 async def test_a_hundred_assets_on_a_phone_hostile_text_and_a_lost_daemon(page, tmp_path):
     feed = {"adapter": "simulated", "symbols": [f"{HOSTILE}/USD", *(f"C{n}/USD" for n in range(99))]}
     config = write_config(tmp_path, period="500ms", feed=feed, web={"listen": f"127.0.0.1:{free_port()}"})
@@ -94,6 +96,7 @@ async def test_a_hundred_assets_on_a_phone_hostile_text_and_a_lost_daemon(page, 
         assert await points(page) >= periods
 
 
+@pytest.mark.long
 async def test_the_report_stands_alone(page, tmp_path):
     rows = "".join(f"2024-01-{day:02},{100 + day % 3},{50 - day}\n" for day in range(1, 29))
     (tmp_path / "prices.csv").write_text(f"time,</script>{HOSTILE},B\n{rows}")
@@ -117,6 +120,7 @@ async def test_the_report_stands_alone(page, tmp_path):
     assert page.errors == []
 
 
+@pytest.mark.long
 async def test_a_phone_shows_the_wait_and_then_trouble_first_and_a_league_of_a_hundred(page, tmp_path):
     feed, companions = Puppet(CCC=1), [{"name": f"p{n}", "rebalance": {"band": n / 1000}} for n in range(99)]
     await page.set_viewport_size({"width": 375, "height": 700})
@@ -180,6 +184,7 @@ async def test_a_phone_shows_money_days_settings_and_every_trade(page, tmp_path)
         assert written == [text for *_, text in SUMS] and page.errors == []
 
 
+@pytest.mark.long
 async def test_the_top_coins_are_shown_with_the_reason_for_each_that_is_out(page, tmp_path):
     feed, universe = {"adapter": "simulated", "symbols": []}, {"top": 3, "quote": "USD", "exclude": ["ETH"]}
     async with daemon_in_loop(quiet_config(tmp_path, feed=feed, universe=universe)) as daemon:

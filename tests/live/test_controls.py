@@ -29,6 +29,7 @@ async def fetch(daemon, path, method="GET", token=None, **headers):
         return reply.status, await reply.text()
 
 
+@pytest.mark.long
 async def test_the_commands_steer_the_daemon_and_are_stored(tmp_path):
     config = write_config(tmp_path, rebalance={"band": 0.5})
     async with daemon_in_loop(config) as daemon:

@@ -80,6 +80,7 @@ async def test_the_embedded_broker_speaks_mqtt_5_if_asked_and_says_which(tmp_pat
         client.loop_stop()
 
 
+@pytest.mark.long
 async def test_a_broker_with_no_mqtt_5_is_still_served(tmp_path, subscribe):
     host = write_config(tmp_path / "host", name="host", bus={"url": f"embedded://127.0.0.1:{(port := free_port())}"})
     async with daemon_in_loop(host, adapter=Puppet(CCC=1)):

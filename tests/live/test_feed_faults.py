@@ -26,6 +26,7 @@ async def price_becomes(daemon, server, price):
 
 
 @pytest.mark.parametrize("fault", ["silent from the start", "silent", "malformed", "frozen", "closed", "http error"])
+@pytest.mark.long
 async def test_a_failed_connection_is_rebuilt(fault, tmp_path):
     async with Scripted("coinbase") as server:
         server.silent, server.status = fault == "silent from the start", 502 if fault == "http error" else 200

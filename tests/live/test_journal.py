@@ -5,6 +5,8 @@ import json
 import time
 import uuid
 
+import pytest
+
 import streamer
 from streamer import Book
 from streamer.bus import commands
@@ -18,6 +20,7 @@ from tests.support.waiting import until
 FREE = {"paper": {"fee": 0, "slippage": 0}, "learner": {"name": "uniform"}}
 
 
+@pytest.mark.long
 async def test_a_split_in_downtime_a_write_off_and_flows_all_add_up(tmp_path, mosquitto, subscribe):
     subscriber = await subscribe(mosquitto.port)
     config = write_config(tmp_path, bus={"url": mosquitto.url}, checks={"stale_after": "1s"}, **FREE)

@@ -20,6 +20,7 @@ BOLD = {"name": "bold", "learner": {"name": "olmar"}, "rebalance": {"band": 0.1}
 HOLD = {"name": "hold", "learner": {"name": "buy-and-hold"}}
 
 
+@pytest.mark.long
 async def test_each_trades_as_it_would_alone_and_has_its_own_topics(tmp_path, mosquitto, subscribe, spawn):
     subscriber, names = await subscribe(mosquitto.port), ["main", "bold", "hold"]
     path = write_config(tmp_path, portfolios=[BOLD, HOLD], bus={"url": mosquitto.url}, record={"enabled": True})
@@ -106,6 +107,7 @@ async def test_a_deposit_before_the_first_close_outlives_a_restart(tmp_path):
     assert equity == "10001"
 
 
+@pytest.mark.long
 async def test_backup_reset_and_status_with_the_daemon_stopped(tmp_path):
     path, copy = quiet_config(tmp_path, portfolios=[HOLD], record={"enabled": True}), tmp_path / "copy.sqlite"
     async with daemon_in_loop(path) as daemon:

@@ -28,6 +28,7 @@ def configured(folder, memory=(), returned="self.totals / self.totals.sum()", le
 
 
 @pytest.mark.parametrize("learner", [None, {"name": "ensemble", "members": ["uniform", "mine:Mine"]}])
+@pytest.mark.long
 def test_what_it_would_forget_is_named_once_and_can_be_mended(learner, tmp_path):
     path, words = configured(tmp_path, ("seen",), learner=learner), "would lose Mine.totals at a restart"
     assert f"warn  learner  the learner {words}" in streamer("check", "-c", path).stdout
@@ -44,6 +45,7 @@ def test_a_wrong_answer_gets_a_plain_message(returned, words, tmp_path):
     assert words in streamer("run", "-c", path, code=2).stderr.splitlines()[-1]
 
 
+@pytest.mark.long
 def test_another_can_take_over_when_its_code_is_gone(tmp_path):
     streamer("run", "-c", configured(tmp_path), "--periods", 3)
     (tmp_path / "mine.py").unlink()

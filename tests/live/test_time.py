@@ -112,6 +112,7 @@ async def test_a_clock_stepped_back_closes_no_period_twice(tmp_path):
 
 
 @pytest.mark.parametrize("adapter", ["ccxt", "binance"])
+@pytest.mark.long
 async def test_after_sigstop_nothing_from_the_buffers_is_traded_on(adapter, tmp_path, spawn):
     async with Scripted(gap=0.01) as server:
         feed = {"adapter": adapter, **(server.ccxt_options() if adapter == "ccxt" else server.native_options())}

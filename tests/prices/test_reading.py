@@ -307,6 +307,7 @@ def test_memory_does_not_grow_with_the_file(newest_first, save):
     assert peak(54_000) - peak(4000) < 50_000 * 10
 
 
+@pytest.mark.long
 def test_every_providers_export_matches_what_is_expected():
     folder = needs.data("formats")
     expected = json.loads((folder / "expected.json").read_text())

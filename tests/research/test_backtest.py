@@ -27,6 +27,7 @@ def write_prices(path, prices):
     return path
 
 
+@pytest.mark.long
 def test_a_report_is_written_beside_the_results(tmp_path):
     prices = write_prices(tmp_path / "p.csv", market(0, 1600, 3).cumprod(axis=0))
     summary = backtest(prices, "--report", tmp_path / "r.html")

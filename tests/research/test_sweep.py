@@ -39,6 +39,7 @@ GRID = {"learners": ["eg,eta=[0.05,20]", "olmar"], "band": [0, 0.02, 0.3]}
         }
     ),
 )
+@pytest.mark.long
 def test_the_quick_account_agrees_with_the_engine(seed, learner, options):
     rng, prices = np.random.default_rng(seed), (market(seed, 40, 4) ** 3).cumprod(axis=0)
     prices[rng.random(prices.shape) < 0.15] = prices[: rng.integers(20), 0] = prices[30:, 1] = np.nan

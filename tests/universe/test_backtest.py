@@ -112,6 +112,7 @@ def test_refusals(options, words):
         streamer.backtest(prices, **{"volumes": volumes, "top": 4, **options})
 
 
+@pytest.mark.long
 def test_on_real_volumes_no_pegged_coin_is_held_and_few_enter():
     path = needs.data("universe/binance_daily_2021_2023.csv.gz")
     summary = json.loads(running.streamer("backtest", path, "--top", 20, "--json").stdout)

@@ -38,6 +38,7 @@ async def holds(daemon, *coins, portfolio=None):
 
 
 @pytest.mark.parametrize("adapter", ["binance", "ccxt"])
+@pytest.mark.long
 async def test_a_league_follows_the_volumes_and_its_recording_gives_the_same_orders(adapter, exchange, tmp_path):
     others = [{"name": "other", "learner": {"name": "uniform"}}]
     path = configured(tmp_path, exchange, adapter, record={"enabled": True}, portfolios=others)
@@ -137,6 +138,7 @@ async def test_the_replay_adapter_follows_the_files_volumes(tmp_path):
         assert alerts(daemon, "universe")[-1] == "the list begins with A/USD"
 
 
+@pytest.mark.long
 async def test_init_check_and_run_are_all_that_is_typed(tmp_path):
     await command("init", "--top", 5, "--exchange", "simulated", "--period", "100ms", cwd=tmp_path)
     path = tmp_path / "config.toml"
