@@ -43,6 +43,14 @@ def test_a_change_is_traded_at_the_close_after_its_review():
     assert [symbol for symbol, _, _ in data["members"]] == ["A", "B"]
 
 
+@pytest.mark.parametrize("event", [("2024-01-04", "swap", "B", 10), ("2024-01-08", "write-off", "A", "")])
+def test_an_event_of_a_coin_that_is_out_changes_nothing_and_gets_a_note(event):
+    prices, volumes = by_hand()
+    found = streamer.backtest(prices, "uniform", volumes=volumes, config=SHORT, fee=0, slippage=0, events=[event])
+    assert found.summary["results"][0]["equity"] == pytest.approx(40_000)
+    assert any("neither listed nor held were left out: 1," in note for note in found.summary["notes"])
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_future_changes_no_earlier_order(seed):
     (prices, volumes), rng, cut = world(seed), np.random.default_rng(seed), 85 + 10 * seed

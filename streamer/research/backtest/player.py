@@ -57,6 +57,8 @@ class Unplayed(NamedTuple):
     refused: list[str]
     outside: list[str]
     """The events that came before the first close, or after the last."""
+    idle: list[str]
+    """The events of a coin that was neither among the top nor held at the time."""
 
 
 def assets_in(steps: Sequence[Step], first: Sequence[str]) -> list[str]:
@@ -85,14 +87,17 @@ def halt_notes(halted: Sequence[str]) -> list[str]:
 
 def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
     """`reports` are by learner."""
-    outside, whose = next(iter(reports.values())).outside, defaultdict(list)
+    first, whose = next(iter(reports.values())), defaultdict(list)
     for label, report in reports.items():
         for refusal in report.refused:
             whose[refusal].append(label)
     notes = [f"refused for {listing(labels)}: {refusal}" for refusal, labels in list(whose.items())[:_MOST_NOTES]]
     notes += [f"and {len(whose) - _MOST_NOTES:,} more events were refused"] * (len(whose) > _MOST_NOTES)
-    if outside:
-        notes.append(f"events outside the run were left out: {len(outside):,}, the first at {outside[0]}")
+    for_all = set(first.idle).intersection(*(report.idle for report in reports.values()))
+    idle = [where for where in first.idle if where in for_all]
+    for which, events in (("outside the run", first.outside), ("of coins then neither listed nor held", idle)):
+        if events:
+            notes.append(f"events {which} were left out: {len(events):,}, the first at {events[0]}")
     return notes
 
 
@@ -110,7 +115,7 @@ def _trails_in(block: Block, row: int) -> dict[str, Trail]:
 class Player:
     def __init__(self, engine: Engine, steps: Sequence[Step] = (), quick: bool = True) -> None:
         self.engine, self._steps, self._quick = engine, deque(steps), quick
-        self.report = Unplayed([], [])
+        self.report = Unplayed([], [], [])
         self._trails: dict[str, Trail] = {}
         self._last: Row | None = None
         self._for_sale: list[str] = []
@@ -167,7 +172,7 @@ class Player:
             elif (
                 step.command.symbol and step.command.symbol not in self.engine.places and self.engine.settings.universe
             ):
-                continue  # a swap of a coin that is not among the top now
+                self.report.idle.append(step.where)
             elif not self.engine.periods:
                 self.report.outside.append(step.where)
             elif (inside := self._period_around(when, coming)) and self._is_priced_before(step.command, inside):
