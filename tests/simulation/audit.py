@@ -15,6 +15,7 @@ class Audit:
         self.balances, self.splits = Counter(), dict.fromkeys(market, 1.0)
         self.unpriced = set(self.paper["holdings"])
         self.units = self.paid_in = self.paper["cash"]
+        self.emptied_at = None
         self.state, self.selling, self.command = "running", False, None
         self.seq = self.entries = 0
         self.taken, self.ids = {}, set()
@@ -34,7 +35,7 @@ class Audit:
         return float(self.balances["USD"]) + sum(float(self.balances[n]) * self.price(n, as_shown) for n in held)
 
     def wealth(self, as_shown=False):
-        return self.equity(as_shown) / self.units
+        return self.emptied_at or self.equity(as_shown) / self.units
 
     def watch(self):
         self.most_peak = max(self.most_peak, self.wealth())
@@ -71,7 +72,10 @@ class Audit:
             self.selling = action == "liquidate"
 
     def _pay_in(self, amount):
-        self.units += amount / self.wealth()
+        """The dust that a withdrawal of everything leaves moves no return, until money comes in again."""
+        wealth, worths = self.wealth(), (float(self.balances[name]) * self.price(name) for name in self.market)
+        emptied = float(self.balances["USD"]) + amount < -amount / 10_000 and max(worths) < 1
+        self.units, self.emptied_at = (self.equity() + amount) / wealth, wealth if emptied else None
         self.paid_in += amount
 
     def _note_peaks(self, close):

@@ -247,7 +247,8 @@ class World:
         coin, symbol = self.market[name], f"{name}/USD"
         if name == "BBB" and self.steps < 100:  # a holding whose first price comes late
             coin.mood = "silent"
-        watched = self.league.board.quotes.get(symbol)
+        if not (watched := self.league.board.quotes.get(symbol)):
+            coin.gap_since_book = True  # so its book may be forgotten: a coin that returns is a newcomer
         for bid, ask in coin.ticks(
             self.dice, watched and watched.trail and watched.trail.lasted >= 1 and not coin.swap
         ):
