@@ -63,7 +63,7 @@ async def test_a_close_that_found_the_feed_down_is_made_up(tmp_path):
 async def test_a_thin_market_at_the_opening_is_reported(quotes, bought, kind, tmp_path):
     clock = Clock().set(MIDNIGHT - 9 * HOUR)
     async with daemon_in_loop(quiet_config(tmp_path, period="1d"), clock, Puppet(**quotes)) as daemon:
-        await clock.hurry(daemon, lambda: alerts(daemon, kind), seconds=13)
+        await clock.hurry(daemon, lambda: alerts(daemon, kind) and periods(daemon) >= bought, seconds=15)
         assert "BBB/USD" in alerts(daemon, kind)[0] and periods(daemon) == bought
 
 
