@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
 from streamer.market.alerts import listing
-from streamer.prices import picking
-from streamer.prices.account import account
+from streamer.prices.cells import symbol_matching
+from streamer.prices.description import account
 from streamer.prices.hints import Hints
-from streamer.prices.memory import InMemory
-from streamer.prices.sources import find_sources
-from streamer.prices.spacing import end_of
-from streamer.prices.table import Table
-from streamer.prices.volumes import GivenVolumes
+from streamer.prices.sources.files import find_sources
+from streamer.prices.sources.frames import InMemory
+from streamer.prices.ticks.given_volumes import GivenVolumes
+from streamer.prices.ticks.table import Table
+from streamer.prices.times.candle_lengths import end_of
 from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
 
 _ROUND_PERIODS = (SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY)
@@ -133,7 +133,7 @@ class PriceFiles:
             table.take()
         names = _common_names({table: table.offered if wanted else table.symbols for table in tables})
         offered = list(dict.fromkeys(ours for each in names.values() for ours in each.values()))
-        self.symbols = picking.pick(wanted, offered) if wanted else offered
+        self.symbols = symbol_matching.pick(wanted, offered) if wanted else offered
         places = {symbol: place for place, symbol in enumerate(self.symbols)}
         self._left_out = [symbol for symbol in offered if symbol not in places]
         self._renamed = {table: {a: b for a, b in each.items() if a != b} for table, each in names.items()}

@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from streamer.errors import InputError
-from streamer.prices import numbers, stamps, zones
+from streamer.prices.cells import numbers, stamps, zones
 
 
 @dataclass(frozen=True)

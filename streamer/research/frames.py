@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.prices.memory import InMemory, in_memory
+from streamer.prices.sources.frames import InMemory, in_memory
 from streamer.times import DAY
 
 

@@ -26,7 +26,7 @@ from streamer.learners.registry import name_of
 from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
-from streamer.prices.spacing import months_in
+from streamer.prices.times.candle_lengths import months_in
 from streamer.research.backtest import dated_events
 from streamer.research.backtest.frictionless import FrictionlessDesk
 from streamer.research.backtest.player import Ended, Step, file_listing, script

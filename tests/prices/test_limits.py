@@ -6,7 +6,8 @@ import zipfile
 import pytest
 
 from streamer import InputError
-from streamer.prices import PriceFiles, json_rows
+from streamer.prices import PriceFiles
+from streamer.prices.rows import json_rows
 from tests.prices.test_providers import CASES, save
 
 

@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from streamer.prices import vocabulary
-from streamer.prices.header import Sample
-from streamer.prices.layout import Layout
+from streamer.prices.cells import vocabulary
+from streamer.prices.columns.header import Sample
+from streamer.prices.columns.layout import Layout
 
 _IN_QUOTE = re.compile(
     r"(quote(asset)?|dollar|notional)(vol|volume|qty)|(vol|volume)(quote|to|currency|ccyquote)|turnover|qav"

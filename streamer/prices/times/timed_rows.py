@@ -9,11 +9,12 @@ from operator import itemgetter
 import msgspec
 
 from streamer.errors import InputError
-from streamer.prices import header, numbers, vocabulary
-from streamer.prices.header import Sample
-from streamer.prices.layout import Layout
-from streamer.prices.rows import Rows
-from streamer.prices.timing import Timing
+from streamer.prices.cells import numbers, vocabulary
+from streamer.prices.columns import header
+from streamer.prices.columns.header import Sample
+from streamer.prices.columns.layout import Layout
+from streamer.prices.rows.reader import Rows
+from streamer.prices.times.timing import Timing
 from streamer.times import DAY, HOUR, MINUTE
 
 Record = tuple[int, int, list[str]]

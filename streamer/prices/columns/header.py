@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from streamer.errors import InputError
-from streamer.prices import numbers, stamps, vocabulary
-from streamer.prices.memory import InMemory
+from streamer.prices.cells import numbers, stamps, vocabulary
+from streamer.prices.sources.frames import InMemory
 
 _SMALL_NUMBER = re.compile(r"\d{1,7}(?:\.\d+)?")
 _VOTERS = 15

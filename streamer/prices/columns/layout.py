@@ -9,11 +9,12 @@ from typing import Literal, NamedTuple
 
 from streamer.errors import InputError
 from streamer.market.alerts import listing
-from streamer.prices import numbers, picking, shapes, vocabulary
-from streamer.prices.header import Sample, kind_of
+from streamer.prices.cells import numbers, symbol_matching, vocabulary
+from streamer.prices.columns import value_patterns
+from streamer.prices.columns.header import Sample, kind_of
+from streamer.prices.columns.time_column import holds_times
 from streamer.prices.hints import Hints
-from streamer.prices.time_column import holds_times
-from streamer.prices.timing import Timing
+from streamer.prices.times.timing import Timing
 
 Kind = Literal["candles", "closes", "prices", "trades", "quotes"]
 
@@ -64,7 +65,9 @@ def check(layout: Layout, sample: Sample, style: numbers.Style, of_volumes: bool
     symbols = Counter(price.symbol for price in layout.prices)
     if twice := next((name for name, count in symbols.items() if count > 1), None):
         raise InputError(f"has two columns for {twice}")
-    if not of_volumes and shapes.are_returns({p.bid: _floats(sample.column(p.bid), style) for p in layout.prices[:20]}):
+    if not of_volumes and value_patterns.are_returns(
+        {p.bid: _floats(sample.column(p.bid), style) for p in layout.prices[:20]}
+    ):
         raise InputError("holds what look like returns, and not prices; compound them into prices first")
 
 
@@ -120,7 +123,7 @@ class _Reader:
         if symbol is not None or ({"close", "price"} & set(roles) and roles.count("range") >= 3):
             return None
         names = [self.names[index] for index in self.numeric]
-        asked = {found for name in wanted for found in picking.matches(name, names)}
+        asked = {found for name in wanted for found in symbol_matching.matches(name, names)}
         columns = [index for index in self.numeric if self.names[index] in asked or self._may_be_prices(index)]
         return self.assets(columns) if asked else None
 
@@ -181,7 +184,7 @@ class _Reader:
         if not (strangers := self._strangers()):
             return False
         own, other = self._column(known[0]), self._column(strangers[0])
-        if len(self.unknown) == 1 and (set(other) == {1} or shapes.keep_together(own, other)):
+        if len(self.unknown) == 1 and (set(other) == {1} or value_patterns.keep_together(own, other)):
             both = " and ".join(self.names[index] for index in sorted(known + strangers))
             raise InputError(f"has {both}, which may be one asset or two; {_NAME_IT} {_OR_ASSETS}")
         return True
@@ -189,7 +192,7 @@ class _Reader:
     def _strangers(self) -> list[int]:
         """Columns with unknown names that could be other assets."""
         found = [index for index in self.unknown[:20] if self._moves_as_a_price(index)]
-        return [] if not found or shapes.candles(self._values(), surely=False) else found
+        return [] if not found or value_patterns.candles(self._values(), surely=False) else found
 
     def _note_other_prices(self, symbol: int | None) -> None:
         named = [self.names[index] for index in self.numeric if self.roles[index][0] not in ("", "other", "time")]
@@ -215,7 +218,7 @@ class _Reader:
     def _by_shape(self, symbol: int | None) -> tuple[Kind, list[Price]]:
         header, values = self.sample.header, self._values()
         narrow, surely = len(self.sample.kinds) <= 16 and bool(self.timing or header), not header or symbol is not None
-        if narrow and (found := shapes.candles(values, surely)) and (surely or not self._are_tickers(found)):
+        if narrow and (found := value_patterns.candles(values, surely)) and (surely or not self._are_tickers(found)):
             if found.close is None or not (surely or found.rows > 2):
                 either = " or ".join(map(self.sample.label, found.ends))
                 raise InputError(f"may hold candles, whose close may be {either}; {_NAME_IT} {_OR_ASSETS}")
@@ -227,7 +230,7 @@ class _Reader:
             return self.assets(assets)
         return self._unnamed(assets, values, symbol)
 
-    def _are_tickers(self, found: shapes.Candles) -> bool:
+    def _are_tickers(self, found: value_patterns.Candles) -> bool:
         """Four assets can keep the order of a candle for a while, but one does not follow on from another for long."""
         tickers = sum(vocabulary.is_like_a_ticker(self.names[index]) for index in found.columns)
         return tickers >= 2 and not (found.chained and found.rows >= (_SURE_ROWS if tickers > 2 else 3))
@@ -239,22 +242,30 @@ class _Reader:
         if role == "time" and vocabulary.name_of(name) not in ("t", "data", "index"):  # coins have those names too
             return not all(value.is_integer() for value in self._column(index))
         if not self.sample.header or role == "time" or name.upper() == "ID":
-            return not shapes.is_counter(self._column(index))
+            return not value_patterns.is_counter(self._column(index))
         if role == "other" and name.isupper() and len(name) <= 4:  # NOTE
             return not all(value.is_integer() for value in self._column(index)) and self._moves_as_a_price(index)
-        return bool(name) and role not in ("other", "close_time") and not shapes.numbers_rows(self._column(index))
+        return (
+            bool(name) and role not in ("other", "close_time") and not value_patterns.numbers_rows(self._column(index))
+        )
 
     def _moves_as_a_price(self, index: int) -> bool:
         """And not as a flag, a change or a volume does."""
         values = self._column(index)
-        return bool(values) and min(values) > 0 and shapes.is_smooth(values, 0.5)
+        return bool(values) and min(values) > 0 and value_patterns.is_smooth(values, 0.5)
 
-    def _unnamed(self, columns: list[int], values: shapes.Values, symbol: int | None) -> tuple[Kind, list[Price]]:
-        smooth = [index for index in columns if shapes.is_smooth(values.get(index, ()))]
+    def _unnamed(
+        self, columns: list[int], values: value_patterns.Values, symbol: int | None
+    ) -> tuple[Kind, list[Price]]:
+        smooth = [index for index in columns if value_patterns.is_smooth(values.get(index, ()))]
         times = sorted(self.timing.sampled(self.sample.data)) if self.timing else []
         gaps = {later - earlier for earlier, later in pairwise(times)}
         uneven = len(gaps) > max(len(self.sample.data) / 4, 1) and symbol is None
-        if len(smooth) == 2 and (uneven or symbol is not None) and shapes.is_spread(*(values[i] for i in smooth)):
+        if (
+            len(smooth) == 2
+            and (uneven or symbol is not None)
+            and value_patterns.is_spread(*(values[i] for i in smooth))
+        ):
             return "quotes", [Price(None, *smooth)]
         if len(columns) == 1 or smooth == columns[:1] or (uneven and smooth[:1] == columns[:1]):
             return "trades" if uneven and len(columns) > 1 else "prices", [Price(None, columns[0], columns[0])]

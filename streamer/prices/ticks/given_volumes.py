@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import InputError, did_you_mean
-from streamer.prices import picking
+from streamer.prices.cells import symbol_matching
 from streamer.prices.hints import Hints
-from streamer.prices.memory import in_memory
-from streamer.prices.sources import find_sources
-from streamer.prices.table import Table, Traded
+from streamer.prices.sources.files import find_sources
+from streamer.prices.sources.frames import in_memory
+from streamer.prices.ticks.table import Table, Traded
 from streamer.times import rfc3339
 
 
@@ -53,7 +53,9 @@ class GivenVolumes:
             raise InputError(f"{self.source} cannot be lined up with the prices, as only one of them has times")
         offered, columns = self._table.offered, {}
         for symbol in dict.fromkeys(symbol for table in self._prices for symbol in table.symbols):
-            found = picking.matches(symbol, offered) or [name for name in offered if picking.matches(name, [symbol])]
+            found = symbol_matching.matches(symbol, offered) or [
+                name for name in offered if symbol_matching.matches(name, [symbol])
+            ]
             if len(found) != 1:
                 problem = "several columns" if found else "no column"
                 raise InputError(f"{self.source} has {problem} for {symbol}.{did_you_mean(symbol, offered)}")

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import InputError
-from streamer.prices import numbers, vocabulary
-from streamer.prices.header import Sample
-from streamer.prices.memory import InMemory
-from streamer.prices.rows import Row, Rows
+from streamer.prices.cells import numbers, vocabulary
+from streamer.prices.columns.header import Sample
+from streamer.prices.rows.reader import Row, Rows
+from streamer.prices.sources.frames import InMemory
 
 Values = list[float | None]
 Parse = Callable[[str, numbers.Style], float | None]

@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from streamer.errors import InputError
-from streamer.prices.memory import InMemory
+from streamer.prices.sources.frames import InMemory
 
 LARGEST_UNPACKED = 16 << 30
 LARGEST_WHOLE = 64 << 20

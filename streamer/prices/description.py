@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from streamer.prices.memory import InMemory
-from streamer.prices.table import Table
-from streamer.prices.timing import Timing
+from streamer.prices.sources.frames import InMemory
+from streamer.prices.ticks.table import Table
+from streamer.prices.times.timing import Timing
 from streamer.times import rfc3339
 
 _MOST_NAMES = 6

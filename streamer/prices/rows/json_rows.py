@@ -9,8 +9,9 @@ from typing import Any
 import msgspec
 
 from streamer.errors import InputError
-from streamer.prices import envelopes, stamps
-from streamer.prices.sources import LARGEST_WHOLE, Source
+from streamer.prices.cells import stamps
+from streamer.prices.rows import api_replies
+from streamer.prices.sources.files import LARGEST_WHOLE, Source
 
 _BETWEEN_ITEMS = re.compile(r"[\s,]*")
 _PIECE = 1 << 16
@@ -24,7 +25,7 @@ def json_rows(
     keys: list[str] = []
     items = _items(source, read)
     opening = list(islice(items, 2))
-    if opening and isinstance(opening[0], dict) and not envelopes.is_a_row(opening[0]):
+    if opening and isinstance(opening[0], dict) and not api_replies.is_a_row(opening[0]):
         items, opening = _unwrapped(source, chain(opening, items), stated), []
     elif len(opening) == 1 and isinstance(opening[0], dict) and not any(map(_is_a_time, opening[0].values())):
         raise InputError(f"{source} is a JSON object with no rows of prices in it: {str(opening[0])[:80]}")
@@ -48,10 +49,10 @@ def _unwrapped(source: Source, replies: Iterator[Any], stated: set[tuple[str, st
         if not isinstance(reply, dict):
             raise InputError(f"{source} mixes replies of an API with other JSON")
         try:
-            rows = [] if envelopes.is_a_row(reply) else envelopes.rows_in(reply)
+            rows = [] if api_replies.is_a_row(reply) else api_replies.rows_in(reply)
         except InputError as error:
             raise InputError(f"{source} {error}") from None
-        stated.update(envelopes.facts_in(reply) if rows else ())
+        stated.update(api_replies.facts_in(reply) if rows else ())
         yield from rows
 
 

@@ -10,17 +10,18 @@ from numpy.typing import NDArray
 
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
-from streamer.prices import header, layout, numbers, vocabulary
-from streamer.prices.extent import Extent, measure
-from streamer.prices.figures import HeldFigures, Parse, TextFigures, Values, decimal_style
+from streamer.prices.cells import numbers, vocabulary
+from streamer.prices.columns import header, layout
+from streamer.prices.columns.stated_facts import stated
+from streamer.prices.columns.volume_columns import find_volumes
 from streamer.prices.hints import Hints
-from streamer.prices.memory import InMemory
-from streamer.prices.records import Record, Records
-from streamer.prices.rows import MOST_COLUMNS, Row, Rows
-from streamer.prices.sources import Source
-from streamer.prices.stated import stated
-from streamer.prices.timing import date_order, find_timing
-from streamer.prices.volume_columns import find_volumes
+from streamer.prices.rows.reader import MOST_COLUMNS, Row, Rows
+from streamer.prices.sources.files import Source
+from streamer.prices.sources.frames import InMemory
+from streamer.prices.ticks.number_readers import HeldFigures, Parse, TextFigures, Values, decimal_style
+from streamer.prices.times.extent import Extent, measure
+from streamer.prices.times.timed_rows import Record, Records
+from streamer.prices.times.timing import date_order, find_timing
 from streamer.runtime.text import LEGACY_ENCODING
 
 Traded = tuple[int, list[str], Values, Values, Sequence[float | None]]

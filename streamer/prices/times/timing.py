@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, tzinfo
 
 from streamer.errors import InputError
-from streamer.prices import stamps, zones
-from streamer.prices.header import Sample
+from streamer.prices.cells import stamps, zones
+from streamer.prices.columns.header import Sample
+from streamer.prices.columns.time_column import find_times
 from streamer.prices.hints import Hints
-from streamer.prices.time_column import find_times
 from streamer.times import from_datetime
 
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*(?:[a-zA-Z]+, +)?\d\d?[-/ ]+\d")

@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from streamer.prices.layout import Kind, Layout
-from streamer.prices.records import Record, Records
-from streamer.prices.spacing import Spacing, evened
-from streamer.prices.timing import Timing
+from streamer.prices.columns.layout import Kind, Layout
+from streamer.prices.times.candle_lengths import Spacing, evened
+from streamer.prices.times.timed_rows import Record, Records
+from streamer.prices.times.timing import Timing
 from streamer.times import DAY, HOUR, MINUTE, SECOND
 
 _SAMPLE_TIMES = 2000

@@ -6,7 +6,7 @@ from streamer import mixes
 from streamer.errors import InputError, did_you_mean
 from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
-from streamer.prices.vocabulary import QUOTES, letters
+from streamer.prices.cells.vocabulary import QUOTES, letters
 
 
 def matches(name: str, symbols: Sequence[str]) -> list[str]:

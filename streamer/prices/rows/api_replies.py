@@ -5,7 +5,8 @@ from itertools import islice
 from typing import Any
 
 from streamer.errors import InputError
-from streamer.prices import stamps, stated, vocabulary
+from streamer.prices.cells import stamps, vocabulary
+from streamer.prices.columns import stated_facts
 
 _DEEPEST = 6
 
@@ -40,7 +41,7 @@ def facts_in(value: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
         for key, inner in value.items():
             if not isinstance(inner, str):
                 yield from facts_in(inner, depth + 1)
-            elif fact := stated.fact(key, inner):
+            elif fact := stated_facts.fact(key, inner):
                 yield fact
 
 

@@ -7,8 +7,8 @@ from datetime import date
 from typing import IO, Any
 
 from streamer.errors import InputError
-from streamer.prices import numbers
-from streamer.prices.sources import LARGEST_WHOLE, Source
+from streamer.prices.cells import numbers
+from streamer.prices.sources.files import LARGEST_WHOLE, Source
 
 _Sheet = list[tuple[int, list[Any]]]
 

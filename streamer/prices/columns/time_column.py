@@ -5,8 +5,9 @@ from collections import Counter
 from itertools import pairwise
 
 from streamer.errors import InputError
-from streamer.prices import numbers, shapes, stamps, vocabulary
-from streamer.prices.header import Sample
+from streamer.prices.cells import numbers, stamps, vocabulary
+from streamer.prices.columns import value_patterns
+from streamer.prices.columns.header import Sample
 from streamer.prices.hints import Hints
 
 _TIME_WORD = re.compile("time|date|stamp|unix|epoch", re.IGNORECASE)
@@ -33,7 +34,11 @@ def holds_times(sample: Sample, index: int) -> bool:
     """Of a column of numbers. A price in won or rupiah is as large as a time in seconds, so the size does not tell."""
     if sample.kinds[index] != "epoch":
         return False
-    return bool(_TIME_WORD.search(sample.names[index])) if sample.header else shapes.is_ordered(_values(sample, index))
+    return (
+        bool(_TIME_WORD.search(sample.names[index]))
+        if sample.header
+        else value_patterns.is_ordered(_values(sample, index))
+    )
 
 
 def _asked_for(sample: Sample, given: str) -> tuple[int, ...]:
@@ -65,7 +70,9 @@ def _readable(sample: Sample) -> int | None:
     able = [index for index in places if kinds[index] in ("date", "epoch")]
     if dated:  # beside dates, a column called T or DATA may be a coin whose price is as large as a time
         able = [
-            i for i in able if kinds[i] == "date" or not _is_vague(sample, i) or shapes.is_ordered(_values(sample, i))
+            i
+            for i in able
+            if kinds[i] == "date" or not _is_vague(sample, i) or value_patterns.is_ordered(_values(sample, i))
         ]
     if named := sample.named("time", able) or sample.named("close_time", able):
         return named[0]
@@ -90,7 +97,7 @@ def _behaves_as_times(sample: Sample, index: int) -> bool:
         return False
     if len(set(values)) > 2 and max(values) < 1e8 and all(map(stamps.is_time, sample.column(index))):
         return True  # all are dates such as 20240131
-    return shapes.is_ordered(values) and (index == 0 or _usual_step(values) > 0)
+    return value_patterns.is_ordered(values) and (index == 0 or _usual_step(values) > 0)
 
 
 def _digits_format(sample: Sample, index: int) -> str | None:
@@ -139,12 +146,12 @@ def _could_be_times(sample: Sample, index: int) -> bool:
     if not (whole or index == 0) or _counts(sample, index) or not (values := _values(sample, index)):
         return False
     if min(values) < 1800:
-        return named and whole and shapes.is_ordered(values)
+        return named and whole and value_patterns.is_ordered(values)
     digits = [cell.zfill(len(cell) + len(cell) % 2) for cell in digits]  # a leading 0 may be lost
     forms = _RUN_TOGETHER.get(len(digits[0]), ()) if whole and len(set(digits)) > 2 else ()
     if (named and whole) or any(all(_fits(cell, form) for cell in digits) for form in forms):
         return True
-    return shapes.is_ordered(values) and 0 < _usual_step(values) <= 31
+    return value_patterns.is_ordered(values) and 0 < _usual_step(values) <= 31
 
 
 def _counts(sample: Sample, index: int) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from streamer.errors import InputError
-from streamer.prices import vocabulary
-from streamer.prices.header import Sample
+from streamer.prices.cells import vocabulary
+from streamer.prices.columns.header import Sample
 
 _SYMBOL = re.compile(r"[\w^][-\w./:=]{0,29}")
 

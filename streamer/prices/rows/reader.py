@@ -10,10 +10,10 @@ from typing import IO, Any
 
 from streamer.errors import InputError
 from streamer.prices.hints import Hints
-from streamer.prices.json_rows import json_rows
-from streamer.prices.memory import InMemory
-from streamer.prices.sources import Source
-from streamer.prices.workbooks import sheet_of_prices
+from streamer.prices.rows.json_rows import json_rows
+from streamer.prices.rows.workbooks import sheet_of_prices
+from streamer.prices.sources.files import Source
+from streamer.prices.sources.frames import InMemory
 from streamer.runtime.text import LEGACY_ENCODING, marked_encoding
 
 LONGEST_LINE = 1 << 20

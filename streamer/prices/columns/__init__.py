@@ -1,0 +1,1 @@
+"""Stage 3: finds the header, and the columns that hold the times, symbols, prices and volumes."""

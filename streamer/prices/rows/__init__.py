@@ -1,0 +1,1 @@
+"""Stage 2: turns a source of any format into numbered rows of text cells."""
