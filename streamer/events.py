@@ -66,7 +66,7 @@ class Close(Struct, frozen=True, tag="close"):
 
 
 class Look(Struct, frozen=True, tag="look"):
-    """Something cannot wait for a close: see `streamer.live.attention`."""
+    """Something cannot wait for a close: see `streamer.live.timing.engine_needs`."""
 
     time: int
     overdue: bool = True

@@ -30,9 +30,9 @@ def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
     When the daemon is stopped, they come from its state file.
     """
     from streamer.cli.status_view import render
-    from streamer.live import remote
+    from streamer.live.control import http_client
 
-    found, _ = remote.status(load_config(config_path), portfolio)
+    found, _ = http_client.status(load_config(config_path), portfolio)
     print_json(found) if as_json else show(render(found))
 
 
@@ -42,9 +42,9 @@ def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
 def league(config_path: Path, as_json: bool) -> None:
     """Rank the portfolios, and say whose lead is more than luck."""
     from streamer.cli.league_view import render
-    from streamer.live import remote
+    from streamer.live.control import http_client
 
-    found, rows = remote.status(load_config(config_path), None, of_league=True)
+    found, rows = http_client.status(load_config(config_path), None, of_league=True)
     print_json(rows) if as_json else show(render(found, rows, console().width))
 
 
@@ -52,7 +52,7 @@ def league(config_path: Path, as_json: bool) -> None:
 @config_option
 def dashboard(config_path: Path) -> None:
     """Print the dashboard's link, with the token for its controls."""
-    from streamer.live.remote import web_url
+    from streamer.live.control.http_client import web_url
     from streamer.store.token import read_token
 
     config = load_config(config_path)
@@ -76,7 +76,7 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
 
     from streamer.bus import Broker
     from streamer.config import checked_name
-    from streamer.live.remote import found_at
+    from streamer.live.control.http_client import found_at
     from streamer.runtime.backoff import Backoff
     from streamer.runtime.tasks import honour_cancellation
 
@@ -115,7 +115,7 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
 
 def _command(action: str, text: str, *arguments: str) -> click.Command:
     def command(config_path: Path, portfolio: str | None, **given: str | bool) -> None:
-        from streamer.live.remote import ask
+        from streamer.live.control.http_client import ask
 
         config = load_config(config_path)
         result = ask(config, f"/api/commands/{action}", portfolio, given)
@@ -151,9 +151,9 @@ def reload(config_path: Path) -> None:
 
     All of it is checked first, so a bad file changes nothing. SIGHUP does the same.
     """
-    from streamer.live import remote
+    from streamer.live.control import http_client
 
-    answer = remote.reload(load_config(config_path))
+    answer = http_client.reload(load_config(config_path))
     lines = [f"changed  {line}" for line in answer["changed"]] or ["Nothing that runs has changed."]
     lines += [f"waiting  {key} changes only at a restart" for key in answer["restart"]]
     click.echo(printable("\n".join(lines)))

@@ -11,7 +11,7 @@ from streamer.cli.common import config_option
 from streamer.errors import refuse_windows
 
 if TYPE_CHECKING:
-    from streamer.live.feeder import Feeder
+    from streamer.live.feeding.feeder import Feeder
     from streamer.live.service import Service
 
 _periods_option = click.option("--periods", type=click.IntRange(min=1), help="Stop cleanly after this many closes.")
@@ -159,7 +159,7 @@ def feed(config_path: Path, every: str) -> None:
     """
     _prepare()
     from streamer import config
-    from streamer.live.feeder import Feeder
+    from streamer.live.feeding.feeder import Feeder
     from streamer.runtime import logs
     from streamer.times import SECOND, parse_duration
 

@@ -95,7 +95,7 @@ def check(config_path: Path, wait: float, send_test: bool) -> None:
     import logging
 
     from streamer import config
-    from streamer.live.checks import Verdict, run_checks
+    from streamer.live.preflight.checks import Verdict, run_checks
     from streamer.runtime import logs
 
     logs.configure(logging.ERROR)

@@ -32,7 +32,7 @@ def restore(config_path: Path, file: Path) -> None:
 
     Nothing is deleted. The daemon must be stopped, and the backup must fit the config.
     """
-    from streamer.live.portfolio import restored
+    from streamer.live.portfolios.portfolio import restored
     from streamer.store import backups, database
 
     config, lines = load_config(config_path), []

@@ -14,10 +14,10 @@ from msgspec.structs import replace
 from streamer import config as configs
 from streamer.errors import InputError, Refused, StateError, refuse_windows
 from streamer.events import ARGUMENTS
-from streamer.live.league import League
-from streamer.live.portfolio import Portfolio
+from streamer.live.delivery.subscription import TOPICS, Message, Subscription
+from streamer.live.portfolios.league import League
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.live.service import Service
-from streamer.live.subscription import TOPICS, Message, Subscription
 from streamer.market.adapter import Adapter
 from streamer.messages import Message as Sent
 from streamer.messages import encode

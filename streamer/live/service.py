@@ -12,17 +12,17 @@ from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import InputError, StateError
 from streamer.feeds.loading import build_adapter, refuse_without_volumes
-from streamer.live import returns
-from streamer.live.controls import Controls
-from streamer.live.health import Health
-from streamer.live.in_force import in_force
-from streamer.live.league import League
-from streamer.live.notifications import Notifier
-from streamer.live.publishing import Publishing
-from streamer.live.reloading import Reloader
-from streamer.live.reviewer import Reviewer
-from streamer.live.standings import Standings
-from streamer.live.timekeeper import Timekeeper
+from streamer.live.control.commands import Controls
+from streamer.live.control.reloading import Reloader
+from streamer.live.control.settings_in_force import in_force
+from streamer.live.delivery.notifications import Notifier
+from streamer.live.delivery.publishing import Publishing
+from streamer.live.portfolios.league import League
+from streamer.live.status import daily_returns
+from streamer.live.status.health import Health
+from streamer.live.status.standings import Standings
+from streamer.live.timing.timekeeper import Timekeeper
+from streamer.live.universe.reviewer import Reviewer
 from streamer.market.adapter import Adapter
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
@@ -140,10 +140,10 @@ class Service:
         return self._reviewer.ranking()
 
     def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]:
-        return returns.history(self.league.named(name), after)
+        return daily_returns.history(self.league.named(name), after)
 
     def days(self, name: str | None = None) -> list[dict[str, Any]]:
-        return returns.days(self.league.named(name))
+        return daily_returns.days(self.league.named(name))
 
     def settings(self, name: str | None = None) -> dict[str, str]:
         return in_force(self.league.config, self.league.named(name))

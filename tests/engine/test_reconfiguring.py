@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from streamer import InputError
 from streamer.events import Listing, Look
-from streamer.live.attention import has_news
+from streamer.live.timing.engine_needs import has_news
 from streamer.settings import Paper, Rebalance
 from streamer.times import SECOND
 from tests.support.driving import Driver, kinds, trades

@@ -11,7 +11,7 @@ from streamer_adapters.replay import ReplayAdapter
 from streamer_adapters.simulated import SimulatedAdapter
 
 from streamer import Adapter, Book, Instrument, Tick, Volumes, config
-from streamer.live.feeder import Feeder
+from streamer.live.feeding.feeder import Feeder
 from streamer.testing import AdapterConformance
 from tests.support import needs
 from tests.support.exchange import Scripted

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamer import Refused
 from streamer.bus import commands
-from streamer.live import publishing
+from streamer.live.delivery import publishing
 from streamer.times import SECOND, rfc3339
 from tests.support import needs
 from tests.support.bus import Subscriber, conforms

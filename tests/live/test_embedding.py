@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import streamer
-from streamer.live import subscription
+from streamer.live.delivery import subscription
 from tests.live.test_feed_faults import Broken
 from tests.support.bus import balances_after, conforms
 from tests.support.puppet import Puppet

@@ -10,7 +10,7 @@ import pytest
 import streamer
 from streamer import Book
 from streamer.bus import commands
-from streamer.live import timekeeper
+from streamer.live.timing import timekeeper
 from streamer.times import rfc3339
 from tests.support.bus import added_up, conforms
 from tests.support.puppet import Puppet

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from streamer import config
-from streamer.live import returns
-from streamer.live.health import from_file
-from streamer.live.standings import Standings
+from streamer.live.status import daily_returns
+from streamer.live.status.health import from_file
+from streamer.live.status.standings import Standings
 from streamer.store import state
 from streamer.times import DAY, HOUR
 from tests.support.past import FREE, MONDAY, past
@@ -26,7 +26,7 @@ def brief(days):
 
 
 def paid_in(run):
-    return [row[-1] for row in returns.history(run.league.first, 0)]
+    return [row[-1] for row in daily_returns.history(run.league.first, 0)]
 
 
 def test_a_deposit_or_a_withdrawal_is_no_change_and_an_outage_is_one_row_that_says_so(tmp_path):
@@ -40,13 +40,15 @@ def test_a_deposit_or_a_withdrawal_is_no_change_and_an_outage_is_one_row_that_sa
         run.close(AAA=110, BBB=10)
         run.command("withdraw", amount="400", prices={"AAA": 110, "BBB": 10})
         run.close(skipping=4, AAA=100, BBB=10)
-        assert brief(returns.days(run.league.first)) == [
+        assert brief(daily_returns.days(run.league.first)) == [
             ("04T00", "06T12", approx(-500), approx(-500 / 11_100)),
             ("03T00", "04T00", approx(300), approx(300 / 11_200)),
             ("02T12", "03T00", approx(200), approx(0.02)),
         ]
         assert paid_in(run) == [10_000, 10_000, 11_000, 11_000, 10_600]
-        assert brief([returns.today(run.league.first, run.now)]) == brief(returns.days(run.league.first))[:1]
+        assert (
+            brief([daily_returns.today(run.league.first, run.now)]) == brief(daily_returns.days(run.league.first))[:1]
+        )
     assert from_file(config.load(path), None)[0]["today"] is None
 
 
@@ -57,7 +59,7 @@ def test_what_was_paid_in_before_a_starting_coin_had_its_first_price_is_not_gues
         run.close(AAA=100, BBB=10)
         run.close(AAA=100, BBB=11)
         assert paid_in(run) == [None, 10_070, 10_070]
-        assert [day["change"] for day in returns.days(run.league.first)] == [approx(7), None, None]
+        assert [day["change"] for day in daily_returns.days(run.league.first)] == [approx(7), None, None]
 
 
 def test_thinning_changes_neither_a_daily_return_nor_the_leagues_span(tmp_path, monkeypatch):
@@ -68,7 +70,7 @@ def test_thinning_changes_neither_a_daily_return_nor_the_leagues_span(tmp_path, 
             for _ in range(hours):
                 run.close(AAA=100 + hour, BBB=10)
                 now, hour = run.now, hour + 1
-            days, kept = returns.days(run.league.first), len(run.league.first.records.history())
+            days, kept = daily_returns.days(run.league.first), len(run.league.first.records.history())
             spans = [row["span"] for row in Standings().rows(run.league.portfolios)]
     assert [day["change"] for day in days] == approx([50 * 24, 50 * 24, 50 * 23]) and kept < 25
     assert [span["since"] for span in spans] == ["2026-03-02T06:00:00Z"] * 2

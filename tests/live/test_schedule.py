@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.live.schedule import PATIENCE, Continuity, Schedule
+from streamer.live.timing.schedule import PATIENCE, Continuity, Schedule
 from streamer.times import DAY, HOUR, MINUTE, SECOND, period_end, period_start
 
 NOON = 20_000 * DAY + 12 * HOUR

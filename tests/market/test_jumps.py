@@ -3,7 +3,7 @@
 import pytest
 
 from streamer.events import Look
-from streamer.live.attention import has_news
+from streamer.live.timing.engine_needs import has_news
 from streamer.settings import Checks, Paper, Risk
 from streamer.store import snapshot
 from streamer.store.codec import pack

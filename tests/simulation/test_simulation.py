@@ -13,7 +13,7 @@ from itertools import count
 
 import pytest
 
-from streamer.live import timekeeper
+from streamer.live.timing import timekeeper
 from streamer.research.backtest.replay import find_recordings, replay
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request

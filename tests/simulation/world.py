@@ -10,12 +10,12 @@ from pytest import approx
 
 from streamer import Book, Candle, Instrument, Tick, Volumes, config, messages
 from streamer.events import Depth
-from streamer.live.controls import Controls
-from streamer.live.league import League
-from streamer.live.publishing import Publishing
-from streamer.live.reloading import Reloader
-from streamer.live.reviewer import Reviewer
-from streamer.live.timekeeper import Timekeeper
+from streamer.live.control.commands import Controls
+from streamer.live.control.reloading import Reloader
+from streamer.live.delivery.publishing import Publishing
+from streamer.live.portfolios.league import League
+from streamer.live.timing.timekeeper import Timekeeper
+from streamer.live.universe.reviewer import Reviewer
 from streamer.market.quotes import QuoteBoard
 from streamer.store.codec import pack, unpack
 from streamer.times import DAY, SECOND

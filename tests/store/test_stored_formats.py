@@ -16,7 +16,7 @@ import pytest
 
 from streamer import InputError, config, messages
 from streamer.events import Command
-from streamer.live.league import League
+from streamer.live.portfolios.league import League
 from streamer.research.backtest.replay import replay
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request

@@ -5,7 +5,7 @@ from uuid import uuid4
 
 from streamer import Instrument, Tick, config
 from streamer.events import Close, Command, Listing
-from streamer.live.league import League
+from streamer.live.portfolios.league import League
 from streamer.times import SECOND, period_end
 
 MONDAY = 1_772_409_600 * SECOND  # 2026-03-02T00:00:00Z

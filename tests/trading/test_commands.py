@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from streamer import InputError
 from streamer.events import Command, Look
-from streamer.live.attention import has_news
+from streamer.live.timing.engine_needs import has_news
 from streamer.settings import Paper, Rebalance, Risk
 from streamer.store import snapshot
 from streamer.store.codec import pack

@@ -17,9 +17,9 @@ from streamer.config import Config
 from streamer.errors import InputError
 from streamer.feeds.loading import build_adapter
 from streamer.feeds.supervisor import Supervisor
-from streamer.live.feeder_list import FeederList
-from streamer.live.review_times import ReviewTimes
-from streamer.live.schedule import Continuity
+from streamer.live.feeding.coin_list import FeederList
+from streamer.live.timing.schedule import Continuity
+from streamer.live.universe.review_times import ReviewTimes
 from streamer.market.adapter import Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard

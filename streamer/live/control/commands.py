@@ -13,9 +13,9 @@ from streamer.bus import commands
 from streamer.engine import Outcome
 from streamer.errors import InputError, Refused, StateError
 from streamer.events import Action, Command, Look
-from streamer.live.league import League
-from streamer.live.portfolio import Portfolio
-from streamer.live.timekeeper import Timekeeper
+from streamer.live.portfolios.league import League
+from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.timing.timekeeper import Timekeeper
 from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of, normalise
 from streamer.market.trust import State

@@ -12,14 +12,14 @@ from streamer import messages
 from streamer.config import Config
 from streamer.errors import InputError
 from streamer.events import Configure
-from streamer.live import returns
-from streamer.live.attention import lacks_close
-from streamer.live.in_force import unapplied
-from streamer.live.league import League
-from streamer.live.portfolio import Portfolio, blaming, restored
-from streamer.live.publishing import Publishing
-from streamer.live.standings import Standings
-from streamer.live.timekeeper import Timekeeper
+from streamer.live.control.settings_in_force import unapplied
+from streamer.live.delivery.publishing import Publishing
+from streamer.live.portfolios.league import League
+from streamer.live.portfolios.portfolio import Portfolio, blaming, restored
+from streamer.live.status import daily_returns
+from streamer.live.status.standings import Standings
+from streamer.live.timing.engine_needs import lacks_close
+from streamer.live.timing.timekeeper import Timekeeper
 from streamer.market.adapter import Adapter
 from streamer.runtime import logs
 from streamer.store import database
@@ -149,8 +149,8 @@ def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]
         "feed": {"adapter": config.adapter, **idle, "stale_after": settings.stale_after_ns / SECOND},
         "quotes": {},
         "symbols": list(settings.symbols),
-        "valued_at": rfc3339(valued_at) if (valued_at := returns.valued_at(portfolio)) else None,
-        "today": returns.today(portfolio, now),
+        "valued_at": rfc3339(valued_at) if (valued_at := daily_returns.valued_at(portfolio)) else None,
+        "today": daily_returns.today(portfolio, now),
         "drawdown": portfolio.drawdown,
         "portfolio": body,
         "coins": coins,

@@ -9,9 +9,9 @@ import msgspec
 from streamer.errors import StateError
 from streamer.events import Review
 from streamer.feeds.survey import Survey, Surveyed
-from streamer.live.league import League
-from streamer.live.review_times import ReviewTimes
-from streamer.live.timekeeper import Timekeeper
+from streamer.live.portfolios.league import League
+from streamer.live.timing.timekeeper import Timekeeper
+from streamer.live.universe.review_times import ReviewTimes
 from streamer.market.adapter import Adapter
 from streamer.settings import Settings, Universe
 from streamer.times import from_datetime

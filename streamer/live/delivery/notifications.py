@@ -8,8 +8,8 @@ import msgspec
 
 from streamer import notify
 from streamer.errors import describe
-from streamer.live.league import League
-from streamer.live.portfolio import Portfolio
+from streamer.live.portfolios.league import League
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of
 from streamer.messages import Message

@@ -8,10 +8,10 @@ from streamer import config as configs
 from streamer.config import Config
 from streamer.config.changes import changes, while_running
 from streamer.errors import InputError, StateError, describe
-from streamer.live.in_force import unapplied
-from streamer.live.league import League
-from streamer.live.publishing import Publishing
-from streamer.live.timekeeper import Timekeeper
+from streamer.live.control.settings_in_force import unapplied
+from streamer.live.delivery.publishing import Publishing
+from streamer.live.portfolios.league import League
+from streamer.live.timing.timekeeper import Timekeeper
 from streamer.market.alerts import Alert
 
 _MOST_IN_AN_ALERT = 10

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from streamer.engine import Engine
-from streamer.live.schedule import Priced
+from streamer.live.timing.schedule import Priced
 from streamer.market.trust import Sign, State
 
 

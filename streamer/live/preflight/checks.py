@@ -25,8 +25,8 @@ from streamer.feeds.loading import build_adapter, connection, list_instruments
 from streamer.feeds.retries import asked_wait
 from streamer.feeds.survey import Survey
 from streamer.learners import forgetting
-from streamer.live.affordability import shortfall
-from streamer.live.portfolio import restored
+from streamer.live.portfolios.portfolio import restored
+from streamer.live.preflight.affordability import shortfall
 from streamer.market import books
 from streamer.market.adapter import Adapter, Instrument
 from streamer.market.alerts import Alert, listing

@@ -11,7 +11,7 @@ from streamer.engine import Outcome
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
 from streamer.learners import Learner
-from streamer.live.portfolio import Portfolio, blaming, member, restored
+from streamer.live.portfolios.portfolio import Portfolio, blaming, member, restored
 from streamer.market.adapter import Tick
 from streamer.market.alerts import Alert
 from streamer.messages import Message

@@ -9,7 +9,7 @@ from streamer.config import Config
 from streamer.config.changes import by_key, changes
 from streamer.config.writing import as_toml
 from streamer.learners.forgetting import is_foreign
-from streamer.live.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.reconfiguring import same_start
 from streamer.settings import Settings
 from streamer.times import format_duration

@@ -10,7 +10,7 @@ import msgspec
 
 from streamer import messages
 from streamer.errors import StateError
-from streamer.live.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.store import database
 from streamer.store.portfolio_records import PortfolioRecords, Position
 

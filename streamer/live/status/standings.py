@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamer import messages
-from streamer.live.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.scoring import lead
 from streamer.store.portfolio_records import StoredClose
 from streamer.times import rfc3339

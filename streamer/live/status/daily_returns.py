@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamer.engine import Engine
-from streamer.live.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.market.trust import State
 from streamer.store.portfolio_records import StoredClose
 from streamer.times import DAY, from_datetime, period_start, rfc3339

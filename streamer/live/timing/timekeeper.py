@@ -14,10 +14,17 @@ from streamer.feeds.history import WarmUp
 from streamer.feeds.loading import refuse_without_volumes
 from streamer.feeds.supervisor import Supervisor
 from streamer.learners import Learner
-from streamer.live.attention import awaits_prices, by_likely_order, has_news, heard_since_close, lacks_close, priced
-from streamer.live.league import League
-from streamer.live.portfolio import Portfolio
-from streamer.live.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
+from streamer.live.portfolios.league import League
+from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.timing.engine_needs import (
+    awaits_prices,
+    by_likely_order,
+    has_news,
+    heard_since_close,
+    lacks_close,
+    priced,
+)
+from streamer.live.timing.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
 from streamer.market.adapter import Adapter, Book, Instrument, Tick
 from streamer.market.alerts import Alert
 from streamer.runtime.logs import log

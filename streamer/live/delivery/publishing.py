@@ -9,9 +9,9 @@ from typing import Any
 from streamer.bus.link import Link
 from streamer.bus.publisher import Publisher
 from streamer.bus.retained_check import Claim, RetainedCheck
-from streamer.live.controls import Controls
-from streamer.live.league import League
-from streamer.live.portfolio import Portfolio
+from streamer.live.control.commands import Controls
+from streamer.live.portfolios.league import League
+from streamer.live.portfolios.portfolio import Portfolio
 from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.runtime.tasks import race

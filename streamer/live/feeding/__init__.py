@@ -1,0 +1,1 @@
+"""`streamer feed`: puts an adapter's ticks on the bus, with no portfolio."""

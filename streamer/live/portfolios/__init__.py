@@ -1,0 +1,1 @@
+"""Stage 2: gives each event to the engines, and commits what came of it."""

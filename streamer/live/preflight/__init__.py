@@ -1,0 +1,1 @@
+"""`streamer check`: tries what a run depends on, before the run."""

@@ -1,0 +1,1 @@
+"""Stage 4: describes the portfolios to the dashboard, `streamer status`, /healthz and /metrics."""

@@ -1,0 +1,1 @@
+"""Reviews the list of top coins while the daemon runs."""
