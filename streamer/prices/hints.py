@@ -1,8 +1,9 @@
-"""What the user says about price files, checked."""
+"""Holds and checks what the user says about price files."""
 
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from numbers import Integral
@@ -11,35 +12,37 @@ from typing import Any
 from streamer.errors import InputError
 from streamer.prices.cells import numbers, stamps, zones
 
+_TEXT_FIELDS = ("date_order", "decimal", "price_column", "encoding", "time_column", "time_format", "time_zone")
+
 
 @dataclass(frozen=True)
 class Hints:
     """Answers for a file that cannot settle a question by itself. A bad one raises InputError."""
 
     date_order: stamps.DateOrder | None = None
+    """Whether 01/02/2024 has the day or the month first."""
     decimal: numbers.Style | None = None
+    """Whether the decimal mark is a point or a comma."""
     price_column: str | None = None
+    """The name of the column of prices, or its number from 1."""
     encoding: str | None = None
+    """The code page of a file that is not Unicode."""
     time_column: str | None = None
     """A name, a number from 1, several of them with commas between, or "none" for a file that has no times."""
     time_format: str | None = None
-    """As `strptime` takes it, or "spreadsheet" for day numbers."""
+    """A format of `strptime`, or "spreadsheet" for day numbers."""
     time_zone: str | tzinfo | None = None
-    """Of the times that state none: a name such as Europe/Paris, or an offset."""
+    """The zone of the times that state none: a name such as Europe/Paris, or an offset."""
     symbols: Sequence[str] | str | None = None
     """The only columns or symbols to read. It is kept as a tuple."""
     volumes: Any = field(default=None, repr=False, hash=False)
     """A frame, array or path of the value traded in the quote currency, with a column an asset."""
 
     def __post_init__(self) -> None:
-        for name in ("date_order", "decimal", "price_column", "encoding", "time_column", "time_format", "time_zone"):
-            value = getattr(self, name)
-            if name.endswith("column") and _is_a_name(value):
-                value = str(value)
-            if not (value is None or isinstance(value, str) or (name == "time_zone" and isinstance(value, tzinfo))):
-                raise InputError(f"--{name.replace('_', '-')} must be text, not {value!r:.40}")
-            object.__setattr__(self, name, value or None)
-        object.__setattr__(self, "symbols", None if self.symbols is None else _symbols(self.symbols))
+        for name in _TEXT_FIELDS:
+            object.__setattr__(self, name, _as_text(name, getattr(self, name)))
+        if self.symbols is not None:
+            object.__setattr__(self, "symbols", _symbols(self.symbols))
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError(f"--date-order must be dmy or mdy, not {self.date_order}")
         if self.decimal not in (None, "point", "comma"):
@@ -54,16 +57,27 @@ class Hints:
             raise InputError(f"volumes must be a frame, an array or a path, not {self.volumes!r:.40}")
 
 
+def _as_text(name: str, value: object) -> str | tzinfo | None:
+    """Checks the value of the field `name`. Empty text is the same as none."""
+    if name.endswith("column") and _is_a_name(value):
+        value = str(value)
+    if value is None or isinstance(value, str):
+        return value or None
+    if name == "time_zone" and isinstance(value, tzinfo):
+        return value
+    raise InputError(f"--{name.replace('_', '-')} must be text, not {value!r:.40}")
+
+
 def _is_a_name(value: object) -> bool:
     return isinstance(value, str | Integral) and not isinstance(value, bool)
 
 
 def _symbols(given: object) -> tuple[str, ...]:
     names = given.split(",") if isinstance(given, str) else given
-    try:
-        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, bytes | Mapping) else []
-    except TypeError:  # an array with no dimension
-        listed = []
+    listed = []
+    if isinstance(names, Iterable) and not isinstance(names, bytes | Mapping):
+        with suppress(TypeError):  # an array with no dimension
+            listed = list(names)
     if not listed or not all(_is_a_name(name) and str(name).strip() for name in listed):
         raise InputError(f"--symbols must be one or more names, such as BTC,ETH, not {given!r:.40}")
     symbols = tuple(str(name).strip() for name in listed)

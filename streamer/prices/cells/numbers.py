@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Reads numbers as people write them."""
 
 import math
 import re
@@ -34,13 +34,19 @@ def is_missing(cell: str) -> bool:
 
 
 def styles_of(cell: str) -> list[Style]:
-    """The decimal marks under which the cell is a number: none, one, or for the likes of 1,234 both."""
+    """Returns the decimal marks under which the cell is a number: none, one, or for the likes of 1,234 both."""
     text = _cleaned(cell)
     return [style for style, pattern in _STYLES.items() if pattern.fullmatch(text)]
 
 
+def certain_style(cell: str) -> Style | None:
+    """Returns the decimal mark of a number that can be read only one way."""
+    styles = styles_of(cell)
+    return styles[0] if len(styles) == 1 else None
+
+
 def parse(cell: str, style: Style) -> float | None:
-    """None for anything that is not a number in this style."""
+    """Returns None for anything that is not a number in this style."""
     text = _cleaned(cell)
     if not _STYLES[style].fullmatch(text):
         return None
@@ -48,30 +54,34 @@ def parse(cell: str, style: Style) -> float | None:
     return float(text.replace(",", "."))
 
 
-def price(cell: str, style: Style) -> float | None:
-    """None for a missing price. Raises ValueError for anything else that is not one."""
+def quantity(cell: str, style: Style, noun: str) -> float | None:
+    """Reads a finite number from 0 up, or None for a missing one. A ValueError calls what is expected a `noun`."""
     if is_missing(cell):
         return None
     value = parse(cell, style)
     if value is None and styles_of(cell):
         raise ValueError(f"is not written with a decimal {style} like the rest of the file")
     if value is None or not 0 <= value < math.inf:
-        raise ValueError("is not a price")
+        raise ValueError(f"is not a {noun}")
     return value
 
 
+def price(cell: str, style: Style) -> float | None:
+    return quantity(cell, style, "price")
+
+
 def volume(cell: str, style: Style) -> float | None:
-    """As `price`, but it may be written as 1.5K, 2M or 3B."""
-    factor = _FACTORS.get(cell.strip()[-1:], 1)
-    try:
-        value = price(cell.strip()[:-1] if factor > 1 else cell, style)
-    except ValueError as error:
-        raise ValueError(str(error).replace("price", "volume")) from None
-    return value and value * factor
+    """Reads a volume, which may be written as 1.5K, 2M or 3B."""
+    text = cell.strip()
+    factor = _FACTORS.get(text[-1:])
+    if factor is None:
+        return quantity(cell, style, "volume")
+    value = quantity(text[:-1], style, "volume")
+    return None if value is None else value * factor
 
 
-def plain_prices(cells: Sequence[str]) -> list[float | None] | None:
-    """A whole row at once, if each cell is missing or a plain positive number, as nearly all are."""
+def parse_plain(cells: Sequence[str]) -> list[float | None] | None:
+    """Reads many cells at once if each is missing or a plain positive number, as nearly all are. Else returns None."""
     text = ",".join(cells)
     if not all(cells) or text.encode().translate(None, _PLAIN):
         text = ",".join(["null" if cell in MISSING else cell for cell in cells])

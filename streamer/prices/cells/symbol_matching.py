@@ -10,15 +10,16 @@ from streamer.prices.cells.vocabulary import QUOTES, letters
 
 
 def matches(name: str, symbols: Sequence[str]) -> list[str]:
-    """As a config's names match. Failing that, BTC finds BTCUSD or BTC-USD, and BTC/USD finds BTC."""
-    if found := mixes.matches(name, symbols):
+    """Matches a name as a config does. Failing that, BTC finds BTCUSD or BTC-USD, and BTC/USD finds BTC."""
+    found = mixes.matches(name, symbols)
+    if found:
         return found
     spellings = {letters(name) + quote for quote in QUOTES} | {letters(base_of(name))}
     return [symbol for symbol in symbols if letters(symbol) in spellings]
 
 
 def pick(names: Sequence[str], symbols: Sequence[str]) -> list[str]:
-    """The one symbol that each name means."""
+    """Returns the one symbol that each name means."""
     picked: list[str] = []
     for name in names:
         found = matches(name, symbols)

@@ -1,9 +1,8 @@
-"""What the name of a column, or of a file, says."""
+"""Knows what the name of a column says, and how symbols are spelled."""
 
 import re
 import unicodedata
 from functools import lru_cache
-from pathlib import PurePath
 
 # Within a role, the earlier name wins.
 _ROLES = {
@@ -22,36 +21,45 @@ _ROLES = {
     "other": "volume vol volumefrom volumeto totalvolume marketcap trades tradecount count id sno row unnamed0 "
     "indexlevel0 exchange venue source type currency interval timeframe note notes comment change",
 }
-ROLE_OF = {name: (role, rank) for role, names in _ROLES.items() for rank, name in enumerate(names.split())}
+_ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
+_RANK_OF = {name: rank for names in _ROLES.values() for rank, name in enumerate(names.split())}
 _VAGUE = {"ts", "t", "period", "day", "week", "month", "quarter", "year", "data", "index"}
 _VAGUE |= {"last", "px", "mid", "value", "rate", "open", "high", "low", "bid", "ask", "offer"}
 
 _QUOTES = "FDUSD USDT USDC BUSD TUSD USD EUR GBP JPY KRW TRY BRL AUD CAD CHF DAI BTC XBT ETH BNB"
 QUOTES = tuple(_QUOTES.split())
-# Sites that name a file after the coin give its price in dollars.
-_COIN_NAMES = {"BITCOIN CASH": "BCH", "ETHEREUM CLASSIC": "ETC", "BITCOIN": "BTC", "ETHEREUM": "ETH"}
-_COIN_NAMES |= {"SOLANA": "SOL", "CARDANO": "ADA", "DOGECOIN": "DOGE", "LITECOIN": "LTC", "RIPPLE": "XRP"}
-_NOT_A_NAME = re.compile(r"\d+(?:[MHDWS]|MIN)?|HISTORICAL|DATA|PRICES?|DAILY|HOURLY|COINMARKETCAP|CSV|[DH]")
-_A_TIME = re.compile(r"(?:19[7-9]|20[0-3])\d(?:0[1-9]|1[0-2])?|0\d\d")
+_STATED_SYMBOL = re.compile(r"[\w^][-\w./:=]{0,29}")
 
 
 def words(label: str) -> list[str]:
-    """Lower case, with no accents and nothing in brackets."""
+    """Splits a label into words in lower case, with no accents and nothing that was in brackets."""
     text = unicodedata.normalize("NFKD", re.sub(r"\(.*?\)", " ", label)).casefold()
     return re.findall(r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c)))
 
 
+def unnumbered(label: str) -> str:
+    """Drops the number from a label such as "4. close"."""
+    return re.sub(r"^\d+[a-z]?\. ", "", label)
+
+
 @lru_cache(maxsize=16384)
 def name_of(label: str) -> str:
-    return "".join(words(re.sub(r"^\d+[a-z]?\. ", "", label)))  # "4. close"
+    """Returns one spelling for Adj Close, adj_close and "5. adj close (USD)"."""
+    return "".join(words(unnumbered(label)))
 
 
-def role(label: str) -> tuple[str, int]:
-    return ROLE_OF.get(name_of(label), ("", 0))
+def role_of(label: str) -> str:
+    """Returns what a column of this name holds, such as "time" or "close", or "" for a name that is not known."""
+    return _ROLE_OF.get(name_of(label), "")
+
+
+def rank_of(label: str) -> int:
+    """Of two names for one role, the one with the lower rank is the surer."""
+    return _RANK_OF.get(name_of(label), 0)
 
 
 def is_vague(label: str) -> bool:
-    """The name of a column that an asset may have too."""
+    """Whether an asset may have this name too, as with LOW or Value."""
     return name_of(label) in _VAGUE
 
 
@@ -66,7 +74,7 @@ def symbol_in(cell: str) -> str:
 
 @lru_cache(maxsize=16384)
 def letters(symbol: str) -> str:
-    """The same for btc-usd, BTC/USD and BTCUSD."""
+    """Returns one spelling for btc-usd, BTC/USD and BTCUSD."""
     return re.sub("[-_/ ]", "", unicodedata.normalize("NFKC", symbol)).upper()
 
 
@@ -74,25 +82,12 @@ def is_pair(text: str) -> bool:
     return any(text.upper().endswith(quote) and len(text) > len(quote) for quote in QUOTES) and text not in QUOTES
 
 
-def symbol_from_path(path: PurePath) -> str:
-    """BTCUSDT-1h-2021-10.csv is BTCUSDT, XRP_ETH-5m.feather is XRP/ETH, and ETHUSD/2021.csv is ETHUSD."""
-    stems = [re.sub(r"(\.[A-Z]{2,7})+$", "", part.upper()) for part in (path.name, path.parent.name)]
-    # A year or a date is a part of what the folder names. Any other long number is a ticker.
-    ticker = re.fullmatch(r"(\d{3,6})(?:[\W_].*)?", stems[0])
-    if ticker and not _A_TIME.fullmatch(ticker[1]) and not any(map(is_pair, re.split(r"[\W_]+", stems[0]))):
-        return ticker[1]
-    for stem in stems:
-        parts = re.findall(r"([^\W_]+)([\W_]*)", stem)
-        names = [word for word, _ in parts if not _NOT_A_NAME.fullmatch(word)]
-        for index, (word, gap) in enumerate(parts):
-            if is_pair(word):
-                return str(word)
-            if word in names and gap in ("-", "_") and [w for w, _ in parts[index + 1 : index + 2] if w in QUOTES]:
-                return f"{word}{'/' if gap == '_' else '-'}{parts[index + 1][0]}"
-        if coin := _COIN_NAMES.get(" ".join(names)):
-            return f"{coin}-USD"
-        if names:
-            return "-".join(names)
-        if any(c.isalpha() for c in stem):
-            break
-    return stems[0]
+def stated_fact(key: str, value: str) -> tuple[str, str] | None:
+    """Returns ("symbol", ...) or ("zone", ...) if the key of a title or of a reply's field states either."""
+    name = name_of(key)
+    value = value.strip()
+    if name in ("symbol", "ticker", "pair") and _STATED_SYMBOL.fullmatch(value):
+        return "symbol", symbol_in(value)
+    if name in ("timezone", "tz", "exchangetimezone") and value:
+        return "zone", value
+    return None

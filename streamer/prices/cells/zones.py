@@ -1,4 +1,4 @@
-"""Time zones as people name them."""
+"""Reads time zones as people name them."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -18,8 +18,11 @@ def zone_called(name: str | tzinfo) -> tzinfo | None:
     name = name.strip()
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
-    if offset := _OFFSET.fullmatch(name):
-        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    offset = _OFFSET.fullmatch(name)
+    if offset:
+        sign, hours, minutes = offset.groups()
+        distance = timedelta(hours=int(hours), minutes=int(minutes or 0))
+        return timezone(-distance if sign == "-" else distance)
     for spelling in (name, name.title(), name.upper()):
         try:
             return ZoneInfo(spelling)
@@ -29,6 +32,6 @@ def zone_called(name: str | tzinfo) -> tzinfo | None:
 
 
 def named_in(label: str) -> str | None:
-    """As in Time (UTC+8), or time_cet."""
+    """Returns the zone in a column's name, such as Time (UTC+8) or time_cet."""
     found = _IN_A_NAME.search(label)
     return found[0] if found else None

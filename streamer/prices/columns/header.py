@@ -33,13 +33,13 @@ class Sample:
         names = ((self.header or []) + [""] * len(self.kinds))[: len(self.kinds)]
         # Below a header of several rows, pandas gives the first column's name a row of its own.
         label, *others = self.above[-1] if len(self.above) > 1 else [""]
-        if others and not any(others) and vocabulary.role(label)[0] == "time":
+        if others and not any(others) and vocabulary.role_of(label) == "time":
             names[0] = label
         return names
 
     @cached_property
     def roles(self) -> list[tuple[str, int]]:
-        return list(map(vocabulary.role, self.names))
+        return [(vocabulary.role_of(name), vocabulary.rank_of(name)) for name in self.names]
 
     def label(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
@@ -149,7 +149,7 @@ def _is_data(row: list[str], kinds: list[str]) -> bool:
         if kind_of(row[time]) == kinds[time]:
             return True
         # A header whose assets have numbers for names, or a day that has only a time so far.
-        if vocabulary.role(row[time])[0] == "time" or kind_of(row[time]) == "clock":
+        if vocabulary.role_of(row[time]) == "time" or kind_of(row[time]) == "clock":
             return False
     names = [cell.strip() for cell in row if cell.strip()]
     if len(names) > 1 and names == [str(number) for number in range(len(names))]:
@@ -164,7 +164,7 @@ def _header(above: list[list[str]], kinds: list[str]) -> list[str] | None:
     """The row that says most about the columns. The others are titles, units or names of groups."""
 
     def known(row: list[str]) -> int:
-        return len({name for name in map(vocabulary.role, row) if name[0]})
+        return len({vocabulary.name_of(cell) for cell in row if vocabulary.role_of(cell)})
 
     def distinct(row: list[str]) -> int:
         return len({cell.strip(" \t") for cell in row} - {""})
@@ -174,7 +174,7 @@ def _header(above: list[list[str]], kinds: list[str]) -> list[str] | None:
         row
         for row in above
         if (len(row) >= len(kinds) and distinct(row) >= max(filled - 1, 1))
-        or (distinct(row) > 1 and any(vocabulary.role(cell)[0] in ("time", "close") for cell in row))
+        or (distinct(row) > 1 and any(vocabulary.role_of(cell) in ("time", "close") for cell in row))
     ]
     if not candidates:
         candidates = [row for row in above if len(row) >= len(kinds) and all(row[1:filled]) and len(row) > 1]

@@ -208,7 +208,7 @@ class _Reader:
         """In a header of several rows, another row names the symbol of each column."""
         for row in self.sample.above:
             cells = [row[index].strip().upper() if index < len(row) else "" for index in columns]
-            labelled = vocabulary.role(row[0])[0] == "symbol" and not vocabulary.role(cells[0])[0]
+            labelled = vocabulary.role_of(row[0]) == "symbol" and not vocabulary.role_of(cells[0])
             if all(cells) and len(set(cells)) == len(cells) and (len(cells) > 1 or (labelled and len(row) > 2)):
                 return list(cells)
         if len(columns) > 1:

@@ -16,15 +16,17 @@ from streamer.prices.sources.frames import InMemory
 
 LARGEST_UNPACKED = 16 << 30
 LARGEST_WHOLE = 64 << 20
-"""For a workbook and an API's reply, which cannot be read a piece at a time."""
+"""This limits a workbook and a reply of an API, which cannot be read a piece at a time."""
 HIGHEST_RATIO = 200
 _RATIO_APPLIES_FROM = 8 << 20
 _SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".feather", ".arrow", ".parquet", ".gz", ".zip"}
-WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_SUFFIXES |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 
 
 @dataclass(frozen=True)
 class Source:
+    """A file, or one `member` of a zip archive."""
+
     path: Path
     member: str | None = None
 
@@ -50,23 +52,38 @@ class Source:
                     _check_size(self, info.file_size, packed)
                     file = stack.enter_context(archive.open(info))
                 if file.peek(2)[:2] == b"\x1f\x8b":
-                    file = io.BufferedReader(_Metered(self, gzip.GzipFile(fileobj=file), packed), 1 << 16)
+                    file = io.BufferedReader(_SizeLimited(self, gzip.GzipFile(fileobj=file), packed), 1 << 16)
                 yield file
         except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
             raise InputError(f"{self} cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-class _Metered(io.RawIOBase):
-    def __init__(self, source: Source, file: gzip.GzipFile, packed: int) -> None:
-        self._source, self._file, self._packed, self._count = source, file, packed, 0
+@contextmanager
+def naming(source: Source | InMemory) -> Iterator[None]:
+    """Puts the source's name in front of a refusal such as "has no rows of prices"."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source} {error}") from None
+
+
+class _SizeLimited(io.RawIOBase):
+    """Unpacks a gzip file, and stops when it passes the limits on size."""
+
+    def __init__(self, source: Source, file: gzip.GzipFile, packed_size: int) -> None:
+        self._source = source
+        self._file = file
+        self._packed_size = packed_size
+        self._unpacked = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         count = self._file.readinto(buffer)
-        self._count += count
-        _check_size(self._source, self._count, min(self._packed, self._file.fileobj.tell()))  # type: ignore[union-attr]
+        self._unpacked += count
+        packed_so_far = min(self._packed_size, self._file.fileobj.tell())  # type: ignore[union-attr]
+        _check_size(self._source, self._unpacked, packed_so_far)
         return count
 
 
@@ -82,19 +99,24 @@ def find_sources(paths: Sequence[Path | InMemory]) -> list[Source | InMemory]:
     for path in paths:
         if isinstance(path, InMemory):
             sources.append(path)
-            continue
-        if not os.path.exists(path):
-            raise InputError(f"{path}: no such file or folder")
-        if not (path.is_file() or path.is_dir()):
-            raise InputError(f"{path} is not a regular file; a price file is read twice, so a pipe will not do")
-        files = [path]
-        if path.is_dir():
-            files = sorted(f for f in path.rglob("*") if f.is_file() and _holds_prices(f.relative_to(path)))
-        found = [source for file in files for source in _members(file)]
-        if not found:
-            raise InputError(f"{path} holds no price file (CSV, JSON, a workbook, feather or Parquet)")
-        sources += found
+        else:
+            sources += _sources_at(path)
     return list(dict.fromkeys(sources))
+
+
+def _sources_at(path: Path) -> list[Source]:
+    if not os.path.exists(path):
+        raise InputError(f"{path}: no such file or folder")
+    if path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file() and _holds_prices(file.relative_to(path)))
+    elif path.is_file():
+        files = [path]
+    else:
+        raise InputError(f"{path} is not a regular file; a price file is read twice, so a pipe will not do")
+    sources = [source for file in files for source in _members(file)]
+    if not sources:
+        raise InputError(f"{path} holds no price file (CSV, JSON, a workbook, feather or Parquet)")
+    return sources
 
 
 def _members(path: Path) -> list[Source]:
@@ -112,8 +134,4 @@ def _members(path: Path) -> list[Source]:
 
 def _holds_prices(name: PurePath) -> bool:
     hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in name.parts)
-    return (
-        name.suffix.lower() in (*_SUFFIXES, *WORKBOOKS)
-        and not hidden
-        and name.stem.lower() not in ("readme", "license")
-    )
+    return name.suffix.lower() in _SUFFIXES and not hidden and name.stem.lower() not in ("readme", "license")

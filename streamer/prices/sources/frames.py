@@ -1,4 +1,4 @@
-"""A pandas or Polars frame, or a numpy array, as columns that the reader can take for a file."""
+"""Holds a pandas or Polars frame, or a numpy array, as columns that the reader can take for a file."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from streamer.errors import InputError
 
 _CELLS_A_PIECE = 50_000
-_FIRST_YEAR, _LAST_YEAR = 1800, 2100
+_FIRST_YEAR = 1800
+_LAST_YEAR = 2100
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class InMemory:
         return len(self.columns[0]) if self.columns else 0
 
     def rows(self, blank: Collection[int] = (), start: int = 0) -> Iterator[list[str]]:
-        """As text, but for the `blank` columns."""
+        """Yields the rows as text, with the `blank` columns left empty."""
         written = [index for index in range(len(self.columns)) if index not in blank]
         size = 1
         while start < len(self):  # in growing pieces, as some callers want only the first rows
@@ -46,7 +47,8 @@ class InMemory:
                 zoned = bool(self.zones) and self.zones[index] is not None
                 piece[:, index] = _texts(self.columns[index][start : start + size], zoned)
             yield from piece.tolist()
-            start, size = start + size, max(min(size * 128, _CELLS_A_PIECE // len(self.columns)), 1)
+            start += size
+            size = max(min(size * 128, _CELLS_A_PIECE // len(self.columns)), 1)
 
     def holds_numbers(self, index: int) -> bool:
         return self.columns[index].dtype.kind in "fiu"
@@ -56,43 +58,60 @@ class InMemory:
 
 
 def in_memory(table: Any, what: str = "prices") -> InMemory:
-    of = "" if what == "prices" else f" of {what}"
+    """Takes a frame, a series or an array. Messages say that it holds `what`."""
+    of_what = "" if what == "prices" else f" of {what}"
     if isinstance(table, np.ndarray | list | tuple):
-        columns = _of_an_array(table, what)
-        return InMemory(f"the array{of}", [[f"column {number}" for number in range(len(columns))]], columns)
+        columns = _array_columns(table, what)
+        return InMemory(f"the array{of_what}", [[f"column {number}" for number in range(len(columns))]], columns)
     import narwhals as nw
 
-    native = table.to_frame() if nw.dependencies.is_into_series(table) and hasattr(table, "to_frame") else table
+    native = table
+    if nw.dependencies.is_into_series(table) and hasattr(table, "to_frame"):
+        native = table.to_frame()
     if nw.dependencies.is_pandas_like_dataframe(native):
-        return _of_pandas(f"the frame{of}", native, nw.from_native(native.iloc[:0, :0]).implementation)
+        return _from_pandas(f"the frame{of_what}", native, nw.from_native(native.iloc[:0, :0]).implementation)
     try:
         frame = nw.from_native(native)
     except TypeError:
         kinds = "a pandas or Polars frame, a numpy array, or paths"
         raise InputError(f"{what} must be {kinds}, not a {type(table).__name__}") from None
-    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    return _from_narwhals(f"the frame{of_what}", frame)
+
+
+def _from_narwhals(label: str, frame: Any) -> InMemory:
     zones = [getattr(dtype, "time_zone", None) for dtype in frame.schema.values()]
-    columns = [
-        (series.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if zone else series).to_numpy()
-        for series, zone in zip(frame.iter_columns(), zones, strict=True)
-    ]
-    return InMemory(f"the frame{of}", [list(frame.columns)], columns, zones, library=frame.implementation)
+    columns = []
+    for series, zone in zip(frame.iter_columns(), zones, strict=True):
+        if zone:
+            series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        columns.append(series.to_numpy())
+    return InMemory(label, [list(frame.columns)], columns, zones, library=frame.implementation)
 
 
-def _of_pandas(label: str, frame: Any, library: Any) -> InMemory:
+def _from_pandas(label: str, frame: Any, library: Any) -> InMemory:
     """pandas keeps the times in an index, and may name a column by anything, twice, or on several levels."""
-    levels = [] if _numbers_rows(frame.index) else [frame.index.get_level_values(n) for n in range(frame.index.nlevels)]
-    labels = [
-        str(level.name or ("symbol" if n and level.dtype.kind == "O" else "index")) for n, level in enumerate(levels)
+    levels = []
+    if not _numbers_rows(frame.index):
+        levels = [frame.index.get_level_values(depth) for depth in range(frame.index.nlevels)]
+    level_names = [_level_name(level, depth) for depth, level in enumerate(levels)]
+    header = [
+        [*level_names, *map(str, frame.columns.get_level_values(depth))] for depth in range(frame.columns.nlevels)
     ]
-    header = [[*labels, *map(str, frame.columns.get_level_values(n))] for n in range(frame.columns.nlevels)]
-    arrays = [each.array for each in (*levels, *(series for _, series in frame.items()))]
+    arrays = [level.array for level in levels] + [series.array for _, series in frame.items()]
     zones = [getattr(array, "tz", None) for array in arrays]
-    return InMemory(label, header, list(map(_of_a_pandas_array, arrays)), zones, len(levels), library)
+    return InMemory(label, header, list(map(_pandas_column, arrays)), zones, len(levels), library)
+
+
+def _level_name(level: Any, depth: int) -> str:
+    if level.name:
+        return str(level.name)
+    return "symbol" if depth > 0 and level.dtype.kind == "O" else "index"
 
 
 def _numbers_rows(index: Any) -> bool:
-    """Whether it is what is left of pandas' own 0, 1, 2, and not years or dates."""
+    """Whether an index is what is left of pandas' own 0, 1, 2, and not years or dates."""
     if index.dtype.kind not in "iu" or not len(index):
         return False
     if index.min() < _FIRST_YEAR:
@@ -100,7 +119,7 @@ def _numbers_rows(index: Any) -> bool:
     return index.name is None and hasattr(index, "step") and index.max() > _LAST_YEAR
 
 
-def _of_a_pandas_array(array: Any) -> NDArray[Any]:
+def _pandas_column(array: Any) -> NDArray[Any]:
     if hasattr(array, "start_time"):  # periods
         return np.asarray(array.start_time)
     if getattr(array, "tz", None) is not None:
@@ -110,7 +129,7 @@ def _of_a_pandas_array(array: Any) -> NDArray[Any]:
     return np.asarray(array)
 
 
-def _of_an_array(table: Any, what: str) -> list[NDArray[Any]]:
+def _array_columns(table: Any, what: str) -> list[NDArray[Any]]:
     try:
         array = np.asarray(table)
     except ValueError:

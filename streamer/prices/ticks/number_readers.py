@@ -36,13 +36,13 @@ class TextFigures:
         self._cells = itemgetter(slice(columns[0], columns[-1] + 1)) if adjacent else itemgetter(*columns)
 
     def of_row(self, number: int, cells: list[str]) -> Values:
-        if self._plain and (plain := numbers.plain_prices(self._cells(cells))):
+        if self._plain and (plain := numbers.parse_plain(self._cells(cells))):
             return plain
         return [self._of_cell(number, cells, column) for column in self._columns]
 
     def of_rows(self, rows: Sequence[Row]) -> NDArray[np.float64]:
         flat = list(chain.from_iterable([self._cells(cells) for _, cells in rows]))
-        if self._plain and (plain := numbers.plain_prices(flat)):
+        if self._plain and (plain := numbers.parse_plain(flat)):
             return np.array(plain, dtype=np.float64).reshape(len(rows), -1)
         return np.array([self.of_row(number, cells) for number, cells in rows], dtype=np.float64)
 
@@ -58,7 +58,7 @@ class TextFigures:
             return self._parse(cells[column], self._style or self._undecided_style(cells[column]))
         except ValueError as error:
             where = f"{self._rows.source}, row {number}, {self._sample.label(column)}"
-            when = f" (at {cells[self._time]})" if self._rows.typed and self._time is not None else ""
+            when = f" (at {cells[self._time]})" if self._rows.has_typed_numbers and self._time is not None else ""
             raise InputError(f'{where}: "{cells[column][:40]}" {error}{when}') from None
 
     def _undecided_style(self, cell: str) -> numbers.Style:

@@ -16,6 +16,7 @@ from streamer.prices.columns.stated_facts import stated
 from streamer.prices.columns.volume_columns import find_volumes
 from streamer.prices.hints import Hints
 from streamer.prices.rows.reader import MOST_COLUMNS, Row, Rows
+from streamer.prices.sources.file_names import symbol_from_path
 from streamer.prices.sources.files import Source
 from streamer.prices.sources.frames import InMemory
 from streamer.prices.ticks.number_readers import HeldFigures, Parse, TextFigures, Values, decimal_style
@@ -43,7 +44,7 @@ class Table:
             self.sample = sample = (
                 header.of_a_frame(source, first_rows) if isinstance(source, InMemory) else header.split(first_rows)
             )
-            says = stated(sample, rows.stated)
+            says = stated(sample, rows.stated_facts)
             self.timing = find_timing(sample, hints, says.zone)
         except InputError as error:
             raise InputError(f"{source} {error}") from None
@@ -53,7 +54,7 @@ class Table:
             self.layout = layout.understand(sample, self._style or "point", self.timing, hints, of_volumes)
         except InputError as error:
             raise InputError(f"{source} {error}") from None
-        own_symbol = says.symbol or vocabulary.symbol_from_path(source.name)
+        own_symbol = says.symbol or symbol_from_path(source.name)
         self._names = [price.symbol or own_symbol for price in self.layout.prices]
         self.records = Records(rows, sample, self.timing, self.layout)
         self._blank_numbers()
@@ -95,7 +96,7 @@ class Table:
         for at, row in product(self.timing.dates[:1] if self.timing else (), self.sample.above):
             if at < len(row) and header.kind_of(cell := row[at]) == "clock":
                 notes.append(f'{self.source}: the row at "{cell}" has no date: skipped as an unfinished day')
-        if self._rows.legacy and not "".join(self.symbols).isascii():
+        if self._rows.has_legacy_text and not "".join(self.symbols).isascii():
             notes.append(f"{self.source} is not UTF-8; its names were read as {LEGACY_ENCODING} (see --encoding)")
         return notes
 
@@ -152,14 +153,16 @@ class Table:
                 raise InputError(f"{self.source}, {error}") from None
 
     def _decimal_style(self) -> numbers.Style | None:
-        style = "point" if self._rows.typed else decimal_style(self.sample, self._data())
+        style = "point" if self._rows.has_typed_numbers else decimal_style(self.sample, self._data())
         return style or ("point" if self.sample.is_metatraders(self._rows.delimiter) else None)
 
     def _blank_numbers(self) -> None:
         """A frame's numbers are taken as they are, so its rows need not spell them."""
         if isinstance(self.source, InMemory):
             spelled = {*(self.timing.columns if self.timing else ()), self.layout.symbol}
-            self._rows.blank = {i for i in range(len(self.source.columns)) if self.source.holds_numbers(i)} - spelled
+            self._rows.blank_columns = {
+                i for i in range(len(self.source.columns)) if self.source.holds_numbers(i)
+            } - spelled
 
     def _figures(self, columns: list[int], of_volumes: bool = False) -> TextFigures | HeldFigures:
         parse: Parse = numbers.volume if of_volumes else numbers.price
@@ -167,7 +170,7 @@ class Table:
         text = TextFigures(self._rows, self.sample, self._style, time, columns, parse)
         if isinstance(self.source, InMemory) and all(map(self.source.holds_numbers, columns)):
             return HeldFigures(self.source, columns, text)
-        self._rows.blank = self._rows.blank - set(columns)
+        self._rows.blank_columns = self._rows.blank_columns - set(columns)
         return text
 
     def _measure(self) -> None:
