@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from streamer import plugins
-from streamer.config import options, reading
+from streamer.config import options, reading, size
 from streamer.config.tables import Bus, Notify, Record, Web
 from streamer.config.universe import checked_universe
 from streamer.errors import InputError
@@ -47,7 +47,7 @@ class _File(_Portfolio, frozen=True, kw_only=True):
 
 class Config(Struct, frozen=True):
     source: str
-    """What errors call it."""
+    """What an error message calls this config."""
     folder: Path
     portfolios: tuple[Settings, ...]
     state_dir: Path
@@ -59,7 +59,7 @@ class Config(Struct, frozen=True):
     record: Record
     notify: Notify
     path: Path | None = None
-    """Of its file, if it has one."""
+    """The file that it was read from, if any."""
 
     @property
     def settings(self) -> Settings:
@@ -95,6 +95,10 @@ def load(path: Path, *, one_quote: bool = True) -> Config:
 
 
 def from_table(table: Mapping[str, Any]) -> Config:
+    try:
+        size.refuse_oversized(table)
+    except InputError as error:
+        raise InputError(f"the config {error}") from None
     return _build("the config", Path.cwd(), table, True)
 
 
@@ -111,7 +115,11 @@ def checked_name(name: str, key: str = "name") -> str:
 def checked_learner(name: str, table: dict[str, Any]) -> dict[str, Any]:
     from streamer.learners.registry import find  # brings in numpy, which `streamer status` does without
 
-    return options.checked(find(name), table, "learner.", skip=1, taken=["name"])
+    chosen = options.checked(find(name), table, "learner.", skip=1, taken=["name"])
+    for key, value in chosen.items():
+        if not all(-(2**63) <= number < 2**64 for number in size.whole_numbers(value)):
+            raise InputError(f"learner.{key}: a whole number must fit in 64 bits, to be stored")
+    return chosen
 
 
 def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool) -> Config:
@@ -153,7 +161,7 @@ def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool)
 
 
 def _symbols(given: object, universe: Universe | None, one_quote: bool) -> tuple[tuple[str, ...], str]:
-    """And the quote currency."""
+    """Returns the symbols that the config names, and their quote currency."""
     if universe and not given:
         if not universe.quote:
             raise InputError('universe.quote is missing; write, for one, quote = "USDT"')

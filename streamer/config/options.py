@@ -1,6 +1,7 @@
 """Checks a config table against the typed parameters of a class. One mechanism for ours and for plug-ins."""
 
 import inspect
+import types
 import typing
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ import msgspec
 
 from streamer.config.tables import where_it_belongs
 from streamer.errors import InputError, did_you_mean
+from streamer.settings import Duration
 from streamer.times import parse_duration
 
 _PLAIN_WORDS = {
@@ -51,6 +53,8 @@ def checked(
     known = parameters(kind, skip)
     open_ended = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(kind).parameters.values())
     for key in table:
+        if not isinstance(key, str):
+            raise InputError(f"the key {where}{key} must be text")
         if key not in known and not open_ended:
             hint = where_it_belongs(key, where.removesuffix(".")) or did_you_mean(key, [*known, *taken])
             hint = hint or f" Known: {', '.join([*taken, *known])}"
@@ -63,29 +67,58 @@ def checked(
 
 
 def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
-    def path(wanted: type, given: object) -> Path:
-        if wanted is not Path or not isinstance(given, str | Path) or "\0" in str(given):
-            raise TypeError("Expected a path")
-        return folder / Path(given).expanduser()
-
-    words = [w for part in typing.get_args(hint) if typing.get_origin(part) is Literal for w in typing.get_args(part)]
-    try:
-        if isinstance(value, str) and words == ["auto"] and value not in words:  # a number may be given as text
-            value = _number(value)
-        if isinstance(hint, type) and issubclass(hint, msgspec.Struct) and isinstance(value, dict):
-            return hint(**checked(hint, value, f"{key}.", folder=folder))
-        result = msgspec.convert(value, hint, strict=False, dec_hook=path)
-    except (msgspec.ValidationError, TypeError) as error:
-        reason = str(error).replace(" | null", "")
-        for jargon, plain in _PLAIN_WORDS.items():
-            reason = reason.replace(jargon, plain)
-        raise InputError(f"{key}: {reason[0].lower()}{reason[1:]}") from None
-    if any("duration" in getattr(part, "__metadata__", ()) for part in (hint, *typing.get_args(hint))):
+    """`value` as the type `hint`. A table is checked key by key, also one that is optional or in a list."""
+    for kind in _alternatives(hint):
+        if _is_table(kind) and isinstance(value, Mapping):
+            return kind(**checked(kind, value, f"{key}.", folder=folder))
+        if _is_list_of_tables(kind) and isinstance(value, list | tuple):
+            item_kind = typing.get_args(kind)[0]
+            items = [converted(item, item_kind, f"{key}[{n}]", folder) for n, item in enumerate(value, start=1)]
+            return typing.get_origin(kind)(items)
+    result = _plain_value(value, hint, key, folder)
+    if isinstance(result, str) and Duration in _alternatives(hint):
         try:
             parse_duration(result)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     return result
+
+
+def _alternatives(hint: Any) -> tuple[Any, ...]:
+    if typing.get_origin(hint) in (typing.Union, types.UnionType):
+        return typing.get_args(hint)
+    return (hint,)
+
+
+def _is_table(hint: Any) -> bool:
+    return isinstance(hint, type) and issubclass(hint, msgspec.Struct)
+
+
+def _is_list_of_tables(hint: Any) -> bool:
+    arguments = typing.get_args(hint)
+    if typing.get_origin(hint) is list or arguments[1:] == (...,):
+        return bool(arguments) and _is_table(arguments[0])
+    return False
+
+
+def _plain_value(value: Any, hint: Any, key: str, folder: Path) -> Any:
+    def path(wanted: type, given: object) -> Path:
+        if wanted is not Path or not isinstance(given, str | Path) or "\0" in str(given):
+            raise TypeError("Expected a path")
+        try:
+            return folder / Path(given).expanduser()
+        except RuntimeError:
+            raise TypeError(f"There is no home folder for {given}") from None
+
+    try:
+        if isinstance(value, str) and value != "auto" and Literal["auto"] in _alternatives(hint):
+            value = _number(value)  # a flag gives a number as text
+        return msgspec.convert(value, hint, strict=False, dec_hook=path)
+    except (msgspec.ValidationError, TypeError) as error:
+        reason = str(error).replace(" | null", "")
+        for jargon, plain in _PLAIN_WORDS.items():
+            reason = reason.replace(jargon, plain)
+        raise InputError(f"{key}: {reason[0].lower()}{reason[1:]}") from None
 
 
 def _number(text: str) -> float:

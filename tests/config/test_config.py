@@ -81,3 +81,35 @@ def test_init_writes_the_shipped_config_and_overwrites_nothing(tmp_path):
     assert loaded.settings.risk.max_drawdown == 0.3
     assert loaded.settings.name == "k"  # and not main, whose state it would take over
     assert "the file's name" in streamer("init", "-c", "a+b.toml", cwd=tmp_path, code=2).stderr
+
+
+OVERSIZED = {
+    "decimal": (f"warmup = {'9' * 5000}", "more than 40 digits"),
+    "hexadecimal": (f"warmup = 0x{'f' * 5000}", "more than 40 digits"),
+    "one digit too many": (f"warmup = 1{'0' * 40}", "more than 40 digits"),
+    "dotted key": (f"a{'.a' * 400_000} = 1", "more than 32 deep"),
+    "quoted key": ("a" + ' . \'#\'."\\""' * 50_000 + " = 1", "more than 32 deep"),
+    "header": (f"[a{'.a' * 2000}]", "more than 32 deep"),
+    "lists": (f"a = {'[' * 2000}{']' * 2000}", "more than 32 deep"),
+    "header and key together": (f"[a{'.a' * 20}]\nb{'.b' * 20} = 1", "more than 32 deep"),
+    "bytes": ("#" * 2**20, "over 1 MiB"),
+}
+
+
+@pytest.mark.parametrize("kind", OVERSIZED)
+def test_a_file_beyond_the_stated_limits_is_refused(kind, tmp_path):
+    line, message = OVERSIZED[kind]
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, f"{line}\n{FEED}")
+
+
+def test_dots_in_comments_text_and_numbers_are_no_depth(tmp_path):
+    content = f'# {"." * 99}\nname = "a{".a" * 40}"\n{FEED}[learner]\nprior = [{"0.5, " * 99}]'
+    assert len(load(tmp_path, content).settings.learner_options["prior"]) == 99
+
+
+def test_a_dict_has_the_same_limits():
+    endless = {}
+    endless["learner"] = endless
+    with pytest.raises(InputError, match="the config has tables or lists more than 32 deep"):
+        config.from_table(endless)
