@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
+from typing import Any
 
 from streamer import plugins
 from streamer.config import Config, options
@@ -17,12 +18,16 @@ def find_adapter(name: str) -> type[Adapter]:
     return plugins.load("adapter", name, Adapter)
 
 
+def adapter_arguments(config: Config) -> dict[str, Any]:
+    """The `[feed]` table, checked against what its adapter takes."""
+    kind = find_adapter(config.adapter)
+    return options.checked(kind, config.adapter_options, "feed.", folder=config.folder, taken=["adapter", "symbols"])
+
+
 def build_adapter(config: Config) -> Adapter:
     try:
         kind = find_adapter(config.adapter)
-        arguments = options.checked(
-            kind, config.adapter_options, "feed.", folder=config.folder, taken=["adapter", "symbols"]
-        )
+        arguments = adapter_arguments(config)
         refuse_without_volumes(kind, config.settings)
         return kind(**arguments)
     except InputError as error:

@@ -2,14 +2,18 @@
 
 import asyncio
 import json
+import os
+import re
 import signal
 import time
 
+import aiohttp
 import pytest
 
 import streamer
 from streamer import InputError, StateError
 from streamer.times import DAY, SECOND
+from tests.support import needs
 from tests.support.bus import assert_reconciles
 from tests.support.exchange import Scripted
 from tests.support.puppet import Puppet
@@ -77,6 +81,8 @@ async def test_everything_changes_at_once_and_the_recording_replays_it(tmp_path,
     [
         ({"paper": {"fea": 1}}, "unknown key paper.fea"),
         ({"portfolios": [{"name": "b", "learner": fixed(ZZZ=1)}]}, "portfolio b: learner.weights names ZZZ"),
+        ({"universe": {"top": 2, "every": "daily"}}, 'universe.every: "daily" is not a duration'),
+        ({"learner": {"name": "universal", "seed": 2**70}}, "learner.seed: a whole number must fit"),
         ({"learner": {"name": "corn"}}, "memory grows"),
         ({"feed": {"adapter": "simulated", "symbols": ["AAA/USD", "ZZZ/USD"]}}, "no spot market ZZZ/USD"),
         ({"feed": {"adapter": "simulated", "symbols": ["AAA/EUR"]}}, "quote currency changed"),
@@ -165,6 +171,56 @@ async def test_sighup_reloads_and_another_file_is_refused(tmp_path, spawn):
     await daemon.logged("rebalance.band: 0.001 -> 0.5")
     await daemon.logged("and the band is 50%")
     await daemon.stop()
+
+
+BROKEN_LEARNER = """
+from streamer.learners.baselines.uniform import Uniform
+
+class Broken(Uniform):
+    def __init__(self, assets):
+        raise SystemExit("no licence")
+"""
+
+
+async def test_no_file_breaks_the_metrics_or_ends_the_daemon(tmp_path):
+    good = (path := quiet_config(tmp_path)).read_text()
+    (tmp_path / "broken_at_reload.py").write_text(BROKEN_LEARNER)
+    (tmp_path / "loop").symlink_to("loop")
+    files = {
+        f"warmup = {'9' * 5000}": "more than 40 digits",
+        f"learner{'.a' * 2000} = 1": "more than 32 deep",
+        'state_dir = "loop"': "loop",
+        'learner = { name = "broken_at_reload:Broken" }': "no licence",
+    }
+    async with daemon_in_loop(path) as daemon, aiohttp.ClientSession(daemon.web_url) as session:
+
+        async def is_refused(why):
+            assert (await session.get("/metrics")).status == 200
+            count = len(alerts(daemon, "reload-refused"))
+            daemon.reload_wanted.set()  # as SIGHUP does
+            await until(lambda: len(alerts(daemon, "reload-refused")) > count)
+            assert why in alerts(daemon, "reload-refused")[0]
+            await closes(daemon)
+
+        for line, why in files.items():
+            path.write_text(f"{good}{line}\n")
+            await is_refused(why)
+        path.write_text(good.replace('"rate"', '"rait"'))
+        await is_refused("unknown key feed.rait")
+        path.unlink()
+        os.mkfifo(path)
+        await is_refused("not a regular file")
+
+
+async def test_the_services_reload_fails_when_the_daemon_refuses_the_config(tmp_path):
+    unit = (needs.ROOT / "deploy/streamer.service").read_text()
+    (line,) = re.findall(r"(?m)^ExecReload=/opt/streamer/bin/streamer (.*)", unit)
+    arguments = line.replace("/etc/streamer", str(tmp_path)).split()
+    async with daemon_in_loop(quiet_config(tmp_path)):
+        quiet_config(tmp_path, period="1h")
+        assert "period changed" in (await command(*arguments, code=2)).stderr
+        quiet_config(tmp_path, rebalance={"band": 0.5})
+        assert "rebalance.band" in (await command(*arguments)).stdout
 
 
 async def test_a_program_reloads_from_a_dict_and_hears_of_a_newcomer(tmp_path):
