@@ -1,6 +1,5 @@
 """The state file's format, and how one is created and opened without ever being harmed."""
 
-import os
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
@@ -12,7 +11,7 @@ import msgspec
 
 from streamer.errors import InputError
 from streamer.market.books import Held
-from streamer.store import from_format_1, from_format_2
+from streamer.store import durable, from_format_1, from_format_2
 from streamer.store.codec import pack, pack_apart, unpack, unpack_together
 
 FORMAT = 3
@@ -57,6 +56,14 @@ ALTER TABLE history ADD COLUMN decision TEXT;
 ALTER TABLE commands ADD COLUMN outcome TEXT NOT NULL DEFAULT '';
 ALTER TABLE commands ADD COLUMN reason TEXT NOT NULL DEFAULT ''
 """
+SECOND_OF = """substr(CAST({0} AS TEXT), instr(CAST({0} AS TEXT), '"time":"') + 8, 19)"""
+"""SQL for the time of the message in a column, to the second, as text that sorts."""
+_INDEXES = (
+    f"rebalances_by_time ON rebalances (portfolio, {SECOND_OF.format('orders')}, seq)",
+    f"journal_by_time ON journal (portfolio, {SECOND_OF.format('payload')}, entry)",
+    "journal_by_seq ON journal (portfolio, seq, entry)",
+    "commands_by_time ON commands (portfolio, time)",
+)
 
 
 class Saved(NamedTuple):
@@ -77,7 +84,7 @@ def create(path: Path) -> None:
         leftover.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as db:
         db.executescript(f"{_FORMAT_2}; {_FORMAT_3}; PRAGMA journal_mode = WAL")
-    os.replace(draft, path)
+    durable.put_in_place(draft, path)
 
 
 def bring_up_to_date(db: sqlite3.Connection) -> None:
@@ -100,6 +107,12 @@ def bring_up_to_date(db: sqlite3.Connection) -> None:
                 write(db, table, key, data)
 
 
+def add_indexes(db: sqlite3.Connection) -> None:
+    """They only make an export quicker, so they are no part of the format."""
+    for index in _INDEXES:
+        db.execute(f"CREATE INDEX IF NOT EXISTS {index}")
+
+
 def write(db: sqlite3.Connection, table: str, key: str | int, data: bytes) -> None:
     db.execute(f"REPLACE INTO {table} VALUES (?, ?, ?)", (key, data, zlib.crc32(data)))
 
@@ -113,6 +126,8 @@ def reading(path: Path, as_it_is: bool = False) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
             if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
                 raise sqlite3.DatabaseError("it is not a streamer state file")
+            if not _has_a_log(path):  # a log may hold the whole of a page that a full disk cut short
+                check_length(db, path)
             version = db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT:
                 raise InputError(
@@ -176,6 +191,19 @@ def _checked(data: object, crc: object) -> bytes:
     if not (isinstance(data, bytes) and zlib.crc32(data) == crc):
         raise sqlite3.DatabaseError("the engine's state fails its checksum")
     return data
+
+
+def check_length(db: sqlite3.Connection, path: Path) -> None:
+    """SQLite notices a missing page, but reads the missing end of a page as zeros."""
+    if path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0]:
+        raise sqlite3.DatabaseError("its end is missing")
+
+
+def _has_a_log(path: Path) -> bool:
+    try:
+        return Path(f"{path}-wal").stat().st_size > 0
+    except FileNotFoundError:
+        return False
 
 
 def _check_pages(db: sqlite3.Connection) -> None:

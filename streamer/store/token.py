@@ -5,6 +5,7 @@ import secrets
 from pathlib import Path
 
 from streamer.errors import InputError
+from streamer.store import durable
 
 _SHORTEST = 16
 
@@ -15,9 +16,7 @@ def ensure_token(path: Path) -> str:
         draft.unlink(missing_ok=True)
         with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(secrets.token_urlsafe(32) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
+        durable.put_in_place(draft, path)
     return read_token(path)
 
 
