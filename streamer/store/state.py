@@ -1,5 +1,6 @@
 """The daemon's state file. One transaction holds every engine that changed, its history and its outgoing messages."""
 
+import os
 import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -79,6 +80,7 @@ class Store:
         self.path, self._outbox = path, outbox
         self._records_by_key: dict[str, PortfolioRecords] = {}
         self._db: sqlite3.Connection
+        self._opened_files: dict[Path, os.stat_result] = {}
         with ExitStack() as stack, self._explained():
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(path))
@@ -92,10 +94,24 @@ class Store:
             self._db = self._stack.enter_context(closing(sqlite3.connect(self.path, timeout=1.0)))
             self._db.execute("PRAGMA journal_size_limit = 32000000")
             database.bring_up_to_date(self._db)
+            database.add_indexes(self._db)
+            files = (self.path, Path(f"{self.path}-wal"))
+            self._opened_files = {file: file.stat() for file in files if file.exists()}
         self._stack.callback(self.forget_sent)
 
     def close(self) -> None:
         self._stack.close()
+
+    def loss(self) -> str | None:
+        """Says so if the file has been deleted or replaced. SQLite would go on writing to it, for nobody to read."""
+        for file, opened in self._opened_files.items():
+            try:
+                is_in_place = os.path.samestat(file.stat(), opened)
+            except OSError:
+                is_in_place = False
+            if not is_in_place:
+                return f"{file} was deleted, moved or replaced while the daemon ran; put it back, or restart"
+        return None
 
     def records(self, key: str) -> PortfolioRecords:
         return self._records_by_key.setdefault(key, PortfolioRecords(self._db, key))
@@ -106,6 +122,9 @@ class Store:
 
     def commit(self, changes: Sequence[Change], quotes: bytes | None = None) -> None:
         """All of it reaches the disk, or none of it and StateError is raised."""
+        loss = self.loss()
+        if loss:
+            raise StateError(loss)
         try:
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA wal_autocheckpoint = 6000")  # only while nothing is sent; see `forget_sent`

@@ -7,6 +7,7 @@ import os
 import random
 import re
 import resource
+import shutil
 import signal
 import sqlite3
 from contextlib import closing, suppress
@@ -15,7 +16,7 @@ from unittest.mock import ANY
 import aiohttp
 import pytest
 
-from streamer import InputError
+from streamer import InputError, StateError
 from streamer.messages import Message
 from streamer.store import state
 from streamer.store.state import Change, Store
@@ -113,6 +114,7 @@ def overwrite(start, length):
         (run_sql("DELETE FROM rebalances WHERE seq = 2"), "damaged"),
         (lambda path: path.write_bytes(b""), "damaged"),
         (lambda path: os.truncate(path, 9000), "damaged"),
+        (lambda path: os.truncate(path, path.stat().st_size - 1), "damaged"),
         (overwrite(0, 50), "damaged"),
         (overwrite(8192, 4096), "damaged"),
     ],
@@ -159,6 +161,31 @@ async def test_a_full_disk_halts_trading_and_corrupts_nothing(tmp_path, mosquitt
     assert json.loads(replayed[-1]) == live[-1]
     missing = re.search(r"(\d+) rebalances before", replay.stderr)
     assert len(live) - len(replayed) == (int(missing[1]) if missing else 0)
+
+
+@pytest.mark.parametrize("loss", ["removed", "replaced", "log removed", "moved"])
+async def test_a_lost_state_file_is_unhealthy_and_takes_no_deposit(loss, tmp_path):
+    folder = tmp_path / "state"
+    config = write_config(tmp_path, period="1d", bus={"url": "off"})
+    async with daemon_in_loop(config) as daemon, aiohttp.ClientSession(daemon.web_url) as session:
+        await until(lambda: not daemon.problems())
+        if loss == "removed":
+            shutil.rmtree(folder)
+        elif loss == "replaced":
+            shutil.copytree(folder.rename(tmp_path / "away"), folder)
+        elif loss == "log removed":
+            (folder / "main.sqlite-wal").unlink()
+        else:
+            folder.rename(tmp_path / "away")
+        health = await session.get("/healthz")
+        assert health.status == 503 and "deleted, moved or replaced" in await health.text()
+        with pytest.raises(StateError, match="not carried out"):
+            await daemon.command("deposit", arguments={"amount": "500"})
+        assert (daemon.status()["state"], daemon.status()["portfolio"]["paid_in"]) == ("halted", "10000")
+        if loss == "moved":
+            (tmp_path / "away").rename(folder)
+            await daemon.command("deposit", arguments={"amount": "500"})
+            assert (daemon.status()["portfolio"]["paid_in"], daemon.problems()) == ("10500", [])
 
 
 def test_every_commit_is_synced_and_forgetting_what_was_sent_is_not(tmp_path):

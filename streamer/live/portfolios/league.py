@@ -220,7 +220,7 @@ class League:
         if bool(problem) != bool(self.first.disk_problem):
             for portfolio in self.portfolios:
                 portfolio.disk_problem = problem
-            full = Alert("disk-full", f"{problem}; trading is halted until there is room on the disk")
+            full = Alert("disk-full", f"{problem}; trading is halted until the state can be written")
             self.alert(full if problem else Alert("disk-restored", "the state can be written again"), now)
 
     def _stop(self, portfolio: Portfolio, error: Exception, now: int) -> None:

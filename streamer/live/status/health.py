@@ -74,7 +74,8 @@ class Health:
         if schedule.behind:
             found.append(f"the clock went back, and no period closes until {rfc3339(schedule.due)}")
         failures = [portfolio.failure for portfolio in self._league.portfolios]
-        return [*found, *self._publishing.problems(), *filter(None, [first.disk_problem, *failures])]
+        disk_problem = self._league.store.loss() or first.disk_problem
+        return [*found, *self._publishing.problems(), *filter(None, [disk_problem, *failures])]
 
     def _quotes(self, now: int) -> dict[str, dict[str, float]]:
         latest = self._league.board.latest()
