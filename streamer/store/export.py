@@ -1,8 +1,6 @@
 """Orders, fills, the journal, equity and commands from a state file, as CSV or JSON lines."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from decimal import Context, Decimal, localcontext
 from pathlib import Path
@@ -11,6 +9,8 @@ from typing import Any, NamedTuple, TextIO
 import msgspec
 
 from streamer.market.symbols import base_of, quote_of
+from streamer.messages import Message
+from streamer.runtime.spreadsheet import csv_line
 from streamer.store.database import reading
 from streamer.store.portfolio_records import END, PortfolioRecords, Position
 from streamer.times import from_datetime, rfc3339
@@ -26,10 +26,11 @@ COLUMNS = {
     "equity": ["period", "time", "seq", "equity", *_SCORES, "decision"],
     "commands": ["number", "time", "id", "action", "source", "arguments", "outcome", "reason"],
 }
-_TEXT = {"order_id", "id", "symbol", "portfolio", "asset", "reason"}
 _FIGURES = {"amount", "price", "fee", "spread", "impact", "slippage", "value", "equity", *_SCORES}
 _ROUNDED = Context(prec=12)
+_TABLES = {"equity": "history", "commands": "commands"}
 _PAGE = 100
+_LATEST_TIME = 2**63 - 1
 
 
 class Request(NamedTuple):
@@ -48,38 +49,61 @@ def export(path: Path, keys: Mapping[str, str], request: Request, out: TextIO) -
         out.writelines(lines({name: PortfolioRecords(db, key) for name, key in keys.items()}, request))
 
 
-def lines(records_by_key: Mapping[str, PortfolioRecords], request: Request) -> Iterator[str]:
-    columns = list(dict.fromkeys(["portfolio"] * request.named + COLUMNS[request.what]))
+def lines(records_by_name: Mapping[str, PortfolioRecords], request: Request) -> Iterator[str]:
+    columns = COLUMNS[request.what]
+    if request.named:
+        columns = ["portfolio", *(column for column in columns if column != "portfolio")]
     if request.style != "jsonl":
-        yield _csv_line(columns)
-    for name, records in records_by_key.items():
-        for found in _rows(records, request.what, request.from_seq):
-            if request.since is not None and from_datetime(datetime.fromisoformat(found["time"])) < request.since:
-                continue
-            row = {column: name if column == "portfolio" else found.get(column) for column in columns}
+        yield csv_line(columns)
+    for name, records in records_by_name.items():
+        for found in _rows(records, request):
+            found["portfolio"] = name
+            row = {column: found.get(column) for column in columns}
             if request.style == "jsonl":
                 yield msgspec.json.encode(row).decode() + "\n"
+            elif request.style == "spreadsheet":
+                yield csv_line(_rounded(column, value) for column, value in row.items())
             else:
-                yield _csv_line(_cell(column, value, request.style) for column, value in row.items())
+                yield csv_line(row.values())
 
 
-def _rows(records: PortfolioRecords, what: str, from_seq: int) -> Iterator[dict[str, Any]]:
-    if what in ("equity", "commands"):
-        columns = COLUMNS[what]
-        for number, time, *rest in records.columns("history" if what == "equity" else what, columns):
-            row = dict[str, Any](zip(columns, (number, rfc3339(time), *rest), strict=True))
-            if row.get("seq", from_seq) >= from_seq:
-                yield row
-        return
-    # In pages: a read left open for a slow pipe would keep the daemon's write-ahead log from being reused.
-    position = Position(from_seq - 1, 0)
-    while page := records.movements(position, END, _PAGE):
-        position = page[-1][0]
-        for topic, payload in (message for _, sent in page for message in sent):
-            if topic == what or (topic, what) == ("fills", "journal"):
-                body = msgspec.json.decode(payload)
-                items = _moves(body) if what == "journal" else map(_with_value, body[what])
-                yield from ({**body, **item} for item in items if body["seq"] >= from_seq)
+def _rows(records: PortfolioRecords, request: Request) -> Iterator[dict[str, Any]]:
+    since = min(max(request.since or 0, 0), _LATEST_TIME)
+    if request.what in _TABLES:
+        rows = _table_rows(records, request.what, since)
+    else:
+        rows = _message_rows(records, request.what, records.position_before(request.from_seq, since))
+    for row in rows:
+        is_too_old = since and from_datetime(datetime.fromisoformat(row["time"])) < since
+        if not is_too_old and row.get("seq", request.from_seq) >= request.from_seq:
+            yield row
+
+
+def _table_rows(records: PortfolioRecords, what: str, since: int) -> Iterator[dict[str, Any]]:
+    columns = COLUMNS[what]
+    for number, time, *rest in records.columns(_TABLES[what], columns, since):
+        yield dict(zip(columns, (number, rfc3339(time), *rest), strict=True))
+
+
+def _message_rows(records: PortfolioRecords, what: str, after: Position) -> Iterator[dict[str, Any]]:
+    for topic, payload in _messages(records, after):
+        if what == "journal" and topic in ("journal", "fills"):
+            body = msgspec.json.decode(payload)
+            yield from (body | move for move in _moves(body))
+        elif topic == what:
+            body = msgspec.json.decode(payload)
+            yield from (body | _with_value(trade) for trade in body[what])
+
+
+def _messages(records: PortfolioRecords, after: Position) -> Iterator[Message]:
+    """Reads in pages: a read left open for a slow pipe would keep the daemon's write-ahead log from being reused."""
+    while True:
+        page = records.movements(after, END, _PAGE)
+        if not page:
+            return
+        for _, messages in page:
+            yield from messages
+        after = page[-1][0]
 
 
 def _with_value(trade: dict[str, Any]) -> dict[str, Any]:
@@ -98,17 +122,7 @@ def _moves(body: dict[str, Any]) -> Iterator[dict[str, Any]]:
             yield {"kind": "fill", "asset": asset, "amount": plain(moved), "order_id": fill["order_id"], "note": ""}
 
 
-def _cell(column: str, value: Any, style: str) -> Any:
-    if style == "spreadsheet" and column in _FIGURES and value is not None:
+def _rounded(column: str, value: Any) -> Any:
+    if column in _FIGURES and value is not None:
         return plain(_ROUNDED.create_decimal(str(value)))
-    return _as_text(value) if value and column in _TEXT else value
-
-
-def _csv_line(cells: Iterable[Any]) -> str:
-    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(cells)
-    return line.getvalue()
-
-
-def _as_text(cell: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a cell as a formula, or making it a date."""
-    return cell if cell[:1].isalnum() and any(c.isalpha() for c in cell) else f"'{cell}"
+    return value

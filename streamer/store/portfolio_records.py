@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from streamer.messages import Message
-from streamer.times import DAY
+from streamer.store.database import SECOND_OF
+from streamer.times import DAY, rfc3339
 
 _HISTORY = "period, time / 1000000, CAST(equity AS REAL), buy_and_hold, uniform, regret_low, regret_high, wealth"
 _CLOSE = "period, time, seq, CAST(equity AS REAL), wealth FROM history"
@@ -66,12 +67,27 @@ class PortfolioRecords:
         ends = f"SELECT max(period) FROM history WHERE portfolio = ?1 GROUP BY (time - 1) / {DAY}"
         return self._closes(f"period IN ({ends}) ORDER BY period DESC LIMIT ?", most)[::-1]
 
-    def journal(self) -> list[bytes]:
-        return [row[0] for row in self._rows("payload FROM journal", "1 ORDER BY entry")]
+    def journal(self, after_entry: int, most: int) -> list[tuple[int, bytes]]:
+        return self._rows("entry, payload FROM journal", "entry > ? ORDER BY entry LIMIT ?", after_entry, most)
 
-    def columns(self, table: str, names: Sequence[str]) -> list[tuple[Any, ...]]:
-        """Every row, in the order of the first of them."""
-        return self._rows(f"{', '.join(names)} FROM {table}", "1 ORDER BY 1")
+    def columns(self, table: str, names: Sequence[str], since: int) -> list[tuple[Any, ...]]:
+        """The rows from a time on, in the order of the first of `names`."""
+        return self._rows(f"{', '.join(names)} FROM {table}", f"time >= ? ORDER BY +{names[0]}", since)
+
+    def position_before(self, from_seq: int, since: int) -> Position:
+        """Nothing up to this position is both of `from_seq` or later, and made at `since` or later.
+
+        A clock can go back, so some of what follows it may be older.
+        """
+        first_seq = from_seq
+        first_entry = self._number("entry FROM journal", "seq >= ? ORDER BY seq, entry LIMIT 1", from_seq)
+        if since:
+            second = rfc3339(since)[:19]
+            # The plus keeps SQLite from walking the whole table in its own order to find the least.
+            seq = self._number("min(+seq) FROM rebalances", f"{SECOND_OF.format('orders')} >= ?", second)
+            entry = self._number("min(+entry) FROM journal", f"{SECOND_OF.format('payload')} >= ?", second)
+            first_seq, first_entry = max(first_seq, seq), max(first_entry, entry)
+        return Position(first_seq - 1, first_entry - 1)
 
     def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]:
         """About `most` points from `since_ms` on, each found by its key: a league has many curves."""
@@ -85,17 +101,28 @@ class PortfolioRecords:
 
     def movements(self, after: Position, until: Position, most: int) -> list[tuple[Position, list[Message]]]:
         """The messages of each rebalance and journal entry, in order, with the position that each leads to."""
-        rows = self._db.execute(
-            "SELECT seq, 0, orders, fills FROM rebalances WHERE portfolio = ?1 AND seq > ?2 AND seq <= ?4 UNION ALL "
-            "SELECT seq, entry, payload, NULL FROM journal WHERE portfolio = ?1 AND entry > ?3 AND entry <= ?5 "
-            "ORDER BY 1, 2 LIMIT ?6",
-            (self.key, *after, *until, most),
+        rebalances = self._rows(
+            "seq, 0, orders, fills FROM rebalances",
+            "seq > ? AND seq <= ? ORDER BY seq LIMIT ?",
+            after.seq,
+            until.seq,
+            most,
+        )
+        entries = self._rows(
+            "seq, entry, payload, NULL FROM journal",
+            "entry > ? AND entry <= ? ORDER BY entry LIMIT ?",
+            after.entry,
+            until.entry,
+            most,
         )
         found = []
-        for seq, entry, first, fills in rows.fetchall():
-            after = after._replace(entry=entry) if entry else after._replace(seq=seq)
-            sent = [Message("journal", first)] if entry else [Message("orders", first), Message("fills", fills)]
-            found.append((after, sent))
+        for seq, entry, payload, fills in sorted(rebalances + entries)[:most]:
+            if entry:
+                after = after._replace(entry=entry)
+                found.append((after, [Message("journal", payload)]))
+            else:
+                after = after._replace(seq=seq)
+                found.append((after, [Message("orders", payload), Message("fills", fills)]))
         return found
 
     def recent_fills(self, most: int) -> list[bytes]:
@@ -103,6 +130,13 @@ class PortfolioRecords:
 
     def recent_alerts(self, most: int) -> list[bytes]:
         return [row[0] for row in self._rows("payload FROM alerts", "1 ORDER BY number DESC LIMIT ?", most)]
+
+    def _number(self, what: str, where: str, *values: object) -> int:
+        """The number that a query finds, or one beyond every row if it finds none."""
+        rows = self._rows(what, where, *values)
+        if not rows or rows[0][0] is None:
+            return END.seq
+        return int(rows[0][0])
 
     def _closes(self, where: str, *values: object) -> list[StoredClose]:
         return [StoredClose(*row) for row in self._rows(_CLOSE, where, *values)]

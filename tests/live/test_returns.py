@@ -160,3 +160,21 @@ async def test_a_command_values_the_benchmarks_and_the_other_portfolios_at_the_s
         await daemon.command("deposit", "main", {"amount": 5000}, "test")
         assert [row["equity"] for row in daemon.standings()] == ["16000", "11000"]
         assert [*daemon.status()["portfolio"]["wealth"].values()] == approx([1.1] * 4)
+
+
+def test_a_request_reads_only_the_journal_entries_that_are_new(tmp_path, monkeypatch):
+    with past(quiet_config(tmp_path, period="1d")) as run:
+        portfolio, read = run.league.first, []
+        journal = portfolio.records.journal
+
+        def counted(*arguments):
+            page = journal(*arguments)
+            read.extend(number for number, _ in page)
+            return page
+
+        monkeypatch.setattr(portfolio.records, "journal", counted)
+        for _ in range(3):
+            run.close(AAA=100, BBB=100)
+            run.command("deposit", amount="5")
+            daily_returns.days(portfolio)
+        assert paid_in(run) == [10_000, 10_005, 10_010] and read == [1, 2, 3, 4]

@@ -4,29 +4,17 @@ Old closes are thinned and a daemon can be down, so every figure comes with the 
 """
 
 import math
-from bisect import bisect_left
 from copy import deepcopy
-from datetime import datetime
-from decimal import Decimal
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
-
-import msgspec
 
 from streamer.engine import Engine
 from streamer.live.portfolios.portfolio import Portfolio
 from streamer.market.trust import State
 from streamer.store.portfolio_records import StoredClose
-from streamer.times import DAY, from_datetime, period_start, rfc3339
+from streamer.times import DAY, period_start, rfc3339
 
 MOST_DAYS = 366
-
-
-class _Entry(msgspec.Struct):
-    seq: int
-    time: datetime
-    kind: str
-    amounts: dict[str, Decimal]
 
 
 class _Point(NamedTuple):
@@ -41,15 +29,8 @@ class PaidIn:
     """What had been paid in by a stored close: today's sum, less the deposits and withdrawals since."""
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self._fund, quote = portfolio.engine.desk.fund, portfolio.settings.quote
-        entries = (msgspec.json.decode(payload, type=_Entry) for payload in portfolio.records.journal())
-        moves = sorted(
-            ((entry.seq, from_datetime(entry.time) // 1000), entry.amounts[quote])
-            for entry in entries
-            if entry.kind in ("deposit", "withdrawal")
-        )
-        self._places = [place for place, _ in moves]
-        self._sums = [*accumulate((-amount for _, amount in reversed(moves)), initial=self._fund.paid_in)][::-1]
+        self._fund = portfolio.engine.desk.fund
+        self._cash_flows = portfolio.cash_flows()
         # A starting coin whose first price came late was paid in with no entry. Then the sums miss the first close.
         first = portfolio.records.first_close()
         self._complete = first is None or math.isclose(first.equity, self._by_journal(first) * first.wealth)
@@ -61,7 +42,7 @@ class PaidIn:
         return float(self._fund.paid_in) if math.isclose(close.equity, self._fund.units * close.wealth) else None
 
     def _by_journal(self, close: StoredClose) -> float:
-        return float(self._sums[bisect_left(self._places, (close.seq, close.time // 1000))])
+        return float(self._fund.paid_in - self._cash_flows.since(close))
 
 
 def valued_at(portfolio: Portfolio) -> int | None:

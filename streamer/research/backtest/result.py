@@ -19,6 +19,7 @@ from streamer.research.frames import Frames
 from streamer.research.reports import backtest_page
 from streamer.research.reports.presenting import Presented, Table
 from streamer.research.request import LearnerSpec
+from streamer.runtime.spreadsheet import csv_line
 from streamer.times import DAY, rfc3339
 
 
@@ -71,8 +72,9 @@ class BacktestResult(Presented):
         if what == "equity" and self._summary.money_moved:
             columns |= {f"{label} paid in": column for label, column in self._columns("paid_in").items()}
         when = map(rfc3339, times) if self._timed else (time // DAY - 1 for time in times)
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow(["time" if self._timed else "row", *columns])
+        text = io.StringIO()
+        text.write(csv_line(["time" if self._timed else "row", *columns]))
+        writer = csv.writer(text, lineterminator="\n")
         writer.writerows(zip(when, *(column.tolist() for column in columns.values()), strict=True))
         return text.getvalue()
 
