@@ -18,6 +18,7 @@ from benchmarks.harness import answer, verdict
 from streamer import Candle, Tick, Volumes
 from streamer.runtime import logs
 from streamer.runtime.backoff import Backoff
+from streamer.store import snapshot
 from streamer.store.codec import pack
 from streamer.times import SECOND
 from tests.support.exchange import Scripted
@@ -85,7 +86,7 @@ async def _changes(folder: Path, marks: Sequence[int]) -> list[list[int]]:
             await until(lambda mark=mark: daemon.adapter.reviews >= mark, timeout=7200)
             league = daemon.league
             stored = sum(len(portfolio.committed[0]) for portfolio in league.portfolios) + len(
-                pack(league.board.state())
+                pack(snapshot.save_quotes(league.board))
             )
             sizes.append([*_resident(), stored, league.first.engine.seq])
     return sizes

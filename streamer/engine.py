@@ -8,20 +8,21 @@ The settings are part of its state, and change only by an event. The same events
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from decimal import Decimal
-from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from streamer import mixes
+from streamer.alerts import Alert, Kind
 from streamer.errors import Refused
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
-from streamer.market.alerts import Alert, listing
-from streamer.market.books import Held
+from streamer.market.books import BookSnapshot
 from streamer.market.prices import Market, Readings
 from streamer.market.quotes import NEVER, QuoteBoard
+from streamer.market.roster import Role, RoleCause, Roster
 from streamer.market.trust import Sign, State
 from streamer.reconfiguring import carried_over, first_assets_of, learner_for, refuse_other_feed, same_learner
+from streamer.runtime.text import name_list
 from streamer.scoring.game import Game, Round
 from streamer.settings import Settings
 from streamer.times import period_end, period_start
@@ -29,7 +30,6 @@ from streamer.trading.account import Account, Entry
 from streamer.trading.desk import Desk
 from streamer.trading.goal import NOISE
 from streamer.trading.moment import Moment
-from streamer.trading.places import Place, Places
 from streamer.trading.trader import NO_TRADES, Trades
 from streamer.vectors import Vector
 
@@ -60,7 +60,7 @@ class Engine:
     ) -> None:
         """An empty portfolio, which `Configure` opens. Engines that share a `board` have each tick checked once."""
         self.settings, self.board, self.desk = settings, board or QuoteBoard(settings), desk or Desk()
-        self.market, self.places, self.tick = Market(), Places(), self.board.accept
+        self.market, self.places, self.tick = Market(), Roster(), self.board.accept
         self.life = ""
         """Tells this portfolio from any other that had its name."""
         self.begun = False
@@ -89,7 +89,7 @@ class Engine:
             case Listing():
                 return self._relist(event)
             case Depth():
-                self.board.books[event.symbol] = Held(event.time, event.book, event.before_gap)
+                self.board.books[event.symbol] = BookSnapshot(event.time, event.book, event.before_gap)
             case Gap():
                 self.board.mistrust()
         return Outcome(event.time)
@@ -98,7 +98,7 @@ class Engine:
         """On the board's quotes, or on `readings` from a driver that has whole periods."""
         at, period = self.moment(now, readings), self.settings.period_ns
         end = now if late else period_start(now, period)
-        heard = any(self.market.sign(symbol, at.readings[symbol]) is Sign.GOOD for symbol in self.symbols)
+        heard = any(self.market.sign_of_quote(symbol, at.readings[symbol]) is Sign.GOOD for symbol in self.symbols)
         if not heard and (late or not self.periods):
             return Outcome(end)  # the series starts with the first price
         self.periods, self.begun, self.heard = self.periods + 1, True, heard
@@ -108,11 +108,13 @@ class Engine:
         unclosed = [symbol for symbol in self.settings.paper.holdings if self._is_held_unclosed(symbol)]
         relatives = self.market.close() if heard else dict.fromkeys(self.symbols, 1.0)
         played = self.game.play(relatives) if heard and self.game.playing else None
-        self.places.move_on(self.market, self.account.coins, partial(self.desk.is_dust, self.market))
-        self.market.follow(self.symbols)
-        self.game.regroup([a for a in self.assets if self.places.get(a) is not Place.DUST] or self.game.assets)
+        self.places.close(
+            self.market, self.account.coins, [s for s in self.places.leavers if self.desk.is_dust(self.market, s)]
+        )
+        self.market.set_symbols(self.symbols)
+        self.game.regroup([a for a in self.assets if self.places.get(a) is not Role.DUST] or self.game.assets)
         self._start_holding(unclosed if heard else [])
-        self.game.aim(self._awake(self.market), self._frozen(), self.places.keys() - {*self.places.wanted})
+        self.game.aim(self._awake(self.market), self._frozen(), self.places.keys() - {*self.places.on_the_list})
         self.targets = [*(_aged(target, relatives) for target in self.targets), self._target(self.market)]
         target = self.targets.pop(0) if len(self.targets) > self.settings.delay else None
         trades = self.desk.at_close(at, target)
@@ -124,15 +126,15 @@ class Engine:
         at = self.moment(command.time, readings, market)
         try:
             desk.observe(at)
-            live, aimed = market.named(State.LIVE), self.periods and command.action == "rebalance"
+            live, aimed = market.symbols_in(State.LIVE), self.periods and command.action == "rebalance"
             trades = desk.obey(at, command, self._target(market) if aimed else None)
         except Refused as refusal:
-            return Outcome(command.time, [Alert("command-refused", str(refusal))], refusal=str(refusal))
+            return Outcome(command.time, [Alert.of(Kind.COMMAND_REFUSED, why=str(refusal))], refusal=str(refusal))
         units, self.market, self.desk = self.desk.fund.units, market, desk
         if command.amount and units:
             self.game.cash_moved(desk.fund.units / units)
         if command.action == "write-off":
-            self.places.move(command.symbol, "written off")
+            self.places.take_step(command.symbol, RoleCause.WRITTEN_OFF)
             if command.symbol not in live:  # else it was dust, of a coin that is well
                 self.game.write_off(command.symbol)
         return self._outcome(at, trades)
@@ -143,7 +145,7 @@ class Engine:
         self.desk.trader.run = event.run or self.desk.trader.run
         self.board.configure(settings)
         if not self.begun:
-            self.market, self.places = Market(instruments=self.market.instruments), Places()
+            self.market, self.places = Market(instruments=self.market.instruments), Roster()
         if not self.periods:
             self.simulated = event.simulated
         elif same_learner(earlier, settings):  # it may have been told the cost of a trade
@@ -159,9 +161,9 @@ class Engine:
         return Outcome(event.time, alerts, entries=at.entries)
 
     def _review(self, event: Review) -> Outcome:
-        self.settings, alerts = self.settings.with_members(event.members), [Alert("universe", event.news)]
+        self.settings, alerts = self.settings.with_members(event.members), [Alert.of(Kind.UNIVERSE, news=event.news)]
         if not self.periods and (unused := mixes.unused(self.settings)):
-            alerts.append(Alert("prior-unused", f"learner.prior names {listing(unused)}, which is not on the list now"))
+            alerts.append(Alert.of(Kind.PRIOR_UNUSED, names=name_list(unused)))
         self._follow_the_list()
         self.board.keep_only([*self.symbols, *event.followed])
         return Outcome(event.time, alerts, forgotten=self.desk.trader.keep_only(self.symbols))
@@ -176,9 +178,9 @@ class Engine:
         if not self.game.rounds:  # the round that has begun is a new learner's first
             self.game.put_at_stake()
         if not self.periods:  # only a close would clear away those that were never held
-            self.places = Places({s: place for s, place in self.places.items() if s in self.account.coins})
-        self.places.follow(settings.symbols)
-        self.market.follow(self.symbols)
+            self.places = Roster({s: place for s, place in self.places.items() if s in self.account.coins})
+        self.places.set_list(settings.symbols)
+        self.market.set_symbols(self.symbols)
 
     def _relist(self, event: Listing) -> Outcome:
         if self.periods:
@@ -186,8 +188,7 @@ class Engine:
         self.simulated = event.simulated
         if event.reconnected:
             self.board.reconnected()
-        self.market.relist(event.instruments, (at := self.moment(event.time)).alerts)
-        return Outcome(at.time, list(at.alerts))
+        return Outcome(event.time, self.market.relist(event.instruments))
 
     def _outcome(self, at: Moment, trades: Trades) -> Outcome:
         self.begun = self.begun or bool(trades.fills or at.entries)

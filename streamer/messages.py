@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from streamer.alerts import Alert
 from streamer.engine import Engine, Outcome
-from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of
 from streamer.market.trust import State
 from streamer.scoring.lead import NO_LEAD
@@ -128,9 +128,9 @@ def portfolio(engine: Engine) -> dict[str, Any]:
     market, game, account, settings = engine.market, engine.game, engine.account, engine.settings
     valued, target, fund = holdings(engine), engine.target, engine.desk.fund
     coins = {base_of(symbol): plain(account.coins.get(symbol, ZERO)) for symbol in engine.symbols}
-    benchmarks = game.wealths_after(market.since_the_close())  # at the moment of the account's value
+    benchmarks = game.wealths_after(market.relatives_since_close())  # at the moment of the account's value
     stale = [symbol for symbol, coin in market.coins.items() if coin.state is not State.LIVE]
-    aside = [s for s in market.instruments if market.coins[s].state is State.ASIDE or not market.is_listed(s)]
+    aside = [s for s in market.instruments if market.coins[s].state is State.SUSPENDED or not market.is_listed(s)]
     return {
         "life": engine.life,
         "period": engine.periods,
@@ -146,8 +146,8 @@ def portfolio(engine: Engine) -> dict[str, Any]:
         "paid_in": plain(fund.paid_in),
         **{cost: plain(getattr(account, cost)) for cost in COSTS},
         "stale": stale if engine.periods else [],  # it is judged at a close
-        "wide": market.named(State.WIDE),
-        "in_doubt": market.named(State.DOUBT, State.ASIDE),
+        "wide": market.symbols_in(State.WIDE),
+        "in_doubt": market.symbols_in(State.IN_DOUBT, State.SUSPENDED),
         "set_aside": aside,
         "leaving": [symbol for symbol, place in engine.places.items() if place.is_leaving and symbol in account.coins],
         "regret_low": game.bracket.low,

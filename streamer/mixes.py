@@ -16,8 +16,8 @@ from streamer.learners import Learner
 from streamer.learners.ensemble import Ensemble
 from streamer.learners.paper.prior import LEAST_SHARE
 from streamer.learners.registry import find
-from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
+from streamer.runtime.text import name_list
 from streamer.settings import Settings
 
 Options = Mapping[str, Any]
@@ -74,7 +74,7 @@ def shares(option: str, given: Any, settings: Settings) -> dict[str, float]:
         raise InputError(f"learner.{option} must not all be 0")
     found = {asset: numbers.get(asset, 0.0) / total for asset in settings.assets}
     if option == "prior" and (lacking := [asset for asset, share in found.items() if share < LEAST_SHARE]):
-        raise InputError(f"learner.prior needs a weight above 0 for {listing(lacking)}; give one, or leave it out")
+        raise InputError(f"learner.prior needs a weight above 0 for {name_list(lacking)}; give one, or leave it out")
     return found
 
 
@@ -84,7 +84,7 @@ def by_asset(option: str, given: Any, settings: Settings) -> dict[str, float]:
     if not isinstance(given, dict):
         if not isinstance(given, list | tuple) or len(given) != len(assets):
             table = ", ".join(f"{base_of(asset)} = 1" for asset in assets[:2])
-            raise InputError(f"{key} needs a number for each of {listing(assets)}; or name them, as in {{ {table} }}")
+            raise InputError(f"{key} needs a number for each of {name_list(assets)}; or name them, as in {{ {table} }}")
         given = dict(zip(assets, given, strict=True))
     for name, number in given.items():
         if (asset := _asset(key, name, settings)) in found:
@@ -126,7 +126,7 @@ def _asset(key: str, name: str, settings: Settings) -> str:
     if matches(name, [settings.quote]):
         raise InputError(f"{key} gives {name}, the cash, a weight; that needs hold_cash")
     hint = did_you_mean(name, map(base_of, settings.symbols))
-    raise InputError(f"{key} names {name}, which is not among {listing(settings.symbols)}.{hint}")
+    raise InputError(f"{key} names {name}, which is not among {name_list(settings.symbols)}.{hint}")
 
 
 def _letters(name: str) -> str:

@@ -7,10 +7,10 @@ from msgspec import json
 from msgspec.structs import replace
 
 from streamer import mixes
+from streamer.alerts import Alert, Kind
 from streamer.errors import InputError
 from streamer.learners import Learner
 from streamer.learners.registry import create, find
-from streamer.market.alerts import Alert, listing
 from streamer.market.symbols import base_of
 from streamer.settings import Paper, Settings
 from streamer.times import format_duration
@@ -25,23 +25,24 @@ def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tup
     refuse_change("quote currency", old.quote, new.quote)
     if periods:
         refuse_change("period", format_duration(old.period_ns), format_duration(new.period_ns))
-    news = [
-        ("symbol-added", [asset for asset in new.assets if asset not in old.assets], "joins the portfolio"),
-        (
-            "symbol-removed",
-            [symbol for symbol in old.symbols if symbol not in new.symbols],
-            "no longer in the config, and sold as soon as it can be",
-        ),
-    ]
-    alerts = [Alert(kind, f"{listing(names)}: {words}") for kind, names, words in news if names]
+    return replace(new, paper=same_start(old, new)), _news_of_change(old, new, periods)
+
+
+def _news_of_change(old: Settings, new: Settings, periods: int) -> list[Alert]:
+    alerts = []
+    added = [asset for asset in new.assets if asset not in old.assets]
+    if added:
+        alerts.append(Alert.of(Kind.SYMBOL_ADDED, *added))
+    removed = [symbol for symbol in old.symbols if symbol not in new.symbols]
+    if removed:
+        alerts.append(Alert.of(Kind.SYMBOL_REMOVED, *removed))
     if periods and not same_learner(old, new):
-        words = "it starts afresh, and so does the regret. The account and its history stay"
-        alerts.append(Alert("learner-changed", f"the learner is now {_described(new)}; {words}"))
-    held = [[settings.paper.holdings.get(symbol, 0.0) for symbol in new.symbols] for settings in (old, new)]
-    if old.paper.cash != new.paper.cash or held[0] != held[1]:
-        words = "paper.cash and paper.holdings are read once, when a portfolio starts, so their change has no effect"
-        alerts.append(Alert("start-ignored", f"{words}; use `streamer deposit`, `withdraw` or `reset`"))
-    return replace(new, paper=same_start(old, new)), alerts
+        alerts.append(Alert.of(Kind.LEARNER_CHANGED, learner=_described(new)))
+    old_holdings = [old.paper.holdings.get(symbol, 0.0) for symbol in new.symbols]
+    new_holdings = [new.paper.holdings.get(symbol, 0.0) for symbol in new.symbols]
+    if old.paper.cash != new.paper.cash or old_holdings != new_holdings:
+        alerts.append(Alert.of(Kind.START_IGNORED))
+    return alerts
 
 
 def members_after(old: Settings, new: Settings, periods: int) -> tuple[str, ...]:

@@ -47,6 +47,11 @@ class Checks(Struct, frozen=True):
     recheck: Duration = "10m"
     max_spread: Annotated[float, Meta(gt=0, lt=2)] = 0.05
 
+    @property
+    def least_jump(self) -> float:
+        """The smallest factor by which a price can move and be put in doubt."""
+        return min(self.jump, self.reuse)
+
 
 class Universe(Struct, frozen=True):
     top: Annotated[int, Meta(ge=1, le=200)]
@@ -122,7 +127,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def least_jump(self) -> float:
-        return math.inf if self.frictionless else min(self.checks.jump, self.checks.reuse)
+        return math.inf if self.frictionless else self.checks.least_jump
 
     @property
     def book_life_ns(self) -> int:

@@ -14,11 +14,11 @@ from streamer_adapters.simulated import SimulatedAdapter
 
 import streamer
 from streamer import cli, config, plugins, settings
+from streamer.alerts import Kind
 from streamer.config import options
 from streamer.feeds.loading import find_adapter
 from streamer.learners import create
 from streamer.learners.registry import BUILT_IN, find
-from streamer.market import trust
 from tests.support import command_reference, running
 from tests.support.exchange import Scripted
 from tests.support.manual import PAGES, blocks, commands, page, section, shows, transcript
@@ -203,12 +203,8 @@ def test_the_example_league_loads(tmp_path):
 
 
 def test_the_alerts_are_listed_by_name():
-    code = source()
-    kinds = set(re.findall(r'(?:Alert\(|_alert\(|say\(|about\(symbol, |_report\(at, )\s*"([a-z-]+)"', code))
-    kinds |= {kind for steps in trust.TABLE.values() for _, kind in steps.values() if kind}
     listed = set(re.findall(r"`([a-z-]+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", page("alerts")))))
-    assert len(kinds) > 30 and kinds - listed == set()
-    assert [kind for kind in listed if f'"{kind}"' not in code] == []
+    assert listed == set(Kind)
 
 
 def test_the_routes_are_those_of_the_server():

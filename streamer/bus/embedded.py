@@ -8,10 +8,10 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+from streamer.alerts import Alert, Kind
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
 from streamer.config import Bus
 from streamer.errors import InputError, StateError, describe
-from streamer.market.alerts import Alert
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
 from streamer.runtime.network import Address, claim
@@ -97,7 +97,7 @@ class EmbeddedBroker:
             self.ready.set()
             code = await self._process.wait()
             self.ready.clear()
-            alert(Alert("broker-restarted", f"the embedded broker ended with code {code}, and is started again"))
+            alert(Alert.of(Kind.BROKER_RESTARTED, code=code))
             while self._process.returncode is not None:
                 await asyncio.sleep(backoff.delay())
                 try:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import aiomqtt
 
+from streamer.alerts import Alert, Kind
 from streamer.bus.client import Broker
 from streamer.bus.embedded import EmbeddedBroker
 from streamer.config import Bus
 from streamer.errors import describe
-from streamer.market.alerts import Alert
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import honour_cancellation, race
@@ -153,12 +153,11 @@ class Link:
             log.info("connected to the broker", url=self.url)
             if self.problem:
                 self.problem = None
-                self._alert(Alert("broker-restored", f"the broker at {self.url} answers again"))
+                self._alert(Alert.of(Kind.BROKER_RESTORED, how=f"at {self.url} answers"))
 
     def _went_down(self, error: Exception) -> None:
         outage_begins, self.problem = self.problem is None, describe(error)
-        text = f"no connection to the broker at {self.url}; trying again until there is"
         if outage_begins:
-            self._alert(Alert("broker-down", f"{text} ({self.problem})"))
+            self._alert(Alert.of(Kind.BROKER_DOWN, url=self.url, problem=self.problem))
         else:
-            log.warning(text, error=self.problem)
+            log.warning(f"no connection to the broker at {self.url}; trying again until there is", error=self.problem)

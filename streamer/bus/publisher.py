@@ -8,10 +8,10 @@ from typing import Protocol
 
 import aiomqtt
 
+from streamer.alerts import Alert, Kind
 from streamer.bus import window
 from streamer.bus.link import Session
 from streamer.bus.retained_check import RetainedCheck
-from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
@@ -157,17 +157,19 @@ class Publisher:
         """False if the broker refused a message of the outbox."""
         if not number:
             if reason:
-                log.warning(f"the broker refuses {self._topic(message.topic)} ({reason})", kind="broker-refused")
+                log.warning(
+                    f"the broker refuses {self._topic(message.topic)} ({reason})", kind=Kind.BROKER_REFUSED.value
+                )
             return True
         if reason and not self._refusal:
             advice = "its access rules must let this user write there. The outbox is kept until they do"
             self._refusal = f"the broker refuses {self._topic(message.topic)} ({reason}); {advice}"
-            self._alert(Alert("broker-refused", self._refusal))
+            self._alert(Alert.of(Kind.BROKER_REFUSED, problem=self._refusal))
         if reason:
             return False
         if self._refusal:
             self._refusal = None
-            self._alert(Alert("broker-restored", "the broker takes our messages again"))
+            self._alert(Alert.of(Kind.BROKER_RESTORED, how="takes our messages"))
         self._outbox.sent, self._blocked_since = number, time.monotonic()
         self._on_sent(message)
         return True

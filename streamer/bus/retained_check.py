@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from streamer.market.alerts import Alert
+from streamer.alerts import Alert, Kind
 
 
 class Claim(msgspec.Struct):
@@ -29,22 +29,21 @@ class RetainedCheck:
         if self._accused or not (theirs.seq or theirs.period):
             return None
         if theirs.life and theirs.life != ours.life:
-            kind, what = "other-life", f"another portfolio named {self._name}, so this one is new or was reset"
+            kind = Kind.OTHER_LIFE
         elif theirs.seq > ours.seq or theirs.period > ours.period:
-            kind, what = "state-went-back", "a later state than this one, as after a restored backup or a damaged file"
+            kind = Kind.STATE_WENT_BACK
         else:
             return None
         self._accused = True
         counts = f"seq was {theirs.seq} and is {ours.seq}, period was {theirs.period} and is {ours.period}"
-        return Alert(kind, f"the broker remembers {what}: {counts}. A subscriber's holdings may no longer match")
+        return Alert.of(kind, name=self._name, counts=counts)
 
     def of_a_namesake(self, payload: bytes) -> Alert | None:
         """For a `status` that came after ours."""
         theirs = _claim(payload)
         if theirs.run == self._ours.run or not (theirs.time and theirs.time.tzinfo and theirs.time > self._started):
             return None
-        advice = "the two throw each other off, and their messages mix. Stop one, or give it another `name`"
-        return Alert("name-clash", f"another daemon named {self._name} is on this broker: {advice}")
+        return Alert.of(Kind.NAME_CLASH, name=self._name)
 
 
 def _claim(payload: bytes) -> Claim:

@@ -64,8 +64,7 @@ def _ranking(config: "Config") -> dict[str, Any]:
 
 
 def _show(ranking: dict[str, Any], last_rank: int) -> None:
-    from streamer.market.alerts import listing
-    from streamer.runtime.text import money
+    from streamer.runtime.text import money, name_list
 
     rows, out = [], defaultdict(list)
     for coin in ranking["coins"]:
@@ -81,5 +80,5 @@ def _show(ranking: dict[str, Any], last_rank: int) -> None:
         "",
         table(["Rank", "Symbol", f"Traded, {ranking['quote']}", ""], rows, left=(1, 3)),
         "",
-        *(printable(f"Out, {why}: {listing(symbols)}") for why, symbols in out.items()),
+        *(printable(f"Out, {why}: {name_list(symbols)}") for why, symbols in out.items()),
     )

@@ -10,7 +10,7 @@ from msgspec.structs import asdict, replace
 from streamer.config import Config
 from streamer.config.writing import as_toml
 from streamer.errors import InputError
-from streamer.market.alerts import listing
+from streamer.runtime.text import name_list
 from streamer.settings import Settings
 from streamer.times import format_duration
 
@@ -39,7 +39,7 @@ def changes(before: Iterable[Settings], after: Iterable[Settings]) -> list[str]:
         for key in _differing(old[name], new[name]):
             first, then = ("not set" if (v := keys[name].get(key)) is None else as_toml(v) for keys in (old, new))
             whose[f"{key}: {first} -> {then}"].append(name)
-    lines = [line if names == staying else f"{line}, for {listing(names)}" for line, names in whose.items()]
+    lines = [line if names == staying else f"{line}, for {name_list(names)}" for line, names in whose.items()]
     lines += [f"the portfolio {name} joins" for name in new if name not in old]
     return lines + [f"the portfolio {name} stops, and stays in the state file" for name in old if name not in new]
 

@@ -6,11 +6,11 @@ import time
 from collections.abc import Sequence
 from typing import Protocol
 
+from streamer.alerts import Alert, Kind
 from streamer.errors import describe
 from streamer.feeds.retries import asked_wait
 from streamer.market import books
 from streamer.market.adapter import Adapter, Book
-from streamer.market.alerts import Alert
 from streamer.runtime.tasks import forever, honour_cancellation
 
 _BETWEEN_REQUESTS = 0.1
@@ -104,9 +104,9 @@ class BookKeeper:
             self._failed.discard(symbol)
             if self._reported and not self._failed:
                 self._reported = False
-                self._client.alert(Alert("book-restored", "order books are arriving"))
+                self._client.alert(Alert.of(Kind.BOOK_RESTORED))
 
     def _report(self, problem: str) -> None:
         if not self._reported:
             self._reported = True
-            self._client.alert(Alert("book-missing", problem))
+            self._client.alert(Alert.of(Kind.BOOK_MISSING, problem=problem))

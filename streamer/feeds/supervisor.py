@@ -11,12 +11,12 @@ import time
 from collections.abc import Collection, Sequence
 from typing import Literal, Protocol
 
+from streamer.alerts import Alert, Kind
 from streamer.errors import EndOfFeed, FeedError, InputError, describe, first_cause
 from streamer.feeds.loading import connection
 from streamer.feeds.markets import Markets
 from streamer.feeds.retries import asked_wait
 from streamer.market.adapter import Adapter, Instrument, Tick
-from streamer.market.alerts import Alert
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import honour_cancellation, race
@@ -121,7 +121,7 @@ class Supervisor:
             log.warning("the feed is still down; trying again", error=self.problem, wait_seconds=round(delay, 1))
         else:
             self.state = "down"
-            self._sink.alert(Alert("feed-down", f"{self.problem.rstrip('.')}. Trying again until it works"))
+            self._sink.alert(Alert.of(Kind.FEED_DOWN, problem=self.problem.rstrip(".")))
         # While the venue cannot be reached at all, or asks us to wait, the channel is not to blame.
         blamed = self._streaming and not (gave_prices or self.markets.failing or asked_wait(error))
         self._priceless = self._priceless + 1 if blamed else 0
@@ -166,13 +166,14 @@ class Supervisor:
 
     def _went_live(self) -> None:
         if self.state == "down":
-            self._sink.alert(Alert("feed-restored", "prices are arriving"))
+            self._sink.alert(Alert.of(Kind.FEED_RESTORED))
         elif self.state == "connecting":
             log.info("prices are arriving")
         self.state, self.problem, self._live_since, self._ever_live = "receiving", None, time.monotonic(), True
         if self._adapter.caveat != self._caveat:
             self._caveat = self._adapter.caveat
-            self._sink.alert(Alert("feed-channel", self._caveat or "prices come from the usual channel again"))
+            caveat = self._caveat or "prices come from the usual channel again"
+            self._sink.alert(Alert.of(Kind.FEED_CHANNEL, caveat=caveat))
 
     async def _watch_for_silence(self, heard: list[bool]) -> None:
         looks = 10

@@ -12,6 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streamer import config as configs
+from streamer.alerts import Alert
 from streamer.errors import InputError, Refused, StateError, refuse_windows
 from streamer.events import ARGUMENTS
 from streamer.live.delivery.subscription import TOPICS, Message, Subscription
@@ -146,7 +147,7 @@ class Daemon:
         self._states = weakref.WeakKeyDictionary({portfolio: portfolio.state for portfolio in league.portfolios})
         league.listeners.append(self._offer)
 
-    def _offer(self, portfolio: Portfolio, sent: Sequence[Sent]) -> None:
+    def _offer(self, portfolio: Portfolio, sent: Sequence[Sent], alerts: Sequence[Alert]) -> None:
         if self._states.get(portfolio) != portfolio.state:
             self._states[portfolio] = portfolio.state
             sent = [self._announcement(portfolio), *sent]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamer.market.alerts import listing
 from streamer.market.coin_names import is_leveraged, is_pegged
+from streamer.runtime.text import name_list
 from streamer.settings import Universe
 from streamer.times import DAY
 from streamer.vectors import Mask, Vector
@@ -45,7 +45,7 @@ class Ranking(NamedTuple):
             len(self.members) < universe.top
         )
         if not before:
-            return "; ".join([f"the list begins with {listing(self.members)}", *parts])
+            return "; ".join([f"the list begins with {name_list(self.members)}", *parts])
         came, left = [s for s in self.members if s not in before], [s for s in before if s not in self.members]
         for verb, symbols in (("leaves", left), ("joins", came)):
             named = ", ".join(f"{symbol} ({self.why_not(symbol)})" for symbol in symbols[:_MOST_REASONS])

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from enum import IntEnum
 from typing import NamedTuple
 
-from streamer.market.alerts import listing
+from streamer.alerts import Rank
+from streamer.runtime.text import name_list
 
 BURST = 4
 """Digests that may go out in quick succession. After them, one in `SECONDS_A_MESSAGE`."""
@@ -15,19 +15,6 @@ LONGEST_PIECE = 850
 _LONGEST_LINE = 400
 _MOST_GRAVE_LINES, _MOST_OTHER_LINES = 1000, 20
 _MARKUP = str.maketrans("<>[]*_`@", "\u2039\u203a()\u2217\u02cd'\uff20")
-
-
-class Rank(IntEnum):
-    HALT = 0
-    NEEDS_A_PERSON = 1
-    SUMMARY = 2
-    OTHER = 3
-    FILL = 4
-
-    @property
-    def is_grave(self) -> bool:
-        """It waits for no allowance, and is not left out to make room."""
-        return self < Rank.OTHER
 
 
 class Piece(NamedTuple):
@@ -101,7 +88,7 @@ class Digest:
         for rank, told in ((each, subject) for each in Rank for subject in self._lines[each].values()):
             for text in dict.fromkeys(text for text, _ in told.values()):
                 counts = {name: count for name, (theirs, count) in told.items() if theirs == text}
-                whose = f"{listing(list(counts))}: " if len(counts) < portfolios else ""
+                whose = f"{name_list(list(counts))}: " if len(counts) < portfolios else ""
                 yield rank, whose + text + (f" ({times} times)" if (times := max(counts.values())) > 1 else "")
 
 

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from streamer.errors import InputError
 from streamer.market.adapter import Tick
-from streamer.market.alerts import listing
 from streamer.prices.cells import symbol_matching
 from streamer.prices.description import account
 from streamer.prices.hints import Hints
@@ -23,6 +22,7 @@ from streamer.prices.sources.frames import InMemory
 from streamer.prices.ticks.given_volumes import GivenVolumes
 from streamer.prices.ticks.table import Table
 from streamer.prices.times.candle_lengths import end_of
+from streamer.runtime.text import name_list
 from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
 
 _ROUND_PERIODS = (SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY)
@@ -271,7 +271,7 @@ def _line_up_days(tables: list[Table]) -> list[str]:
         table.place_on_dates()
     clocks = [rfc3339(time)[11:16] for time in sorted(frozenset().union(*midnights))]
     return [
-        f"the daily closes are stamped at different times ({listing(clocks)} UTC), so each was moved to the nearest "
+        f"the daily closes are stamped at different times ({name_list(clocks)} UTC), so each was moved to the nearest "
         "midnight UTC; closes of one date are traded together, though they were hours apart"
     ]
 

@@ -12,7 +12,7 @@ from streamer.errors import FeedError, InputError
 from streamer.feeds.history import pages, patiently
 from streamer.feeds.loading import list_instruments
 from streamer.market.adapter import Adapter
-from streamer.market.alerts import listing
+from streamer.runtime.text import name_list
 from streamer.times import DAY, MILLISECOND, format_duration, from_datetime, rfc3339
 
 _HEADER = ["time", "symbol", "interval", "open", "high", "low", "close", "volume"]
@@ -101,10 +101,10 @@ def notes(spans: dict[str, Span], period: int, since: int) -> list[str]:
     found[_MOST_GAPS:] = [f"and {len(found) - _MOST_GAPS} more symbols have gaps"] * (len(found) > _MOST_GAPS)
     if late := [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]:
         why = "the exchange serves nothing older, or the file began later, and a download only adds to its end"
-        found.append(f"{listing(late)} starts after --since: {why}")
+        found.append(f"{name_list(late)} starts after --since: {why}")
     if empty := [symbol for symbol, span in spans.items() if not span.candles]:
         why = "it was not traded then, or the exchange serves only newer ones; try later dates or a longer --period"
-        found.append(f"{listing(empty)} has no candles in that time: {why}")
+        found.append(f"{name_list(empty)} has no candles in that time: {why}")
     return found
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.market.trail import Trail, is_jump
+from streamer.market.jump_log import JumpLog, is_jump
 from streamer.settings import Settings
 from streamer.times import DAY
 from streamer.vectors import Vector
@@ -17,9 +17,9 @@ _FRIDAY = 1  # days after 1 January 1970
 class RowTrails:
     def __init__(self, symbols: Sequence[str], spacing: int, settings: Settings) -> None:
         self._symbols, self._spacing, self._limit = symbols, spacing, settings.least_jump
-        self._prices, self._times, self._trails = [0.0] * len(symbols), [0] * len(symbols), [Trail()] * len(symbols)
+        self._prices, self._times, self._trails = [0.0] * len(symbols), [0] * len(symbols), [JumpLog()] * len(symbols)
         self._row = self._row_before = 0
-        self._news: dict[str, Trail] = {}
+        self._news: dict[str, JumpLog] = {}
 
     def follow(self, end: int, place: int, price: float) -> None:
         """Takes a price from the row that ends at `end`."""
@@ -28,7 +28,7 @@ class RowTrails:
         before, trail = self._prices[place], self._trails[place]
         if before and end > self._times[place] and (trail.lasted < 1 or is_jump(before, price, self._limit)):
             gap = self._is_gap(self._times[place], end)
-            trail = trail.follow(end - self._spacing, (before, price), gap, 1.0, self._limit)
+            trail = trail.extended(end - self._spacing, (before, price), gap, 1.0, self._limit)
             self._trails[place] = self._news[self._symbols[place]] = trail
         self._prices[place], self._times[place] = price, end
 
@@ -51,7 +51,7 @@ class RowTrails:
                 yield row
         self._row = int(ends[-1])
 
-    def news(self) -> dict[str, Trail]:
+    def news(self) -> dict[str, JumpLog]:
         """The trails that have changed since the last call."""
         news, self._news = self._news, {}
         return news

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from streamer.market.adapter import Tick
-from streamer.market.alerts import listing
 from streamer.market.quotes import QuoteBoard, price_range
 from streamer.market.trust import Reading, Sign
 from streamer.prices import PriceFiles
 from streamer.research.jumps import RowTrails
+from streamer.runtime.text import name_list
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, period_end, rfc3339
 from streamer.vectors import Vector
@@ -81,7 +81,7 @@ class Periods:
             if length > least and self._files.timed:
                 holes.setdefault((int(start), int(length)), []).append(symbol)
         return [
-            f"{listing(symbols)}: a gap with no price from {rfc3339(start)} to {rfc3339(start + length - period)}, "
+            f"{name_list(symbols)}: a gap with no price from {rfc3339(start)} to {rfc3339(start + length - period)}, "
             f"{length // period - 1:,} periods of {format_duration(period)}; a move across it counts as one period's, "
             "unless it is a jump, which has an alert"
             for (start, length), symbols in sorted(holes.items(), key=lambda hole: -hole[0][1])[:5]

@@ -23,7 +23,6 @@ from streamer.events import Configure
 from streamer.learners import Learner
 from streamer.learners.base import is_count
 from streamer.learners.registry import name_of
-from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
 from streamer.prices.times.candle_lengths import months_in
@@ -34,6 +33,7 @@ from streamer.research.outputs import path_of
 from streamer.research.periods import Periods
 from streamer.research.reports.words import counted
 from streamer.research.reviews import reviews
+from streamer.runtime.text import name_list
 from streamer.settings import Band, Settings, Universe
 from streamer.times import format_duration, parse_duration, parse_moment, period_start
 
@@ -165,8 +165,10 @@ class Request:
         periods = Periods(files, settings, (since, until), bool(self.period), symbols)
         last, resting = ({}, []) if self.ended == "hold" else periods.last_closes()
         how = "sold at the last price, which nobody knew to be the last" if self.ended == "sell" else "written off"
-        notes += [f"{listing(list(last))}: the prices end early; {how}"] * bool(last)
-        notes += [f"{listing(resting)}: only the last few prices are missing, so --ended does nothing"] * bool(resting)
+        notes += [f"{name_list(list(last))}: the prices end early; {how}"] * bool(last)
+        notes += [f"{name_list(resting)}: only the last few prices are missing, so --ended does nothing"] * bool(
+            resting
+        )
         if changes and self.ended == "hold":
             notes.append("a coin that stops trading cannot be sold, and stays at its last price; see --ended")
         return Plan(periods, script(events, last, self.ended, changes), self._config_notes(settings) + notes)
@@ -194,13 +196,13 @@ class Request:
             and not settings.universe
             and (extra := [s for s in settings.symbols if [s] not in columns.values()])
         ):
-            notes.append(f"the config does not list {listing(extra)}, which this run has; --symbols picks columns")
+            notes.append(f"the config does not list {name_list(extra)}, which this run has; --symbols picks columns")
         if (
             self._has_own("feed")
             and not settings.universe
             and (lacking := [symbol for symbol, found in columns.items() if len(found) != 1])
         ):
-            notes.append(f"the config lists {listing(lacking)}, which the prices do not have")
+            notes.append(f"the config lists {name_list(lacking)}, which the prices do not have")
         if own.period_ns != settings.period_ns and self._has_own("period"):
             ours, theirs = format_duration(settings.period_ns), format_duration(own.period_ns)
             notes.append(f"the config's period is {theirs}, and this run's is {ours}; --period sets a longer one")
@@ -208,7 +210,7 @@ class Request:
             notes.append("--learner takes the place of the config's learner, and so its weights are not used")
         chosen = (each for spec in self.learners for each in learners_in(spec, grid=True))
         if any(not isinstance(mix, dict) for _, name, options in chosen for mix in mixes.given(name, options)):
-            notes.append(f"a list of weights in --learner follows the prices' order: {listing(settings.symbols)}")
+            notes.append(f"a list of weights in --learner follows the prices' order: {name_list(settings.symbols)}")
         return notes
 
     def _has_own(self, key: str) -> bool:

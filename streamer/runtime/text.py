@@ -1,6 +1,7 @@
 """Text to and from a person: how figures are written, and which encoding a file is in."""
 
 import codecs
+from collections.abc import Sequence
 from decimal import Decimal
 
 LEGACY_ENCODING = "cp1252"
@@ -11,6 +12,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _DIGITS = 5
+_MOST_NAMES = 8
 
 
 def money(amount: float | Decimal | str, quote: str = "", *, beside: float | Decimal | str = 0, sign: str = "") -> str:
@@ -30,6 +32,14 @@ def money(amount: float | Decimal | str, quote: str = "", *, beside: float | Dec
 def percent(share: float) -> str:
     """A return or a lead, with its sign: 0.025 is "+2.50%"."""
     return f"{share:+z,.2%}"
+
+
+def name_list(names: Sequence[str]) -> str:
+    """The first few names, and how many more there are."""
+    text = ", ".join(names[:_MOST_NAMES])
+    if len(names) > _MOST_NAMES:
+        text += f" and {len(names) - _MOST_NAMES} more"
+    return text
 
 
 def marked_encoding(head: bytes) -> str:

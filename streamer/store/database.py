@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamer.errors import InputError
-from streamer.market.books import Held
+from streamer.market.books import BookSnapshot
 from streamer.store import durable, from_format_1, from_format_2
 from streamer.store.codec import pack, pack_apart, unpack, unpack_together
 
@@ -70,7 +70,7 @@ class Saved(NamedTuple):
     states: dict[str, dict[str, Any]]
     """Each engine's, by its key."""
     quotes: dict[str, Any]
-    books: Mapping[str, Held] = {}
+    books: Mapping[str, BookSnapshot] = {}
     """A recent one of each symbol."""
 
 
@@ -171,7 +171,9 @@ def load(path: Path) -> Saved:
 
 def read(db: sqlite3.Connection) -> Saved:
     board = db.execute("SELECT state, crc FROM board").fetchone()
-    books = {s: msgspec.msgpack.decode(_checked(*row), type=Held) for s, *row in db.execute("SELECT * FROM books")}
+    books = {
+        s: msgspec.msgpack.decode(_checked(*row), type=BookSnapshot) for s, *row in db.execute("SELECT * FROM books")
+    }
     return Saved(states(db), unpack(_checked(*board)) if board else {}, books)
 
 

@@ -16,11 +16,11 @@ from streamer.learners.base import normalised
 from streamer.messages import for_entry
 from streamer.settings import Paper, Rebalance, Settings
 from streamer.times import from_datetime, parse_duration, rfc3339
-from streamer.trading.account import EXACT, ZERO, Entry, Kind, exact
+from streamer.trading.account import EXACT, ZERO, Entry, EntryKind, exact
 
 _SWAPPED = re.compile(r"(.+): ([\d.]+) .+ became ([\d.]+) ")
 _REST = "what the stored fills and commands of an earlier format do not explain"
-_Move = tuple[int, int, Kind, Decimal, dict[str, Decimal]]
+_Move = tuple[int, int, EntryKind, Decimal, dict[str, Decimal]]
 
 
 def quotes(old: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,7 +182,7 @@ class _Past:
                 self._coins[fill["symbol"]] += amount
             self._seq, self._next = self._next["seq"], next(self._fills, None)
 
-    def _move(self, when: int, kind: Kind, cash: Decimal, coins: dict[str, Decimal]) -> _Move:
+    def _move(self, when: int, kind: EntryKind, cash: Decimal, coins: dict[str, Decimal]) -> _Move:
         self._cash += cash
         for symbol, amount in coins.items():
             self._coins[symbol] += amount

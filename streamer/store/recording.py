@@ -19,7 +19,6 @@ from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure, Depth, Event, Review
 from streamer.market.adapter import Tick
-from streamer.market.quotes import QuoteBoard
 from streamer.messages import encode
 from streamer.settings import Settings
 from streamer.store import from_format_1, from_format_2, snapshot
@@ -55,7 +54,7 @@ class Header(msgspec.Struct, frozen=True):
                 first if name == self.settings.name else unpack(state), first["quotes"], settings
             )
             quotes = from_format_2.quotes(first["quotes"])
-        return snapshot.restore(saved, QuoteBoard(settings, quotes), bracketed=False)
+        return snapshot.restore(saved, snapshot.restore_board(settings, quotes), bracketed=False)
 
 
 class _Only(msgspec.Struct, frozen=True, tag="only"):
@@ -103,7 +102,9 @@ class Recorder:
         self.close(more=True)
         first, *others = self._engines()
         companions = tuple((engine.settings, pack(snapshot.save(engine))) for engine in others)
-        books = [Depth(held.came, symbol, held.book, held.before_gap) for symbol, held in first.board.books.items()]
+        books = [
+            Depth(held.received_at, symbol, held.book, held.before_gap) for symbol, held in first.board.books.items()
+        ]
         self._path = self._folder
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -118,7 +119,13 @@ class Recorder:
             self._file = gzip.GzipFile(self._path, "xb", compresslevel=3)
             self._write(
                 [
-                    Header(FORMAT, first.settings, pack(snapshot.save(first)), companions, pack(first.board.state())),
+                    Header(
+                        FORMAT,
+                        first.settings,
+                        pack(snapshot.save(first)),
+                        companions,
+                        pack(snapshot.save_quotes(first.board)),
+                    ),
                     *books,
                 ]
             )

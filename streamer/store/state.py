@@ -12,7 +12,7 @@ import msgspec
 
 from streamer.errors import StateError
 from streamer.events import Command
-from streamer.market.books import Held
+from streamer.market.books import BookSnapshot
 from streamer.messages import Message
 from streamer.store import database
 from streamer.store.portfolio_records import PortfolioRecords
@@ -135,7 +135,7 @@ class Store:
         except sqlite3.OperationalError as error:
             raise StateError(f"cannot write {self.path.name} ({error})") from error
 
-    def keep_book(self, symbol: str, held: Held) -> None:
+    def keep_book(self, symbol: str, held: BookSnapshot) -> None:
         """If this is lost, a restart only has an older book to go by."""
         with suppress(sqlite3.OperationalError):
             self._db.execute("PRAGMA synchronous = NORMAL")

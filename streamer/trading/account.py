@@ -9,7 +9,7 @@ from msgspec import Struct
 from streamer.settings import Paper
 
 Side = Literal["buy", "sell"]
-Kind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried"]
+EntryKind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried"]
 ZERO = Decimal(0)
 EXACT = Context(prec=400, capitals=1, traps=[Inexact, InvalidOperation])
 """Wide enough for any price and amount that pass the checks, and raises rather than round."""
@@ -65,7 +65,7 @@ class Entry(Struct, frozen=True):
     number: int
     seq: int
     """The last rebalance before it."""
-    kind: Kind
+    kind: EntryKind
     quote: str
     cash: Decimal
     coins: Mapping[str, Decimal]
@@ -91,7 +91,7 @@ class Account(Struct):
     """The rebalances so far."""
     entries: int = 0
 
-    def post(self, kind: Kind, quote: str, cash: Decimal, coins: Mapping[str, Decimal], note: str = "") -> Entry:
+    def post(self, kind: EntryKind, quote: str, cash: Decimal, coins: Mapping[str, Decimal], note: str = "") -> Entry:
         self._move(cash, coins)
         self.entries += 1
         return Entry(self.entries, self.seq, kind, quote, cash, coins, note)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from msgspec import Struct
 
+from streamer.alerts import Alert, Kind
 from streamer.times import DAY, rfc3339
 from streamer.trading.moment import Moment
 
@@ -21,10 +22,6 @@ class Collapses(Struct):
             high, when = self.highs.get(symbol, (0.0, at.time))
             faded = high * 0.5 ** (max(at.time - when, 0) / HALF_LIFE)
             if alarming := symbol in bought and coin.trusted <= faded / 2 and at.settings.risk.max_fall is None:
-                words = (
-                    f"bought after a fall from {high:.6g} at {rfc3339(when)} to {coin.trusted:.6g}. If it goes on "
-                    "falling, rebalancing can move the whole account into it; risk.max_fall or a pause stops that"
-                )
-                at.alerts.about(symbol, "collapse", words)
+                at.alerts.add(Alert.of(Kind.COLLAPSE, symbol, high=high, time=rfc3339(when), price=coin.trusted))
             highs[symbol] = (coin.trusted, at.time) if alarming or coin.trusted >= faded else (high, when)
         self.highs = highs

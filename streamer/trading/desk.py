@@ -7,14 +7,14 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from streamer.alerts import Alert, Kind
 from streamer.errors import Refused, did_you_mean
 from streamer.events import Command
-from streamer.market.alerts import Alert, listing
 from streamer.market.prices import Market
 from streamer.market.symbols import base_of
-from streamer.market.trust import Coin, State
-from streamer.runtime.text import money
-from streamer.trading.account import EXACT, ZERO, Kind, exact, plain, rounded
+from streamer.market.trust import State
+from streamer.runtime.text import money, name_list
+from streamer.trading.account import EXACT, ZERO, EntryKind, exact, plain, rounded
 from streamer.trading.collapse import Collapses
 from streamer.trading.decision import Decision
 from streamer.trading.fund import Fund
@@ -52,7 +52,9 @@ class Desk(Struct):
         """Prices come first. With them come the swaps that fall due, and the worth of a holding that had none."""
         market, held = at.market, self.trader.account.coins
         unpriced = [symbol for symbol in held if not market.coins[symbol].trusted]
-        for symbol, ratio in market.observe(at.time, at.readings, at.settings.checks, at.alerts, overdue).items():
+        news = market.observe(at.time, at.readings, at.settings.checks, overdue)
+        at.alerts.extend(news.alerts)
+        for symbol, ratio in news.swaps.items():
             self._convert(at, symbol, ratio)
         if unpriced:
             self._admit(at, {s: EXACT.multiply(held[s], rounded(market.coins[s].trusted)) for s in unpriced})
@@ -65,7 +67,7 @@ class Desk(Struct):
             self.decision = Decision("command") if trades.fills else Decision(obstacle="liquidating")
         elif mode is not Mode.RUNNING:
             self.decision = Decision(obstacle="paused" if mode is Mode.PAUSED else "halted")
-        elif not at.market.named(State.LIVE):
+        elif not at.market.symbols_in(State.LIVE):
             self.decision = Decision(obstacle="no-price")
         elif target is not None:
             opening = not (account.seq or (self.decision and account.coins))
@@ -104,9 +106,12 @@ class Desk(Struct):
                 return self._move_cash(at, Decimal(command.amount))
             case "withdraw":
                 return self._move_cash(at, Decimal(command.amount).copy_negate())
-            case "swap" if at.market.settle(symbol, command.ratio, at.settings.checks, at.alerts):
-                self._convert(at, symbol, Decimal(command.ratio), _AFTER_A_DOUBT * (Decimal(command.ratio) > 1))
-                self.observe(at)
+            case "swap":
+                news = at.market.swap(symbol, command.ratio, at.settings.checks)
+                at.alerts.extend(news.alerts)
+                if news.swaps:
+                    self._convert(at, symbol, Decimal(command.ratio), _AFTER_A_DOUBT * (Decimal(command.ratio) > 1))
+                    self.observe(at)
             case "write-off":
                 self._write_off(at, symbol)
                 self._note_sold(at.market)
@@ -132,7 +137,7 @@ class Desk(Struct):
             raise Refused("no rebalance before the first close")
         if fall := self._check_drawdown(at):
             raise Refused(f"no rebalance while {fall}")
-        if not at.market.named(State.LIVE):
+        if not at.market.symbols_in(State.LIVE):
             raise Refused("no rebalance while no symbol has a fresh price that is trusted")
         return replace(self.trader.rebalance(at, target, 0.0)[0], reason="command")
 
@@ -141,9 +146,9 @@ class Desk(Struct):
         coins, account = at.market.coins, self.trader.account
         if unsure := [s for s in account.coins if coins[s].jump or coins[s].value != coins[s].trusted]:
             why = "is in doubt or has a wide quote, so what the account is worth is not known"
-            raise Refused(f"no money can be moved now: {listing(unsure)} {why}")
+            raise Refused(f"no money can be moved now: {name_list(unsure)} {why}")
         if unheard := [s for s in account.coins if coins[s].state is State.STALE and not at.readings[s].heard]:
-            raise Refused(f"no money can be moved now: {listing(unheard)} has had no price since the feed connected")
+            raise Refused(f"no money can be moved now: {name_list(unheard)} has had no price since the feed connected")
         self._check_drawdown(at)
         short = EXACT.add(account.cash, amount) < 0
         trades = self.trader.raise_cash(at, amount.copy_negate()) if short else NO_TRADES
@@ -161,12 +166,15 @@ class Desk(Struct):
             raise Refused(f"{symbol} can be sold now; to be rid of it, take it out of feed.symbols")
         if held:
             self._post(at, "write-off", ZERO, {symbol: held.copy_negate()})
-        at.market.coins[symbol] = Coin()
+        last_value = coin.value
+        at.market.write_off(symbol)
         self.trader.limits.peak_prices.pop(symbol, None)
         self.collapses.highs.pop(symbol, None)
-        loss = f"{plain(held)} {base_of(symbol)}, last valued at {money(float(held) * coin.value, at.settings.quote)}"
         again = "; while it is on the list, a new price makes it a new coin to buy"
-        at.alerts.about(symbol, "written-off", f"wrote off {loss}{again * (symbol in at.places.wanted)}")
+        value, remark = money(float(held) * last_value, at.settings.quote), again * (symbol in at.places.on_the_list)
+        at.alerts.add(
+            Alert.of(Kind.WRITTEN_OFF, symbol, amount=plain(held), coin=base_of(symbol), value=value, remark=remark)
+        )
 
     def _convert(self, at: Moment, symbol: str, ratio: Decimal, remark: str = "") -> None:
         before, peaks = self.trader.account.coins.get(symbol, ZERO), self.trader.limits.peak_prices
@@ -175,8 +183,15 @@ class Desk(Struct):
             self._post(at, "swap", ZERO, {symbol: EXACT.subtract(after, before)}, f"{plain(ratio)} new for one old")
         peaks[symbol] = peaks.get(symbol, 0.0) / float(ratio)
         self.collapses.highs.pop(symbol, None)
-        at.alerts.about(
-            symbol, "swapped", f"{plain(before)} {coin} became {plain(after)} {coin}{remark * bool(before)}"
+        at.alerts.add(
+            Alert.of(
+                Kind.SWAPPED,
+                symbol,
+                before=plain(before),
+                after=plain(after),
+                coin=coin,
+                remark=remark if before else "",
+            )
         )
 
     def _admit(self, at: Moment, worths: Mapping[str, Decimal]) -> None:
@@ -187,7 +202,7 @@ class Desk(Struct):
         if total:
             self.fund.admit(total, self._trusted_equity(at.market))
 
-    def _post(self, at: Moment, kind: Kind, cash: Decimal, coins: Mapping[str, Decimal], note: str = "") -> None:
+    def _post(self, at: Moment, kind: EntryKind, cash: Decimal, coins: Mapping[str, Decimal], note: str = "") -> None:
         at.entries.append(self.trader.account.post(kind, at.settings.quote, cash, coins, note))
 
     def _check_drawdown(self, at: Moment) -> str | None:
@@ -200,7 +215,7 @@ class Desk(Struct):
         if (fall := 1 - fund.wealth(self.trader.weigh(at.market, at.market.values)[1]) / fund.peak) < limit:
             return None
         self.mode, words = self.mode.after("drawdown"), f"equity is {fall:.1%} below its peak, past risk.max_drawdown"
-        at.alerts.add(Alert("drawdown", f"{words}; trading is halted until you run `streamer resume`"))
+        at.alerts.add(Alert.of(Kind.DRAWDOWN, fall=fall))
         return words
 
     def _assured_wealth(self, market: Market) -> float:

@@ -4,20 +4,20 @@ from collections.abc import Mapping
 
 from msgspec import Struct, field
 
-from streamer.market.alerts import Alerts
-from streamer.market.books import Held
+from streamer.alerts import AlertLog
+from streamer.market.books import BookSnapshot
 from streamer.market.prices import Market, Readings
+from streamer.market.roster import Roster
 from streamer.settings import Settings
 from streamer.trading.account import Entry
-from streamer.trading.places import Places
 
 
 class Moment(Struct):
     time: int
     settings: Settings
     market: Market
-    places: Places
+    places: Roster
     readings: Readings
-    books: Mapping[str, Held]
-    alerts: Alerts = field(default_factory=Alerts)
+    books: Mapping[str, BookSnapshot]
+    alerts: AlertLog = field(default_factory=AlertLog)
     entries: list[Entry] = []

@@ -2,7 +2,7 @@
 
 from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal, localcontext
 
-from streamer.market.books import Held
+from streamer.market.books import BookSnapshot
 from streamer.settings import Settings
 from streamer.trading.account import EXACT, ZERO, Side, exact, rounded
 
@@ -36,7 +36,7 @@ class BookOffer(Offer):
     A quote with no spread, such as a trade, is taken as the mid instead, and the book supplies the spread.
     """
 
-    def __init__(self, side: Side, bid: float, ask: float, held: Held, settings: Settings, age: float) -> None:
+    def __init__(self, side: Side, bid: float, ask: float, held: BookSnapshot, settings: Settings, age: float) -> None:
         super().__init__(side, bid, ask)
         levels = held.book.asks if side == "buy" else held.book.bids
         self.book_age, self.limit = age, f"the book, which ends after {len(levels)} level{'s' * (len(levels) != 1)}"

@@ -5,10 +5,10 @@ from itertools import compress
 import numpy as np
 from msgspec import Struct
 
-from streamer.market.alerts import Alert
+from streamer.alerts import Alert, Kind
+from streamer.market.roster import Role
 from streamer.trading.decision import Limit
 from streamer.trading.moment import Moment
-from streamer.trading.places import Place
 from streamer.vectors import Mask, Vector, total
 
 
@@ -26,7 +26,7 @@ class RiskLimits(Struct):
 
     def note_peaks(self, at: Moment) -> None:
         """Of a coin that has left, with only dust behind, no peak is kept: it would return as a newcomer."""
-        before = {s: peak for s, peak in self.peak_prices.items() if at.places.get(s) is not Place.DUST}
+        before = {s: peak for s, peak in self.peak_prices.items() if at.places.get(s) is not Role.DUST}
         self.peak_prices = {s: max(before.get(s, 0.0), coin.trusted) for s, coin in at.market.coins.items()}
 
     def capped(self, at: Moment, goal: Vector, held: Vector, tradable: Mask) -> tuple[Vector, list[Limit]]:
@@ -48,8 +48,8 @@ class RiskLimits(Struct):
             if (room := goal[free].sum()) > 1e-12:
                 goal[free] *= 1 + excess / room
         stopped = pinned & (ceilings < cap)
-        self._report(at, "max-weight", pinned & ~stopped, f"held to risk.max_weight ({cap:.1%})")
-        self._report(at, "max-fall", stopped, "below its peak by risk.max_fall or more, so not bought")
+        self._report(at, Kind.MAX_WEIGHT, pinned & ~stopped, limit=cap)
+        self._report(at, Kind.MAX_FALL, stopped)
         acted: dict[Limit, Mask] = {"max_weight": pinned & ~stopped, "max_fall": stopped}
         return goal, [limit for limit, coins in acted.items() if coins.any()]
 
@@ -58,12 +58,11 @@ class RiskLimits(Struct):
         limit, was_slowing = at.settings.risk.max_turnover or np.inf, self.slowing
         self.slowing = (wanted := turnover(held, goal)) > limit
         if self.slowing and not was_slowing:
-            text = f"a turnover of {wanted:.1%} was cut to risk.max_turnover ({limit:.1%})"
-            at.alerts.add(Alert("max-turnover", text))
+            at.alerts.add(Alert.of(Kind.MAX_TURNOVER, wanted=wanted, limit=limit))
         return held + (goal - held) * (limit / wanted) if self.slowing else goal
 
-    def _report(self, at: Moment, kind: str, mask: Mask, words: str) -> None:
-        before, self.acting[kind] = self.acting.get(kind, ()), list(compress(at.market.coins, mask))
-        for symbol in self.acting[kind]:
+    def _report(self, at: Moment, kind: Kind, mask: Mask, **figures: object) -> None:
+        before, self.acting[kind.value] = self.acting.get(kind, ()), list(compress(at.market.coins, mask))
+        for symbol in self.acting[kind.value]:
             if symbol not in before:
-                at.alerts.about(symbol, kind, words)
+                at.alerts.add(Alert.of(kind, symbol, **figures))

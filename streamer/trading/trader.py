@@ -12,11 +12,12 @@ from functools import partial
 import numpy as np
 from msgspec import Struct, field
 
+from streamer.alerts import Alert, Kind
 from streamer.errors import Refused
-from streamer.market.alerts import Alert, listing
-from streamer.market.books import Held
+from streamer.market.books import BookSnapshot
 from streamer.market.prices import Market
 from streamer.market.trust import Sign, State
+from streamer.runtime.text import name_list
 from streamer.settings import Band
 from streamer.times import SECOND
 from streamer.trading.account import EXACT, ZERO, Account, Fill, Side, plain
@@ -84,7 +85,7 @@ class Trader(Struct):
         found = []
         for symbol, coin in at.market.coins.items():
             reading, ceiling = at.readings[symbol], coin.trusted * (1 if coin.jump else at.settings.checks.jump)
-            bid = at.market.is_listed(symbol) and not coin.ratio and 0 < reading.bid < (ceiling or math.inf)
+            bid = at.market.is_listed(symbol) and not coin.announced_swap and 0 < reading.bid < (ceiling or math.inf)
             if symbol in self.account.coins and (coin.state is State.LIVE or (force and bid)):
                 found.append(symbol)
         return found
@@ -106,7 +107,7 @@ class Trader(Struct):
         most, skipped = tried(symbols, 1.0)
         if most < wanted:
             stuck = [symbol for symbol in self.account.coins if symbol not in symbols]
-            why = [f"{listing(stuck)} cannot be sold now"] * bool(stuck) + [str(order) for order in skipped[:2]]
+            why = [f"{name_list(stuck)} cannot be sold now"] * bool(stuck) + [str(order) for order in skipped[:2]]
             can = float(most)
             raise Refused("; ".join([f"cannot withdraw {plain(wanted)} {quote}: only {can:.8g} can be had now", *why]))
         for symbol in sorted(symbols, key=lambda symbol: self._worth(at, symbol)):
@@ -143,7 +144,7 @@ class Trader(Struct):
         for order in (fill.order for fill in fills):
             if book := self._book(at, order.symbol):
                 taken = self._taken(order.side, order.symbol, book)
-                self.taken[f"{order.side} {order.symbol}"] = book.came, EXACT.add(taken, order.amount)
+                self.taken[f"{order.side} {order.symbol}"] = book.received_at, EXACT.add(taken, order.amount)
         return Trades(tuple(fills), tuple(skipped), turnover(held, self.weigh(at.market, prices)[0]))
 
     def _execute(
@@ -163,19 +164,19 @@ class Trader(Struct):
     def _offer(self, at: Moment, symbol: str, side: Side) -> Offer:
         if not (book := self._book(at, symbol)):
             return Offer(side, *_quote(at, symbol))
-        age = (at.time - at.books[symbol].came) / SECOND
+        age = (at.time - at.books[symbol].received_at) / SECOND
         offer = BookOffer(side, *_quote(at, symbol), book, at.settings, max(age, 0.0))
         if taken := min(self._taken(side, symbol, book), offer.depth):  # a level is there only once
             offer.take(taken)
         return offer
 
-    def _book(self, at: Moment, symbol: str) -> Held | None:
+    def _book(self, at: Moment, symbol: str) -> BookSnapshot | None:
         held = at.books.get(symbol) if at.settings.paper.fills == "book" else None
         return held and held.as_of(at.time, sum(_quote(at, symbol)) / 2, at.settings.book_life_ns)
 
-    def _taken(self, side: Side, symbol: str, book: Held) -> Decimal:
+    def _taken(self, side: Side, symbol: str, book: BookSnapshot) -> Decimal:
         came, amount = self.taken.get(f"{side} {symbol}", (None, ZERO))
-        return amount if came == book.came else ZERO
+        return amount if came == book.received_at else ZERO
 
     def _report(self, at: Moment, fills: list[Fill], skipped: list[Skipped]) -> None:
         """One alert for a symbol, until an order of it has gone through whole.
@@ -185,11 +186,11 @@ class Trader(Struct):
         skipped = [order for order in skipped if not (order.needed and order.symbol in self.account.coins)]
         if new := [order for order in skipped if order.symbol not in self.reported]:
             more = f"; and {len(new) - 3} more" if len(new) > 3 else ""
-            at.alerts.add(Alert("order-skipped", "; ".join(map(str, new[:3])) + more))
+            at.alerts.add(Alert.of(Kind.ORDER_SKIPPED, orders="; ".join(map(str, new[:3])) + more))
         whole = {fill.order.symbol for fill in fills}
         self.reported = sorted({*self.reported} - whole | {order.symbol for order in skipped})
         for symbol in sorted(whole - {*at.books, *self.bookless}) if at.settings.paper.fills == "book" else ():
-            at.alerts.about(symbol, "no-book", "no order book has been seen, so any size fills at the quote")
+            at.alerts.add(Alert.of(Kind.NO_BOOK, symbol))
             self.bookless.append(symbol)
         self.bookless = [symbol for symbol in self.bookless if symbol in at.market.coins and symbol not in at.books]
 

@@ -8,8 +8,9 @@ import pytest
 from aiohttp import web
 
 from streamer import notify
+from streamer.alerts import Rank
 from streamer.notify import courier
-from streamer.notify.digest import BURST, SECONDS_A_MESSAGE, Digest, Rank, as_text
+from streamer.notify.digest import BURST, SECONDS_A_MESSAGE, Digest, as_text
 from streamer.runtime.backoff import Backoff
 from streamer.times import DAY, SECOND
 from tests.support.puppet import Puppet

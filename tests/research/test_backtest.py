@@ -173,3 +173,13 @@ def test_a_bad_argument_gets_one_line(arguments, message, tmp_path):
     done = streamer("backtest", "p.csv", *arguments, code=2, cwd=tmp_path)
     assert message in done.stderr and done.stderr.count("\n") == 1 and not done.stdout
     assert (tmp_path / "p.csv").read_text() == before
+
+
+def test_the_note_on_collapses_counts_every_coin(tmp_path):
+    names = [f"C{number:02}" for number in range(13)]
+    lines = [",".join(["date", "SAFE", *names])]
+    for day, price in enumerate([100, 100, 40, 40], start=1):
+        lines.append(",".join([f"2024-01-0{day}", "100", *[str(price)] * len(names)]))
+    (tmp_path / "prices.csv").write_text("\n".join(lines))
+    (note,) = [note for note in backtest(tmp_path / "prices.csv")["notes"] if "losing half" in note]
+    assert note.startswith("C00, C01, C02, C03, C04, C05, C06, C07 and 5 more: bought")

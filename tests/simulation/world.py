@@ -17,6 +17,7 @@ from streamer.live.portfolios.league import League
 from streamer.live.timing.timekeeper import Timekeeper
 from streamer.live.universe.reviewer import Reviewer
 from streamer.market.quotes import QuoteBoard
+from streamer.store import snapshot
 from streamer.store.codec import pack, unpack
 from streamer.times import DAY, SECOND
 from tests.simulation.audit import MARGIN, Audit, LeadAudit
@@ -118,7 +119,7 @@ class World:
         for coin in self.market.values():
             coin.gap_since_book = True
 
-    def _hear(self, portfolio, sent):
+    def _hear(self, portfolio, sent, alerts=()):
         audit, found = self.audits[portfolio.name], [(topic, json.loads(payload)) for topic, payload in sent]
         self.sent += [(portfolio.name, *message) for message in sent]
         for topic, body in found:
@@ -250,7 +251,7 @@ class World:
         if not (watched := self.league.board.quotes.get(symbol)):
             coin.gap_since_book = True  # so its book may be forgotten: a coin that returns is a newcomer
         for bid, ask in coin.ticks(
-            self.dice, watched and watched.trail and watched.trail.lasted >= 1 and not coin.swap
+            self.dice, watched and watched.jump_log and watched.jump_log.lasted >= 1 and not coin.swap
         ):
             self.venue_ahead += 1000
             self.timekeeper.tick(Tick(symbol, bid, ask, (self.now + self.venue_ahead) / 1e6))
@@ -267,7 +268,7 @@ class World:
             audit.watch()
         if self.forgetful and self.steps % 2:
             board = self.league.board
-            board.quotes = QuoteBoard(self.config.settings, unpack(pack(board.state()))).quotes
+            board.quotes = QuoteBoard(self.config.settings, unpack(pack(snapshot.save_quotes(board)))).quotes
             for portfolio in self.league.portfolios:
                 portfolio.roll_back()
             if self.steps % 14 == 1:

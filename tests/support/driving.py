@@ -5,7 +5,6 @@ import json
 from streamer import Instrument, Tick, messages
 from streamer.engine import Engine
 from streamer.events import Close, Command, Configure, Gap, Listing
-from streamer.market.quotes import QuoteBoard
 from streamer.settings import Settings
 from streamer.store import snapshot
 from streamer.store.codec import pack, unpack
@@ -28,7 +27,7 @@ class Driver:
 
     def restart(self, settings=None):
         """Stores the engine and loads it. Other `settings` then come as an event."""
-        board = QuoteBoard(self.engine.settings, unpack(pack(self.engine.board.state())))
+        board = snapshot.restore_board(self.engine.settings, unpack(pack(snapshot.save_quotes(self.engine.board))))
         self.engine = snapshot.restore(unpack(pack(snapshot.save(self.engine))), board)
         return self.handle(Configure(self.now, settings)) if settings else None
 

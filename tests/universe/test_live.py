@@ -111,7 +111,7 @@ async def test_at_one_review_a_day_a_restart_asks_for_nothing_and_a_reload_revie
         assert not [path for path in exchange.requests if "/klines" in path or "/ticker" in path]
         assert (await daemon.reload())["changed"] == ['universe.exclude: [] -> ["AAA"]']
         await until(lambda: "leaves: AAA/USD (in universe.exclude)" in alerts(daemon, "universe")[0])
-        await until(lambda: daemon.league.board.quotes["CCC/USD"].trail)
+        await until(lambda: daemon.league.board.quotes["CCC/USD"].jump_log)
         await daemon.command("rebalance")
         await holds(daemon, "BBB", "CCC")
 

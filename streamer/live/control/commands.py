@@ -9,6 +9,7 @@ from typing import Any, cast, get_args
 from msgspec.structs import replace
 
 from streamer import messages
+from streamer.alerts import Alert, Audience, Kind
 from streamer.bus import commands
 from streamer.engine import Outcome
 from streamer.errors import InputError, Refused, StateError
@@ -16,7 +17,6 @@ from streamer.events import Action, Command, Look
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import Portfolio
 from streamer.live.timing.timekeeper import Timekeeper
-from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of, normalise
 from streamer.market.trust import State
 from streamer.runtime.logs import log
@@ -28,12 +28,11 @@ _UNSOLD = {
     State.LIVE: "less than the exchange's step",
     State.WIDE: "its quote is too wide; it is sold once that narrows, or to any bid by `liquidate --force`",
     **dict.fromkeys(
-        (State.DOUBT, State.ASIDE),
+        (State.IN_DOUBT, State.SUSPENDED),
         "its price is in doubt; it is sold once that is settled, or after a fall by `liquidate --force`",
     ),
 }
 _AHEAD = "it is sold once a trusted price settles its swap; a ratio of 1 withdraws that"
-_NEWS = ("swapped", "swap-kept", "swap-dropped", "written-off")
 _TRADING = ("rebalance", "liquidate", "withdraw")
 
 
@@ -69,12 +68,12 @@ class Controls:
             await self._give(command, [portfolio])
         except (Refused, StateError, InputError) as reason:
             # Anyone who can publish can cause a refusal, so not each may cost a write to the disk.
-            alert = Alert("command-refused", f"a command from the bus was refused: {reason}")
+            alert = Alert.of(Kind.COMMAND_REFUSED, why=f"a command from the bus was refused: {reason}")
             if abs(now - self._refusal_alerted) >= _REFUSAL_ALERT_GAP:
                 self._refusal_alerted = now
                 self._league.alert(alert, now, [portfolio])
             else:
-                log.warning(alert.message, kind=alert.kind)
+                log.warning(alert.message, kind=alert.kind.value)
 
     async def _give(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
         """Commands act in the order in which they came, though one may wait a moment for its prices and books."""
@@ -122,14 +121,15 @@ def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[st
         for symbol, amount in engine.account.coins.items():
             waits = "no price to trade at; it is sold as soon as there is one"
             coin = engine.market.coins[symbol]
-            why = held_back.get(symbol) or (_AHEAD if coin.ratio else _UNSOLD.get(coin.state, waits))
+            why = held_back.get(symbol) or (_AHEAD if coin.announced_swap else _UNSOLD.get(coin.state, waits))
             unsold[symbol] = f"{plain(amount)} {base_of(symbol)}: {why}"
     return {
         "name": portfolio.name,
         "state": portfolio.state,
         "orders": len(outcome.trades.fills),
         "error": outcome.refusal,
-        "message": "; ".join(alert.message for alert in outcome.alerts if alert.kind in _NEWS) or None,
+        "message": "; ".join(alert.message for alert in outcome.alerts if Audience.COMMAND in alert.kind.audience)
+        or None,
         "unsold": unsold,
         "equity": messages.holdings(engine)["equity"],
     }

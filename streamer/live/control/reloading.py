@@ -8,6 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from streamer import config as configs
+from streamer.alerts import Alert, Kind
 from streamer.config import Config
 from streamer.config.changes import changes, while_running
 from streamer.errors import InputError, StateError, describe
@@ -16,7 +17,6 @@ from streamer.live.control.settings_in_force import unapplied
 from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
 from streamer.live.timing.timekeeper import Timekeeper
-from streamer.market.alerts import Alert
 
 _MOST_IN_AN_ALERT = 10
 
@@ -37,9 +37,7 @@ class Reloader:
             try:
                 return await self._reload(wanted)
             except (InputError, StateError) as error:
-                self._timekeeper.alert(
-                    Alert("reload-refused", f"the config was not reloaded, and nothing changed: {error}")
-                )
+                self._timekeeper.alert(Alert.of(Kind.RELOAD_REFUSED, why=str(error)))
                 raise
 
     def differences(self) -> dict[str, Any]:
@@ -88,7 +86,7 @@ class Reloader:
         changed = changes(settings_before, [portfolio.settings for portfolio in league.portfolios])
         if config.warmup != warmup_before:
             changed.append(f"warmup: {warmup_before} -> {config.warmup}")
-        timekeeper.alert(Alert("reloaded", f"the config was reloaded: {_summary(changed, restart)}"))
+        timekeeper.alert(Alert.of(Kind.RELOADED, changes=_summary(changed, restart)))
         return {"changed": changed, "restart": restart, "notes": list(dict.fromkeys(a.message for a in alerts))}
 
     @contextmanager

@@ -7,35 +7,21 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from streamer import notify
+from streamer.alerts import Alert, Audience, Kind, Rank, Scope
 from streamer.errors import describe
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import Portfolio
-from streamer.market.alerts import Alert
 from streamer.market.symbols import base_of
 from streamer.messages import Message
 from streamer.notify.courier import Courier
-from streamer.notify.digest import Digest, Rank, as_text
+from streamer.notify.digest import Digest, as_text
 from streamer.runtime.tasks import forever, race
 from streamer.runtime.text import money, percent
 from streamer.scoring import lead
 from streamer.times import DAY, SECOND, parse_duration, period_end, rfc3339
 
-_ROUTINE = {
-    *("stale", "order-skipped", "max-weight", "max-turnover", "max-fall", "command-refused"),
-    *("symbol-added", "symbol-removed", "swap-kept", "close-missed", "close-made-up", "notify-failed", "reloaded"),
-}
-"""What the daemon deals with by itself. Any other kind is sent."""
-_OF_THE_DAEMON = {
-    *("feed-down", "feed-restored", "broker-down", "broker-restored", "broker-refused", "disk-full", "disk-restored"),
-    *("book-missing", "book-restored", "recording-failed", "name-clash", "state-went-back", "other-life"),
-    *("review-failed", "review-restored"),
-}
-"""Only the newest of each matters."""
-_RANKS = {
-    **dict.fromkeys(_OF_THE_DAEMON, Rank.NEEDS_A_PERSON),
-    **dict.fromkeys(("delisted", "price-fall", "ticker-reused", "swap-dropped", "collapse"), Rank.NEEDS_A_PERSON),
-    **dict.fromkeys(("drawdown", "disk-full", "learner-failed"), Rank.HALT),
-}
+_KINDS = {kind.value: kind for kind in Kind}
+"""An alert that an earlier release stored may be of a kind that is no more."""
 _SUMMARISED = 10
 _AFTER_MIDNIGHT = 15 * SECOND  # so that a daily close is in the summary
 _LAST_SECONDS = 5.0
@@ -93,23 +79,24 @@ class Notifier:
         portfolios, since = {p.key: p for p in self._league.portfolios}, rfc3339(self._clock() - 7 * DAY)
         for key, payload in self._league.store.unnotified():
             alert, portfolio = msgspec.json.decode(payload), portfolios.get(key)
-            kind, text = alert["kind"], alert["message"]
-            over = kind in _OF_THE_DAEMON or (_RANKS.get(kind) is Rank.HALT and portfolio not in self._halted)
-            if portfolio and kind in _RANKS and not over and alert["time"] > since:
-                self._add(_RANKS[kind], f"{kind} {text}", f"{kind}, at {alert['time']}: {text}", portfolio)
+            kind = _KINDS.get(alert["kind"])
+            if not (portfolio and kind and kind.rank.is_grave and alert["time"] > since):
+                continue
+            halt_is_over = kind.rank is Rank.HALT and portfolio not in self._halted
+            if kind.scope is Scope.PORTFOLIO and not halt_is_over:
+                text = alert["message"]
+                self._add(kind.rank, f"{kind} {text}", f"{kind}, at {alert['time']}: {text}", portfolio)
 
-    def _hear(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
+    def _hear(self, portfolio: Portfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
         for topic, payload in sent:
-            if topic == "alerts" and (alert := msgspec.json.decode(payload))["kind"] not in _ROUTINE:
-                kind, text = alert["kind"], alert["message"]
-                # An alert about coins begins with their names.
-                subject = kind if kind in _OF_THE_DAEMON else f"{kind} {text.partition(': ')[0]}"
-                self._add(_RANKS.get(kind, Rank.OTHER), subject, f"{kind}: {text}", portfolio)
-            elif topic == "fills" and self._wanted.fills:
+            if topic == "fills" and self._wanted.fills:
                 for fill in msgspec.json.decode(payload)["fills"]:
                     amount = f"{float(fill['amount']):.8g} {base_of(fill['symbol'])}"
                     text = f"filled: {fill['side']} {amount} at {float(fill['price']):.8g} {portfolio.settings.quote}"
                     self._add(Rank.FILL, fill["order_id"], text, portfolio)
+        for alert in alerts:
+            if Audience.NOTIFICATION in alert.kind.audience:
+                self._add(alert.kind.rank, _subject(alert), f"{alert.kind}: {alert.message}", portfolio)
         if portfolio.state == "halted":
             self._halted.add(portfolio)
         elif portfolio in self._halted:
@@ -139,10 +126,19 @@ class Notifier:
         self._summarised = {portfolio: portfolio.engine.wealth for portfolio in portfolios}
 
     def _failed(self, why: str) -> None:
-        self._league.alert(Alert("notify-failed", f"{why}. Trading goes on"), self._clock())
+        self._league.alert(Alert.of(Kind.NOTIFY_FAILED, why=why), self._clock())
 
     def _title(self) -> str:
         return as_text(f"streamer {self._league.first.name} ({'SIMULATED' if self._league.simulated() else 'paper'})")
+
+
+def _subject(alert: Alert) -> str:
+    """In a digest, a later alert replaces an earlier one on the same subject."""
+    if alert.kind.scope is Scope.DAEMON:
+        return alert.kind
+    if alert.symbols:
+        return " ".join([alert.kind, *alert.symbols])
+    return f"{alert.kind} {alert.message}"
 
 
 def _standing(portfolio: Portfolio, compared: int) -> str:

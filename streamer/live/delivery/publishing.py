@@ -6,13 +6,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from streamer.alerts import Alert
 from streamer.bus.link import Link
 from streamer.bus.publisher import Publisher
 from streamer.bus.retained_check import Claim, RetainedCheck
 from streamer.live.control.commands import Controls
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import Portfolio
-from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.runtime.tasks import race
 
@@ -96,7 +96,7 @@ class Publishing:
             self._progress.clear()
             self._league.store.forget_sent()
 
-    def _notify(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
+    def _notify(self, portfolio: Portfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
         if publisher := self._publishers.get(portfolio):
             publisher.notify()
 

@@ -12,6 +12,7 @@ import aiomqtt
 import msgspec
 
 from streamer import messages
+from streamer.alerts import Alert
 from streamer.bus.link import Link, Session
 from streamer.config import Config
 from streamer.errors import InputError
@@ -21,7 +22,6 @@ from streamer.live.feeding.coin_list import FeederList
 from streamer.live.timing.schedule import Continuity
 from streamer.live.universe.review_times import ReviewTimes
 from streamer.market.adapter import Instrument, Tick
-from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import honour_cancellation, race
@@ -144,4 +144,4 @@ class Feeder:
         self._board.mistrust()
 
     def alert(self, alert: Alert) -> None:
-        log.warning(alert.message, kind=alert.kind)
+        log.warning(alert.message, kind=alert.kind.value)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 
 from streamer import messages
+from streamer.alerts import Alert, Kind
 from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import StateError, describe
@@ -13,18 +14,18 @@ from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listin
 from streamer.learners import Learner
 from streamer.live.portfolios.portfolio import Portfolio, blaming, member, restored
 from streamer.market.adapter import Tick
-from streamer.market.alerts import Alert
 from streamer.messages import Message
 from streamer.reconfiguring import members_after, refuse_other_feed
 from streamer.runtime.logs import log
 from streamer.settings import Settings
+from streamer.store import snapshot
 from streamer.store.codec import pack
 from streamer.store.recording import Recorder
 from streamer.store.state import Change, Store
 from streamer.times import MINUTE
 
 _KEEP_A_BOOK_EACH = 10 * MINUTE
-Listener = Callable[[Portfolio, Sequence[Message]], None]
+Listener = Callable[[Portfolio, Sequence[Message], Sequence[Alert]], None]
 _Pending = tuple[Change, tuple[bytes, bytes]]
 
 
@@ -32,7 +33,7 @@ class League:
     def __init__(self, config: Config, simulated: Callable[[], bool], clock: Callable[[], int] = time.time_ns) -> None:
         self.config, self.simulated = config, simulated
         self.listeners: list[Listener] = []
-        """Told of each portfolio's messages once they count."""
+        """Told of each portfolio's messages once they count, and of the alerts among them."""
         self._book_kept: dict[str, int] = {}
         self._recording_failed = False
         self._recorder: Recorder | None = None
@@ -145,7 +146,7 @@ class League:
     def _keep_quotes(self) -> None:
         """So that the next start has the last prices and books, and not those of the last close."""
         with suppress(StateError):
-            self.store.commit([], pack(self.board.state()))
+            self.store.commit([], pack(snapshot.save_quotes(self.board)))
         for symbol, held in self.board.books.items():
             self.store.keep_book(symbol, held)
 
@@ -162,7 +163,7 @@ class League:
                 if not isinstance(event, Close | Review) or len(self.working) == 1:
                     raise
                 self._stop(portfolio, error, event.time)
-        if pending and not self._commit(event, pending):
+        if pending and not self._commit(event, pending, outcomes):
             return None
         for portfolio, outcome in outcomes.items():
             for alert in outcome.alerts:
@@ -179,7 +180,7 @@ class League:
             for portfolio in to:
                 portfolio.unstored.append(message)
         for portfolio in to:
-            self._tell(portfolio, [message])
+            self._tell(portfolio, [message], [alert])
 
     def adopt(self, learners: dict[Portfolio, Learner]) -> None:
         for portfolio, learner in learners.items():
@@ -199,9 +200,9 @@ class League:
         changed = None if rare == portfolio.stored_rare else rare
         return Change(portfolio.key, sent, outcome.time, state, changed, command, outcome.refusal), packed
 
-    def _commit(self, event: Event, pending: dict[Portfolio, _Pending]) -> bool:
+    def _commit(self, event: Event, pending: dict[Portfolio, _Pending], outcomes: Mapping[Portfolio, Outcome]) -> bool:
         try:
-            self.store.commit([change for change, _ in pending.values()], pack(self.board.state()))
+            self.store.commit([change for change, _ in pending.values()], pack(snapshot.save_quotes(self.board)))
         except StateError as error:
             for portfolio, (_, packed) in pending.items():
                 if isinstance(event, Listing):  # it moves no money, and the next commit will hold it
@@ -212,7 +213,7 @@ class League:
             return isinstance(event, Listing)
         for portfolio, (change, packed) in pending.items():
             portfolio.committed, portfolio.stored_rare = packed, packed[1]
-            self._tell(portfolio, change.messages)
+            self._tell(portfolio, change.messages, outcomes[portfolio].alerts)
         self._note_disk(None, event.time)
         return True
 
@@ -220,23 +221,27 @@ class League:
         if bool(problem) != bool(self.first.disk_problem):
             for portfolio in self.portfolios:
                 portfolio.disk_problem = problem
-            full = Alert("disk-full", f"{problem}; trading is halted until the state can be written")
-            self.alert(full if problem else Alert("disk-restored", "the state can be written again"), now)
+            if problem:
+                self.alert(Alert.of(Kind.DISK_FULL, problem=problem), now)
+            else:
+                self.alert(Alert.of(Kind.DISK_RESTORED), now)
 
     def _stop(self, portfolio: Portfolio, error: Exception, now: int) -> None:
         portfolio.roll_back()
         portfolio.failure = f"the learner of {portfolio.name} failed ({describe(error)})"
         log.error(portfolio.failure, exc_info=error)
-        advice = f"this portfolio is halted until `streamer resume --portfolio {portfolio.name}` or a restart"
-        self.alert(Alert("learner-failed", f"{portfolio.failure}; {advice}"), now, [portfolio])
+        self.alert(Alert.of(Kind.LEARNER_FAILED, failure=portfolio.failure, name=portfolio.name), now, [portfolio])
 
-    def _tell(self, portfolio: Portfolio, sent: Sequence[Message]) -> None:
+    def _tell(self, portfolio: Portfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
         for listener in self.listeners:
-            listener(portfolio, sent)
+            listener(portfolio, sent, alerts)
 
     def _log(self, alert: Alert, to: Sequence[Portfolio]) -> None:
         whose = {"portfolio": to[0].name} if len(to) == 1 < len(self.portfolios) else {}
-        (log.info if alert.kind.endswith("restored") else log.warning)(alert.message, kind=alert.kind, **whose)
+        if alert.kind.is_good_news:
+            log.info(alert.message, kind=alert.kind.value, **whose)
+        else:
+            log.warning(alert.message, kind=alert.kind.value, **whose)
 
     def _recorded_tick(self, now: int, tick: Tick) -> bool:
         assert self._recorder
@@ -251,5 +256,5 @@ class League:
             self._recorder.event(event, only, may_begin_a_file)
             problem = self._recorder.problem
             if problem and not self._recording_failed:
-                self.alert(Alert("recording-failed", f"cannot record ({problem}); trading goes on"), event.time)
+                self.alert(Alert.of(Kind.RECORDING_FAILED, problem=str(problem)), event.time)
             self._recording_failed = problem is not None

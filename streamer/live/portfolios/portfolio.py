@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 
 from streamer import messages, plugins
+from streamer.alerts import Alert, Kind
 from streamer.config import Config, checked_learner
 from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure
 from streamer.learners import forgetting
-from streamer.market.alerts import Alert
 from streamer.market.quotes import QuoteBoard
 from streamer.messages import Message
 from streamer.reconfiguring import learner_for, refuse_growth
@@ -70,7 +70,7 @@ class Portfolio:
             return None
         names = forgetting.forgotten(learner, learner_for(self.settings, self.engine.first_assets))
         known, self._forgotten = self._forgotten, self._forgotten | {*names}
-        return Alert("learner-forgets", forgetting.advice(names)) if self._forgotten > known else None
+        return Alert.of(Kind.LEARNER_FORGETS, advice=forgetting.advice(names)) if self._forgotten > known else None
 
     def cash_flows(self) -> CashFlows:
         if self._cash_flows is None:
@@ -158,7 +158,7 @@ def restored(config: Config, saved: Saved, checked: bool = True) -> list[Portfol
     """The config's portfolios on one board, each as it was stored. One that was not is empty until it is configured."""
     wanted = {*config.settings.symbols}
     wanted.update(*(saved.states.get(config.key(each.name), {}).get("places", ()) for each in config.portfolios))
-    board = QuoteBoard(config.settings, {s: quote for s, quote in saved.quotes.items() if s in wanted})
+    board = snapshot.restore_board(config.settings, {s: quote for s, quote in saved.quotes.items() if s in wanted})
     board.books = {s: held._replace(before_gap=True) for s, held in saved.books.items() if s in wanted}
     found = []
     for settings in config.portfolios:

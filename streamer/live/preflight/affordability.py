@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from streamer.engine import Engine
 from streamer.market.adapter import Instrument
-from streamer.market.alerts import listing
-from streamer.runtime.text import money
+from streamer.runtime.text import money, name_list
 from streamer.trading.orders import least_worth
 
 _COMFORTABLE = 10
@@ -31,9 +30,9 @@ def shortfall(engine: Engine, instruments: Mapping[str, Instrument], prices: Map
     most, have = max(needs.values(), default=0.0), f"{money(equity, settings.quote)} is too little for this list"
     advice = f"{money(_COMFORTABLE * most)} would be comfortable; {'deposit' if engine.begun else 'raise paper.cash'}"
     if dear := [symbol for symbol, need in needs.items() if need > equity and symbol not in account.coins]:
-        text = f"{have}: the share of {listing(dear)} is below the minimum order. {advice}, or list fewer coins"
+        text = f"{have}: the share of {name_list(dear)} is below the minimum order. {advice}, or list fewer coins"
         return Shortfall(text, not engine.begun)
     if coarse := [symbol for symbol, need in needs.items() if _COMFORTABLE * need > equity]:
-        step = f"a minimum order is up to {most / equity:.0%} of the position in {listing(coarse)}"
+        step = f"a minimum order is up to {most / equity:.0%} of the position in {name_list(coarse)}"
         return Shortfall(f"{have} to keep close to its weights: {step}. {advice}, or list fewer coins", False)
     return None

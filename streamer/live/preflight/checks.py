@@ -12,6 +12,7 @@ import aiomqtt
 from msgspec.structs import replace
 
 from streamer import messages, notify
+from streamer.alerts import Alert, Audience, Kind
 from streamer.bus.client import PASSWORD_VARIABLE, Broker
 from streamer.bus.embedded import EmbeddedBroker
 from streamer.bus.link import Link
@@ -29,12 +30,12 @@ from streamer.live.portfolios.portfolio import restored
 from streamer.live.preflight.affordability import shortfall
 from streamer.market import books
 from streamer.market.adapter import Adapter, Instrument
-from streamer.market.alerts import Alert, listing
 from streamer.market.quotes import QuoteBoard
 from streamer.market.trust import Sign
 from streamer.reconfiguring import first_assets_of, learner_for
 from streamer.runtime.network import claim
 from streamer.runtime.tasks import wait_for
+from streamer.runtime.text import name_list
 from streamer.scoring.game import Game
 from streamer.settings import Settings
 from streamer.store import database
@@ -131,7 +132,7 @@ class _Checks:
         for portfolio, settings in zip(restored(self.config, saved), self.config.portfolios, strict=True):
             engine, alerts = portfolio.tried(settings)
             self.engines.append(engine)
-            news += [f"{settings.name}: {a.message}" for a in alerts if a.kind in ("start-ignored", "learner-changed")]
+            news += [f"{settings.name}: {a.message}" for a in alerts if Audience.CHECK in a.kind.audience]
         return news
 
     async def own_learners(self, portfolios: Sequence[Settings]) -> str:
@@ -141,7 +142,7 @@ class _Checks:
             (game := Game(learner, first_assets_of(settings), bracketed=False)).aim(game.assets)
             if lost:
                 raise _Warning(forgetting.advice(lost))
-        return f"{listing(list(dict.fromkeys(each.learner for each in portfolios)))}: loses nothing at a restart"
+        return f"{name_list(list(dict.fromkeys(each.learner for each in portfolios)))}: loses nothing at a restart"
 
     async def cash(self) -> str:
         for engine in self.engines:
@@ -174,7 +175,7 @@ class _Checks:
         """Tries the one topic on which a test does no harm: a message on `orders` might be acted on."""
         answered = asyncio.Event()
         flying: Window[str] = Window(client, answered.set)
-        test = Alert("check", "`streamer check` is testing whether it may publish")
+        test = Alert.of(Kind.CHECK)
         for topic in (f"streamer/{settings.name}/alerts" for settings in self.config.portfolios):
             answered.clear()
             flying.send(topic, messages.for_alert(test, time.time_ns(), False).payload, False, topic)
@@ -203,9 +204,9 @@ class _Checks:
         members = (await Survey(self.adapter).take(settings, before, time.time_ns())).ranking.members
         self.config = replace(self.config, portfolios=tuple(s.with_members(members) for s in self.config.portfolios))
         alerts = [alert for engine in self.engines for alert in engine.handle(Review(0, members, "")).alerts]
-        if unused := next((alert.message for alert in alerts if alert.kind == "prior-unused"), None):
+        if unused := next((alert.message for alert in alerts if alert.kind is Kind.PRIOR_UNUSED), None):
             raise _Warning(unused)
-        return f"{len(members)} coins now: {listing(members)}"
+        return f"{len(members)} coins now: {name_list(members)}"
 
     async def exchange(self) -> str:
         self.instruments = await list_instruments(self.adapter, self.config.settings.symbols, ())
@@ -216,10 +217,10 @@ class _Checks:
         if len(self.instruments) < len(settings.symbols):
             await list_instruments(self.adapter, settings.symbols, settings.symbols)
         if idle := [symbol for symbol, item in self.instruments.items() if not item.active]:
-            raise InputError(f"{listing(idle)}: not trading now, and would be suspended; remove from feed.symbols")
+            raise InputError(f"{name_list(idle)}: not trading now, and would be suspended; remove from feed.symbols")
         if limited := [symbol for symbol, item in self.instruments.items() if not item.market_orders]:
-            raise _Warning(f"{listing(limited)}: the exchange takes no market orders now, so they would be skipped")
-        return f"{listing(settings.symbols)}: trading"
+            raise _Warning(f"{name_list(limited)}: the exchange takes no market orders now, so they would be skipped")
+        return f"{name_list(settings.symbols)}: trading"
 
     async def prices(self) -> str:
         symbols, tried = self.config.settings.symbols[: self.adapter.max_symbols], set()
@@ -235,8 +236,8 @@ class _Checks:
             if (failure and asked_wait(failure)) or not self.adapter.fall_back() or self.adapter.caveat in tried:
                 advice = "try a longer --wait, or another feed.channel"
                 raise failure or FeedError(f"no price came in {self.wait:g} seconds; {advice}")
-        doubts = [f"{listing(wide)}: wider than checks.max_spread" * bool(wide), self.adapter.caveat]
-        text = f"arriving, but none yet for {listing(sorted(awaited))}" if awaited else "arriving for every symbol"
+        doubts = [f"{name_list(wide)}: wider than checks.max_spread" * bool(wide), self.adapter.caveat]
+        text = f"arriving, but none yet for {name_list(sorted(awaited))}" if awaited else "arriving for every symbol"
         if any(doubts):
             raise _Warning("; ".join(filter(None, [text, *doubts])))
         return text

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
+from streamer.alerts import Alert, Kind
 from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import StateError
@@ -26,7 +27,6 @@ from streamer.live.timing.engine_needs import (
 )
 from streamer.live.timing.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
 from streamer.market.adapter import Adapter, Book, Instrument, Tick
-from streamer.market.alerts import Alert
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
 from streamer.runtime.text import money
@@ -213,11 +213,10 @@ class Timekeeper:
         due = self.schedule.due
         if step.clock:
             why = "no period closes twice" if step.clock == "behind" else "the time of the last close cannot be right"
-            self.alert(Alert("clock", f"the clock went back; {why}, so the next close is at {rfc3339(due)}"))
+            self.alert(Alert.of(Kind.CLOCK, why=why, time=rfc3339(due)))
         if step.missed is not None and (opened := [p for p in working if p.engine.periods]):
             self._missed = step.missed
-            text = f"the close at {rfc3339(step.missed)} was missed; fresh prices will bring a catch-up period"
-            self._league.alert(Alert("close-missed", text), now, opened)
+            self._league.alert(Alert.of(Kind.CLOSE_MISSED, time=rfc3339(step.missed)), now, opened)
         if step.close == "on time":
             self._close(Close(now), working)
         elif step.close:
@@ -234,9 +233,7 @@ class Timekeeper:
         if (close.late or self._missed) and (made_up := [p for p in opened if not lacks_close(p.engine, close.time)]):
             which = f"at {rfc3339(self._missed)}" if self._missed else "that was owed"
             self._missed = None
-            self._league.alert(
-                Alert("close-made-up", f"caught up on the close {which}, on fresh prices"), close.time, made_up
-            )
+            self._league.alert(Alert.of(Kind.CLOSE_MADE_UP, which=which), close.time, made_up)
         portfolio, outcome = next(iter(closed.items()))
         log.info(
             "period closed",

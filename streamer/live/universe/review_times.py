@@ -4,9 +4,9 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 
+from streamer.alerts import Alert, Kind
 from streamer.errors import InputError, describe
 from streamer.feeds.retries import asked_wait
-from streamer.market.alerts import Alert
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import honour_cancellation
@@ -53,14 +53,14 @@ class ReviewTimes:
 
     def _failed(self, problem: str, has_list: bool) -> None:
         meanwhile = "the last list stands" if has_list else "nothing is traded"
-        words = f"the top coins could not be reviewed ({problem}); {meanwhile} until a later try works"
+        alert = Alert.of(Kind.REVIEW_FAILED, problem=problem, meanwhile=meanwhile)
         if self.problem:
-            log.warning(words)
+            log.warning(alert.message)
         else:
-            self._alert(Alert("review-failed", words))
+            self._alert(alert)
         self.problem = problem
 
     def _worked(self, turn: tuple[Universe, int] | None) -> None:
         if self.problem:
-            self._alert(Alert("review-restored", "the top coins are reviewed again"))
+            self._alert(Alert.of(Kind.REVIEW_RESTORED))
         self.done, self.problem = turn, None

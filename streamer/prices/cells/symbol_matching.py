@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from streamer import mixes
 from streamer.errors import InputError, did_you_mean
-from streamer.market.alerts import listing
 from streamer.market.symbols import base_of
 from streamer.prices.cells.vocabulary import QUOTES, letters
+from streamer.runtime.text import name_list
 
 
 def matches(name: str, symbols: Sequence[str]) -> list[str]:
@@ -24,7 +24,7 @@ def pick(names: Sequence[str], symbols: Sequence[str]) -> list[str]:
     for name in names:
         found = matches(name, symbols)
         if not found:
-            raise InputError(f"--symbols: {name} is not among {listing(symbols)}.{did_you_mean(name, symbols)}")
+            raise InputError(f"--symbols: {name} is not among {name_list(symbols)}.{did_you_mean(name, symbols)}")
         if len(found) > 1:
             raise InputError(f"--symbols: {name} may be {' or '.join(found[:5])}; write the whole symbol")
         if found[0] in picked:

@@ -8,13 +8,13 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from streamer.errors import InputError
-from streamer.market.alerts import listing
 from streamer.prices.cells import numbers, symbol_matching, vocabulary
 from streamer.prices.columns import value_patterns
 from streamer.prices.columns.header import Sample, kind_of
 from streamer.prices.columns.time_column import holds_times
 from streamer.prices.hints import Hints
 from streamer.prices.times.timing import Timing
+from streamer.runtime.text import name_list
 
 Kind = Literal["candles", "closes", "prices", "trades", "quotes"]
 
@@ -197,7 +197,7 @@ class _Reader:
     def _note_other_prices(self, symbol: int | None) -> None:
         named = [self.names[index] for index in self.numeric if self.roles[index][0] not in ("", "other", "time")]
         if symbol is None and len(named) == 1 and (strangers := [self.names[index] for index in self._strangers()]):
-            self.note = f"only {named[0]} was read, and not {listing(strangers)}; --symbols picks columns"
+            self.note = f"only {named[0]} was read, and not {name_list(strangers)}; --symbols picks columns"
 
     def _suffixed(self, word: str) -> dict[int, str]:
         """Columns such as BTC_close, each with the rest of its name."""

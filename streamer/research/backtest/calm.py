@@ -12,6 +12,7 @@ import numpy as np
 
 from streamer.engine import Engine, Outcome
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
+from streamer.market.roster import Role
 from streamer.market.trust import Reading, Sign, State
 from streamer.scoring import shadow
 from streamer.scoring.game import Game
@@ -22,10 +23,9 @@ from streamer.trading.account import ZERO
 from streamer.trading.collapse import HALF_LIFE
 from streamer.trading.goal import around
 from streamer.trading.modes import Mode
-from streamer.trading.places import Place
 from streamer.vectors import Mask, Vector
 
-_RESTING = (State.STALE, State.SILENT, State.DOUBT, State.ASIDE)
+_RESTING = (State.STALE, State.SILENT, State.IN_DOUBT, State.SUSPENDED)
 """A coin in one of these stays there for as long as it has no price."""
 _MARGIN = 1e-9
 _LOOK_AHEAD = 64
@@ -55,7 +55,7 @@ def is_calm(engine: Engine) -> bool:
         return False
     members = engine.places.members(engine.market)
     for symbol, coin in engine.market.coins.items():
-        steady = coin.state is State.LIVE and engine.places[symbol] is Place.MEMBER and not coin.ratio
+        steady = coin.state is State.LIVE and engine.places[symbol] is Role.MEMBER and not coin.announced_swap
         if not (steady or coin.state in _RESTING):
             return False
     waiting = [list(target) for target in engine.targets] == [members] * settings.delay

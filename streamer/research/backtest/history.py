@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.alerts import Kind
 from streamer.engine import Engine, Outcome
 from streamer.market.trust import State
 from streamer.research.backtest import figures
@@ -89,7 +90,7 @@ class History:
         self._forgotten.update({symbol: float(spent) for symbol, spent in happened.forgotten.items()})
         self._turnover += trades.turnover
         self.rebalances += bool(trades.fills)
-        self.halted |= any(alert.kind == "drawdown" for alert in happened.alerts)
+        self.halted |= any(alert.kind is Kind.DRAWDOWN for alert in happened.alerts)
         self.money_moved |= any(entry.kind in ("deposit", "withdrawal") for entry in happened.entries)
         if self._keep == "fills":
             self.fills += [(happened.time, engine.seq, fill) for fill in trades.fills]

@@ -12,21 +12,18 @@ from msgspec.structs import replace
 from streamer.engine import Engine, Outcome
 from streamer.events import Command, Listing, Review
 from streamer.market.adapter import Instrument
-from streamer.market.alerts import Alert, listing
-from streamer.market.trail import Trail
+from streamer.market.jump_log import JumpLog
+from streamer.market.roster import RoleCause
 from streamer.market.trust import Reading, Sign, State
 from streamer.research.backtest import calm
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.dated_events import Dated
 from streamer.research.periods import Block
+from streamer.runtime.text import name_list
 from streamer.trading.orders import NO_STEP
 
 Ended = Literal["hold", "sell", "write-off"]
 _SHORTEST_STRETCH, _MOST_NOTES = 4, 5
-_WITH_NO_DAEMON = {
-    "`streamer swap` or `streamer write-off`": "a swap or a write-off in --events",
-    "until you run `streamer resume`": "for the rest of the run",
-}
 
 
 class Ending(NamedTuple):
@@ -82,7 +79,7 @@ def _instrument(symbol: str) -> Instrument:
 
 
 def halt_notes(halted: Sequence[str]) -> list[str]:
-    return [f"halted by risk.max_drawdown: {listing(halted)}"] * bool(halted)
+    return [f"halted by risk.max_drawdown: {name_list(halted)}"] * bool(halted)
 
 
 def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
@@ -91,7 +88,7 @@ def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
     for label, report in reports.items():
         for refusal in report.refused:
             whose[refusal].append(label)
-    notes = [f"refused for {listing(labels)}: {refusal}" for refusal, labels in list(whose.items())[:_MOST_NOTES]]
+    notes = [f"refused for {name_list(labels)}: {refusal}" for refusal, labels in list(whose.items())[:_MOST_NOTES]]
     notes += [f"and {len(whose) - _MOST_NOTES:,} more events were refused"] * (len(whose) > _MOST_NOTES)
     for_all = set(first.idle).intersection(*(report.idle for report in reports.values()))
     idle = [where for where in first.idle if where in for_all]
@@ -101,22 +98,15 @@ def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
     return notes
 
 
-def _reworded(outcome: Outcome) -> Outcome:
-    alerts = outcome.alerts
-    for live, here in _WITH_NO_DAEMON.items():
-        alerts = [Alert(alert.kind, alert.message.replace(live, here)) for alert in alerts]
-    return replace(outcome, alerts=alerts)
-
-
-def _trails_in(block: Block, row: int) -> dict[str, Trail]:
-    return {symbol: reading.trail for symbol, reading in block.others[row].items() if reading.trail}
+def _trails_in(block: Block, row: int) -> dict[str, JumpLog]:
+    return {symbol: reading.jump_log for symbol, reading in block.others[row].items() if reading.jump_log}
 
 
 class Player:
     def __init__(self, engine: Engine, steps: Sequence[Step] = (), quick: bool = True) -> None:
         self.engine, self._steps, self._quick = engine, deque(steps), quick
         self.report = Unplayed([], [], [])
-        self._trails: dict[str, Trail] = {}
+        self._trails: dict[str, JumpLog] = {}
         self._last: Row | None = None
         self._for_sale: list[str] = []
         self._just_closed = False
@@ -134,7 +124,7 @@ class Player:
             outcome = self.engine.close(block.ends[row], self._readings(block, row), late=True)
             self._just_closed = outcome.relatives is not None
             self._last, row = (block, row), row + 1
-            yield _reworded(outcome)
+            yield outcome
 
     def finish(self) -> Iterator[Outcome]:
         if self._last:
@@ -157,7 +147,7 @@ class Player:
         """A file gives a trail only when it has changed, and a coin that joins must be told the one that stands."""
         readings = block.readings(row, self.engine.symbols)
         for symbol in self._trails.keys() & readings.keys() - _trails_in(block, row).keys():
-            readings[symbol] = replace(readings[symbol], trail=self._trails[symbol])
+            readings[symbol] = replace(readings[symbol], jump_log=self._trails[symbol])
         return readings
 
     def _steps_until(self, time: int, coming: Row | None = None) -> Iterator[Outcome]:
@@ -193,7 +183,7 @@ class Player:
         if (reading := self._readings(*period)[command.symbol]).sign is not Sign.GOOD:
             return False
         return not (
-            command.ratio and coin.trusted and coin.fits(command.ratio, reading.last, self.engine.settings.checks)
+            command.ratio and coin.trusted and coin.swap_fits(command.ratio, reading.last, self.engine.settings.checks)
         )
 
     def _obey(self, command: Command, row: Row | None = None) -> Outcome:
@@ -201,13 +191,13 @@ class Player:
         assert self._last
         readings = self._readings(*row or self._last)
         if command.symbol in readings:
-            readings[command.symbol] = Reading(Sign.QUIET, trail=readings[command.symbol].trail)
-        return _reworded(self.engine.obey(command, readings))
+            readings[command.symbol] = Reading(Sign.QUIET, jump_log=readings[command.symbol].jump_log)
+        return self.engine.obey(command, readings)
 
     def _end(self, when: int, ending: Ending) -> Iterator[Outcome]:
         if ending.symbol not in self.engine.places:
             return
-        self.engine.places.move(ending.symbol, "removed")
+        self.engine.places.take_step(ending.symbol, RoleCause.REMOVED)
         for waiting in self.engine.targets:  # there is no later close for a delay to wait for
             waiting.pop(ending.symbol, None)
         if ending.how == "sell":

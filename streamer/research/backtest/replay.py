@@ -7,6 +7,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from streamer import messages
+from streamer.alerts import Kind
 from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
@@ -15,7 +16,14 @@ from streamer.research.request import Request, new_engine
 from streamer.settings import Settings
 from streamer.store import recording
 
-_EARLIER_RULES = ("price-doubt", "price-fall", "ticker-reused", "swap-kept", "command-refused", "drawdown")
+_EARLIER_RULES = (
+    Kind.PRICE_DOUBT,
+    Kind.PRICE_FALL,
+    Kind.TICKER_REUSED,
+    Kind.SWAP_KEPT,
+    Kind.COMMAND_REFUSED,
+    Kind.DRAWDOWN,
+)
 _OTHER_RULES = "an earlier release made this recording, and may have traded otherwise under its own rules"
 _ONE_CONFIG = (
     "the config changed during the recording; this run keeps the first one, with every symbol that was ever in it"
@@ -41,6 +49,7 @@ class _Replay:
         first, configured, reviewed, changed = _course(paths, name)
         assets = list(dict.fromkeys([*configured, *reviewed]))
         run.period = first.period_ns
+        run.is_replay = True
         run.reading = {"text": f"Read {len(paths):,} recording{'s' * (len(paths) > 1)} of the portfolio {name}."}
         if self._anew:
             own = tuple(symbol for symbol in configured if symbol != first.quote)
@@ -83,7 +92,7 @@ class _Replay:
             self._run.note(history, outcome := history.engine.handle(event))
             if self._earlier_rules and history is self._run.histories[0] and _may_differ(outcome):
                 self._say(_OTHER_RULES)
-            if any(alert.kind == "learner-changed" for alert in outcome.alerts):
+            if any(alert.kind is Kind.LEARNER_CHANGED for alert in outcome.alerts):
                 self._say(_TWO_LEARNERS)
 
     def _say(self, note: str) -> None:

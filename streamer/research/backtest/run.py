@@ -5,16 +5,16 @@ from collections.abc import Callable, Sequence
 from typing import Any, BinaryIO
 
 from streamer import messages
+from streamer.alerts import Alert, Audience, Kind
 from streamer.engine import Engine, Outcome
-from streamer.market.alerts import Alert, listing
 from streamer.prices import PriceFiles
 from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History, Keep
 from streamer.research.backtest.player import Player, assets_in, halt_notes, notes_of, writes_off
 from streamer.research.request import Request, engine_for_files
+from streamer.runtime.text import name_list
 
 _MOST_ALERTS = 20
-_EVERYDAY = ("stale", "no-price", "price-restored", "collapse", "swap-kept", "universe")
 
 
 class Backtest:
@@ -29,6 +29,7 @@ class Backtest:
         self.period: int | None = None
         """None for prices with no times."""
         self.release = messages.LATEST
+        self.is_replay = False
         self.on_progress: Callable[[float], None] = lambda share: None
         self._orders, self._fills, self._keep = orders, fills, keep
         self._alert_count = 0
@@ -68,9 +69,9 @@ class Backtest:
         if history is not self.histories[0] or isinstance(happened, Stretch):
             return
         for alert in happened.alerts:
-            if alert.kind == "collapse":
-                self._collapsed |= dict.fromkeys(alert.message.partition(": ")[0].split(", "))
-            if alert.kind not in _EVERYDAY:
+            if alert.kind is Kind.COLLAPSE:
+                self._collapsed |= dict.fromkeys(alert.symbols)
+            if Audience.BACKTEST in alert.kind.audience:
                 self._alert_count += 1
                 self.alerts += [(happened.time, alert)] * (len(self.alerts) < _MOST_ALERTS)
         if happened.trades.fills and self._orders:
@@ -82,7 +83,7 @@ class Backtest:
         self.notes += halt_notes([history.label for history in self.histories if history.halted])
         if self._collapsed:  # in a long run they would crowd out every other alert
             self.notes.append(
-                f"{listing(list(self._collapsed))}: bought after losing half within weeks; with no risk.max_fall, "
+                f"{name_list(list(self._collapsed))}: bought after losing half within weeks; with no risk.max_fall, "
                 "one coin that collapses can take the whole account"
             )
         if self._alert_count > len(self.alerts):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from streamer.alerts import Alert
 from streamer.errors import InputError
-from streamer.market.alerts import Alert, listing
 from streamer.market.trust import State
 from streamer.research.backtest import hindsight
 from streamer.research.backtest.figures import Figures, exp
@@ -16,7 +16,7 @@ from streamer.research.backtest.run import Backtest
 from streamer.research.reports import words
 from streamer.research.reports.presenting import Table
 from streamer.research.reports.words import counted, figure, percent, returned
-from streamer.runtime.text import money
+from streamer.runtime.text import money, name_list
 from streamer.scoring import lead
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, rfc3339
@@ -44,6 +44,7 @@ class Summary:
     """The value of an account that had begun before the run did."""
     dropped: dict[str, int]
     alerts: Sequence[tuple[int, Alert]]
+    is_replay: bool
     notes: Sequence[str]
 
     def as_json(self) -> dict[str, Any]:
@@ -63,7 +64,7 @@ class Summary:
                 for symbol, joined, left in self.membership.spells
             ],
             "dropped": self.dropped,
-            "alerts": [{"time": rfc3339(time), "kind": a.kind, "message": a.message} for time, a in self.alerts],
+            "alerts": [{"time": rfc3339(time), "kind": a.kind, "message": self._worded(a)} for time, a in self.alerts],
             "notes": list(self.notes),
         }
 
@@ -107,7 +108,7 @@ class Summary:
         return notes
 
     def alert_lines(self) -> list[str]:
-        return [f"Alert at {self.when(time)}: {alert.message}" for time, alert in self.alerts]
+        return [f"Alert at {self.when(time)}: {self._worded(alert)}" for time, alert in self.alerts]
 
     def _of_the_regret(self) -> str:
         first, spells = self.results[0], [symbol for symbol, _, _ in self.membership.spells]
@@ -169,6 +170,10 @@ class Summary:
         ]
         return ["Learner", "Trades", "Turnover", *map(str.capitalize, costs), "Frictionless\nreturn", "Regret"], rows
 
+    def _worded(self, alert: Alert) -> str:
+        """A replay shows an alert as the daemon gave it."""
+        return alert.message if self.is_replay else alert.message_in_a_backtest
+
 
 def summarise(run: Backtest) -> Summary:
     first, timed = run.histories[0], run.period is not None
@@ -179,9 +184,9 @@ def summarise(run: Backtest) -> Summary:
         notes.append(
             f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret has only bounds"
         )
-    if doubtful := engine.market.named(State.DOUBT, State.ASIDE):
+    if doubtful := engine.market.symbols_in(State.IN_DOUBT, State.SUSPENDED):
         notes.append(
-            f"{listing(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the other "
+            f"{name_list(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the other "
             "figures at the last trusted one. If it was swapped, neither is right: give the swap with --events"
         )
     return Summary(
@@ -201,5 +206,6 @@ def summarise(run: Backtest) -> Summary:
         taken_over=first.taken_over,
         dropped=dict(run.dropped),
         alerts=run.alerts,
+        is_replay=run.is_replay,
         notes=notes,
     )

@@ -7,13 +7,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamer.market.alerts import listing
 from streamer.research.backtest import figures
 from streamer.research.backtest.history import History
 from streamer.research.backtest.summary import Summary
 from streamer.research.reports import page
 from streamer.research.reports.presenting import Table
 from streamer.research.reports.words import percent, terms
+from streamer.runtime.text import name_list
 from streamer.times import DAY, HOUR, format_duration
 from streamer.vectors import Vector
 
@@ -32,7 +32,7 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
     return page.render(
         "backtest",
         {"timed": timed, "runs": runs, "money_moved": summary.money_moved, "members": members},
-        heading=escape(f"Backtest of {listing(inputs)}"),
+        heading=escape(f"Backtest of {name_list(inputs)}"),
         badge="SIMULATED" if summary.simulated else "PAPER",
         title=escape(summary.title()),
         reading=escape(summary.reading["text"]),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from streamer.alerts import Audience
 from streamer.engine import Engine, Outcome
 from streamer.events import Command
 from streamer.learners import Learner
@@ -21,7 +22,6 @@ from streamer.research.sweep.stored_periods import StoredPeriods
 from streamer.settings import Band, Risk, Settings
 from streamer.vectors import Vector
 
-_DOUBTS = ("price-doubt", "price-jump", "price-fall", "ticker-reused", "wide-spread")
 _MOST_ALERTS = 10
 
 
@@ -71,7 +71,9 @@ def in_the_engine(
         for happened in _played(periods, player):
             history.add(happened)
             if isinstance(happened, Outcome) and len(alerts) < _MOST_ALERTS:
-                alerts += [alert.message for alert in happened.alerts if alert.kind in _DOUBTS]
+                alerts += [
+                    alert.message_in_a_backtest for alert in happened.alerts if Audience.SWEEP in alert.kind.audience
+                ]
         closes = history.to_the_end()
         rows = np.searchsorted(closes["time"], periods.times, side="right") - 1
         holdings = history.weights[np.minimum(rows[list(edges)], len(closes) - 2)]

@@ -9,13 +9,13 @@ from msgspec.structs import replace
 from streamer.config import Config
 from streamer.config.writing import as_toml
 from streamer.errors import InputError
-from streamer.market.alerts import listing
 from streamer.research import outputs
 from streamer.research.reports import page, words
 from streamer.research.reports.presenting import Presented, Table
 from streamer.research.reports.words import band_name, returned
 from streamer.research.sweep import winner as winners
 from streamer.research.sweep.grid import Sweep
+from streamer.runtime.text import name_list
 from streamer.scoring import lead
 from streamer.settings import Rebalance
 
@@ -73,7 +73,7 @@ class SweepResult(Presented):
         return page.render(
             "sweep",
             {**grid, "wealths": sweep.wealths.tolist(), "timed": sweep.timed, "walk": walk},
-            heading=escape(f"Sweep of {listing(self._inputs)}"),
+            heading=escape(f"Sweep of {name_list(self._inputs)}"),
             badge="SIMULATED" if sweep.reading["simulated"] else "PAPER",
             title=escape(self._title()),
             reading=escape(sweep.reading["text"]),

@@ -1,0 +1,89 @@
+"""Each coin's role in a portfolio: on its way in, a member, or on its way out. Every change of role is in `TABLE`."""
+
+from collections.abc import Collection, Sequence
+from enum import Enum, auto
+
+from streamer.market.prices import Market
+from streamer.market.trust import State
+
+
+class Role(Enum):
+    JOINING = auto()  # on the list, but it has no target until its price is live
+    MEMBER = auto()
+    LEAVING = auto()  # off the list, and sold as soon as it can be
+    DUST = auto()  # off the list, and too little to sell: it is still valued, but the learner is done with it
+    GONE = auto()
+
+    def after(self, cause: "RoleCause") -> "Role":
+        return TABLE[self].get(cause, self)
+
+    @property
+    def is_leaving(self) -> bool:
+        return self in (Role.LEAVING, Role.DUST)
+
+
+class RoleCause(Enum):
+    ADDED = auto()
+    REMOVED = auto()
+    WRITTEN_OFF = auto()
+    # These three are judged at a close.
+    LIVE = auto()
+    SOLD = auto()
+    ONLY_DUST = auto()
+
+
+TABLE: dict[Role, dict[RoleCause, Role]] = {
+    Role.GONE: {RoleCause.ADDED: Role.JOINING},
+    Role.JOINING: {RoleCause.LIVE: Role.MEMBER, RoleCause.REMOVED: Role.LEAVING},
+    Role.MEMBER: {RoleCause.REMOVED: Role.LEAVING, RoleCause.WRITTEN_OFF: Role.JOINING},
+    Role.LEAVING: {RoleCause.ADDED: Role.JOINING, RoleCause.SOLD: Role.GONE, RoleCause.ONLY_DUST: Role.DUST},
+    Role.DUST: {RoleCause.ADDED: Role.JOINING, RoleCause.SOLD: Role.GONE},
+}
+"""The next role, by role and cause. Any other cause leaves the role as it is."""
+
+
+class Roster(dict[str, Role]):
+    """Roles by symbol: the coins on the list, in its order, and then any that have left it and are not yet sold."""
+
+    def take_step(self, symbol: str, cause: RoleCause) -> None:
+        role = self.get(symbol, Role.GONE).after(cause)
+        if role is Role.GONE:
+            self.pop(symbol, None)
+        else:
+            self[symbol] = role
+
+    def set_list(self, symbols: Sequence[str]) -> None:
+        """These are the coins on the list from now on."""
+        earlier = dict(self)
+        self.clear()
+        for symbol in symbols:
+            self[symbol] = earlier.get(symbol, Role.GONE).after(RoleCause.ADDED)
+        for symbol in sorted(earlier.keys() - self.keys()):
+            self[symbol] = earlier[symbol].after(RoleCause.REMOVED)
+
+    def close(self, market: Market, held: Collection[str], dust: Collection[str]) -> None:
+        """Admits each newcomer whose price is live, and lets each leaver go that is no longer `held`."""
+        for symbol in market.symbols_in(State.LIVE):
+            self.take_step(symbol, RoleCause.LIVE)
+        for symbol in self.leavers:
+            if symbol not in held:
+                self.take_step(symbol, RoleCause.SOLD)
+            elif symbol in dust:
+                self.take_step(symbol, RoleCause.ONLY_DUST)
+
+    def members(self, market: Market) -> list[str]:
+        """The members, and the newcomers that a close would admit now."""
+        members = []
+        for symbol, role in self.items():
+            admitted = role is Role.JOINING and market.coins[symbol].state is State.LIVE
+            if role is Role.MEMBER or admitted:
+                members.append(symbol)
+        return members
+
+    @property
+    def on_the_list(self) -> list[str]:
+        return [symbol for symbol, role in self.items() if not role.is_leaving]
+
+    @property
+    def leavers(self) -> list[str]:
+        return [symbol for symbol, role in self.items() if role.is_leaving]
