@@ -38,6 +38,7 @@ class _Volumes(msgspec.Struct):
     until_ms: int
     expires: Annotated[datetime, msgspec.Meta(tz=True)]
     candles: dict[str, list[tuple[int, float, float]]]
+    left_out: dict[str, str] = {}
     simulated: bool = False
 
 
@@ -146,8 +147,11 @@ class MqttAdapter(Adapter):
         if found.quote != quote:
             raise InputError(f"universe.quote is {quote}, and the feeder's is {found.quote}")
         self._volumes, self.simulated = found, self.simulated or found.simulated
-        traded = {symbol: sum(close * volume for _, close, volume in rows) for symbol, rows in found.candles.items()}
-        return Volumes(traded, found.until_ms)
+        traded: dict[str, float | None] = {}
+        for symbol, rows in found.candles.items():
+            traded[symbol] = sum(close * volume for _, close, volume in rows) if rows else None
+        flagged = {symbol: f"not on the feed: {why}" for symbol, why in found.left_out.items()}
+        return Volumes(traded, found.until_ms, flagged)
 
     def _decode(self, message: aiomqtt.Message, kind: type[T], largest: int = _LARGEST_MESSAGE) -> T | None:
         if len(message.payload) > largest:

@@ -61,6 +61,7 @@ class Universe(Struct, frozen=True):
     min_age: str = "30d"
     every: Duration = "1d"
     exclude: tuple[str, ...] = ()
+    allow: tuple[str, ...] = ()
 
     @property
     def last_rank(self) -> int:
@@ -84,10 +85,6 @@ class Universe(Struct, frozen=True):
         """The length of the candles that a review reads: the longest that cut the window into two or more."""
         window = self.window_ns
         return next((length for length in (DAY, HOUR, MINUTE) if window > length and not window % length), SECOND)
-
-    @property
-    def candles(self) -> int:
-        return math.ceil(max(self.window_ns, self.min_age_ns) / self.candle_ns)
 
 
 class Settings(Struct, frozen=True, kw_only=True):

@@ -100,10 +100,11 @@ class AdapterConformance:
         assert given.traded, f"volumes() must name the markets in {quote}"
         for symbol, value in given.traded.items():
             assert symbol == normalise(symbol) and quote_of(symbol) == quote, f"{symbol} is no spot market in {quote}"
-            assert 0 <= value < math.inf, f"the value traded must be a number, 0 or more: {symbol} has {value!r}"
+            is_valid = value is None or 0 <= value < math.inf
+            assert is_valid, f"the value traded must be a number, 0 or more, or None: {symbol} has {value!r}"
         assert given.time_ms is None or given.time_ms < 2000 * time.time(), "time_ms must be milliseconds from 1970"
         # It may be one that `instruments` was never asked about.
-        symbol = min(given.traded, key=lambda symbol: (symbol in self.symbols, -given.traded[symbol]))
+        symbol = min(given.traded, key=lambda symbol: (symbol in self.symbols, -(given.traded[symbol] or 0)))
         now, length = int(given.time_ms or time.time() * 1000), _LENGTHS_MS[self.candle_period]
         since = now - now % length - window
         candles = await asyncio.wait_for(adapter.candles(symbol, self.candle_period, since, 2), self.timeout)

@@ -205,6 +205,10 @@ class Kind(StrEnum):
     REVIEW_FAILED = _of_the_daemon(
         "review-failed", "the top coins could not be reviewed ({problem}); {meanwhile} until a later try works"
     )
+    REVIEW_PARTIAL = _of_the_daemon(
+        "review-partial", "{problem}; such a coin neither leaves nor joins the top coins until a later try works"
+    )
+    UNIVERSE_UNMATCHED = _of_a_portfolio("universe-unmatched", "{sentences}", _NOTIFICATION)
     REVIEW_RESTORED = _of_the_daemon("review-restored", "the top coins are reviewed again", good=True)
 
     # Time

@@ -62,12 +62,15 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _present(result: "BacktestResult | SweepResult", as_json: bool) -> None:
-    for text in result.summary["notes"]:
+    from streamer.research.reports.words import split_notes
+
+    head, notes = split_notes(result.summary["notes"])
+    for text in result.summary["notes"] if as_json else notes:
         note(text)
     if as_json:
         print_json(result.summary)
     else:
-        show(*(printable(part) if isinstance(part, str) else table(*part) for part in result.parts()))
+        show(*(printable(part) if isinstance(part, str) else table(*part) for part in [*head, *result.parts()]))
 
 
 @click.command()

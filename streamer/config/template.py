@@ -26,7 +26,8 @@ _UNIVERSE = {
     "leave_below": "a member stays until it ranks below this",
     "min_age": "leave out a coin that was listed more lately",
     "every": "how often the list is reviewed",
-    "exclude": "coins never to hold; pegged and leveraged ones are out anyway",
+    "exclude": "coins never to hold; pegs, shares, gold and copies are out anyway",
+    "allow": "coins to rank, though a rule would leave them out",
 }
 
 

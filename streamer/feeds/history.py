@@ -28,10 +28,10 @@ _TRIES = 5
 _LONGEST_PATIENCE = 600.0
 
 
-async def patiently(request: Callable[[], Awaitable[T]]) -> T:
+async def patiently(request: Callable[[], Awaitable[T]], tries: int = _TRIES) -> T:
     """Tries a few times, as far apart as the venue asks. Any failure but the user's ends as a FeedError."""
     backoff = Backoff(0.5, 30.0)
-    for tries_left in reversed(range(_TRIES)):
+    for tries_left in reversed(range(tries)):
         try:
             async with asyncio.timeout(_REQUEST_SECONDS):
                 return await request()
@@ -47,12 +47,12 @@ async def patiently(request: Callable[[], Awaitable[T]]) -> T:
 
 
 async def pages(
-    adapter: Adapter, symbol: str, period: int, since: int, until: int
+    adapter: Adapter, symbol: str, period: int, since: int, until: int, tries: int = _TRIES
 ) -> AsyncIterator[tuple[list[Candle], int]]:
     """The candles that open from `since` and have closed by `until`, each page with the time it reaches."""
     length, cursor, last = period // MILLISECOND, since // MILLISECOND, (until - period) // MILLISECOND
     while cursor <= last:
-        given = await patiently(partial(adapter.candles, symbol, format_duration(period), cursor, _PAGE))
+        given = await patiently(partial(adapter.candles, symbol, format_duration(period), cursor, _PAGE), tries)
         by_time = {candle.open_ms: candle for candle in given if candle.open_ms >= cursor}
         if any(later - earlier < 0.9 * length for earlier, later in pairwise(sorted(by_time))):
             raise InputError(

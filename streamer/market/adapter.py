@@ -87,10 +87,15 @@ class Candle(Struct, frozen=True):
 
 
 class Volumes(Struct, frozen=True):
-    traded: Mapping[str, float]
-    """By symbol, in the quote currency. A market that is not trading, or that has no bid, is left out."""
+    traded: Mapping[str, float | None]
+    """The value that each symbol traded, in the quote currency, or None where only its candles can tell.
+
+    A market that is not trading, or that has no bid, is left out.
+    """
     time_ms: float | None = None
     """The feed's own time, if it is not the machine's. It settles which candles have finished."""
+    flagged: Mapping[str, str] = {}
+    """The markets that the feed knows to be no candidates, such as tokenised shares, each with the reason."""
 
 
 class Adapter(ABC):

@@ -73,10 +73,12 @@ async def download(
         if not quote:
             await patiently(lambda: list_instruments(adapter, symbols, symbols))
         else:
-            traded = (await patiently(lambda: adapter.volumes(quote, DAY // MILLISECOND))).traded
+            volumes = await patiently(lambda: adapter.volumes(quote, DAY // MILLISECOND))
+            # A file keeps no flag, so a backtest would take these for coins.
+            traded = {symbol: value for symbol, value in volumes.traded.items() if symbol not in volumes.flagged}
             if not traded:
                 raise InputError(f"--quote: the exchange has no market in {quote} that is trading")
-            symbols = sorted(traded, key=lambda symbol: -traded[symbol])
+            symbols = sorted(traded, key=lambda symbol: -(traded[symbol] or 0))
         with path.open("a", newline="", encoding="utf-8") as file:
             if not file.tell():
                 csv.writer(file).writerow([*_HEADER, *mark])

@@ -12,7 +12,8 @@ from tests.support import needs, running
 from tests.support.sequences import market
 
 DAYS = pd.date_range("2024-01-01", periods=160)
-SHORT = {"universe": {"top": 1, "window": "2d", "min_age": "0d", "leave_below": 1}}
+SHORT = {"universe": {"top": 1, "window": "2d", "min_age": "0d", "leave_below": 1, "allow": ["A", "B"]}}
+"""The prices of the cases by hand stand still, as a pegged coin's do."""
 
 
 def world(seed):
@@ -111,6 +112,7 @@ def test_a_sweep_gives_the_backtests_figure_and_writes_the_universe(tmp_path):
         ({"learners": "fixed,weights={C1=1}"}, "may leave the universe"),
         ({"learners": "small-loss,prior=[1,2]"}, "must name its coins"),
         ({"config": {"universe": {"top": 4, "leave_below": 3}}}, "leave_below must be at least"),
+        ({"config": {"universe": {"top": 4, "allow": ["c1"], "exclude": ["C1/USD"]}}}, "both name C1"),
         ({"config": {"universe": {"top": 4, "window": "1h"}}}, "need 43,200 candles of 1m"),
     ],
 )
@@ -166,3 +168,54 @@ def test_reviews_that_find_no_volume_are_named():
     volumes.iloc[10:] = 0
     notes = streamer.backtest(prices, volumes=volumes, config=SHORT).summary["notes"]
     assert any("from 2024-01-13T00:00:00Z" in note and "the list stayed as it was" in note for note in notes)
+
+
+def members_of(result):
+    return [(member["symbol"], member["left"]) for member in result.summary["members"]]
+
+
+def test_three_day_candles_that_start_on_different_days_keep_the_list_full(tmp_path):
+    prices, _ = world(0)
+    rows = [
+        (day, coin, prices[coin][day], 3000 - 100 * number)
+        for place, day in enumerate(DAYS)
+        for number, coin in enumerate(prices.columns[3:])
+        if place % 3 == number % 3
+    ]
+    pd.DataFrame(rows, columns=["time", "symbol", "close", "quote_volume"]).to_csv(tmp_path / "p.csv", index=False)
+    result = streamer.backtest(tmp_path / "p.csv", "uniform", top=5)
+    assert members_of(result) == [(f"C{number}", None) for number in range(3, 8)]
+    assert not [note for note in result.summary["notes"] if "Warning" in note or "qualifies" in note]
+
+
+def test_under_a_short_window_a_quiet_weekend_is_no_peg_and_a_quiet_week_is():
+    moving = 100 * 1.02 ** (np.arange(20) % 5)
+    prices = pd.DataFrame({"BTC": moving, "ETH": moving, "STABLE": 1.0}, DAYS[:20])
+    prices.iloc[11:14, 0] = 100.0
+    volumes = pd.DataFrame({"BTC": 5, "ETH": 1, "STABLE": 9}, DAYS[:20])
+    config = {"universe": {"top": 1, "window": "3d", "min_age": "0d"}}
+    result = streamer.backtest(prices, volumes=volumes, config=config, since="2024-01-09")
+    assert members_of(result) == [("BTC", None)]
+
+
+def test_a_list_that_stays_short_is_a_warning_at_the_head_of_each_form_of_the_result(tmp_path):
+    prices, volumes = (frame.iloc[:60, 3:9] for frame in world(0))
+    prices.iloc[:20, 2:] = np.nan  # old enough from 20 February
+    long = pd.concat({"close": prices.stack(), "quote_volume": volumes.stack()}, axis=1).dropna()
+    long.sort_index().rename_axis(["time", "symbol"]).to_csv(path := tmp_path / "p.csv")
+    warning = (
+        "Warning: the list had as few as 2 of its 5 coins. It was well short at 20 of 30 reviews, from "
+        '2024-01-31T00:00:00Z to 2024-02-19T00:00:00Z, while other coins were out as "younger than 30d"'
+    )
+    for result in (streamer.backtest(path, top=5), streamer.sweep(path, "uniform", [0.02], top=5, workers=1)):
+        assert repr(result).startswith(warning) and warning in result.summary["notes"]
+        assert "as few as 2 of its 5" in result.html().partition("</header>")[0]
+    assert running.streamer("backtest", path, "--top", 5).stdout.startswith(warning[:50])
+    assert "Warning" not in repr(streamer.backtest(path, top=20, config={"universe": {"top": 20, "min_age": "0d"}}))
+
+
+def test_an_exclude_that_matches_nothing_is_a_warning():
+    prices, volumes = world(0)
+    result = streamer.backtest(prices, volumes=volumes, config={"universe": {"top": 4, "exclude": ["C1", "C11X"]}})
+    warnings = [note for note in result.summary["notes"] if note.startswith("Warning")]
+    assert warnings == ["Warning: universe.exclude names C11X, which matches no coin. Did you mean C11?"]

@@ -18,6 +18,7 @@ from streamer.config import Config
 from streamer.errors import InputError
 from streamer.feeds.loading import build_adapter
 from streamer.feeds.supervisor import Supervisor
+from streamer.feeds.survey import Surveyed
 from streamer.live.feeding.coin_list import FeederList
 from streamer.live.timing.schedule import Continuity
 from streamer.live.universe.review_times import ReviewTimes
@@ -73,8 +74,8 @@ class Feeder:
     def _universe(self) -> Universe | None:
         return self._config.settings.universe
 
-    async def _review(self) -> None:
-        symbols, volumes = await self._list.review(time.time_ns())
+    async def _review(self) -> Surveyed:
+        found, symbols, volumes = await self._list.review(time.time_ns())
         if {*symbols} != {*(markets := self._supervisor.markets).symbols} or markets.known is None:
             listed = await markets.look_up(symbols, () if self._has_list.is_set() else self._config.settings.symbols)
             self._board.keep_only(symbols)
@@ -82,6 +83,7 @@ class Feeder:
             await self.listed(list(listed.values()), False)
         self._volumes, self._announced = volumes, False
         self._has_list.set()
+        return found
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         self._announced = False

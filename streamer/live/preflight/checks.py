@@ -201,11 +201,15 @@ class _Checks:
     async def universe(self) -> str:
         """The checks after it are of the coins that it finds."""
         settings, before = self.config.settings, self.engines[0].settings.members if self.engines else ()
-        members = (await Survey(self.adapter).take(settings, before, time.time_ns())).ranking.members
+        found = await Survey(self.adapter).take(settings, before, time.time_ns())
+        members = found.ranking.members
         self.config = replace(self.config, portfolios=tuple(s.with_members(members) for s in self.config.portfolios))
         alerts = [alert for engine in self.engines for alert in engine.handle(Review(0, members, "")).alerts]
-        if unused := next((alert.message for alert in alerts if alert.kind is Kind.PRIOR_UNUSED), None):
-            raise _Warning(unused)
+        doubts = [alert.message for alert in alerts if alert.kind is Kind.PRIOR_UNUSED][:1] + found.unmatched
+        if found.problem:
+            doubts.append(found.problem)
+        if doubts:
+            raise _Warning("; ".join(doubts))
         return f"{len(members)} coins now: {name_list(members)}"
 
     async def exchange(self) -> str:

@@ -8,10 +8,10 @@ import msgspec
 
 from streamer.errors import StateError
 from streamer.events import Review
-from streamer.feeds.survey import Survey, Surveyed
+from streamer.feeds.survey import Survey, Surveyed, unread_in
 from streamer.live.portfolios.league import League
 from streamer.live.timing.timekeeper import Timekeeper
-from streamer.live.universe.review_times import ReviewTimes
+from streamer.live.universe.review_times import ReviewTimes, turn_at
 from streamer.market.adapter import Adapter
 from streamer.settings import Settings, Universe
 from streamer.times import from_datetime
@@ -19,14 +19,19 @@ from streamer.times import from_datetime
 
 class Reviewer:
     def __init__(self, league: League, timekeeper: Timekeeper, adapter: Adapter, clock: Callable[[], int]) -> None:
-        self._league, self._timekeeper, self._clock = league, timekeeper, clock
-        self._survey, self._times = Survey(adapter), ReviewTimes(clock, timekeeper.alert)
+        self._league = league
+        self._timekeeper = timekeeper
+        self._clock = clock
+        self._survey = Survey(adapter)
+        self._times = ReviewTimes(clock, timekeeper.alert)
         self._ranking = league.store.ranking()
-        if (settings := league.first.settings).universe and (time := reviewed_at(self._ranking, settings)):
-            self._times.done = self._times.turn(settings.universe, time)
+        settings = league.first.settings
+        last_review = _reviewed_at(self._ranking, settings)
+        if settings.universe and last_review is not None:
+            self._times.tried = turn_at(settings.universe, last_review)
 
     def ranking(self) -> dict[str, Any] | None:
-        """Of the last review that worked, with the `problem` of any since."""
+        """Returns the last ranking, with the `problem` of the last review."""
         if not self._league.first.settings.universe:
             return None
         return {"coins": [], **(self._ranking or {}), "problem": self._times.problem}
@@ -38,31 +43,38 @@ class Reviewer:
         connecting = self._timekeeper.has_list.is_set() and self._timekeeper.feed.markets.known is None
         return None if connecting else self._league.first.settings.universe
 
-    async def _review(self) -> None:
-        league, began = self._league, self._clock()
-        found = await self._survey.take(settings := league.first.settings, settings.members, began)
+    async def _review(self) -> Surveyed:
+        league = self._league
+        settings = league.first.settings
+        began = self._clock()
+        found = await self._survey.take(settings, settings.members, began, unread_in(self._ranking))
         async with self._timekeeper.changing:
             if league.first.settings.universe != settings.universe:
-                return  # a reload came meanwhile, and has a turn of its own
+                return found  # a reload came meanwhile, and has a turn of its own
             if any(portfolio.settings.members != found.ranking.members for portfolio in league.portfolios):
-                await self._change(found, settings)
+                await self._change_members(found, settings)
         self._ranking = found.as_json(settings, began, league.simulated())
         league.store.keep_ranking(self._ranking)
+        return found
 
-    async def _change(self, found: Surveyed, before: Settings) -> None:
+    async def _change_members(self, found: Surveyed, before: Settings) -> None:
         assert before.universe
-        league, timekeeper, members = self._league, self._timekeeper, found.ranking.members
-        prepared = await timekeeper.prepare_for(members)
+        members = found.ranking.members
+        prepared = await self._timekeeper.prepare_for(members)
         news = found.ranking.news(before.members, before.universe)
         followed = tuple(symbol for symbol in prepared.symbols if symbol not in members)
-        if league.apply(Review(timekeeper.catch_up(), members, news, followed)) is None:
-            raise StateError(league.first.disk_problem)
-        timekeeper.follow(prepared)
+        review = Review(self._timekeeper.catch_up(), members, news, followed)
+        if self._league.apply(review) is None:
+            raise StateError(self._league.first.disk_problem)
+        self._timekeeper.follow(prepared)
 
 
-def reviewed_at(ranking: dict[str, Any] | None, settings: Settings) -> int | None:
-    """The time of a stored ranking, if it gave the present list under the present settings."""
-    if not ranking or (ranking["quote"], tuple(ranking["members"])) != (settings.quote, settings.members):
+def _reviewed_at(ranking: dict[str, Any] | None, settings: Settings) -> int | None:
+    """Returns the time of a stored ranking, if it was whole, and gave the present list under the present settings."""
+    if not ranking or unread_in(ranking):
         return None
-    same = msgspec.convert(ranking["universe"], Universe) == settings.universe
-    return from_datetime(datetime.fromisoformat(ranking["time"])) if same else None
+    if ranking["quote"] != settings.quote or tuple(ranking["members"]) != settings.members:
+        return None
+    if msgspec.convert(ranking["universe"], Universe) != settings.universe:
+        return None
+    return from_datetime(datetime.fromisoformat(ranking["time"]))

@@ -12,7 +12,7 @@ from streamer.research.backtest.history import History
 from streamer.research.backtest.summary import Summary
 from streamer.research.reports import page
 from streamer.research.reports.presenting import Table
-from streamer.research.reports.words import percent, terms
+from streamer.research.reports.words import percent, split_notes, terms
 from streamer.runtime.text import name_list
 from streamer.times import DAY, HOUR, format_duration
 from streamer.vectors import Vector
@@ -29,6 +29,7 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
         _run(h, timed, window) | {"final_regret": r.regret} for h, r in zip(histories, summary.results, strict=True)
     ]
     members = [(s, *page.axis([joined, left or summary.end], timed)) for s, joined, left in summary.membership.spells]
+    warnings, notes = split_notes(summary.notes)
     return page.render(
         "backtest",
         {"timed": timed, "runs": runs, "money_moved": summary.money_moved, "members": members},
@@ -37,7 +38,8 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
         title=escape(summary.title()),
         reading=escape(summary.reading["text"]),
         tables="".join(f'<div class="scroll">{page.table(*table)}</div>' for table in summary.tables()),
-        footnotes=page.tags("li", [*summary.footnotes(), *summary.notes]),
+        warnings=page.tags("p", warnings),
+        footnotes=page.tags("li", [*summary.footnotes(), *notes]),
         alerts=page.tags("li", summary.alert_lines()),
         window="" if not window else format_duration(window) if timed else f"{window // DAY} rows",
         falls="".join(f'<div class="scroll falls">{page.table(*_falls(summary, h))}</div>' for h in histories),

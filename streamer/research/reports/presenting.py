@@ -7,6 +7,7 @@ from typing import Any
 from streamer.errors import InputError
 from streamer.research import outputs
 from streamer.research.reports import page
+from streamer.research.reports.words import split_notes
 
 Table = tuple[list[str], list[list[str]]]
 """Its headings and its rows."""
@@ -30,15 +31,19 @@ class Presented:
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
+    def _parts_with_notes(self) -> list[str | Table]:
+        warnings, notes = split_notes(self.summary["notes"])
+        return [*warnings, *self.parts(), *notes]
+
     def _repr_html_(self) -> str:
-        parts = [*self.parts(), *self.summary["notes"]]
+        parts = self._parts_with_notes()
         return "".join(
             f"<p>{escape(part)}</p>" if isinstance(part, str) else page.table(*part) for part in parts if part
         )
 
     def __repr__(self) -> str:
         lines = []
-        for part in [*self.parts(), *self.summary["notes"]]:
+        for part in self._parts_with_notes():
             if isinstance(part, str):
                 lines.append(part)
                 continue

@@ -1,7 +1,7 @@
 """Figures and settings in the words that a backtest and a sweep show them in."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamer.research.backtest.figures import exp
@@ -10,6 +10,14 @@ from streamer.settings import Band, Settings
 from streamer.times import DAY, rfc3339
 
 SHORTEST_YEARLY = 30 * DAY
+WARNING = "Warning: "
+"""A note that begins so puts the whole result in doubt, and is shown at its head."""
+
+
+def split_notes(notes: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Returns the warnings, and the other notes."""
+    warnings = [note for note in notes if note.startswith(WARNING)]
+    return warnings, [note for note in notes if note not in warnings]
 
 
 def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:

@@ -12,7 +12,7 @@ from streamer.errors import InputError
 from streamer.research import outputs
 from streamer.research.reports import page, words
 from streamer.research.reports.presenting import Presented, Table
-from streamer.research.reports.words import band_name, returned
+from streamer.research.reports.words import band_name, returned, split_notes
 from streamer.research.sweep import winner as winners
 from streamer.research.sweep.grid import Sweep
 from streamer.runtime.text import name_list
@@ -70,6 +70,7 @@ class SweepResult(Presented):
         rows, starts = page.sampled(count := len(sweep.curves["chosen"])), [start for start, _ in self._spans()]
         walk = {name: curve[rows].tolist() for name, curve in sweep.curves.items()}
         walk |= {"x": page.axis(sweep.times[-count:][rows], sweep.timed), "folds": page.axis(starts, sweep.timed)}
+        warnings, notes = split_notes(sweep.notes)
         return page.render(
             "sweep",
             {**grid, "wealths": sweep.wealths.tolist(), "timed": sweep.timed, "walk": walk},
@@ -80,7 +81,8 @@ class SweepResult(Presented):
             uniform=returned(sweep.uniform),
             headline=escape(self._headline()),
             folds=page.table(*self._folds()),
-            footnotes=page.tags("li", [*self._footnotes(), *sweep.notes]),
+            warnings=page.tags("p", warnings),
+            footnotes=page.tags("li", [*self._footnotes(), *notes]),
             table=page.table(*self._ranking()),
             config=escape(self.config),
             how_to_run=escape(HOW_TO_RUN),

@@ -15,11 +15,11 @@ async function refreshRanking({ symbols, time: now }) {
   if (!ranking) return;
   const { universe, time, quote, problem } = ranking;
   put("universe-time", time ? `The top ${universe.top} by value traded over ${universe.window}, as of ${when(time, now)}` : "The first review is under way");
-  put("universe-problem", `The last review failed: ${problem}`);
+  put("universe-problem", `In the last review, ${problem}`);
   $("universe-problem").hidden = !problem;
-  fill("ranking", ranking.coins.map(({ rank, symbol, value, why }) => make("tr", "",
+  fill("ranking", ranking.coins.map(({ rank, symbol, value, member, why }) => make("tr", "",
     make("td", "muted", rank ?? "–"),
     make("td", "asset", symbol),
     make("td", "", value === null ? "–" : `${compact(value)} ${quote}`),
-    make("td", why ? "muted" : "good", why ?? "member"))));
+    make("td", why ? "muted" : "good", member && why ? `member, but ${why}` : why ?? "member"))));
 }
