@@ -1,68 +1,76 @@
-"""The jumps between a file's rows, which a longer period must not hide or make."""
+"""Finds the jumps between a file's rows, which a longer period must not hide or make."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.market.jump_log import JumpLog, is_jump
+from streamer.market.jump_log import JumpLog
 from streamer.settings import Settings
 from streamer.times import DAY
-from streamer.vectors import Vector
+from streamer.vectors import Mask, Vector
+
+Integers = NDArray[np.int64]
 
 _FRIDAY = 1  # days after 1 January 1970
 
 
-class RowTrails:
-    def __init__(self, symbols: Sequence[str], spacing: int, settings: Settings) -> None:
-        self._symbols, self._spacing, self._limit = symbols, spacing, settings.least_jump
-        self._prices, self._times, self._trails = [0.0] * len(symbols), [0] * len(symbols), [JumpLog()] * len(symbols)
-        self._row = self._row_before = 0
-        self._news: dict[str, JumpLog] = {}
+class RowJumps:
+    """Keeps the jump log of each symbol's closes. A symbol is known by its column."""
 
-    def follow(self, end: int, place: int, price: float) -> None:
-        """Takes a price from the row that ends at `end`."""
-        if end != self._row:
-            self._row, self._row_before = end, self._row
-        before, trail = self._prices[place], self._trails[place]
-        if before and end > self._times[place] and (trail.lasted < 1 or is_jump(before, price, self._limit)):
-            gap = self._is_gap(self._times[place], end)
-            trail = trail.extended(end - self._spacing, (before, price), gap, 1.0, self._limit)
-            self._trails[place] = self._news[self._symbols[place]] = trail
-        self._prices[place], self._times[place] = price, end
+    def __init__(self, symbol_count: int, spacing: int, settings: Settings) -> None:
+        self._spacing = spacing
+        self._least_jump = settings.least_jump
+        self._logs = [JumpLog()] * symbol_count
+        self._last_closes = np.zeros(symbol_count)
+        self._last_ends = np.zeros(symbol_count, dtype=np.int64)
+        self._last_row_ends = np.zeros(2, dtype=np.int64)
 
-    def follow_rows(self, ends: NDArray[np.int64], closes: Vector) -> Iterator[int]:
-        """As `follow` for each price. It stops at each row that has `news`, and passes quickly over a calm column."""
-        restless = []
-        for place, column in enumerate(closes.T):
-            prices = np.append(self._prices[place] or math.nan, column[priced := column >= 0])
-            if self._trails[place].lasted < 1 or _has_a_jump(prices, self._limit):
-                restless.append(place)
-            elif priced.any():
-                self._prices[place], self._times[place] = float(prices[-1]), int(ends[priced][-1])
-        rows = enumerate(zip(ends.tolist(), closes[:, restless].tolist(), strict=True))
-        for row, (end, prices) in rows if restless else ():
-            self._row, self._row_before = end, self._row
-            for place, price in zip(restless, prices, strict=True):
-                if price >= 0:
-                    self.follow(end, place, price)
-            if self._news:
-                yield row
-        self._row = int(ends[-1])
+    def add(self, ends: Integers, columns: Integers, closes: Vector) -> Iterator[tuple[int, JumpLog]]:
+        """Takes closes in time order, each with its candle's end. Yields the index of each that changes a log."""
+        row_ends = np.unique(np.append(self._last_row_ends, ends[np.flatnonzero(np.diff(ends, prepend=0))]))
+        self._last_row_ends = row_ends[-2:]
+        for column, indices in _indices_by_column(columns):
+            own_ends = np.append(self._last_ends[column], ends[indices])
+            own_closes = np.append(self._last_closes[column], closes[indices])
+            self._last_ends[column] = own_ends[-1]
+            self._last_closes[column] = own_closes[-1]
+            is_jump = self._jumps_in(own_closes)
+            if self._logs[column].lasted >= 1 and not is_jump.any():
+                continue
+            for step, jumped in enumerate(is_jump.tolist()):
+                log = self._logs[column]
+                if not jumped and log.lasted >= 1:
+                    continue
+                since, end = own_ends[step : step + 2].tolist()
+                before, after = own_closes[step : step + 2].tolist()
+                if before and end > since:
+                    across_gap = self._is_gap(since, end, row_ends)
+                    log = log.extended(end - self._spacing, (before, after), across_gap, 1.0, self._least_jump)
+                    self._logs[column] = log
+                    yield int(indices[step]), log
 
-    def news(self) -> dict[str, JumpLog]:
-        """The trails that have changed since the last call."""
-        news, self._news = self._news, {}
-        return news
+    def _jumps_in(self, closes: Vector) -> Mask:
+        """Tells for each step between closes whether it is a jump."""
+        before = closes[:-1]
+        after = closes[1:]
+        with np.errstate(invalid="ignore"):  # a frictionless game has an infinite limit, and closes of 0
+            return (before > 0) & ((after >= before * self._least_jump) | (before >= after * self._least_jump))
 
-    def _is_gap(self, since: int, end: int) -> bool:
-        """A weekend on which nothing traded is none."""
+    def _is_gap(self, since: int, end: int, row_ends: Integers) -> bool:
+        """A weekend on which nothing traded is no gap."""
+        if end - since <= 1.5 * self._spacing:
+            return False
         from_friday = (since - self._spacing // 2) // DAY % 7 == _FRIDAY
-        weekend = self._spacing == DAY and from_friday and round((end - since) / DAY) == 3 and since == self._row_before
-        return end - since > 1.5 * self._spacing and not weekend
+        over_a_weekend = self._spacing == DAY and from_friday and round((end - since) / DAY) == 3
+        nothing_traded = row_ends[np.searchsorted(row_ends, end) - 1] == since
+        return not (over_a_weekend and nothing_traded)
 
 
-def _has_a_jump(prices: Vector, limit: float) -> bool:
-    before, after = prices[:-1], prices[1:]
-    return limit < math.inf and bool(((after >= before * limit) | (before >= after * limit)).any())
+def _indices_by_column(columns: Integers) -> Iterator[tuple[int, Integers]]:
+    order = np.argsort(columns.astype(np.uint32), kind="stable")
+    start = 0
+    for column, count in enumerate(np.bincount(columns).tolist()):
+        if count:
+            yield column, order[start : start + count]
+        start += count

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import msgspec
@@ -13,8 +13,8 @@ Style = Literal["point", "comma"]
 _floats = msgspec.json.Decoder(list[float | None])
 _MARKS = ["", "-", "--", "—", ".", "null", "None", "nil", "NaN", "na", "n/a", "n.a.", "nd", "<na>", "\\n", "#N/A"]
 MISSING = frozenset(spelled for mark in _MARKS for spelled in (mark, mark.lower(), mark.upper(), mark.title()))
+WRITTEN_AS_MISSING = MISSING - {""}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
-_PLAIN = b"0123456789.,eE+-"
 _FACTORS = {"K": 1e3, "M": 1e6, "B": 1e9}
 _CURRENCY = "$€£¥₩₹₽₿ "
 _NUMBER = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
@@ -43,6 +43,25 @@ def certain_style(cell: str) -> Style | None:
     """Returns the decimal mark of a number that can be read only one way."""
     styles = styles_of(cell)
     return styles[0] if len(styles) == 1 else None
+
+
+def first_certain_style(cells: Iterable[str]) -> Style | None:
+    """Returns the decimal mark of the first of the cells that can be read only one way."""
+    for cell in cells:
+        if cell and not cell.isdecimal():
+            style = certain_style(cell)
+            if style:
+                return style
+    return None
+
+
+def style_when_undecided(cell: str, delimiter: str) -> Style:
+    """Every number in the file reads both ways. Where commas part the cells, the point is the decimal mark."""
+    by_point = parse(cell, "point")
+    by_comma = parse(cell, "comma")
+    if by_point != by_comma and (delimiter != "," or "," in cell):
+        raise ValueError(f"may be {by_point} or {by_comma}; say which with --decimal point or --decimal comma")
+    return "point"
 
 
 def parse(cell: str, style: Style) -> float | None:
@@ -82,9 +101,7 @@ def volume(cell: str, style: Style) -> float | None:
 
 def parse_plain(cells: Sequence[str]) -> list[float | None] | None:
     """Reads many cells at once if each is missing or a plain positive number, as nearly all are. Else returns None."""
-    text = ",".join(cells)
-    if not all(cells) or text.encode().translate(None, _PLAIN):
-        text = ",".join(["null" if cell in MISSING else cell for cell in cells])
+    text = ",".join(["null" if cell in MISSING else cell for cell in cells])
     if "-" in text and (text.startswith("-") or ",-" in text or " -" in text or "\t" in text):
         return None
     try:  # as JSON, which is read several times quicker than by `float`

@@ -100,6 +100,11 @@ def instant_of(moment: datetime | int) -> int:
     return moment if isinstance(moment, int) else from_datetime(moment)
 
 
+def states_its_instant(moment: datetime | int) -> bool:
+    """Whether a time is a count from 1970 or has an offset, and so needs no zone."""
+    return isinstance(moment, int) or moment.tzinfo is not None
+
+
 def orders_of(cell: str) -> dict[DateOrder, int]:
     """Returns the time that the cell gives under each order of day and month that it can be read in."""
     found: dict[DateOrder, int] = {}

@@ -100,7 +100,7 @@ def kind_of(cell: str) -> str:
     return "clock" if stamps.CLOCK.fullmatch(cell.strip()) else "date" if stamps.is_time(cell) else "text"
 
 
-def of_a_frame(frame: InMemory, rows: list[list[str]]) -> Sample:
+def sample_of_a_frame(frame: InMemory, rows: list[list[str]]) -> Sample:
     """Its header is known, so no row is taken for a title."""
     header, data = frame.header, rows[len(frame.header) :]
     if not data or len(header[0]) == frame.index_width:
@@ -111,7 +111,7 @@ def of_a_frame(frame: InMemory, rows: list[list[str]]) -> Sample:
     return Sample(header, names, data, kinds, True, frame.library is None, frame.index_width)
 
 
-def split(rows: list[list[str]]) -> Sample:
+def sample_of_a_file(rows: list[list[str]]) -> Sample:
     numeric = [row for row in rows if any(kind_of(cell) in ("number", "epoch") for cell in row)]
     if not numeric:
         raise InputError("has no rows of prices" if rows else "is empty")

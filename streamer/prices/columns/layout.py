@@ -38,7 +38,7 @@ class Price(NamedTuple):
 class Layout:
     kind: Kind
     prices: list[Price]
-    symbol: int | None = None
+    symbol_column: int | None = None
     note: str | None = None
 
 

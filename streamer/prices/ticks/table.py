@@ -1,15 +1,11 @@
-"""One price file. A first pass settles everything that could be misread; a second turns it into ticks."""
+"""Reads one price file. A first pass settles everything that could be misread, and a second gives its rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice, product
-
-import numpy as np
-from numpy.typing import NDArray
+from itertools import islice
 
 from streamer.errors import InputError
-from streamer.market.adapter import Tick
 from streamer.prices.cells import numbers, vocabulary
 from streamer.prices.columns import header, layout
 from streamer.prices.columns.stated_facts import stated
@@ -17,187 +13,239 @@ from streamer.prices.columns.volume_columns import find_volumes
 from streamer.prices.hints import Hints
 from streamer.prices.rows.reader import MOST_COLUMNS, Row, Rows
 from streamer.prices.sources.file_names import symbol_from_path
-from streamer.prices.sources.files import Source
+from streamer.prices.sources.files import Source, naming
 from streamer.prices.sources.frames import InMemory
-from streamer.prices.ticks.number_readers import HeldFigures, Parse, TextFigures, Values, decimal_style
+from streamer.prices.ticks.number_readers import FrameNumbers, NumberReader, Parse, TextNumbers, decimal_style
+from streamer.prices.ticks.price_row import PriceRow
+from streamer.prices.times.candle_lengths import end_of
 from streamer.prices.times.extent import Extent, measure
-from streamer.prices.times.timed_rows import Record, Records
-from streamer.prices.times.timing import date_order, find_timing
+from streamer.prices.times.timed_rows import TimedRows
+from streamer.prices.times.timing import find_timing, with_date_order
 from streamer.runtime.text import LEGACY_ENCODING
-
-Traded = tuple[int, list[str], Values, Values, Sequence[float | None]]
-"""A row's stamp, symbols, bids, asks and values traded."""
 
 _SAMPLE_ROWS = 120
 
 
 class Table:
-    """It knows its layout when it is made, and can be read once it has been told which symbols to `take`."""
+    """It knows its layout when it is made, and gives its `rows` after a `scan`.
+
+    In a table `of_volumes`, the values traded stand in the place of the prices.
+    """
 
     extent: Extent
+    symbols: list[str]
 
     def __init__(self, source: Source | InMemory, hints: Hints, of_volumes: bool = False) -> None:
-        self.source, self._of_volumes = source, of_volumes
-        self._rows = rows = Rows(source, hints)
-        first_rows = [cells for _, cells in islice(rows, _SAMPLE_ROWS)]
-        try:
-            self.sample = sample = (
-                header.of_a_frame(source, first_rows) if isinstance(source, InMemory) else header.split(first_rows)
-            )
-            says = stated(sample, rows.stated_facts)
-            self.timing = find_timing(sample, hints, says.zone)
-        except InputError as error:
-            raise InputError(f"{source} {error}") from None
-        self._settle_date_order()
-        self._style = "point" if rows.is_a_workbook else hints.decimal or self._decimal_style()
-        try:
-            self.layout = layout.understand(sample, self._style or "point", self.timing, hints, of_volumes)
-        except InputError as error:
-            raise InputError(f"{source} {error}") from None
-        own_symbol = says.symbol or symbol_from_path(source.name)
-        self._names = [price.symbol or own_symbol for price in self.layout.prices]
-        self.records = Records(rows, sample, self.timing, self.layout)
-        self._blank_numbers()
+        self.source = source
+        self.length_of_a_lone_candle = 0
+        """A table of one row cannot show how long its candle is, so the other tables say."""
+        self._of_volumes = of_volumes
+        self._rows = Rows(source, hints)
+        self._common_names: Mapping[str, str] = {}
+
+        first_rows = [cells for _, cells in islice(self._rows, _SAMPLE_ROWS)]
+        with naming(source):
+            if isinstance(source, InMemory):
+                self.sample = header.sample_of_a_frame(source, first_rows)
+            else:
+                self.sample = header.sample_of_a_file(first_rows)
+            facts = stated(self.sample, self._rows.stated_facts)
+            timing = find_timing(self.sample, hints, facts.zone)
+        self.timing = timing and with_date_order(timing, self._data_rows(), str(source))
+        self._style = self._decimal_style(hints)
+        with naming(source):
+            self.layout = layout.understand(self.sample, self._style or "point", self.timing, hints, of_volumes)
+
+        own_symbol = facts.symbol or symbol_from_path(source.name)
+        self._column_symbols = tuple(price.symbol or own_symbol for price in self.layout.prices)
+        self.timed_rows = TimedRows(self._rows, self.sample, self.timing, self.layout)
+        self._leave_numbers_unwritten()
 
     @cached_property
     def offered(self) -> list[str]:
-        """All of its symbols, taken or not."""
-        return self._names if self.layout.symbol is None else list(self._symbols_in(iter(self.records)))
+        """These are all of its symbols, chosen or not."""
+        if self.layout.symbol_column is None:
+            return list(self._column_symbols)
+        named = _NamedSymbols(str(self.source), self.layout.symbol_column)
+        for _, number, cells in self.timed_rows:
+            named.of_row(number, cells)
+        return named.symbols
 
-    def take(self, chosen: Sequence[str] | None = None) -> None:
-        """Reads the table through, for the `chosen` among `offered` or else for all."""
-        at = self.layout.symbol
-        first = self._names[0] if at is None else self.sample.data[0][at]
-        volumes = find_volumes(self.sample, self.layout, first)
-        if chosen is not None and at is None:
-            places = [place for name in chosen for place, each in enumerate(self.offered) if each == name]
-            self._names, volumes = [self._names[p] for p in places], [volumes[p] for p in places]
+    def scan(self, chosen: Sequence[str] | None = None) -> None:
+        """Makes the first pass, for the `chosen` among `offered` or else for all."""
+        symbol_column = self.layout.symbol_column
+        first_symbol = self._column_symbols[0] if symbol_column is None else self.sample.data[0][symbol_column]
+        volumes = find_volumes(self.sample, self.layout, first_symbol)
+        if chosen is not None and symbol_column is None:
+            places = [place for name in chosen for place, symbol in enumerate(self.offered) if symbol == name]
+            self._column_symbols = tuple(self._column_symbols[place] for place in places)
             self.layout = replace(self.layout, prices=[self.layout.prices[place] for place in places])
+            volumes = [volumes[place] for place in places]
         elif chosen is not None:
-            self.records.only = set(chosen)
-        try:
+            self.timed_rows.only_symbols = set(chosen)
+        with naming(self.source):
             layout.check(self.layout, self.sample, self._style or "point", self._of_volumes)
-        except InputError as error:
-            raise InputError(f"{self.source} {error}") from None
         self.volumes = [volume for volume in volumes if volume] if all(volumes) else []
-        bids, asks = [price.bid for price in self.layout.prices], [price.ask for price in self.layout.prices]
-        self._bids = self._figures(bids, self._of_volumes)
-        self._asks = self._figures(asks) if asks != bids else None
+
+        bids = [price.bid for price in self.layout.prices]
+        asks = [price.ask for price in self.layout.prices]
+        self._bids = self._number_reader(bids, numbers.volume if self._of_volumes else numbers.price)
+        self._asks = None if asks == bids else self._number_reader(asks, numbers.price)
         self._measure()
 
-    def place_on_dates(self) -> None:
-        self.records.by_date = True
+    def rename(self, common_names: Mapping[str, str]) -> None:
+        """Gives its symbols the spelling that the other tables have."""
+        self._common_names = common_names
+        self._column_symbols = tuple(map(self._common_name, self._column_symbols))
+        self._apply_common_names()
+
+    def move_to_midnights(self) -> None:
+        self.timed_rows.moves_to_midnight = True
         self._measure()
+
+    def rows(self, with_volumes: bool = False, in_time_order: bool = True) -> Iterator[PriceRow]:
+        source = str(self.source)
+        is_close = self.extent.holds_closes
+        symbols = self._column_symbols
+        symbol_column = self.layout.symbol_column
+        volumes = None
+        if with_volumes:
+            volumes = self._number_reader([volume.column for volume in self.volumes], numbers.volume)
+        needs_sorting = in_time_order and not self.extent.in_order
+        for stamp, number, cells in self.timed_rows.in_time_order() if needs_sorting else self.timed_rows:
+            if symbol_column is not None:
+                symbols = (self._common_name(vocabulary.symbol_in(cells[symbol_column])),)
+            bids = self._bids.of_row(number, cells)
+            asks = self._asks.of_row(number, cells) if self._asks else bids
+            row = PriceRow(self.known_at(stamp), stamp, number, source, is_close, symbols, bids, asks)
+            if volumes:
+                row.values_traded = self._values_traded(volumes, row, cells)
+            yield row
+
+    def known_at(self, stamp: int, length: int = 0) -> int:
+        """Returns when the prices of a row became known. Its candle is of the usual length, unless one is given."""
+        if self.timing and self.timing.at_close:
+            return stamp - 1
+        length = length or self.extent.interval
+        if not length and self.extent.holds_closes and self.extent.count == 1:
+            length = self.length_of_a_lone_candle
+        return end_of(stamp, length) - 1 if length else stamp
+
+    @property
+    def first_known(self) -> int:
+        return self.known_at(self.extent.first)
+
+    @property
+    def last_known(self) -> int:
+        """No price of the table became known after this."""
+        lengths = [run.length for runs in self.extent.longer_candles.values() for run in runs]
+        return self.known_at(self.extent.last, max(lengths, default=0))
+
+    @property
+    def has_only_closes(self) -> bool:
+        return self.extent.holds_closes and self._asks is None
 
     @property
     def notes(self) -> list[str]:
-        """What was chosen or passed over, where that could change a result."""
-        notes = [f"{self.source}: {self.layout.note}"] if self.layout.note else []
-        for at, row in product(self.timing.dates[:1] if self.timing else (), self.sample.above):
-            if at < len(row) and header.kind_of(cell := row[at]) == "clock":
-                notes.append(f'{self.source}: the row at "{cell}" has no date: skipped as an unfinished day')
+        """These say what was chosen or passed over, where that could change a result."""
+        notes = []
+        if self.layout.note:
+            notes.append(f"{self.source}: {self.layout.note}")
+        if self.timing:
+            column = self.timing.dates[0]
+            for row in self.sample.above:
+                if column < len(row) and header.kind_of(row[column]) == "clock":
+                    notes.append(f'{self.source}: the row at "{row[column]}" has no date: skipped as an unfinished day')
         if self._rows.has_legacy_text and not "".join(self.symbols).isascii():
             notes.append(f"{self.source} is not UTF-8; its names were read as {LEGACY_ENCODING} (see --encoding)")
         return notes
 
-    def ticks(self) -> Iterator[tuple[int, int, list[Tick]]]:
-        """In time order: each row's own stamp, its number, and its prices."""
-        settled = self.extent.settled
-        for time, number, symbols, bids, asks in self.values():
-            row = zip(symbols, bids, asks, strict=False)
-            yield time, number, [Tick(s, b, a, None, settled) for s, b, a in row if b is not None and a is not None]
+    def _values_traded(self, volumes: NumberReader, row: PriceRow, cells: list[str]) -> list[float | None]:
+        lacking = len(self.sample.kinds) - len(cells)  # a row may end before its volume
+        values = volumes.of_row(row.number, cells + [""] * lacking)
+        for place, volume in enumerate(self.volumes):
+            if volume.in_coin:
+                mid = ((row.bids[place] or 0.0) + (row.asks[place] or 0.0)) / 2
+                values[place] = (values[place] or 0.0) * mid
+        return values
 
-    def values(self, in_time_order: bool = True) -> Iterator[tuple[int, int, list[str], Values, Values]]:
-        """As `ticks`, but with the row's symbols, bids and asks as lists."""
-        for time, number, cells in self._ordered() if in_time_order else self.records:
-            yield time, number, *self._prices(number, cells)
-
-    def blocks(self, size: int) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
-        """The stamps and the closes of `size` rows at a time."""
-        records = self._ordered()
-        while block := list(islice(records, size)):
-            stamps = np.array([time for time, _, _ in block], dtype=np.int64)
-            yield stamps, self._bids.of_rows([(number, cells) for _, number, cells in block])
-
-    def traded(self) -> Iterator[Traded]:
-        columns = [volume.column for volume in self.volumes]
-        figures, width = self._figures(columns, of_volumes=True), max(columns) + 1
-        in_coin = [place for place, volume in enumerate(self.volumes) if volume.in_coin]
-        for time, number, cells in self._ordered():
-            symbols, bids, asks = self._prices(number, cells)
-            values = figures.of_row(number, cells if len(cells) >= width else cells + [""] * width)
-            for place in in_coin:
-                values[place] = (values[place] or 0.0) * ((bids[place] or 0.0) + (asks[place] or 0.0)) / 2
-            yield time, symbols, bids, asks, values
-
-    def _prices(self, number: int, cells: list[str]) -> tuple[list[str], Values, Values]:
-        at, bids = self.layout.symbol, self._bids.of_row(number, cells)
-        symbols = self._names if at is None else [vocabulary.symbol_in(cells[at])]
-        return symbols, bids, self._asks.of_row(number, cells) if self._asks else bids
-
-    def _ordered(self) -> Iterator[Record]:
-        return iter(self.records) if self.extent.in_order else self.records.in_time_order()
-
-    def _data(self) -> Iterator[Row]:
+    def _data_rows(self) -> Iterator[Row]:
         return islice(self._rows, len(self.sample.above), None)
 
-    def _settle_date_order(self) -> None:
-        if self.timing and not (self.timing.order or self.timing.form):
-            dates = self.timing.dates
-            texts = ((n, " ".join(cells[i] for i in dates if i < len(cells))) for n, cells in self._data())
-            try:
-                self.timing = replace(self.timing, order=date_order(texts))
-            except InputError:
-                raise
-            except ValueError as error:
-                raise InputError(f"{self.source}, {error}") from None
+    def _decimal_style(self, hints: Hints) -> numbers.Style | None:
+        if self._rows.is_a_workbook:  # whose text has been read by the hint already
+            return "point"
+        if hints.decimal:
+            return hints.decimal
+        if self._rows.has_typed_numbers:
+            return "point"
+        style = decimal_style(self.sample, self._data_rows())
+        if style is None and self.sample.is_metatraders(self._rows.delimiter):
+            return "point"
+        return style
 
-    def _decimal_style(self) -> numbers.Style | None:
-        style = "point" if self._rows.has_typed_numbers else decimal_style(self.sample, self._data())
-        return style or ("point" if self.sample.is_metatraders(self._rows.delimiter) else None)
-
-    def _blank_numbers(self) -> None:
+    def _leave_numbers_unwritten(self) -> None:
         """A frame's numbers are taken as they are, so its rows need not spell them."""
-        if isinstance(self.source, InMemory):
-            spelled = {*(self.timing.columns if self.timing else ()), self.layout.symbol}
-            self._rows.blank_columns = {
-                i for i in range(len(self.source.columns)) if self.source.holds_numbers(i)
-            } - spelled
+        if not isinstance(self.source, InMemory):
+            return
+        numeric = set(filter(self.source.holds_numbers, range(len(self.source.columns))))
+        time_columns = self.timing.columns if self.timing else ()
+        self._rows.blank_columns = numeric - {*time_columns, self.layout.symbol_column}
 
-    def _figures(self, columns: list[int], of_volumes: bool = False) -> TextFigures | HeldFigures:
-        parse: Parse = numbers.volume if of_volumes else numbers.price
-        time = self.timing.dates[0] if self.timing else None
-        text = TextFigures(self._rows, self.sample, self._style, time, columns, parse)
+    def _number_reader(self, columns: list[int], parse: Parse) -> NumberReader:
+        time_column = self.timing.dates[0] if self.timing else None
+        from_text = TextNumbers(self._rows, self.sample, self._style, time_column, columns, parse)
         if isinstance(self.source, InMemory) and all(map(self.source.holds_numbers, columns)):
-            return HeldFigures(self.source, columns, text)
+            return FrameNumbers(self.source, columns, from_text)
         self._rows.blank_columns = self._rows.blank_columns - set(columns)
-        return text
+        return from_text
 
     def _measure(self) -> None:
-        at, seen = self.layout.symbol, dict[str, list[str]]()
-
-        def present(record: Record) -> list[str]:
-            _, number, cells = record
-            if at is None:
-                return self._bids.present(number, cells, self._names)
-            return seen.get(vocabulary.symbol_in(cells[at])) or self._new_symbol(record, at, seen)
-
-        if not (extent := measure(self.records, present, self.layout, self.timing)):
+        if self.layout.symbol_column is None:
+            symbols = self._column_symbols
+            extent = measure(self.timed_rows, lambda number, cells: self._bids.present(number, cells, symbols))
+            self.symbols = list(symbols)
+        else:
+            named = _NamedSymbols(str(self.source), self.layout.symbol_column)
+            extent = measure(self.timed_rows, named.of_row)
+            self.symbols = named.symbols
+        if extent is None:
             raise InputError(f"{self.source} has no rows of prices")
-        self.extent, self.symbols = extent, self._names if at is None else list(seen)
+        self.extent = extent
+        self._apply_common_names()
 
-    def _symbols_in(self, records: Iterator[Record]) -> dict[str, list[str]]:
-        at, seen = self.layout.symbol or 0, dict[str, list[str]]()
-        for record in records:
-            if vocabulary.symbol_in(record[2][at]) not in seen:
-                self._new_symbol(record, at, seen)
-        return seen
+    def _common_name(self, symbol: str) -> str:
+        return self._common_names.get(symbol, symbol)
 
-    def _new_symbol(self, record: Record, at: int, seen: dict[str, list[str]]) -> list[str]:
-        _, number, cells = record
-        where, symbol = f"{self.source}, row {number}", vocabulary.symbol_in(cells[at])
-        if not symbol or min(symbol) < " ":
-            raise InputError(f"{where}: {f'{symbol[:40]!r} is not a symbol' if symbol else 'no symbol'}")
-        if len(seen) == MOST_COLUMNS:
+    def _apply_common_names(self) -> None:
+        self.symbols = list(map(self._common_name, self.symbols))
+        longer = self.extent.longer_candles
+        self.extent.longer_candles = {self._common_name(symbol): runs for symbol, runs in longer.items()}
+
+
+class _NamedSymbols:
+    """Collects and checks the symbols in a column."""
+
+    def __init__(self, source: str, column: int) -> None:
+        self._source = source
+        self._column = column
+        self._seen: dict[str, None] = {}
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(self._seen)
+
+    def of_row(self, number: int, cells: list[str]) -> tuple[str, ...]:
+        symbol = vocabulary.symbol_in(cells[self._column])
+        if symbol not in self._seen:
+            self._check_new(symbol, f"{self._source}, row {number}")
+            self._seen[symbol] = None
+        return (symbol,)
+
+    def _check_new(self, symbol: str, where: str) -> None:
+        if not symbol:
+            raise InputError(f"{where}: no symbol")
+        if min(symbol) < " ":
+            raise InputError(f"{where}: {symbol[:40]!r} is not a symbol")
+        if len(self._seen) == MOST_COLUMNS:
             raise InputError(f"{where}: over {MOST_COLUMNS:,} symbols, the limit")
-        return seen.setdefault(symbol, [symbol])

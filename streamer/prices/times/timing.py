@@ -1,4 +1,4 @@
-"""How the cells of a row become its time: the format, the order of day and month, and the zone."""
+"""Settles how the cells of a row become its time: the format, the order of day and month, and the zone."""
 
 import re
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from streamer.prices.cells import stamps, zones
 from streamer.prices.columns.header import Sample
 from streamer.prices.columns.time_column import find_times
 from streamer.prices.hints import Hints
+from streamer.prices.rows.reader import Row
 from streamer.times import from_datetime
 
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*(?:[a-zA-Z]+, +)?\d\d?[-/ ]+\d")
@@ -20,45 +21,47 @@ _SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)")
 @dataclass(frozen=True)
 class Timing:
     dates: tuple[int, ...]
+    """These columns together give the date, and mostly the time of day too."""
     form: str | None
     order: stamps.DateOrder | None
     at_close: bool
-    """A candle is stamped with its end."""
+    """Whether a candle is stamped with its end."""
     clock: int | None = None
-    """A column with the time of day."""
+    """This column gives the time of day, if it has one of its own."""
     zone: tzinfo | None = None
 
     @property
     def columns(self) -> tuple[int, ...]:
         return self.dates if self.clock is None else (*self.dates, self.clock)
 
-    def moment(self, cells: list[str]) -> datetime | int:
-        """Raises ValueError, with a reason that reads well after the cells' text."""
+    def as_written(self, cells: list[str]) -> datetime | int:
+        """Returns the row's time before `zone` is applied. A ValueError's reason reads well after the cells' text."""
         dates = self.dates
         text = cells[dates[0]] if len(dates) == 1 else " ".join(cells[index].strip() for index in dates)
-        found = stamps.formatted(text, self.form) if self.form else stamps.read(text, self.order)
-        if self.clock is None or isinstance(found, int):
-            return found
+        written = stamps.formatted(text, self.form) if self.form else stamps.read(text, self.order)
+        if self.clock is None or isinstance(written, int):
+            return written
         clock = stamps.time_of_day(cells[self.clock])
-        return datetime.combine(found, clock, clock.tzinfo or found.tzinfo)
+        return datetime.combine(written, clock, clock.tzinfo or written.tzinfo)
 
     def instants(self, cells: list[str]) -> tuple[int, int]:
-        """The earlier and the later that the cells may mean. They differ in the hour that comes twice in autumn."""
-        found = self.moment(cells)
-        if isinstance(found, int):
-            return found, found
-        if self.zone is None or found.tzinfo:
-            return (instant := from_datetime(found)), instant
-        early, late = (from_datetime(found.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1))
+        """Returns the earlier and the later that the cells may mean. They differ in the hour that comes twice."""
+        written = self.as_written(cells)
+        if isinstance(written, int):
+            return written, written
+        if self.zone is None or written.tzinfo:
+            instant = from_datetime(written)
+            return instant, instant
+        early, late = (from_datetime(written.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1))
         return early, max(early, late)
 
     def sampled(self, rows: list[list[str]]) -> list[int]:
-        """The times of those rows that have one."""
-        return [found if isinstance(found, int) else from_datetime(found) for found in _moments(self, rows)]
+        """Returns the times of those rows that have one."""
+        return list(map(stamps.instant_of, _written_times(self, rows)))
 
     def in_words(self, sample: Sample) -> dict[str, str]:
-        row = next((row for row in sample.data if _moments(self, [row])), sample.data[0])
-        first = next(iter(_moments(self, [row])), 0)
+        row = next((row for row in sample.data if _written_times(self, [row])), sample.data[0])
+        first = next(iter(_written_times(self, [row])), 0)
         zone = "UTC"
         if isinstance(first, datetime) and first.tzinfo:
             zone = "offsets as written" if first.utcoffset() else "UTC"
@@ -74,73 +77,99 @@ def find_timing(sample: Sample, hints: Hints, stated_zone: str | None) -> Timing
         if hints.time_zone:
             raise InputError("has no times for --time-zone to apply to")
         return None
-    timing = Timing(dates, form, hints.date_order, sample.roles[dates[0]][0] == "close_time")
+    timing = Timing(dates, form, hints.date_order, at_close=sample.roles[dates[0]][0] == "close_time")
     if not (form or hints.date_order):
         _refuse_short_years(sample, dates[0])
-    moments = _moments(timing, sample.data)
-    if all(isinstance(found, datetime) and found.time() == time() for found in moments):
-        timing = replace(timing, clock=_clock(sample, dates))
+    written_times = _written_times(timing, sample.data)
+    if all(isinstance(written, datetime) and written.time() == time() for written in written_times):
+        timing = replace(timing, clock=_clock_column(sample, dates))
         if timing.clock is None:
             stated_zone = "UTC"  # a date is the same date everywhere
     if hints.time_zone:
         return replace(timing, zone=zones.zone_called(hints.time_zone))
-    named = stated_zone or next(filter(None, (zones.named_in(sample.names[index]) for index in timing.columns)), None)
-    if not named or all(isinstance(found, int) or found.tzinfo for found in moments):
+    if all(map(stamps.states_its_instant, written_times)):
         return timing
-    if not (zone := zones.zone_called(named)):
-        raise InputError(f'gives its zone as "{named}", which is not certain; for --time-zone, {zones.EXAMPLES}')
-    return replace(timing, zone=None if zone is UTC else zone)
+    return replace(timing, zone=_zone_of_the_file(sample, timing, stated_zone))
 
 
-def date_order(cells: Iterable[tuple[int, str]]) -> stamps.DateOrder | None:
-    """The first date that can be read only one way decides. `cells` are a column's, each with its row."""
-    doubt = None
-    for number, cell in cells:
-        readings = stamps.orders_of(cell)
+def with_date_order(timing: Timing, rows: Iterable[Row], source: str) -> Timing:
+    """The first date that can be read only one way settles whether the day or the month comes first."""
+    if timing.order or timing.form:
+        return timing
+    in_doubt = None
+    for number, cells in rows:
+        text = " ".join(cells[index] for index in timing.dates if index < len(cells))
+        readings = stamps.orders_of(text)
         if len(readings) == 1:
-            return next(iter(readings))
-        if not doubt and len(set(readings.values())) == 2:
-            doubt = number, cell
-        if not doubt and readings and not _DAY_OR_MONTH_FIRST.match(cell):
-            return None
-    if doubt:
-        raise ValueError(
-            f'row {doubt[0]}: "{doubt[1]}" may have the day or the month first, and no other '
+            return replace(timing, order=next(iter(readings)))
+        if in_doubt or not readings:
+            continue
+        if readings["dmy"] != readings["mdy"]:
+            in_doubt = f'row {number}: "{text}"'
+        elif not _DAY_OR_MONTH_FIRST.match(text):
+            return timing
+    if in_doubt:
+        raise InputError(
+            f"{source}, {in_doubt} may have the day or the month first, and no other "
             "date settles it; say which with --date-order dmy or --date-order mdy"
         )
-    return None
+    return timing
 
 
-def _moments(timing: Timing, rows: list[list[str]]) -> list[datetime | int]:
+def _zone_of_the_file(sample: Sample, timing: Timing, stated_zone: str | None) -> tzinfo | None:
+    """Returns the zone that a title or a column's name states, or None for UTC."""
+    in_column_names = (zones.named_in(sample.names[index]) for index in timing.columns)
+    name = stated_zone or next(filter(None, in_column_names), None)
+    if not name:
+        return None
+    zone = zones.zone_called(name)
+    if not zone:
+        raise InputError(f'gives its zone as "{name}", which is not certain; for --time-zone, {zones.EXAMPLES}')
+    return None if zone is UTC else zone
+
+
+def _written_times(timing: Timing, rows: list[list[str]]) -> list[datetime | int]:
+    """Leaves out the rows that have no time. While the order of day and month is open, either will do."""
+    ways = [timing]
+    if not (timing.order or timing.form):
+        ways.append(replace(timing, order="mdy"))
     found = []
     for row in rows:
-        for each in [timing] if timing.order or timing.form else [timing, replace(timing, order="mdy")]:
+        for way in ways:
             with suppress(ValueError):
-                found.append(each.moment(row))
+                found.append(way.as_written(row))
                 break
     return found
 
 
-def _clock(sample: Sample, dates: tuple[int, ...]) -> int | None:
+def _clock_column(sample: Sample, dates: tuple[int, ...]) -> int | None:
     for index, kind in enumerate(sample.kinds):
         if index in dates:
             continue
         if kind == "clock":
             return index
-        if sample.names[index].strip("<>").casefold() == "time":  # 0930 or 093000
-            with suppress(ValueError):
-                if [stamps.time_of_day(cell) for cell in sample.column(index)]:
-                    return index
+        is_named_time = sample.names[index].strip("<>").casefold() == "time"
+        if is_named_time and all(map(_is_a_time_of_day, sample.column(index))):  # such as 0930 or 093000
+            return index
     return None
+
+
+def _is_a_time_of_day(cell: str) -> bool:
+    try:
+        stamps.time_of_day(cell)
+    except ValueError:
+        return False
+    return True
 
 
 def _refuse_short_years(sample: Sample, index: int) -> None:
     """24/03/19, 24/03/20 and 24/03/21 are more likely three days running than one day in three years."""
-    fields = [found.groups() for cell in sample.column(index) if (found := _SHORT_DATE.match(cell.strip()))]
-    if fields and all(int(month) <= 12 and 0 < int(day) <= 31 for _, month, day in fields):
-        firsts, _, lasts = (len(set(column)) for column in zip(*fields, strict=True))
-        if lasts > firsts:
-            raise InputError(
-                f'has a column {sample.label(index)} whose "{sample.data[0][index]}" may have the year first or last; '
-                'say which, as in --time-format "%y/%m/%d" or --date-order dmy'
-            )
+    matches = (_SHORT_DATE.match(cell.strip()) for cell in sample.column(index))
+    dates = [match.groups() for match in matches if match]
+    if not all(int(month) <= 12 and 0 < int(day) <= 31 for _, month, day in dates):
+        return
+    if len({last for _, _, last in dates}) > len({first for first, _, _ in dates}):
+        raise InputError(
+            f'has a column {sample.label(index)} whose "{sample.data[0][index]}" may have the year first or last; '
+            'say which, as in --time-format "%y/%m/%d" or --date-order dmy'
+        )
