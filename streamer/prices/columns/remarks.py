@@ -1,7 +1,7 @@
 """Tells a line that is no part of a table from a bad row of it."""
 
 from streamer.prices.cells import vocabulary
-from streamer.prices.columns.header import kind_of
+from streamer.prices.columns.sample import kind_of
 
 _FOOTER_WORDS = {"total", "totals", "sum", "average", "mean", "summe", "source", "copyright"}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamer.errors import InputError
 from streamer.prices.cells import vocabulary
-from streamer.prices.columns.header import Sample
+from streamer.prices.columns.sample import Sample
 
 
 class Stated(NamedTuple):

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from streamer.prices.cells import vocabulary
-from streamer.prices.columns.header import Sample
 from streamer.prices.columns.layout import Layout
+from streamer.prices.columns.sample import Sample
 
 _IN_QUOTE = re.compile(
     r"(quote(asset)?|dollar|notional)(vol|volume|qty)|(vol|volume)(quote|to|currency|ccyquote)|turnover|qav"
@@ -61,7 +61,7 @@ def _of_symbol(labels: dict[int, str], symbol: str) -> dict[int, str]:
 
 def _best(names: dict[int, str], sample: Sample, layout: Layout, symbol: str) -> Volume | None:
     found: list[Volume] = []
-    adjusted = sample.roles[layout.prices[0].bid][0] == "adjusted"
+    adjusted = sample.roles[layout.prices[0].bid] == "adjusted"
     for index, name in names.items():
         if adjusted and name in ("adjvolume", "adjustedvolume"):  # it allows for splits as the price does
             found.insert(0, Volume(index, True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.prices.cells import numbers, vocabulary
-from streamer.prices.columns.header import Sample
+from streamer.prices.columns.sample import Sample
 from streamer.prices.rows.reader import Row, Rows
 from streamer.prices.sources.frames import InMemory
 

@@ -7,7 +7,9 @@ from itertools import islice
 
 from streamer.errors import InputError
 from streamer.prices.cells import numbers, vocabulary
-from streamer.prices.columns import header, layout
+from streamer.prices.columns import header
+from streamer.prices.columns.price_columns import check_layout, find_layout
+from streamer.prices.columns.sample import kind_of
 from streamer.prices.columns.stated_facts import stated
 from streamer.prices.columns.volume_columns import find_volumes
 from streamer.prices.hints import Hints
@@ -54,7 +56,7 @@ class Table:
         self.timing = timing and with_date_order(timing, self._data_rows(), str(source))
         self._style = self._decimal_style(hints)
         with naming(source):
-            self.layout = layout.understand(self.sample, self._style or "point", self.timing, hints, of_volumes)
+            self.layout = find_layout(self.sample, self._style or "point", self.timing, hints, of_volumes)
 
         own_symbol = facts.symbol or symbol_from_path(source.name)
         self._column_symbols = tuple(price.symbol or own_symbol for price in self.layout.prices)
@@ -84,7 +86,7 @@ class Table:
         elif chosen is not None:
             self.timed_rows.only_symbols = set(chosen)
         with naming(self.source):
-            layout.check(self.layout, self.sample, self._style or "point", self._of_volumes)
+            check_layout(self.layout, self.sample, self._style or "point", self._of_volumes)
         self.volumes = [volume for volume in volumes if volume] if all(volumes) else []
 
         bids = [price.bid for price in self.layout.prices]
@@ -154,7 +156,7 @@ class Table:
         if self.timing:
             column = self.timing.dates[0]
             for row in self.sample.above:
-                if column < len(row) and header.kind_of(row[column]) == "clock":
+                if column < len(row) and kind_of(row[column]) == "clock":
                     notes.append(f'{self.source}: the row at "{row[column]}" has no date: skipped as an unfinished day')
         if self._rows.has_legacy_text and not "".join(self.symbols).isascii():
             notes.append(f"{self.source} is not UTF-8; its names were read as {LEGACY_ENCODING} (see --encoding)")

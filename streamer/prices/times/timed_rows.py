@@ -10,9 +10,9 @@ import msgspec
 
 from streamer.errors import InputError
 from streamer.prices.cells import numbers, vocabulary
-from streamer.prices.columns.header import Sample
 from streamer.prices.columns.layout import Layout
 from streamer.prices.columns.remarks import is_a_remark
+from streamer.prices.columns.sample import Sample
 from streamer.prices.rows.reader import Rows
 from streamer.prices.times.timing import Timing
 from streamer.times import DAY, HOUR, MINUTE

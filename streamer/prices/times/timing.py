@@ -8,7 +8,7 @@ from datetime import UTC, datetime, time, tzinfo
 
 from streamer.errors import InputError
 from streamer.prices.cells import stamps, zones
-from streamer.prices.columns.header import Sample
+from streamer.prices.columns.sample import Sample
 from streamer.prices.columns.time_column import find_times
 from streamer.prices.hints import Hints
 from streamer.prices.rows.reader import Row
@@ -77,7 +77,7 @@ def find_timing(sample: Sample, hints: Hints, stated_zone: str | None) -> Timing
         if hints.time_zone:
             raise InputError("has no times for --time-zone to apply to")
         return None
-    timing = Timing(dates, form, hints.date_order, at_close=sample.roles[dates[0]][0] == "close_time")
+    timing = Timing(dates, form, hints.date_order, at_close=sample.roles[dates[0]] == "close_time")
     if not (form or hints.date_order):
         _refuse_short_years(sample, dates[0])
     written_times = _written_times(timing, sample.data)
