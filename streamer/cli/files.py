@@ -44,17 +44,19 @@ def inspect(paths: tuple[Path, ...], as_json: bool, **hints: Any) -> None:
     if as_json:
         print_json(found)
         return
+    rows = [[entry["symbol"], f"{entry['rows']:,}", *_point(entry["first"]), *_point(entry["last"])] for entry in found]
+    lines = [printable(files.reading()["text"])]
+    if files.timed:
+        lines.append(f"A backtest would use periods of {format_duration(files.period)}.")
+    show(table(["Symbol", "Rows", "First", "Price", "Last", "Price"], rows), "", *lines)
 
-    def point(seen: dict[str, Any] | None) -> list[str]:
-        return [(seen["time"] or "-").replace("T00:00:00Z", ""), f"{seen['price']:.10g}"] if seen else ["-", "-"]
 
-    rows = [[e["symbol"], f"{e['rows']:,}", *point(e["first"]), *point(e["last"])] for e in found]
-    show(
-        table(["Symbol", "Rows", "First", "Price", "Last", "Price"], rows),
-        "",
-        printable(files.reading()["text"]),
-        *([f"A backtest would use periods of {format_duration(files.period)}."] if files.timed else []),
-    )
+def _point(point: dict[str, Any] | None) -> tuple[str, str]:
+    """Returns the cells of a time and a price."""
+    if point is None:
+        return "-", "-"
+    time = point["time"] or "-"
+    return time.removesuffix("T00:00:00Z"), f"{point['price']:.10g}"
 
 
 @click.command()

@@ -15,7 +15,6 @@ from streamer.research.reports.words import WARNING
 from streamer.research.short_list import ShortList
 from streamer.settings import Universe
 from streamer.times import format_duration, period_end, period_start, rfc3339
-from streamer.vectors import Vector
 
 
 def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) -> tuple[list[Review], list[str]]:
@@ -55,7 +54,7 @@ def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) ->
 
 
 def _coins(files: PriceFiles, universe: Universe) -> dict[str, str]:
-    """Of the symbols in the list's quote currency. One that names none is taken to be in it."""
+    """Returns the coin of each symbol in the list's quote currency. One that names none is taken to be in it."""
     parts = split_all(files.symbols)
     quotes = sorted({quote for _, quote in parts.values() if quote})
     if not universe.quote and len(quotes) > 1:
@@ -70,38 +69,65 @@ def _coins(files: PriceFiles, universe: Universe) -> dict[str, str]:
 def _pasts(
     files: PriceFiles, universe: Universe, coins: Mapping[str, str], span: tuple[float, float]
 ) -> Iterator[tuple[int, Past]]:
-    length, every = universe.candle_ns, universe.every_ns
-    rows_a_candle = max(round(files.interval / length), 1)
-    count = rows_needed(universe, rows_a_candle)
-    symbols, columns = list(coins), {symbol: column for column, symbol in enumerate(coins)}
-    # A ring of the universe's own candles, with one more row for the one that is still open.
-    closes, values = np.zeros((2, count + 1, len(symbols)))
-    due, latest, open_row, row = None, None, None, 0
-    first_end = 0
+    """Yields the time of each review within `span`, with the trading before it."""
+    since, until = span
+    length = universe.candle_ns
+    recent = _RecentTrading(list(coins), universe, rows_a_candle=max(round(files.interval / length), 1))
+    first_end = None
+    latest_end = None
+    due = 0
     for end, symbol, close, value in files.traded():
-        if end != latest:
-            first_end = first_end or end
+        if end != latest_end:
+            latest_end = end
+            if first_end is None:
+                first_end = end
             # Long candles can start on different days for different coins, and each coin needs a whole window.
-            if due is None or end < first_end + files.interval:
-                due = period_end(int(max(end - files.interval + universe.window_ns, span[0])) - 1, every)
+            if end == first_end or end < first_end + files.interval:
+                earliest = max(end - files.interval + universe.window_ns, since)
+                due = period_end(int(earliest) - 1, universe.every_ns)
             while due < end:
-                if due >= span[1]:
+                if due >= until:
                     return
-                newest = period_start(due, length) // length - 1
-                open_row = _opened(values, open_row, newest)
-                rows = np.arange(newest - count + 1, newest + 1) % (count + 1)
-                yield due, Past(symbols, closes[rows], values[rows], length, rows_a_candle)
-                due = period_end(max(due, period_start(due, length) + length - 1), every)
-            latest, open_row = end, _opened(values, open_row, (end - 1) // length)
-            row = open_row % (count + 1)
-        if (column := columns.get(symbol)) is not None:
-            closes[row, column] = close
-            values[row, column] += value
+                yield due, recent.before(due)
+                due = period_end(period_end(due, length) - 1, universe.every_ns)  # once another candle has ended
+            recent.open_candle((end - 1) // length)
+        recent.add(symbol, close, value)
 
 
-def _opened(values: Vector, before: int | None, number: int) -> int:
-    """Clears the ring's rows up to the candle `number`, and returns the newest that it now has."""
-    if before is None:
-        return number
-    values[np.arange(before + 1, min(number, before + len(values)) + 1) % len(values)] = 0.0
-    return max(before, number)
+class _RecentTrading:
+    """Keeps a ring of the universe's own candles, with one more row for the one that is still open.
+
+    A candle is known by its number from 1970.
+    """
+
+    def __init__(self, symbols: list[str], universe: Universe, rows_a_candle: int) -> None:
+        self._symbols = symbols
+        self._columns = {symbol: column for column, symbol in enumerate(symbols)}
+        self._length = universe.candle_ns
+        self._rows_a_candle = rows_a_candle
+        self._size = rows_needed(universe, rows_a_candle) + 1
+        self._closes = np.zeros((self._size, len(symbols)))
+        self._values = np.zeros((self._size, len(symbols)))
+        self._newest: int | None = None
+        self._open_row = 0
+
+    def open_candle(self, number: int) -> None:
+        """Clears the rows of the candles up to `number`. What is added from now on goes into the newest."""
+        if self._newest is None:
+            self._newest = number
+        new_candles = np.arange(self._newest + 1, min(number, self._newest + self._size) + 1)
+        self._values[new_candles % self._size] = 0.0
+        self._newest = max(self._newest, number)
+        self._open_row = self._newest % self._size
+
+    def add(self, symbol: str, close: float, value: float) -> None:
+        column = self._columns.get(symbol)
+        if column is not None:
+            self._closes[self._open_row, column] = close
+            self._values[self._open_row, column] += value
+
+    def before(self, time: int) -> Past:
+        last_ended = period_start(time, self._length) // self._length - 1
+        self.open_candle(last_ended)
+        rows = np.arange(last_ended - self._size + 2, last_ended + 1) % self._size
+        return Past(self._symbols, self._closes[rows], self._values[rows], self._length, self._rows_a_candle)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 from streamer.errors import InputError
-from streamer.runtime.text import name_list
 from streamer.prices.cells import numbers, symbol_matching, vocabulary
 from streamer.prices.columns import value_patterns
 from streamer.prices.columns.layout import Kind, Layout, Price, a_column_an_asset, one_price
@@ -16,6 +15,7 @@ from streamer.prices.columns.symbol_column import find_symbol_column
 from streamer.prices.columns.time_column import holds_times
 from streamer.prices.hints import Hints
 from streamer.prices.times.timing import Timing
+from streamer.runtime.text import name_list
 
 _NAME_IT = "name the column of prices with --price-column"
 _OR_ASSETS = "or, if its columns are assets, name them with --symbols"
