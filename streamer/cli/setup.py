@@ -60,9 +60,11 @@ def init(
         raise InputError("--quote is for --top; SYMBOLS name their own, as in BTC/EUR")
     typed, universe = [s for text in symbols for s in text.split(",") if s], None
     chosen = normalise_all(typed or ["BTC/USD", "ETH/USD", "SOL/USD"]) if typed or top is None else ()
-    usual_fee, fee_source = fees.suggested(None if exchange == "simulated" else exchange_adapter(exchange))
+    if not quote:
+        quote = quote_of(chosen[0]) if chosen else _USUAL_QUOTES.get(exchange.lower(), "USDT")
+    adapter = None if exchange == "simulated" else exchange_adapter(exchange)
+    usual_fee, fee_source = fees.suggested(adapter, quote.upper())
     if top is not None:
-        quote = quote or (quote_of(chosen[0]) if chosen else _USUAL_QUOTES.get(exchange.lower(), "USDT"))
         universe = Universe(**options.checked(Universe, {"top": top, "quote": quote.upper()}, "--"))
     ((_, name, given),) = learners_in(learner, grid=False)
     settings = Settings(

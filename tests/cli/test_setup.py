@@ -10,6 +10,8 @@ import tomllib
 
 import pytest
 
+from streamer.feeds import fees
+from streamer.feeds.loading import exchange_adapter
 from streamer.learners import create
 from streamer.times import HOUR, rfc3339
 from tests.support.exchange import Scripted, candle_close
@@ -192,3 +194,14 @@ async def test_warmup_trains_a_new_learner_before_its_first_order(tmp_path):
 
 def test_warmup_needs_a_feed_with_candles(tmp_path):
     assert "has no candles" in streamer("run", "-c", write_config(tmp_path, warmup=5), code=2).stderr
+
+
+@pytest.mark.parametrize(("arguments", "fee"), [(["--top", 5], 0.0005), (["BTC/KRW"], 0.0005), (["ETH/BTC"], 0.0025)])
+def test_init_writes_upbits_fee_for_the_quote_currency(arguments, fee, tmp_path):
+    streamer("init", "--exchange", "upbit", *arguments, cwd=tmp_path)
+    assert tomllib.loads((tmp_path / "config.toml").read_text())["paper"]["fee"] == fee
+
+
+def test_check_holds_a_fee_against_that_of_its_quote_currency():
+    upbit = exchange_adapter("upbit")
+    assert not fees.remark(upbit, "KRW", [0.0005]).warning and fees.remark(upbit, "BTC", [0.0005]).warning

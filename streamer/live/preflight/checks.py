@@ -85,7 +85,9 @@ async def run_checks(config: Config, wait: float, send_test: bool, report: Calla
                     await attempt("cash", checks.cash)
                 if any(settings.paper.fills == "book" for settings in config.portfolios):
                     await attempt("books", checks.books)
-            if remark := fees.remark(checks.adapter, [settings.paper.fee for settings in config.portfolios]):
+            if remark := fees.remark(
+                checks.adapter, config.settings.quote, [settings.paper.fee for settings in config.portfolios]
+            ):
                 report(Verdict("fee", remark.text, warning=remark.warning))
         finally:
             await checks.adapter.close()
