@@ -146,7 +146,16 @@ class BinanceAdapter(Adapter):
         symbols = binance_markets.trading_in(await self._markets(()), quote)
         self._ids |= {symbol: market for market, symbol in symbols.items()}
         days = _decoded(await self._get("ticker/24hr", {}), list[_Day])
-        return Volumes({symbols[d.symbol]: d.quote_volume for d in days if d.symbol in symbols and d.bid_price > 0})
+        ours = [day for day in days if day.symbol in symbols]
+        if symbols and not ours:
+            raise FeedError(f"{self._name} sent no ticker for any of its open markets")
+        traded: dict[str, float | None] = dict.fromkeys(symbols.values())
+        for day in ours:
+            if day.bid_price > 0:
+                traded[symbols[day.symbol]] = day.quote_volume
+            else:  # a dead market can show a volume for days
+                del traded[symbols[day.symbol]]
+        return Volumes(traded)
 
     async def book(self, symbol: str) -> Book:
         depth = _decoded(await self._get("depth", {"symbol": self._ids[symbol], "limit": "100"}), _Depth)

@@ -38,7 +38,7 @@ class Reader:
         symbols = list(names)
         self._exchange, self._channel, self._symbols, self._names = exchange, channel, symbols, names
         self._stamped = channel != "tickers" or quirks.tickers_have_stamps
-        self.sided = channel == "bids_asks" or (channel == "tickers" and quirks.tickers_have_sides)
+        self.has_spread = channel == "bids_asks" or (channel == "tickers" and quirks.tickers_have_sides)
         """Whether the channel has bids and asks."""
         self._poll_seconds = poll_seconds
         self._returned: dict[str, Any] = {}
@@ -114,9 +114,9 @@ class Reader:
         """ccxt turns a price of zero into None. Where there are sides, the last trade never stands in for one."""
         bid, ask, last = entry.get("bid"), entry.get("ask"), entry.get("last", entry.get("price"))
         if bid or ask:
-            self.sided, bid, ask = True, bid or 0.0, ask or 0.0
+            self.has_spread, bid, ask = True, bid or 0.0, ask or 0.0
         elif not last:
             bid = ask = math.nan
         else:
-            bid, ask = (0.0, _NO_ASK) if self.sided else (last, last)
+            bid, ask = (0.0, _NO_ASK) if self.has_spread else (last, last)
         return Tick(symbol, float(bid), float(ask), entry.get("timestamp") if self._stamped else None)

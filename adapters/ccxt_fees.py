@@ -5,16 +5,29 @@ from typing import Any
 from .quirks import Fee, Quirks
 
 # Outside this, ccxt has a placeholder of 0, or a percentage where a share belongs.
-_LEAST, _MOST = 0.0001, 0.03
+_LEAST_PLAUSIBLE = 0.0001
+_MOST_PLAUSIBLE = 0.03
 
 
 def taker_fee(exchange: Any, quirks: Quirks) -> Fee:
     if quirks.fee:
         return quirks.fee
-    rates = ((exchange.fees.get(table) or {}).get("taker") for table in ("spot", "trading"))
-    rate = next((float(rate) for rate in rates if rate is not None), None)
+    rate = _listed_rate(exchange)
     if rate is None:
         return Fee(None, f"ccxt has no taker fee for {exchange.id}")
-    if not _LEAST <= rate <= _MOST:
+    if not _LEAST_PLAUSIBLE <= rate <= _MOST_PLAUSIBLE:
         return Fee(None, f"ccxt's taker fee of {rate * 100:g}% for {exchange.id} is not plausible")
     return Fee(rate, "ccxt's figure, which may be out of date")
+
+
+def fees_by_quote(exchange: Any) -> dict[str, float]:
+    """Returns the taker fee of each quote currency that has one of its own, as Upbit's won has."""
+    return dict(exchange.options.get("tradingFeesByQuoteCurrency") or {})
+
+
+def _listed_rate(exchange: Any) -> float | None:
+    for table in ("spot", "trading"):
+        rate = (exchange.fees.get(table) or {}).get("taker")
+        if rate is not None:
+            return float(rate)
+    return None

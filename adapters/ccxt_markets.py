@@ -61,7 +61,7 @@ def _ask_for_less(exchange: Any, ccxt: Any, symbols: Sequence[str], others: list
             try:
                 return await request(query)
             except ccxt.ExchangeError:
-                if exchange.last_status != 400:
+                if exchange.last_reply.status != 400:
                     raise
         return await request(whole)
 

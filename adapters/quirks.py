@@ -48,6 +48,12 @@ class Quirks:
     """A request for candles must say where they end."""
     candles_a_request: int | None = None
     """The periods that one request covers, where that is fewer than were asked for."""
+    candles_after_start: bool = False
+    """It may leave out the candle that opens exactly at the start of a request."""
+    candle_seconds: float = 0.0
+    """The least time between two requests for candles, where ccxt's limiter would send them too fast."""
+    is_a_share: Callable[[Info], bool] = lambda info: False
+    """Reads the venue's flag for a tokenised share, where ccxt does not."""
     ban_seconds: float | None = None
     """How long to wait after a 403, where that is a rate limit."""
     book_levels: int | None = 100

@@ -28,6 +28,11 @@ def _kraken_name(info: Info) -> str:
     return "/".join({"XBT": "BTC", "XDG": "DOGE"}.get(coin, coin) for coin in info.get("wsname", "").split("/"))
 
 
+def _mexc_share(info: Info) -> bool:
+    """Its market list sorts each coin into themes, as a third party reports."""
+    return "Tokenized Stocks" in (info.get("conceptPlates") or ())
+
+
 _NO_CURRENCIES: dict[str, Any] = {"has": {"fetchCurrencies": False}}
 _SPOT_LIST: dict[str, Any] = {"fetchMarkets": {"types": ["spot"]}}
 _SPOT = {**_NO_CURRENCIES, "options": _SPOT_LIST}
@@ -57,10 +62,12 @@ QUIRKS = {
         per_connection=25,  # channels a connection: its websocket docs
         decimal_places=True,  # ccxt's bitfinex.amount_to_precision
         tickers_have_sides=True,
+        candle_seconds=2.1,  # 30 a minute, and ccxt sends 89: bitfinexcom/bfx-reports-framework 316
     ),
     "bitget": Quirks(
         config=_SPOT,
         book_levels=None,  # ccxt refuses a limit for its tokenized stocks, and the default is the most: its spot docs
+        candles_after_start=True,  # ccxt/ccxt 20587
     ),
     "bithumb": Quirks(
         per_connection=50,  # one call: a second subscription may replace the first
@@ -82,6 +89,7 @@ QUIRKS = {
         rules=lambda info: _given(info.get("lotSizeFilter", {}), max_amount="maxMarketOrderQty"),  # its market list
         ban_seconds=600,  # a 403 can be a rate ban of ten minutes: its v5 docs
         book_levels=200,
+        is_a_share=lambda info: info.get("symbolType") == "xstocks",  # its market list, as third parties read it
         fee=Fee(0.001, "ccxt's figure for Bybit's spot markets in December 2026"),  # its general one is 0.075%
     ),
     # ccxt reads its trades for one symbol only, and its candles are of bids or of asks.
@@ -130,6 +138,10 @@ QUIRKS = {
         per_call=1,
         # ccxt cannot share its markets without these two tables, which only futures need.
         config={**_NO_CURRENCIES, "options": {**_SPOT_LIST, "hip3TokensByName": {}, "cachedCurrenciesById": {}}},
+        # Of the 1,200 allowed a minute, a request weighs 20 and 1 more for each 60 candles: its page on rate limits.
+        # ccxt counts 4. With the end given, this pace takes at most 720, and leaves the rest for books.
+        candle_seconds=2.0,
+        candles_by_end=True,
     ),
     "interactivebrokers": Quirks(needs_key=True),
     "kraken": Quirks(
@@ -156,6 +168,7 @@ QUIRKS = {
         one_by_one=("tickers",),  # watch_tickers is for futures
         per_call=30,
         per_connection=30,  # its docs; its stream is protobuf, so we depend on that
+        is_a_share=_mexc_share,
         futures_calls=("fetch_swap_markets",),
     ),
     "nado": Quirks(candles_by_end=True),
@@ -164,6 +177,7 @@ QUIRKS = {
         "tickers",  # they carry the best bid and ask: recorded frames
         config=_SPOT,
         tickers_have_sides=True,
+        is_a_share=lambda info: info.get("instCategory") == "3",  # its market list, as third parties read it
     ),
     "onetrading": Quirks(book_levels=None),
     "p2b": Quirks(per_connection=50),  # one call: a second subscription may replace the first

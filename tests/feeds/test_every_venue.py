@@ -3,7 +3,6 @@ adapters/venues.py, or in the table of docs/adapters.md."""
 
 import inspect
 import re
-from contextlib import suppress
 
 import pytest
 from streamer_adapters import ccxt_import
@@ -67,8 +66,7 @@ async def test_a_venue_is_refused_or_asked_only_for_what_it_gives(venue, monkeyp
     if channel != "poll":
         check_subscriptions(venue, offline.frames, symbols)
     gives = channel, spread(offline, channel), await check_book(venue, offline), await check_candles(offline)
-    with suppress(InputError):  # a venue with no request for all tickers is refused plainly
-        await offline.sent_by(adapter.volumes("USDT", 0))
+    await offline.sent_by(adapter.volumes("USDT", 0))
     for lesser in adapter._channels[1:]:
         assert adapter.fall_back()
         if (venue, lesser) not in ONLY_FOR_BITCOIN:
@@ -116,7 +114,7 @@ async def check_book(venue, offline):
         sent = await offline.sent_by(offline.adapter.book(SYMBOLS[0]))
     except NotImplementedError:
         return "no"
-    takes_a_depth = DEPTH.search(*await offline.sent_by(offline.adapter._rest.fetch_order_book(SYMBOLS[0], 20)))
+    takes_a_depth = DEPTH.search(*await offline.sent_by(offline.adapter._requester().fetch_order_book(SYMBOLS[0], 20)))
     depths = [DEEPEST.get(venue, 100)] if takes_a_depth and venue not in DEEPEST_BY_DEFAULT else []
     assert [int(depth) for depth in DEPTH.findall(*sent)] == depths
     return "yes"
