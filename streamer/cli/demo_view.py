@@ -10,6 +10,7 @@ from streamer.cli import league_view, status_view
 from streamer.cli.common import console, show
 from streamer.engine import Outcome
 from streamer.live.service import Service
+from streamer.live.status.league_words import span_words
 
 _SIMULATED = "A simulated market: the prices are made up, and so is any gain. Ctrl-C stops it."
 _PERIODS_A_LINE = 10
@@ -23,7 +24,7 @@ async def show_demo(daemon: Service) -> None:
 def _tables(daemon: Service, width: int) -> Group:
     status, rows = daemon.status(), daemon.standings()
     league = league_view.ranking(rows, status["quote"], width)
-    return Group(status_view.holdings(status), "", league, league_view.span(rows))
+    return Group(status_view.holdings(status), "", league, span_words(rows))
 
 
 def _addresses(daemon: Service) -> list[str]:

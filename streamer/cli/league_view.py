@@ -5,66 +5,56 @@ from typing import Any
 from rich.console import Group
 from rich.table import Table
 
-from streamer.cli.common import moment, printable, table
-from streamer.cli.status_view import problems
+from streamer.cli.common import printable, table
+from streamer.cli.status_view import problems, state_of
+from streamer.live.status import league_words
 from streamer.runtime.text import money, percent
-from streamer.scoring import lead
 
 _WIDE = 120
-_TEXTS = ("Portfolio", "Learner", "State", "So far")
+_ONLY_IF_WIDE = ("Learner", "State", "Lead", "Periods", "95% interval")
+_TEXTS = ("Portfolio", "Learner", "State", "Verdict")
 
 
 def render(status: dict[str, Any], rows: list[dict[str, Any]], width: int) -> Group:
-    parts: list[Any] = [*["SIMULATED prices", ""] * status["simulated"], ranking(rows, status["quote"], width), ""]
-    for state in ("paused", "halted") * (width < _WIDE):
-        if names := [row["name"] for row in rows if row["state"] == state]:
-            parts.append(printable(f"{state.title()}: {', '.join(names)}"))
-    parts.append(span(rows))
+    parts: list[Any] = []
+    if status["simulated"]:
+        parts += ["SIMULATED prices", ""]
+    parts += [ranking(rows, status["quote"], width), ""]
+    if width < _WIDE:
+        parts += _not_running(rows)
+    parts.append(league_words.span_words(rows))
     if len(rows) > 1:
-        parts.append(
-            printable(f"A lead is over {rows[0]['name']}, after costs, in all the periods that the two share.")
-        )
-        if any(map(_edge, rows)):
-            parts.append("Detectable is the smallest steady edge that would have had a verdict by now.")
-        parts.append(lead.LIMIT)
+        parts += map(printable, league_words.explanation(rows[0]["name"]))
     return Group(*parts, *problems(status))
 
 
-def span(rows: list[dict[str, Any]]) -> str:
-    shared = next((row["span"] for row in rows if row.get("span")), None)
-    if not shared:
-        return "There are no returns to compare yet."
-    text = f"Returns are all from {moment(shared['since'])} to {moment(shared['until'])} UTC."
-    return text + " One with none has just joined, or missed the last close." * (not all(row["span"] for row in rows))
-
-
 def ranking(rows: list[dict[str, Any]], quote: str, width: int) -> Table:
-    ranked = sorted(rows, key=lambda row: -row["span"]["return"] if row.get("span") else 2)
-    cells = [_cells(row, quote) for row in ranked]
-    left_out = ("Learner", "State", "Periods", "95% interval") * (width < _WIDE)
-    headings = [name for name in cells[0] if name not in left_out and any(line[name] for line in cells)]
-    left = [index for index, name in enumerate(headings) if name in _TEXTS]
-    return table(headings, [[line[name] for name in headings] for line in cells], left)
+    lines = [_cells(row, rows[0], quote) for row in league_words.ranked(rows)]
+    headings = [heading for heading in lines[0] if any(line[heading] for line in lines)]
+    if width < _WIDE:
+        headings = [heading for heading in headings if heading not in _ONLY_IF_WIDE]
+    left = [index for index, heading in enumerate(headings) if heading in _TEXTS]
+    return table(headings, [[line[heading] for heading in headings] for line in lines], left)
 
 
-def _cells(row: dict[str, Any], quote: str) -> dict[str, str]:
-    middle, low, high = (
-        "" if row[key] is None else percent(lead.as_share(row[key])) for key in ("lead", "lead_low", "lead_high")
-    )
+def _not_running(rows: list[dict[str, Any]]) -> list[str]:
+    names_by_state: dict[str, list[str]] = {}
+    for row in rows:
+        if row["state"] in ("paused", "halted"):
+            names_by_state.setdefault(state_of(row), []).append(row["name"])
+    return [printable(f"{state.capitalize()}: {', '.join(names)}") for state, names in names_by_state.items()]
+
+
+def _cells(row: dict[str, Any], baseline: dict[str, Any], quote: str) -> dict[str, str]:
+    words = league_words.row_words(row, baseline)
     return {
         "Portfolio": row["name"],
         "Learner": row["learner"],
-        "State": row["state"],
+        "State": state_of(row),
         f"Equity, {quote}": money(row["equity"], beside=row["equity"]),
         "Return": percent(row["span"]["return"]) if row.get("span") else "-",
-        "Lead": middle,
-        "Periods": f"{row['shared_periods']:,}" if middle else "",
-        "95% interval": low and f"{low} to {high}",
-        "So far": row["verdict"] or "the baseline",
-        "Detectable": _edge(row),
+        "Lead": words["lead"],
+        "Periods": f"{row['shared_periods']:,}" if words["lead"] else "",
+        "95% interval": words["interval"],
+        "Verdict": words["sentence"],
     }
-
-
-def _edge(row: dict[str, Any]) -> str:
-    edge = row.get("detectable_edge")
-    return lead.edge_in_words(edge) if edge and row["lead_low"] <= 0 <= row["lead_high"] else ""

@@ -34,6 +34,7 @@ from streamer.web.metrics import Metrics
 from streamer.web.server import serving
 
 _LAST_MESSAGES_SECONDS = 3.0
+_REBALANCES_A_PAGE = 10
 
 
 class Service:
@@ -149,6 +150,14 @@ class Service:
 
     def settings(self, name: str | None = None) -> dict[str, str]:
         return in_force(self.league.config, self.league.named(name))
+
+    def trades(self, name: str | None, to_seq: int) -> list[dict[str, Any]]:
+        """The dashboard's page of fills that ends at a rebalance, newest first, each with its value."""
+        first = max(to_seq - _REBALANCES_A_PAGE + 1, 1)
+        messages = [json.loads(fills) for _, _, fills in self.records(name).rebalances(first, to_seq - first + 1)]
+        for message in messages:
+            message["fills"] = [export.with_value(fill) for fill in message["fills"]]
+        return messages[::-1]
 
     def fills_as_csv(self, name: str | None = None) -> Iterator[str]:
         portfolio = self.league.named(name)

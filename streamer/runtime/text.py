@@ -29,6 +29,11 @@ def money(amount: float | Decimal | str, quote: str = "", *, beside: float | Dec
     return f"{text} {quote}".rstrip()
 
 
+def significant(number: float | str, digits: int) -> str:
+    """An amount of coins or a price, with no exponent: "61,362.18", "0.0000123"."""
+    return f"{Decimal(f'{float(number):.{digits}g}'):,f}"
+
+
 def percent(share: float) -> str:
     """A return or a lead, with its sign: 0.025 is "+2.50%"."""
     return f"{share:+z,.2%}"

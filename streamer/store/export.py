@@ -92,7 +92,7 @@ def _message_rows(records: PortfolioRecords, what: str, after: Position) -> Iter
             yield from (body | move for move in _moves(body))
         elif topic == what:
             body = msgspec.json.decode(payload)
-            yield from (body | _with_value(trade) for trade in body[what])
+            yield from (body | with_value(trade) for trade in body[what])
 
 
 def _messages(records: PortfolioRecords, after: Position) -> Iterator[Message]:
@@ -106,7 +106,7 @@ def _messages(records: PortfolioRecords, after: Position) -> Iterator[Message]:
         after = page[-1][0]
 
 
-def _with_value(trade: dict[str, Any]) -> dict[str, Any]:
+def with_value(trade: dict[str, Any]) -> dict[str, Any]:
     return {**trade, "value": plain(_ROUNDED.multiply(Decimal(trade["amount"]), Decimal(trade["price"])))}
 
 

@@ -50,6 +50,21 @@ class PortfolioRecords:
     def has_command(self, command_id: str) -> bool:
         return bool(self._rows("1 FROM commands", "id = ?", command_id))
 
+    def last_command(self, actions: Sequence[str], until: int = 2**63 - 1) -> str | None:
+        """Which of `actions` was the last to be carried out."""
+        marks = ", ".join("?" for _ in actions)
+        where = f"action IN ({marks}) AND outcome != 'refused' AND time <= ? ORDER BY time DESC, number DESC LIMIT 1"
+        rows = self._rows("action FROM commands", where, *actions, until)
+        return rows[0][0] if rows else None
+
+    def decision_between(self, after: int, until: int) -> str | None:
+        """The decision of a close in that time, if one is still stored."""
+        rows = self._rows("decision FROM history", "time > ? AND time <= ? ORDER BY period DESC LIMIT 1", after, until)
+        return rows[0][0] if rows else None
+
+    def wealth_by_period(self) -> list[tuple[int, float]]:
+        return self._rows("period, wealth FROM history", "wealth IS NOT NULL ORDER BY period")
+
     def history(self, after: int = 0) -> list[tuple[Any, ...]]:
         return self._rows(f"{_HISTORY} FROM history", "period > ? ORDER BY period", after)
 

@@ -50,6 +50,7 @@ class Service(Source, Protocol):
     def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]: ...
     def days(self, name: str | None) -> list[dict[str, Any]]: ...
     def settings(self, name: str | None) -> dict[str, str]: ...
+    def trades(self, name: str | None, to_seq: int) -> list[dict[str, Any]]: ...
     def fills_as_csv(self, name: str | None) -> Iterator[str]: ...
     async def reload(self, file: str | None) -> dict[str, list[str]]: ...
     async def command(self, action: str, name: str | None, arguments: Mapping[str, object]) -> dict[str, Any]: ...
@@ -82,6 +83,10 @@ def _count(request: web.Request, key: str) -> int:
     if not (text.isdecimal() and int(text[:20]) < (9e12 if key == "since_ms" else 1e17)):
         raise InputError(f"`{key}` must be a whole number")
     return int(text)
+
+
+def _return_in(span: dict[str, Any] | None, wealth: float) -> float | None:
+    return wealth / span["wealth_before"] - 1 if span else None
 
 
 def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Application:
@@ -122,6 +127,9 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         page = service.records(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
         return _json([msgspec.Raw(payload) for _, _, payload in page])
 
+    async def trades(request: web.Request) -> web.Response:
+        return _json(service.trades(request.query.get("portfolio"), _count(request, "to_seq")))
+
     async def download(request: web.Request) -> web.StreamResponse:
         lines = service.fills_as_csv(request.query.get("portfolio"))
         response = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/csv; charset=utf-8"})
@@ -143,9 +151,10 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         return _json(service.ranking())
 
     async def curves(request: web.Request) -> web.Response:
-        names, since, found = service.status()["portfolios"], _count(request, "since_ms"), {}
-        for name in names:
-            found[name] = service.records(name).wealths(since, max(_MOST_POINTS // len(names), 40))
+        rows, since, found = service.standings(), _count(request, "since_ms"), {}
+        for row in rows:
+            points = service.records(row["name"]).wealths(since, max(_MOST_POINTS // len(rows), 40))
+            found[row["name"]] = [(time, wealth, _return_in(row["span"], wealth)) for time, wealth in points]
             await asyncio.sleep(0)  # a close may come between two portfolios
         return _json(found)
 
@@ -184,7 +193,9 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     app.add_routes([web.get(path, file) for path in files])
     app.add_routes([web.get("/api/status", status), web.get("/api/history", history), web.get("/api/orders", orders)])
     app.add_routes([web.get("/api/days", days), web.get("/api/settings", settings), web.get("/api/universe", universe)])
-    app.add_routes([web.get("/api/fills", fills), web.get("/api/fills.csv", download)])
+    app.add_routes(
+        [web.get("/api/fills", fills), web.get("/api/fills.csv", download), web.get("/display/trades", trades)]
+    )
     app.add_routes([web.get("/api/league", league), web.get("/api/league/history", curves)])
     app.add_routes([web.post("/api/commands/{action}", command), web.post("/api/reload", reload)])
     app.add_routes([web.get("/healthz", healthz), web.get("/metrics", scrape)])

@@ -30,7 +30,7 @@ def test_the_demo_fits_with_its_link():
     screen = on_a_terminal("demo", "--periods", 2).rpartition("A simulated market")[2].splitlines()
     assert len(screen) < 24 and max(map(len, screen)) <= 80 and re.fullmatch(LINK, screen[2])
     assert screen[-1].startswith("Returns are all from")
-    assert any(re.match(r"bold .*% +too early to tell", line) for line in screen)
+    assert any(re.match(r"bold .*% +.* so far; that could still be chance", line) for line in screen)
 
 
 def test_run_shows_its_link(tmp_path):

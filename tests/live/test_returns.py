@@ -26,7 +26,7 @@ def brief(days):
 
 
 def paid_in(run):
-    return [row[-1] for row in daily_returns.history(run.league.first, 0)]
+    return [row[8] for row in daily_returns.history(run.league.first, 0)]
 
 
 def test_a_deposit_or_a_withdrawal_is_no_change_and_an_outage_is_one_row_that_says_so(tmp_path):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from streamer.engine import Engine
 from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.status.drawdowns import stored_drawdowns
 from streamer.market.trust import State
 from streamer.store.portfolio_records import StoredClose
 from streamer.times import DAY, period_start, rfc3339
@@ -53,9 +54,11 @@ def valued_at(portfolio: Portfolio) -> int | None:
 
 
 def history(portfolio: Portfolio, after: int) -> list[tuple[Any, ...]]:
-    """The stored rows, each with what had been paid in."""
+    """The stored rows, each with what had been paid in, and its drawdown."""
     paid_in, records = PaidIn(portfolio), portfolio.records
-    return [(*row, paid_in.at(close)) for row, close in zip(records.history(after), records.closes(after), strict=True)]
+    drawdowns = stored_drawdowns(records).by_period
+    rows = zip(records.history(after), records.closes(after), strict=True)
+    return [(*row, paid_in.at(close), drawdowns.get(close.period)) for row, close in rows]
 
 
 def days(portfolio: Portfolio) -> list[dict[str, Any]]:
@@ -109,5 +112,6 @@ def _between(since: _Point, until: _Point) -> dict[str, Any]:
         "from_start": since.is_start,
         "equity": until.equity,
         "change": None if moved is None else until.equity - since.equity - moved,
+        "cash_flow": None if since.is_start else moved,
         "return": until.wealth / since.wealth - 1 if since.wealth else None,
     }

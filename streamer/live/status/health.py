@@ -17,6 +17,7 @@ from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import Portfolio, blaming, restored
 from streamer.live.status import daily_returns
+from streamer.live.status.display import display
 from streamer.live.status.standings import Standings
 from streamer.live.timing.engine_needs import lacks_close
 from streamer.live.timing.timekeeper import Timekeeper
@@ -136,7 +137,7 @@ def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]
         coins[symbol] = {"value": plain(value), "profit": plain(EXACT.subtract(value, account.spent.get(symbol, ZERO)))}
     alerts = [*(message.payload for message in reversed(portfolio.unstored)), *records.recent_alerts(20)]
     idle: dict[str, Any] = {"state": "offline", "problem": None, "ticks": 0, "dropped": {}, "reconnections": 0}
-    return {
+    found = {
         "name": settings.name,
         "portfolios": [each.name for each in config.portfolios],
         "time": rfc3339(now),
@@ -158,3 +159,4 @@ def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]
         "fills": [msgspec.json.decode(payload) for payload in records.recent_fills(10)],
         "alerts": [msgspec.json.decode(payload) for payload in alerts],
     }
+    return found | {"display": display(portfolio, found)}

@@ -6,6 +6,8 @@ from typing import Any
 
 from streamer import messages
 from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.status import league_words
+from streamer.live.status.display import condition
 from streamer.scoring import lead
 from streamer.store.portfolio_records import StoredClose
 from streamer.times import rfc3339
@@ -18,7 +20,14 @@ class Standings:
 
     def rows(self, portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
         spans = self._spans(portfolios)
-        return [_row(portfolio, len(portfolios) - 1) | {"span": spans.get(portfolio)} for portfolio in portfolios]
+        rows = [_row(portfolio, len(portfolios) - 1, spans.get(portfolio)) for portfolio in portfolios]
+        places = {row["name"]: place for place, row in enumerate(league_words.ranked(rows), start=1)}
+        for portfolio, row in zip(portfolios, rows, strict=True):
+            words = league_words.row_words(row, rows[0])
+            row["display"] = {"place": places[row["name"]], **condition(portfolio), **words}
+        rows[0]["display"]["span"] = league_words.span_words(rows)
+        rows[0]["display"]["explanation"] = " ".join(league_words.explanation(rows[0]["name"]))
+        return rows
 
     def _spans(self, portfolios: Sequence[Portfolio]) -> dict[Portfolio, dict[str, Any]]:
         """A portfolio that missed the others' last close has none, nor has one that has only just joined."""
@@ -59,7 +68,7 @@ def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
             return closes
 
 
-def _row(portfolio: Portfolio, compared: int) -> dict[str, Any]:
+def _row(portfolio: Portfolio, compared: int, span: dict[str, Any] | None) -> dict[str, Any]:
     engine, figures = portfolio.engine, portfolio.lead_figures(compared)
     equity, ends = messages.holdings(engine)["equity"], (figures["lead_low"], figures["lead_high"])
     wealth = engine.desk.fund.wealth(float(equity))
@@ -76,4 +85,5 @@ def _row(portfolio: Portfolio, compared: int) -> dict[str, Any]:
         "shared_periods": portfolio.lead.periods if portfolio.key else None,
         "period": engine.periods,
         "seq": engine.seq,
+        "span": span,
     }

@@ -1,0 +1,89 @@
+"""The figures and words that the dashboard and the terminal show, so that neither works out any of its own."""
+
+from decimal import Decimal
+from typing import Any
+
+from streamer.alerts.kinds import Kind
+from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.status.drawdowns import drawdown, stored_drawdowns
+from streamer.live.status.last_trade import last_decision, last_trade
+from streamer.times import rfc3339
+from streamer.trading.account import COSTS
+
+_UNSEEN_DRAWDOWN = 1e-4
+
+
+def display(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
+    body = status["portfolio"]
+    trade = last_trade(portfolio.records)
+    close_text = body["decision"]["text"] if body["decision"] else None
+    return {
+        **condition(portfolio),
+        **_value(status),
+        **_drawdown(portfolio, status),
+        "returns": {name: wealth - 1 for name, wealth in body["wealth"].items()},
+        "against_buy_and_hold": _against_buy_and_hold(body["wealth"]),
+        "costs": float(sum(Decimal(body[cost]) for cost in COSTS)),
+        "cash_weight": _cash_weight(status),
+        "former_coins_profit": _former_coins_profit(status),
+        "decision": last_decision(portfolio.records, close_text, trade),
+        "last_trade": trade,
+        "good_news": [kind.value for kind in Kind if kind.is_good_news],
+        "cash_flows": [{"time": rfc3339(flow.time), "amount": flow.amount} for flow in portfolio.cash_flows().recent],
+    }
+
+
+def condition(portfolio: Portfolio) -> dict[str, Any]:
+    """Says what `state` leaves out: that a sale is still waiting, that all was sold, and why trading is halted."""
+    is_selling = portfolio.engine.desk.mode.is_liquidating
+    is_sold = False
+    if portfolio.state != "running" and not is_selling:
+        is_sold = portfolio.records.last_command(("liquidate", "resume", "rebalance")) == "liquidate"
+    state = portfolio.state
+    if is_selling:
+        state = "halted, selling" if state == "halted" else "selling"
+    return {"state": state, "selling": is_selling, "sold": is_sold, "halted_because": _halted_because(portfolio)}
+
+
+def _halted_because(portfolio: Portfolio) -> str | None:
+    if portfolio.state != "halted":
+        return None
+    return portfolio.disk_problem or portfolio.failure or "its drawdown passed risk.max_drawdown"
+
+
+def _value(status: dict[str, Any]) -> dict[str, Any]:
+    """The value is of the same moment as today's change."""
+    body, today = status["portfolio"], status["today"]
+    value, valued_at = float(body["equity"]), status["valued_at"]
+    if today and today["latest_prices"]:
+        value, valued_at = today["equity"], today["until"]
+    return {"value": value, "valued_at": valued_at, "gain": value - float(body["paid_in"])}
+
+
+def _drawdown(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
+    body, stored = status["portfolio"], stored_drawdowns(portfolio.records)
+    below_all_time_peak = drawdown(body["wealth"]["portfolio"], stored.peak)
+    return {
+        "worst_drawdown": max(status["drawdown"], below_all_time_peak, *stored.by_period.values()),
+        "peak_was_reset": below_all_time_peak > status["drawdown"] + _UNSEEN_DRAWDOWN,
+        "thinned": len(stored.by_period) < body["period"],
+    }
+
+
+def _against_buy_and_hold(wealth: dict[str, float]) -> float | None:
+    if not wealth["buy_and_hold"]:
+        return None
+    return wealth["portfolio"] / wealth["buy_and_hold"] - 1
+
+
+def _cash_weight(status: dict[str, Any]) -> float:
+    equity = float(status["portfolio"]["equity"])
+    if not equity:
+        return 0.0
+    return float(status["portfolio"]["balances"][status["quote"]]) / equity
+
+
+def _former_coins_profit(status: dict[str, Any]) -> float | None:
+    current = status["portfolio"]["weights"]
+    profits = [float(coin["profit"]) for symbol, coin in status["coins"].items() if symbol not in current]
+    return sum(profits) if profits else None
