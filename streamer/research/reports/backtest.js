@@ -16,13 +16,13 @@ function drawMonths(months) {
   const text = z.map((row) => row.map((change) => (change === null ? "" : `${(100 * change).toFixed(Math.abs(change) < 0.1 ? 1 : 0)}%`)));
   // Twelve labels do not fit across a phone, so there the months run down.
   const target = document.getElementById("months");
-  const upright = target.clientWidth < 480;
+  const upright = target.parentElement.clientWidth < 480;
   const turned = (rows) => x.map((_, month) => rows.map((row) => row[month]));
   const cells = upright ? [years, x, turned(z), turned(text)] : [x, years, z, text];
-  const crowded = upright && years.length > 7 ? { texttemplate: "" } : {};
-  target.style.height = upright ? "340px" : "";
-  draw("months", [heat(...cells, { zmin: -0.3, zmax: 0.3, ...crowded })],
-    { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: upright ? 7 : 12 }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
+  makeRoom(target, cells[0].length, cells[1]);
+  target.style.height = upright ? "340px" : `${Math.max(280, 60 + 18 * years.length)}px`;
+  draw("months", [heat(...cells, { zmin: -0.3, zmax: 0.3 })],
+    { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: upright ? years.length : 12 }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
 }
 
 function drawMembers() {

@@ -14,9 +14,9 @@ function drawAll() {
   const sizes = z.flat().map(Math.abs).sort((a, b) => a - b);
   const reach = Math.min(Math.max(1.5 * sizes[Math.floor(0.8 * (sizes.length - 1))], 0.05), 1.5);
   const target = document.getElementById("heat");
-  target.style.height = `${Math.min(90 + 34 * learners.length, 900)}px`;
-  const crowded = target.clientWidth < 140 + 52 * bands.length ? { texttemplate: "" } : {};
-  draw("heat", [heat(bands.map(String), learners.map(label), z, wealths.map((row) => row.map(returned)), { zmin: -reach, zmax: reach, ...crowded })],
+  target.style.height = `${90 + Math.max(Math.min(34 * learners.length, 810), 18 * learners.length)}px`;
+  makeRoom(target, bands.length, learners);
+  draw("heat", [heat(bands.map(String), learners.map(label), z, wealths.map((row) => row.map(returned)), { zmin: -reach, zmax: reach })],
     { showlegend: false, hovermode: "closest", xaxis: { type: "category", nticks: 16, tickangle: "auto", title: { text: "Band" } }, yaxis: { type: "category", autorange: "reversed", showgrid: false } });
 }
 

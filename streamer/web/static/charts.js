@@ -8,8 +8,14 @@ const [GAIN, LOSS] = ["#10b981", "#ef4444"];
 // Plotly reads a few HTML tags in its labels, and a symbol must stay text.
 const label = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+// A long name wraps, as two names that are cut can read the same.
+function wrappedLabel(text) {
+  const lines = text.match(/.{1,36}(?: |$)|.{1,36}/gu) ?? [];
+  return lines.map(label).join("<br>");
+}
+
 function curve(name, x, y, color, line = {}, extra = {}) {
-  return { name: label(name), x, y, type: "scatter", mode: "lines", line: { color, width: 1.8, ...line }, ...extra };
+  return { name: wrappedLabel(name), x, y, type: "scatter", mode: "lines", line: { color, width: 1.8, ...line }, ...extra };
 }
 
 function band(x, low, high) {
@@ -20,9 +26,24 @@ function band(x, low, high) {
 }
 
 function heat(x, y, z, text, extra = {}) {
-  const colorscale = [[0, LOSS], [0.5, "#e5e8ed"], [1, GAIN]];
-  const cells = x.length <= 16 && y.length <= 30 ? { texttemplate: "%{text}", textfont: { color: "#171c26" }, xgap: 2, ygap: 2 } : {};
-  return { type: "heatmap", x, y, z, text, colorscale, showscale: false, hoverongaps: false, hovertemplate: "%{y}, %{x}: %{text}<extra></extra>", ...cells, ...extra };
+  return {
+    type: "heatmap", x, y, z, text,
+    colorscale: [[0, LOSS], [0.5, "#e5e8ed"], [1, GAIN]],
+    showscale: false,
+    texttemplate: "%{text}",
+    textfont: { color: "#171c26", size: 11 },
+    xgap: 2,
+    ygap: 2,
+    hoverongaps: false,
+    hovertemplate: "%{y}, %{x}: %{text}<extra></extra>",
+    ...extra,
+  };
+}
+
+// Every cell of a heat map keeps room for its number. One that is wider than the screen scrolls sideways.
+function makeRoom(target, columns, rowLabels) {
+  const longestLabel = Math.max(...rowLabels.map((text) => text.length));
+  target.style.minWidth = `${24 + 7 * longestLabel + 46 * columns}px`;
 }
 
 function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
@@ -41,7 +62,7 @@ function draw(id, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", ...(narrow && { font: { size: 10.5 } }) },
     hovermode: "x unified",
-    hoverlabel: { bgcolor: card.backgroundColor, bordercolor: grid, namelength: 40 },
+    hoverlabel: { bgcolor: card.backgroundColor, bordercolor: grid, namelength: -1 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll the page
     uirevision: "keep the zoom",
     ...rest,
