@@ -4,34 +4,16 @@ import csv
 import re
 
 import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from streamer.times import HOUR
 from tests.runtime.test_text import SUMS
-from tests.support import needs
 from tests.support.past import FREE, past
 from tests.support.puppet import Puppet
 from tests.support.running import Clock, closes, command, daemon_in_loop, quiet_config, write_config
 from tests.support.waiting import free_port
 
 HOSTILE = "<IMG SRC=X ONERROR=ALERT(1)>"
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-async def page():
-    path = needs.program("chromium", "chromium-browser", "google-chrome")
-    # The browser may look up no name, so it can reach nothing but loopback.
-    flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=path, args=flags)
-        page = await browser.new_page()
-        page.errors, page.requested = [], []
-        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
-        page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("request", lambda request: page.requested.append(request.url))
-        yield page
-        await browser.close()
 
 
 def points(page, chart="equity-chart"):
@@ -156,18 +138,19 @@ async def test_a_phone_shows_money_days_settings_and_every_trade(page, tmp_path)
     async with daemon_in_loop(path, Clock().set(run.now + HOUR), Puppet(AAA=130, BBB=10)) as daemon:
         await page.goto(f"{daemon.web_url}/#token={daemon.token}")
         for where, text in {
-            "#equity": f"{value:,.2f} USD",
+            "#equity": f"{value * 1.02:,.2f} USD",
+            "#earlier-value": f"{value:,.2f} at 00:00:00",
             "#change": "on 10,500.00 paid in",
             "#today": f"+{value * 0.02:.2f} USD",
             "#decision": "Traded",
-            "#days tr >> nth=0": f"2026-03-25{before * 0.125 / (before + 500):+.2%}+{before * 0.125:,.2f}",
+            "#days tr >> nth=1": f"2026-03-25500.00 paid in{before * 0.125 / (before + 500):+.2%}+{before * 0.125:,.2f}",
             "#fills tr >> nth=-1": "band",
             "#settings": "rebalance.band0.001",
             "#page": "15 to 24 of 24",
         }.items():
             await expect(page.locator(where)).to_contain_text(text)
         await expect(page.locator("#regret")).to_have_text(re.compile(r"^0\.\d{4}$"))
-        await expect(page.locator("#holdings tr").first.locator("td").last).to_be_visible()
+        await expect(page.locator("#holdings tr").first.locator("td").nth(7)).to_be_visible()
         assert await page.evaluate("document.getElementById('value-chart').data[1].y.slice(-2)") == [10_000, 10_500]
         assert await page.evaluate("document.documentElement.scrollWidth") <= 390
 
@@ -190,6 +173,8 @@ async def test_the_top_coins_are_shown_with_the_reason_for_each_that_is_out(page
     async with daemon_in_loop(quiet_config(tmp_path, feed=feed, universe=universe)) as daemon:
         await page.goto(daemon.web_url)
         await expect(page.locator("#ranking .good")).to_have_count(3)
+        await daemon.command("liquidate")
+        await expect(page.locator("#ranking td", has_text="on the list, not held")).to_have_count(3)
         await expect(page.locator("#ranking tr", has_text="ETH/USD")).to_contain_text("in universe.exclude")
         await expect(page.locator("#ranking tr", has_text="USDC/USD")).to_contain_text("pegged")
         assert not page.errors

@@ -1,72 +1,152 @@
-// Puts the stored closes on the page: the charts, the drawdown and the daily returns.
+// Shows the stored closes: the charts and the daily returns.
 "use strict";
 
-const [PERIOD, TIME, EQUITY, HOLD, UNIFORM, REGRET_LOW, REGRET_HIGH, WEALTH, PAID_IN] = Array(9).keys();
 const PERCENT = { tickformat: "+.2~%", hoverformat: "+.3%" };
 const DAY_MS = 864e5;
+const MOST_LABELLED_FLOWS = 4;
+const UNSEEN_REGRET = 5e-5;
+
+function storedClose([period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown]) {
+  return { period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown };
+}
 
 // A close that was made while the clock ran ahead is drawn no later than the closes after it.
 function inOrder(times, now) {
-  return times.toReversed().map((time) => (now = Math.min(now, time))).toReversed();
+  const ordered = [];
+  let latest = now;
+  for (const time of times.toReversed()) {
+    latest = Math.min(latest, time);
+    ordered.push(latest);
+  }
+  return ordered.reverse();
 }
 
-function fallsOf(wealths) {
-  let peak = 1;
-  return wealths.map((wealth) => wealth / (peak = Math.max(peak, wealth)) - 1);
+// A command values the account between closes, and the next close may be a week away.
+function withLatestValue(closes, { portfolio, valued_at: valuedAt }) {
+  const time = Date.parse(valuedAt);
+  if (closes.length === 0 || !(time > closes.at(-1).time)) return closes;
+  return [...closes, { time, equity: Number(portfolio.equity), paidIn: Number(portfolio.paid_in) }];
 }
 
-const isThinned = (history) => history.length < (history.at(-1)?.[PERIOD] ?? 0);
-
-// A close that was thinned out may have been a peak or a trough, so the stored ones give only a least depth.
-function showDrawdown(history, { portfolio, drawdown }) {
-  const falls = fallsOf([...history.map((row) => row[WEALTH]), portfolio.wealth.portfolio]);
-  const deepest = falls.reduce((worst, fall) => Math.max(worst, -fall), drawdown);
-  const peak = -falls.at(-1) > drawdown + 1e-4 ? "its peak since the last halt" : "its peak";
-  put("drawdown", share(drawdown));
-  put("deepest", `Below ${peak}; at worst ${share(deepest)}${isThinned(history) ? " or more" : ""}`);
+// Returns the points from the last one before `since` on, but at least two, and their times for the x axis.
+function inRange(points, since, now) {
+  const times = inOrder(points.map((point) => point.time), Date.parse(now));
+  const lastBefore = times.findLastIndex((time) => time <= since);
+  const first = Math.max(Math.min(lastBefore, times.length - 2), 0);
+  return [points.slice(first), times.slice(first).map(iso)];
 }
 
-function showCharts(history, { portfolio, time }, since) {
-  if (history.length < 2) return;
-  const times = inOrder(history.map((row) => row[TIME]), Date.parse(time));
-  const first = Math.min(Math.max(times.findLastIndex((at) => at <= since), 0), times.length - 2);
-  const x = times.slice(first).map(iso), uirevision = range;
-  const column = (index, less = 0) => history.slice(first).map((row) => (row[index] === null ? null : row[index] - less));
-  const decimals = decimalsFor(portfolio.equity);
-  $("thinned").hidden = !isThinned(history);
-  draw("value-chart", [
-    curve("Value", x, column(EQUITY), PALETTE[0], { width: 2.4 }, { zorder: 1 }),
-    curve("Paid in", x, column(PAID_IN), BENCHMARK, { width: 1.4, dash: "dash" }),
-  ], { yaxis: { tickformat: `,.${decimals}~f`, hoverformat: `,.${decimals}f` }, uirevision });
+// The marks stand along the bottom, on an axis of their own.
+function cashFlowMarks(flows) {
+  const arrows = flows.map((flow) => (flow.amount > 0 ? "triangle-up" : "triangle-down"));
+  return {
+    name: "Deposit or withdrawal",
+    type: "scatter",
+    mode: flows.length <= MOST_LABELLED_FLOWS ? "markers+text" : "markers",
+    x: flows.map((flow) => flow.time),
+    y: flows.map(() => 0.04),
+    yaxis: "y2",
+    text: flows.map((flow) => money(flow.amount, "", { sign: "+" })),
+    textposition: "top left",
+    hovertext: flows.map((flow) => paidInOrOut(flow.amount)),
+    hovertemplate: "%{hovertext}<extra></extra>",
+    cliponaxis: false,
+    marker: { size: 11, color: PALETTE[4], symbol: arrows },
+  };
+}
+
+function showValueChart(closes, status, since) {
+  const [points, x] = inRange(withLatestValue(closes, status), since, status.time);
+  const traces = [
+    curve("Value", x, points.map((point) => point.equity), PALETTE[0], { width: 2.4 }, { zorder: 1 }),
+    curve("Paid in", x, points.map((point) => point.paidIn), BENCHMARK, { width: 1.4, dash: "dash" }),
+  ];
+  const flows = status.display.cash_flows.filter((flow) => Date.parse(flow.time) >= points[0].time);
+  if (flows.length) traces.push(cashFlowMarks(flows));
+  const decimals = decimalsFor(status.portfolio.equity);
+  draw("value-chart", traces, {
+    yaxis: { tickformat: `,.${decimals}~f`, hoverformat: `,.${decimals}f` },
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    uirevision: range,
+  });
+}
+
+function showReturnChart(points, x) {
+  const returns = (key) => points.map((point) => (point[key] === null ? null : point[key] - 1));
   draw("equity-chart", [
-    curve("Portfolio", x, column(WEALTH, 1), PALETTE[0], { width: 2.4 }, { zorder: 1 }),
-    curve("Buy-and-hold", x, column(HOLD, 1), PALETTE[1], { width: 1.4 }),
-    curve("Uniform", x, column(UNIFORM, 1), BENCHMARK, { width: 1.4, dash: "dot" }),
-  ], { yaxis: PERCENT, uirevision });
-  const falls = fallsOf(history.map((row) => row[WEALTH])).slice(first);
-  draw("drawdown-chart", [curve("Drawdown", x, falls, LOSS, { width: 1.2 }, { fill: "tozeroy" })],
-    { xaxis: { showticklabels: false }, yaxis: { ...PERCENT, nticks: 3, ...(falls.some(Boolean) || { range: [-0.01, 0] }) }, uirevision });
-  const [low, high] = [REGRET_LOW, REGRET_HIGH].map((index) => column(index));
-  const agree = low.every((end, i) => end === high[i] || (end !== null && high[i] !== null && high[i] - end < 5e-5));
-  draw("regret-chart", agree ? [curve("Regret", x, high, PALETTE[1], { width: 1.4 })] : band(x, low, high),
-    { yaxis: { tickformat: ".4~f", hoverformat: ".4f", nticks: 5, ...(high.some((end) => end > 1e-3) || { range: [-0.001, 0.001] }) }, showlegend: !agree, uirevision });
+    curve("Portfolio", x, returns("wealth"), PALETTE[0], { width: 2.4 }, { zorder: 1 }),
+    curve("Buy-and-hold", x, returns("buyAndHold"), PALETTE[1], { width: 1.4 }),
+    curve("Uniform", x, returns("uniform"), BENCHMARK, { width: 1.4, dash: "dot" }),
+  ], { yaxis: PERCENT, uirevision: range });
+}
+
+function showDrawdownChart(points, x) {
+  const falls = points.map((point) => (point.drawdown === null ? null : -point.drawdown));
+  const yaxis = { ...PERCENT, nticks: 3 };
+  if (!falls.some(Boolean)) yaxis.range = [-0.01, 0];
+  const trace = curve("Drawdown", x, falls, LOSS, { width: 1.2 }, { fill: "tozeroy" });
+  draw("drawdown-chart", [trace], { xaxis: { showticklabels: false }, yaxis, uirevision: range });
+}
+
+function boundsLookTheSame({ regretLow, regretHigh }) {
+  if (regretLow === null || regretHigh === null) return regretLow === regretHigh;
+  return regretHigh - regretLow < UNSEEN_REGRET;
+}
+
+function showRegretChart(points, x) {
+  const low = points.map((point) => point.regretLow);
+  const high = points.map((point) => point.regretHigh);
+  const isOneLine = points.every(boundsLookTheSame);
+  const traces = isOneLine ? [curve("Regret", x, high, PALETTE[1], { width: 1.4 })] : band(x, low, high);
+  const yaxis = { tickformat: ".4~f", hoverformat: ".4f", nticks: 5 };
+  if ([...low, ...high].every((bound) => Math.abs(bound) <= 0.001)) yaxis.range = [-0.001, 0.001];
+  draw("regret-chart", traces, { yaxis, showlegend: !isOneLine, uirevision: range });
+}
+
+function showCharts(closes, status, since) {
+  $("thinned").hidden = !status.display.thinned;
+  showValueChart(closes, status, since);
+  const [points, x] = inRange(closes, since, status.time);
+  showReturnChart(points, x);
+  showDrawdownChart(points, x);
+  showRegretChart(points, x);
 }
 
 // A row that does not run from one midnight to the next says what it does cover.
-function showDays(days) {
-  const reach = Math.max(1e-9, ...days.map((day) => Math.abs(day.return)));
-  fill("days", days.map((day) => {
-    const [since, until] = [day.since, day.until].map(Date.parse), date = iso(until - 1);
-    const clock = (time) => when(time, date).replace(/^(\d\d:\d\d):\d\d$/, "$1");
-    const from = day.from_start ? "from the start" : since % DAY_MS || until - since > DAY_MS ? `from ${clock(day.since)}` : "";
-    const change = day.change === null ? "–" : money(day.change, "", { beside: day.equity, sign: "+" });
-    const figure = day.return === null ? "–" : signed(day.return), bar = make("i", tone(figure));
-    Object.assign(bar.style, { left: `${50 + 50 * Math.min(day.return, 0) / reach}%`, width: `${50 * Math.abs(day.return) / reach}%` });
-    return make("tr", "",
-      make("td", "day", date.slice(0, 10), make("small", "muted", [from, until % DAY_MS ? `to ${clock(day.until)}` : ""].join(" ").trim())),
-      make("td", "meter", make("div", "signed", bar)),
-      make("td", tone(figure), figure),
-      make("td", tone(change), change));
-  }));
+function coverage(day, lastMoment) {
+  const since = Date.parse(day.since);
+  const until = Date.parse(day.until);
+  const clock = (time) => (dateOf(time) === dateOf(lastMoment) ? time.slice(11, 16) : when(time, lastMoment));
+  const parts = [];
+  if (day.from_start) parts.push("from the start");
+  else if (since % DAY_MS || until - since > DAY_MS) parts.push(`from ${clock(day.since)}`);
+  if (until % DAY_MS) parts.push(`to ${clock(day.until)}`);
+  return parts.join(" ");
+}
+
+function dayRow(day, largest) {
+  const lastMoment = iso(Date.parse(day.until) - 1);
+  const notes = [coverage(day, lastMoment)];
+  if (day.cash_flow) notes.push(paidInOrOut(day.cash_flow));
+  const bar = make("i", tone(signed(day.return)));
+  bar.style.left = `${50 + (50 * Math.min(day.return, 0)) / largest}%`;
+  bar.style.width = `${(50 * Math.abs(day.return)) / largest}%`;
+  return make("tr", "",
+    cell("day", dateOf(lastMoment), make("small", "muted", notes.filter(Boolean).join("; "))),
+    cell("meter", make("div", "signed", bar)),
+    signedCell(signed(day.return)),
+    signedCell(signedMoney(day.change, day.equity)));
+}
+
+// The first row is the Today card's own figure, so that the two cannot disagree.
+function showDays(storedDays, { today }) {
+  let days = storedDays;
+  if (today) {
+    const isEarlier = (day) => day.since !== today.since || day.from_start !== today.from_start;
+    days = [today, ...storedDays.filter(isEarlier)];
+  }
+  const largest = Math.max(1e-9, ...days.map((day) => Math.abs(day.return)));
+  fill("days", days.map((day) => dayRow(day, largest)));
   $("no-days").hidden = days.length > 0;
+  $("days-note").hidden = !days.some((day) => day.cash_flow || day.return * day.change < 0);
 }

@@ -1,41 +1,70 @@
-// The whole history of trades, in pages of rebalances. The newest page comes with the status.
+// Shows the whole history of trades, in pages of rebalances.
 "use strict";
 
 const REBALANCES_A_PAGE = 10;
-let olderTrades = null; // the messages of the page that is shown, unless it is the newest
+const NO_TRADES = { toSeq: 0, messages: [] };
 
-function showTrades({ fills, portfolio, quote, time: now }) {
-  const messages = olderTrades ?? fills, sums = { beside: portfolio.equity };
-  fill("fills", messages.flatMap(({ time, reason, fills }) => fills.map((one) => make("tr", "",
-    make("td", "muted time", when(time, now)),
-    make("td", one.side === "buy" ? "good" : "bad", one.side),
-    make("td", "amount", `${brief(one.amount)} ${one.symbol.split("/")[0]}`),
-    make("td", "optional", precise(one.price)),
-    make("td", "", money(one.amount * one.price, "", sums)),
-    make("td", "optional", money(one.fee, "", sums)),
-    make("td", "", reason ?? "–"),
-    make("td", "muted optional", one.source ?? "quote"),
-    make("td", "muted optional", one.order_id)))));
-  const [newest, oldest] = [messages[0]?.seq ?? 0, messages.at(-1)?.seq ?? 0];
-  put("page", newest ? `Rebalances ${whole(oldest)} to ${whole(newest)} of ${whole(portfolio.seq)}` : "");
-  $("newest").disabled = $("newer").disabled = !olderTrades;
-  $("oldest").disabled = $("older").disabled = oldest <= 1;
-  $("download").disabled = !newest;
-  $("no-fills").hidden = newest > 0;
+let pageEnd = Infinity; // the last rebalance of the page that was asked for
+let tradesPage = NO_TRADES;
+
+function forgetTrades() {
+  tradesPage = NO_TRADES;
 }
 
-async function turnTo(page, status) {
-  const shown = olderTrades ?? status.fills;
-  const last = { newest: Infinity, newer: shown[0].seq + REBALANCES_A_PAGE, older: shown.at(-1).seq - 1, oldest: REBALANCES_A_PAGE }[page];
-  const found = last < status.portfolio.seq && await ask(`api/fills?from_seq=${Math.max(last - REBALANCES_A_PAGE + 1, 1)}`);
-  olderTrades = found ? found.filter((message) => message.seq <= last).toReversed() : null;
-  showTrades(status);
+async function fetchTrades({ portfolio }) {
+  const toSeq = Math.min(pageEnd, portfolio.seq);
+  if (toSeq !== tradesPage.toSeq) tradesPage = { toSeq, messages: await ask(`display/trades?to_seq=${toSeq}`) };
+}
+
+function turnTo(page, { portfolio }) {
+  const shownEnd = Math.min(pageEnd, portfolio.seq);
+  const ends = {
+    newest: Infinity,
+    newer: shownEnd + REBALANCES_A_PAGE,
+    older: Math.max(shownEnd - REBALANCES_A_PAGE, 1),
+    oldest: REBALANCES_A_PAGE,
+  };
+  pageEnd = ends[page] < portfolio.seq ? ends[page] : Infinity;
   $("fills").closest(".scroll").scrollTop = 0;
+}
+
+function fillRow(message, trade, { portfolio, time: now }) {
+  const beside = portfolio.equity;
+  const price = precise(trade.price);
+  const fee = money(trade.fee, "", { beside });
+  const source = trade.source ?? "quote";
+  return make("tr", "",
+    cell("muted time", when(message.time, now)),
+    cell(trade.side === "buy" ? "good" : "bad", trade.side),
+    cell("amount", `${brief(trade.amount)} ${coinOf(trade.symbol)}`),
+    cell("optional", price),
+    cell("", money(trade.value, "", { beside })),
+    cell("optional", fee),
+    cell("", message.reason ?? UNKNOWN),
+    cell("muted optional", source),
+    cell("muted optional", trade.order_id),
+    detailsCell([`at ${price}`, `fee ${fee}`, source, trade.order_id]));
+}
+
+function showTrades(status) {
+  const { toSeq, messages } = tradesPage;
+  const fromSeq = messages.at(-1)?.seq ?? 0;
+  fill("fills", messages.flatMap((message) => message.fills.map((trade) => fillRow(message, trade, status))));
+  put("page", toSeq ? `Rebalances ${whole(fromSeq)} to ${whole(toSeq)} of ${whole(status.portfolio.seq)}` : "");
+  $("newest").disabled = pageEnd === Infinity;
+  $("newer").disabled = pageEnd === Infinity;
+  $("older").disabled = fromSeq <= 1;
+  $("oldest").disabled = fromSeq <= 1;
+  $("download").disabled = toSeq === 0;
+  $("no-fills").hidden = toSeq > 0;
 }
 
 // It is fetched and not linked to, as reading may need the token.
 async function downloadTrades({ name }) {
-  const href = URL.createObjectURL(await (await request("api/fills.csv", { seconds: 600 })).blob());
-  Object.assign(make("a", ""), { href, download: `${name}-fills.csv` }).click();
-  URL.revokeObjectURL(href);
+  const reply = await request("api/fills.csv", { seconds: 600 });
+  const link = make("a", "");
+  link.href = URL.createObjectURL(await reply.blob());
+  link.download = `${name}-fills.csv`;
+  link.click();
+  URL.revokeObjectURL(link.href);
 }

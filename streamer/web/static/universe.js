@@ -1,25 +1,43 @@
-// The ranking of the top coins, and why each other coin is out.
+// Shows the ranking of the top coins, and why each other coin is out.
 "use strict";
 
 const RANKING_MS = 10000;
-const compact = format({ notation: "compact", maximumSignificantDigits: 3 });
-let rankingAsked = { at: 0, list: "" };
+
+let ranking = null;
+let rankingFetched = { at: 0, symbols: "" };
+
+function isUpToDate(found, symbols) {
+  if (!found) return true;
+  return symbols.length > 0 && Boolean(found.members?.every((symbol) => symbols.includes(symbol)));
+}
 
 // It is large and changes seldom, so it is not fetched with every status.
-async function refreshRanking({ symbols, time: now }) {
-  if (Date.now() - rankingAsked.at < RANKING_MS && rankingAsked.list === symbols.join()) return;
-  const ranking = await ask("api/universe");
-  const settled = !ranking || ranking.members?.every((symbol) => symbols.includes(symbol)) && symbols.length;
-  rankingAsked = { at: settled ? Date.now() : 0, list: symbols.join() };
+async function fetchRanking({ symbols }) {
+  if (Date.now() - rankingFetched.at < RANKING_MS && rankingFetched.symbols === symbols.join()) return;
+  ranking = await ask("api/universe");
+  rankingFetched = { at: isUpToDate(ranking, symbols) ? Date.now() : 0, symbols: symbols.join() };
+}
+
+function membershipCell({ symbol, why }, portfolio, isLeague) {
+  if (why) return cell("why muted", why);
+  if (isLeague) return cell("why", "on the list");
+  const isHeld = Number(portfolio.balances[coinOf(symbol)]) > 0;
+  return isHeld ? cell("why good", "on the list, and held") : cell("why", "on the list, not held");
+}
+
+function showRanking({ portfolio, time: now }, isLeague) {
   $("universe-card").hidden = !ranking;
   if (!ranking) return;
-  const { universe, time, quote, problem } = ranking;
-  put("universe-time", time ? `The top ${universe.top} by value traded over ${universe.window}, as of ${when(time, now)}` : "The first review is under way");
-  put("universe-problem", `In the last review, ${problem}`);
-  $("universe-problem").hidden = !problem;
-  fill("ranking", ranking.coins.map(({ rank, symbol, value, member, why }) => make("tr", "",
-    make("td", "muted", rank ?? "–"),
-    make("td", "asset", symbol),
-    make("td", "", value === null ? "–" : `${compact(value)} ${quote}`),
-    make("td", why ? "muted" : "good", member && why ? `member, but ${why}` : why ?? "member"))));
+  const { universe, time, quote, problem, coins } = ranking;
+  if (time) {
+    put("universe-time", `The top ${universe.top} by value traded over ${universe.window}, as of ${when(time, now)}`);
+  } else {
+    put("universe-time", "The first review is under way");
+  }
+  putOrHide("universe-problem", problem ? `The last review failed: ${problem}` : "");
+  fill("ranking", coins.map((coin) => make("tr", "",
+    cell("muted", coin.rank ?? UNKNOWN),
+    cell("asset", coin.symbol),
+    cell("", coin.value === null ? UNKNOWN : `${compact(coin.value)} ${quote}`),
+    membershipCell(coin, portfolio, isLeague))));
 }

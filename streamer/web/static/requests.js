@@ -1,0 +1,39 @@
+// Asks the daemon, with the token if there is one.
+"use strict";
+
+const chosenPortfolio = new URLSearchParams(location.search).get("portfolio");
+
+const tokenInLink = (link) => new URLSearchParams(link.split("#")[1]).get("token");
+
+function takeTokenFromLink() {
+  const token = tokenInLink(location.href);
+  if (!token) return;
+  sessionStorage.setItem("token", token);
+  history.replaceState(null, "", location.pathname + location.search);
+}
+
+async function askForToken() {
+  const given = await confirmed($("ask-token"));
+  const text = $("token").value.trim();
+  $("token").value = "";
+  if (given && text) sessionStorage.setItem("token", tokenInLink(text) ?? text);
+  return given;
+}
+
+async function request(path, { method = "GET", seconds = 5 } = {}) {
+  const token = sessionStorage.getItem("token");
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const url = new URL(path, location.href);
+  if (chosenPortfolio) url.searchParams.set("portfolio", chosenPortfolio);
+  const reply = await fetch(url, { method, headers, signal: AbortSignal.timeout(1000 * seconds) });
+  if (reply.ok) return reply;
+  if (reply.status === 401) sessionStorage.removeItem("token");
+  const error = new Error((await reply.json()).error);
+  error.code = reply.status;
+  throw error;
+}
+
+async function ask(path, method) {
+  const reply = await request(path, { method });
+  return reply.json();
+}
