@@ -143,7 +143,7 @@ async def test_a_phone_shows_money_days_settings_and_every_trade(page, tmp_path)
             "#change": "on 10,500.00 paid in",
             "#today": f"+{value * 0.02:.2f} USD",
             "#decision": "Traded",
-            "#days tr >> nth=1": f"2026-03-25500.00 paid in{before * 0.125 / (before + 500):+.2%}+{before * 0.125:,.2f}",
+            "#days tr >> nth=1": f"500.00 paid in{before * 0.125 / (before + 500):+.2%}+{before * 0.125:,.2f}",
             "#fills tr >> nth=-1": "band",
             "#settings": "rebalance.band0.001",
             "#page": "15 to 24 of 24",

@@ -93,7 +93,8 @@ async def test_a_withdrawal_is_explained_and_a_deposit_is_marked_at_once(page, t
             },
         )
         await daemon.command("deposit", arguments={"amount": "500"})
-        await expect(page.locator("#value-chart .textpoint")).to_have_text(["-8,100.00", "+500.00"])
+        await expect(page.locator("#value-chart .textpoint").last).to_have_text("+500.00")
+        await expect(page.locator("#value-chart .point")).to_have_count(2)
         await shows(page, {"#today-note": "apart from 500.00 paid in"})
         assert await page.evaluate("document.getElementById('value-chart').data[0].y.at(-1)") == pytest.approx(1580)
 

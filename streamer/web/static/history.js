@@ -3,7 +3,6 @@
 
 const PERCENT = { tickformat: "+.2~%", hoverformat: "+.3%" };
 const DAY_MS = 864e5;
-const MOST_LABELLED_FLOWS = 4;
 const UNSEEN_REGRET = 5e-5;
 
 function storedClose([period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown]) {
@@ -36,17 +35,17 @@ function inRange(points, since, now) {
   return [points.slice(first), times.slice(first).map(iso)];
 }
 
-// The marks stand along the bottom, on an axis of their own.
+// The marks stand along the bottom, on an axis of their own. Only the last has a label, as more would overlap.
 function cashFlowMarks(flows) {
   const arrows = flows.map((flow) => (flow.amount > 0 ? "triangle-up" : "triangle-down"));
   return {
-    name: "Deposit or withdrawal",
+    name: "In or out",
     type: "scatter",
-    mode: flows.length <= MOST_LABELLED_FLOWS ? "markers+text" : "markers",
+    mode: "markers+text",
     x: flows.map((flow) => flow.time),
     y: flows.map(() => 0.04),
     yaxis: "y2",
-    text: flows.map((flow) => money(flow.amount, "", { sign: "+" })),
+    text: flows.map((flow) => (flow === flows.at(-1) ? money(flow.amount, "", { sign: "+" }) : "")),
     textposition: "top left",
     hovertext: flows.map((flow) => paidInOrOut(flow.amount)),
     hovertemplate: "%{hovertext}<extra></extra>",
