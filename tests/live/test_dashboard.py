@@ -139,7 +139,6 @@ async def test_a_league_explains_its_verdicts_and_halts_and_asks_before_it_resum
     sentence = "head lately, but 50% behind over all 6 periods; that could still be chance"
     await page.set_viewport_size(PHONE)
     async with opened(page, path, run, Puppet(AAA=50, BBB=10)) as daemon:
-        await daemon.command("liquidate", f"{LONG} 1")
         await shows(
             page,
             {
@@ -155,6 +154,7 @@ async def test_a_league_explains_its_verdicts_and_halts_and_asks_before_it_resum
         )
 
         await page.click("#resume")
+        await daemon.command("liquidate", f"{LONG} 1")
         await shows(
             page, {"#ask-resume": re.compile(rf"careful: the halt is lifted\s+{LONG} 1: the coins that were sold")}
         )

@@ -8,6 +8,7 @@ function showControls(rows) {
   $("resume").disabled = !rows.some((row) => row.state !== "running");
   $("rebalance").disabled = rows.length === 0;
   $("liquidate").disabled = rows.length === 0;
+  showResumeEffects(rows); // a portfolio may halt while the question is open
 }
 
 function effectOfResume({ state, display }) {
@@ -18,14 +19,13 @@ function effectOfResume({ state, display }) {
   return effects.join(", and ") || "trading goes on";
 }
 
-function confirmResume(rows) {
+function showResumeEffects(rows) {
   const stopped = rows.filter((row) => row.state !== "running");
   const items = [];
   for (const [effect, group] of Map.groupBy(stopped, effectOfResume)) {
     items.push(make("li", "", make("b", "", some(group.map((row) => row.name))), `: ${effect}`));
   }
   fill("resume-effects", items);
-  return confirmed($("ask-resume"));
 }
 
 function confirmSale(rows) {
@@ -36,7 +36,7 @@ function confirmSale(rows) {
 
 async function isMeant(action, rows) {
   if (action === "liquidate") return confirmSale(rows);
-  if (action === "resume" && rows.length > 1) return confirmResume(rows);
+  if (action === "resume" && rows.length > 1) return confirmed($("ask-resume"));
   return true;
 }
 
