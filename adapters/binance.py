@@ -12,7 +12,7 @@ The exchange's rules for its streams, and how each is met:
 import asyncio
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import aiohttp
 import msgspec
@@ -30,7 +30,7 @@ _URLS = {
 }
 _PERIODS = "1s 1m 3m 5m 15m 30m 1h 2h 4h 6h 8h 12h 1d 3d 1w"
 _STREAMS_A_MESSAGE = 100
-_BETWEEN_MESSAGES = 0.3
+_SECONDS_BETWEEN_MESSAGES = 0.3
 LIFETIME_SECONDS = 23.9 * 3600
 
 
@@ -74,18 +74,25 @@ class BinanceAdapter(Adapter):
         ws_url: str | None = None,
         proxy: str | None = None,
     ) -> None:
-        self._name, self._proxy = exchange, access.proxy_url(proxy)
-        self._rest_url = (rest_url or _URLS[exchange][0]).rstrip("/")
-        self._ws_url = (ws_url or _URLS[exchange][1]).rstrip("/")
-        self._ids: dict[str, str] = {}
+        self._name = exchange
+        self._proxy = access.proxy_url(proxy)
+        usual_rest_url, usual_ws_url = _URLS[exchange]
+        self._rest_url = (rest_url or usual_rest_url).rstrip("/")
+        self._ws_url = (ws_url or usual_ws_url).rstrip("/")
+        self._ids: dict[str, str] = {}  # the exchange's id for each of our symbols
         self._gate = access.Gate()
 
     async def instruments(self, symbols: Sequence[str]) -> list[Instrument]:
         described, others = binance_markets.sift(await self._markets(symbols), symbols)
-        markets = {f"{market['baseAsset']}/{market['quoteAsset']}": market for market in described}
-        self._ids |= {symbol: market["symbol"] for symbol, market in markets.items()}
-        ours = [Instrument(s, active=m["status"] == "TRADING", **binance_markets.rules(m)) for s, m in markets.items()]
-        return ours + [Instrument(symbol) for symbol in others if len(ours) < len(symbols)]
+        instruments = []
+        for market in described:
+            symbol = f"{market['baseAsset']}/{market['quoteAsset']}"
+            self._ids[symbol] = market["symbol"]
+            is_trading = market["status"] == "TRADING"
+            instruments.append(Instrument(symbol, active=is_trading, **binance_markets.rules(market)))
+        if len(instruments) < len(symbols):  # one may be a typo, which the other names help to mend
+            instruments += [Instrument(symbol) for symbol in others]
+        return instruments
 
     async def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
         names = {self._ids[symbol]: symbol for symbol in symbols}
@@ -100,11 +107,7 @@ class BinanceAdapter(Adapter):
                     f"{self._ws_url}/stream", decode_text=False, timeout=aiohttp.ClientWSTimeout(ws_close=1)
                 ) as socket,
             ):
-                streams = [f"{market.lower()}@bookTicker" for market in names]
-                for number, start in enumerate(range(0, len(streams), _STREAMS_A_MESSAGE), start=1):
-                    await asyncio.sleep(_BETWEEN_MESSAGES * bool(start))
-                    batch = streams[start : start + _STREAMS_A_MESSAGE]
-                    await socket.send_json({"method": "SUBSCRIBE", "params": batch, "id": number})
+                await _subscribe(socket, list(names))
                 while clock() < leave_at:
                     message = await socket.receive()
                     if message.type is not aiohttp.WSMsgType.TEXT:
@@ -122,7 +125,7 @@ class BinanceAdapter(Adapter):
                     yield Tick(names[book.market], book.bid, book.ask)
 
     def _is_goodbye(self, frame: bytes) -> bool:
-        """Deals with a frame that is no book ticker of ours."""
+        """Tells whether a frame that is no book ticker of ours announces a shutdown. It raises for a refusal."""
         if b'"msg"' in frame:
             raise FeedError(f"{self._name} refused the subscription: {frame[:200].decode(errors='replace')}")
         if b'"serverShutdown"' in frame:
@@ -140,7 +143,8 @@ class BinanceAdapter(Adapter):
             "startTime": str(since_ms),
             "limit": str(limit),
         }
-        return [Candle(int(row[0]), *row[1:6]) for row in _decoded(await self._get("klines", query), list[list[float]])]
+        rows = _decoded(await self._get("klines", query), list[list[float]])
+        return [Candle(int(row[0]), *row[1:6]) for row in rows]
 
     async def volumes(self, quote: str, window_ms: int) -> Volumes:
         symbols = binance_markets.trading_in(await self._markets(()), quote)
@@ -158,7 +162,8 @@ class BinanceAdapter(Adapter):
         return Volumes(traded)
 
     async def book(self, symbol: str) -> Book:
-        depth = _decoded(await self._get("depth", {"symbol": self._ids[symbol], "limit": "100"}), _Depth)
+        query = {"symbol": self._ids[symbol], "limit": "100"}
+        depth = _decoded(await self._get("depth", query), _Depth)
         return Book(depth.bids, depth.asks)
 
     async def _markets(self, symbols: Sequence[str]) -> bytes:
@@ -190,6 +195,15 @@ class BinanceAdapter(Adapter):
             raise self._refusal(error.status, error.headers or {}) from error
         except (OSError, aiohttp.ClientError) as error:
             raise access.unreachable(self._name, error) from error
+
+
+async def _subscribe(socket: "aiohttp.ClientWebSocketResponse[Any]", ids: Sequence[str]) -> None:
+    streams = [f"{market.lower()}@bookTicker" for market in ids]
+    for number, start in enumerate(range(0, len(streams), _STREAMS_A_MESSAGE), start=1):
+        if number > 1:
+            await asyncio.sleep(_SECONDS_BETWEEN_MESSAGES)
+        batch = streams[start : start + _STREAMS_A_MESSAGE]
+        await socket.send_json({"method": "SUBSCRIBE", "params": batch, "id": number})
 
 
 def _decoded(body: bytes, kind: type[T]) -> T:

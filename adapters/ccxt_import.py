@@ -25,17 +25,19 @@ class _OnDemand(ModuleType):
 
     def __setattr__(self, name: str, value: Any) -> None:
         # An import binds a module to its package, where ccxt expects the class of the same name.
-        is_venue = isinstance(value, ModuleType) and name in self.exchanges
-        super().__setattr__(name, getattr(value, name) if is_venue else value)
+        if isinstance(value, ModuleType) and name in self.exchanges:
+            value = getattr(value, name)
+        super().__setattr__(name, value)
 
 
 def packages() -> tuple[Any, Any]:
-    """`ccxt.async_support` and `ccxt.pro`."""
+    """Returns `ccxt.async_support` and `ccxt.pro`."""
     if "ccxt" not in sys.modules:
         try:
             _import_without_venues()
         except Exception:  # a later ccxt with another layout costs only the memory
-            for name in [name for name in sys.modules if name.partition(".")[0] == "ccxt"]:
+            half_imported = [name for name in sys.modules if name.partition(".")[0] == "ccxt"]
+            for name in half_imported:
                 del sys.modules[name]
     return import_module("ccxt.async_support"), import_module("ccxt.pro")
 

@@ -10,7 +10,7 @@ Info = dict[str, Any]
 
 
 class Fee(NamedTuple):
-    """For a market order on an account with no volume."""
+    """The fee of a market order, for an account with no volume."""
 
     rate: float | None
     source: str
@@ -24,15 +24,19 @@ class Quirks:
     one_by_one: tuple[Channel, ...] = ()
     """Channels whose method for many symbols is to be avoided."""
     per_call: int = 50
+    """The most symbols in one subscription."""
     per_connection: int = 200
+    """The most symbols on one connection."""
     config: dict[str, Any] = field(default_factory=dict)
-    """For ccxt's constructor."""
+    """These settings go to ccxt's constructor."""
     futures_calls: tuple[str, ...] = ()
     """ccxt's methods that ask for futures with the list of markets, where no option stops them."""
     needs_key: bool = False
     """It gives no prices without an account."""
     tickers_have_sides: bool = False
+    """Its stream of tickers carries the best bid and ask."""
     tickers_have_stamps: bool = True
+    """The time on a ticker moves whenever the book does."""
     keep_alive: str | None = None
     """A channel to subscribe to as well, without which a quiet connection is closed."""
     stream_name: Callable[[Info], str] | None = None
@@ -42,6 +46,7 @@ class Quirks:
     decimal_places: bool = False
     """An amount's precision counts decimal places, whatever `precisionMode` says."""
     false_periods: tuple[str, ...] = ()
+    """The periods for which ccxt asks for candles of another length."""
     candles_kept: int | None = None
     """It refuses a request that reaches back more periods than this."""
     candles_by_end: bool = False
@@ -61,4 +66,4 @@ class Quirks:
     lean_list: bool = False
     """Its list of markets is Binance's."""
     fee: Fee | None = None
-    """Where ccxt's general figure is known to be wrong."""
+    """Its taker fee, where ccxt's general figure is known to be wrong."""

@@ -11,6 +11,7 @@ from .quirks import Fee, Info, Quirks
 
 
 def _given(info: Info, **keys: str) -> dict[str, Any]:
+    """Returns fields of an Instrument, each from the venue's key for it, where that has a size above 0."""
     return {name: info[key] for name, key in keys.items() if float(info.get(key) or 0) > 0}
 
 
@@ -21,11 +22,15 @@ def _coinbase(info: Info) -> dict[str, Any]:
 
 
 def _kraken(info: Info) -> dict[str, Any]:
-    return {"active": True, "market_orders": False} if info.get("status") in ("limit_only", "post_only") else {}
+    if info.get("status") in ("limit_only", "post_only"):
+        return {"active": True, "market_orders": False}
+    return {}
 
 
 def _kraken_name(info: Info) -> str:
-    return "/".join({"XBT": "BTC", "XDG": "DOGE"}.get(coin, coin) for coin in info.get("wsname", "").split("/"))
+    renamed = {"XBT": "BTC", "XDG": "DOGE"}
+    coins = info.get("wsname", "").split("/")
+    return "/".join(renamed.get(coin, coin) for coin in coins)
 
 
 def _mexc_share(info: Info) -> bool:
@@ -39,7 +44,7 @@ _SPOT = {**_NO_CURRENCIES, "options": _SPOT_LIST}
 
 
 def _without(*methods: str) -> dict[str, Any]:
-    """For what ccxt says that it has, and cannot give for several spot markets without a key."""
+    """Switches off what ccxt says that it has, and cannot give for several spot markets without a key."""
     return {"has": dict.fromkeys(methods, False)}
 
 
@@ -200,4 +205,7 @@ QUIRKS = {
 
 
 def quirks_of(kind: type) -> Quirks:
-    return next((QUIRKS[base.__name__] for base in kind.__mro__ if base.__name__ in QUIRKS), Quirks())
+    for ancestor in kind.__mro__:
+        if ancestor.__name__ in QUIRKS:
+            return QUIRKS[ancestor.__name__]
+    return Quirks()
