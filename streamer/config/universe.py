@@ -18,10 +18,9 @@ def checked_universe(universe: Universe) -> Universe:
     if universe.window_ns < 2 * SECOND or universe.window_ns % SECOND:
         raise InputError('universe.window must be whole seconds, from "2s"')
     try:
-        universe.min_age_ns  # noqa: B018
+        candles = rows_needed(universe)
     except InputError as error:
         raise InputError(f'universe.min_age: {error}, or "0d" for none') from None
-    candles = rows_needed(universe)
     if candles > _MOST_CANDLES:
         raise InputError(
             f"universe: a window of {universe.window} and a min_age of {universe.min_age} need {candles:,} "

@@ -12,12 +12,16 @@ from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
 
 _SECONDS_BEFORE_A_RECONNECTION = 3.0
+_SECONDS_WHILE_INCOMPLETE = 5.0
 
 
 class Markets:
     def __init__(self, adapter: Adapter, symbols: Sequence[str], must_exist: Collection[str]) -> None:
-        self._adapter, self.symbols, self._must_exist = adapter, symbols, must_exist
+        self._adapter = adapter
+        self._must_exist = must_exist
+        self.symbols = symbols
         self.known: dict[str, Instrument] | None = None
+        """The newest list of our markets, or None before the first."""
         self._handed_out: dict[str, Instrument] = {}
         self._reading: asyncio.Task[None] | None = None
         self._not_before = 0.0
@@ -25,19 +29,22 @@ class Markets:
         """Whether the last reading to end was a failure. One that is slow has not failed."""
 
     async def look_up(self, symbols: Sequence[str], must_exist: Collection[str]) -> dict[str, Instrument]:
-        """The present symbols are asked for too, as an adapter may keep only the markets that it last listed."""
+        """Returns the markets of `symbols`, without following them."""
         if self._reading:
             await asyncio.wait([self._reading])
-        found = await list_instruments(self._adapter, list(dict.fromkeys([*symbols, *self.symbols])), must_exist)
+        # The present symbols are asked for too, as an adapter may keep only the markets that it last listed.
+        asked = list(dict.fromkeys([*symbols, *self.symbols]))
+        found = await list_instruments(self._adapter, asked, must_exist)
         return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
     def follow(self, symbols: Sequence[str], listed: dict[str, Instrument]) -> None:
         if self._reading:
             self._reading.cancel()
-        self.symbols, self.known = symbols, listed
+        self.symbols = symbols
+        self.known = listed
 
     async def before_connecting(self, fresh: bool = False) -> dict[str, Instrument]:
-        """A list that is slow to come is not waited for. It goes on being read, and `changes` reports it."""
+        """Returns the list for a new connection. One that is slow to come is left for `changes` to report."""
         if self.known is None:
             self.known = await list_instruments(self._adapter, self.symbols, self._must_exist)
         elif not fresh:
@@ -46,11 +53,14 @@ class Markets:
         return self.known
 
     async def changes(self, recheck: float) -> AsyncIterator[dict[str, Instrument]]:
-        """Rules change while a market trades, and a delisting shows only as a coin that goes quiet."""
+        """Reads the list about every `recheck` seconds, and yields it whenever it has changed.
+
+        Rules change while a market trades, and a delisting shows only as a coin that goes quiet.
+        """
         if self._reading:
             await asyncio.wait([self._reading])
-        whole = sum(item.active for item in (self.known or {}).values()) == len(self.symbols) and not self.failing
-        pauses = Backoff(recheck if whole else min(5.0, recheck), recheck)
+        first_pause = recheck if self._is_complete() else min(_SECONDS_WHILE_INCOMPLETE, recheck)
+        pauses = Backoff(first_pause, recheck)
         while True:
             if self.known is not None and self.known != self._handed_out:
                 self._handed_out = self.known
@@ -63,8 +73,13 @@ class Markets:
             self._reading.cancel()
             await asyncio.wait([self._reading])
 
+    def _is_complete(self) -> bool:
+        if self.known is None or self.failing:
+            return False
+        return sum(instrument.active for instrument in self.known.values()) == len(self.symbols)
+
     def _read_again(self) -> asyncio.Task[None]:
-        """In a task that outlives a connection, so that short connections cannot keep it from ever ending."""
+        """Reads in a task that outlives a connection, so that short connections cannot keep it from ever ending."""
         if self._reading is None or self._reading.done():
             self._reading = asyncio.create_task(self._read())
         return self._reading
@@ -76,5 +91,6 @@ class Markets:
             self.known = await list_instruments(self._adapter, self.symbols, ())
             self.failing = False
         except Exception as error:
-            self.failing, self._not_before = True, time.monotonic() + asked_wait(error)
+            self.failing = True
+            self._not_before = time.monotonic() + asked_wait(error)
             log.warning("could not read the list of markets; going on with the last", error=describe(error))

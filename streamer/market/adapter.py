@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
 
@@ -11,7 +12,9 @@ from msgspec.structs import force_setattr
 
 from streamer.errors import InputError
 
-_SIZES = {
+_SMALLEST_SIZE = Decimal("1e-30")
+_LARGEST_SIZE = Decimal("1e30")
+_SIZES_THAT_MEAN_NO_RULE = {
     "amount_step": Decimal("1e-8"),
     "min_amount": Decimal(0),
     "min_cost": Decimal(0),
@@ -54,20 +57,24 @@ class Instrument(Struct, frozen=True):
     """False while the venue quotes the market but takes only limit orders."""
 
     def __post_init__(self) -> None:
-        for name, no_rule in _SIZES.items():
-            given = getattr(self, name)
-            try:
-                size = Decimal(str(given or 0))
-                valid = Decimal("1e-30") <= size <= Decimal("1e30") or (
-                    size == 0 and (given is None or name != "amount_step")
-                )
-            except InvalidOperation:
-                valid = False
-            if not valid:
-                raise ValueError(f"{self.symbol}: {name} cannot be {given!r}")
-            force_setattr(self, name, size.normalize() or no_rule)
+        for name, no_rule in _SIZES_THAT_MEAN_NO_RULE.items():
+            size = self._checked_size(name)
+            force_setattr(self, name, size or no_rule)
         if self.amount_digits is not None and not 1 <= self.amount_digits <= 50:
             raise ValueError(f"{self.symbol}: amount_digits cannot be {self.amount_digits!r}")
+
+    def _checked_size(self, name: str) -> Decimal:
+        """Returns a field as a decimal, which is 0 if the venue has no such rule."""
+        given = getattr(self, name)
+        if given is None:
+            return Decimal(0)
+        with suppress(InvalidOperation):
+            size = Decimal(str(given or 0))
+            if _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
+                return size.normalize()
+            if size == 0 and name != "amount_step":
+                return size
+        raise ValueError(f"{self.symbol}: {name} cannot be {given!r}")
 
 
 class Book(Struct, frozen=True):
@@ -78,6 +85,8 @@ class Book(Struct, frozen=True):
 
 
 class Candle(Struct, frozen=True):
+    """One period of a market. It opens at `open_ms`, in milliseconds from 1970, and its `volume` is in the coin."""
+
     open_ms: int
     open: float
     high: float
@@ -87,6 +96,8 @@ class Candle(Struct, frozen=True):
 
 
 class Volumes(Struct, frozen=True):
+    """What the markets of one quote currency traded lately."""
+
     traded: Mapping[str, float | None]
     """The value that each symbol traded, in the quote currency, or None where only its candles can tell.
 
@@ -115,11 +126,11 @@ class Adapter(ABC):
 
     @abstractmethod
     async def instruments(self, symbols: Sequence[str]) -> Iterable[Instrument]:
-        """Those of `symbols` that exist. Return the venue's other markets too, and a typo gets suggestions."""
+        """Returns those of `symbols` that exist. Add the venue's other markets, and a typo gets suggestions."""
 
     @abstractmethod
     def ticks(self, symbols: Sequence[str]) -> AsyncIterator[Tick]:
-        """An async generator that opens one connection, yields its ticks, and closes it on the way out."""
+        """This async generator opens one connection, yields its ticks, and closes it on the way out."""
 
     async def candles(self, symbol: str, period: str, since_ms: int, limit: int) -> Sequence[Candle]:
         """Optional, for `warmup` and `download`: every candle of the `limit` periods from `since_ms`."""
