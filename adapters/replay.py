@@ -26,11 +26,25 @@ class ReplayAdapter(Adapter):
         time_column: str | None = None,
         time_format: str | None = None,
         time_zone: str | None = None,
+        symbol_column: str | None = None,
+        volume_column: str | None = None,
+        volume_in: Literal["coin", "quote"] | None = None,
     ) -> None:
         if not speed > 0:
             raise InputError("feed.speed must be above 0")
         self._speed = speed
-        hints = Hints(date_order, decimal, price_column, encoding, time_column, time_format, time_zone)
+        hints = Hints(
+            date_order,
+            decimal,
+            price_column,
+            encoding,
+            time_column,
+            time_format,
+            time_zone,
+            symbol_column=symbol_column,
+            volume_column=volume_column,
+            volume_in=volume_in,
+        )
         self._files = PriceFiles([path], hints)
         self._past: Past | None = None
         # These are times in the file. They outlive a reconnection, as do the rows.

@@ -15,6 +15,9 @@ OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
 def reading(command: Callable[..., None]) -> Callable[..., None]:
     for decorate in (
+        click.option("--volume-in", type=click.Choice(["coin", "quote"]), help="The unit of the volumes, for --top."),
+        click.option("--volume-column", help="The name or number of the column of volumes, for --top."),
+        click.option("--symbol-column", help="The name or number of the column of symbols, or none."),
         click.option("--symbols", metavar="A,B", help="Read only these columns or symbols."),
         click.option("--time-zone", help="Of times that state none, such as Europe/Paris or +09:00.  [default: UTC]"),
         click.option("--time-format", help='How the times are written, as for strptime: "%d/%m/%Y %H:%M".'),
@@ -39,13 +42,17 @@ def inspect(paths: tuple[Path, ...], as_json: bool, **hints: Any) -> None:
 
     files = PriceFiles(paths, Hints(**hints))
     found = files.summary()
+    with_volumes = bool(hints["volume_column"] or hints["volume_in"])
+    if with_volumes:
+        for _ in files.traded():  # they are checked as they are read
+            pass
     for text in files.notes:
         note(text)
     if as_json:
         print_json(found)
         return
     rows = [[entry["symbol"], f"{entry['rows']:,}", *_point(entry["first"]), *_point(entry["last"])] for entry in found]
-    lines = [printable(files.reading()["text"])]
+    lines = [printable(files.reading(with_volumes)["text"])]
     if files.timed:
         lines.append(f"A backtest would use periods of {format_duration(files.period)}.")
     show(table(["Symbol", "Rows", "First", "Price", "Last", "Price"], rows), "", *lines)

@@ -52,7 +52,7 @@ def by_symbol(tables: Sequence[Table], symbols: Sequence[str], rows: Iterable[Pr
         entry = {"symbol": symbol, "rows": counts[symbol], "first": None, "last": None}
         if symbol in lasts:
             last_row, _ = lasts[symbol]
-            read_as = _read_as(tables_by_source[last_row.source])
+            read_as = _read_as(tables_by_source[last_row.origin.name])
             entries.append(entry | {"first": point(*firsts[symbol]), "last": point(*lasts[symbol]), "read_as": read_as})
         else:
             entries.append(entry | {"read_as": "no price in any row"})
@@ -137,7 +137,7 @@ def _about_prices(tables: Sequence[Table], symbols: Sequence[str], volumes: bool
         sentence += ", among others"
     volume_origins = [origin for table in tables for origin in _origins_of_volumes(table)]
     if volumes and volume_origins:
-        sentence += f", and the value traded from {_some(volume_origins, most=2)}"
+        sentence += f", and the value traded from {_some(volume_origins, most=2, longest=70)}"
     return sentence + "."
 
 
@@ -159,7 +159,10 @@ def _origins_of_volumes(table: Table) -> list[str]:
     origins = []
     for volume in table.volumes:
         name = _short(table.sample.label(volume.column))
-        origins.append(f"{name} times the price" if volume.in_coin else name)
+        if volume.unit == "coin":
+            origins.append(f"{name} (in the coin) times the price")
+        else:
+            origins.append(f"{name} (in the quote currency)")
     return origins
 
 

@@ -35,6 +35,7 @@ class PriceFiles:
 
     def __init__(self, paths: Sequence[Path | InMemory], hints: Hints | None = None) -> None:
         hints = hints or Hints()
+        self.hints = hints
         tables = [Table(source, hints) for source in find_sources(paths)]
         untimed = [table for table in tables if table.timing is None]
         if untimed and len(tables) > 1:
@@ -93,7 +94,8 @@ class PriceFiles:
         if not self.has_volumes:
             source = next(table.source for table in self._tables if not table.volumes)
             raise InputError(
-                f"{source} has no volumes; it needs a column called quote_volume, or volume for the coin's"
+                f"{source} has no volumes; it needs a column called quote_volume, or volume for the coin's, "
+                "or one that --volume-column names"
             )
         with_candles = {symbol for table in self._tables if table.extent.holds_closes for symbol in table.symbols}
         return traded_once_each(merged(self._tables, self._rows_with_volumes), with_candles)

@@ -7,12 +7,23 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 from streamer.errors import InputError
 from streamer.prices.cells import numbers, stamps, zones
 
-_TEXT_FIELDS = ("date_order", "decimal", "price_column", "encoding", "time_column", "time_format", "time_zone")
+VolumeUnit = Literal["coin", "quote"]
+
+_TEXT_FIELDS: tuple[str, ...] = (
+    "date_order",
+    "decimal",
+    "price_column",
+    "encoding",
+    "time_column",
+    "time_format",
+    "time_zone",
+)
+_TEXT_FIELDS += ("symbol_column", "volume_column", "volume_in")
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,12 @@ class Hints:
     """The only columns or symbols to read. It is kept as a tuple."""
     volumes: Any = field(default=None, repr=False, hash=False)
     """A frame, array or path of the value traded in the quote currency, with a column an asset."""
+    symbol_column: str | None = None
+    """The name of the column of symbols, its number from 1, or "none" for a file that has no such column."""
+    volume_column: str | None = None
+    """The name of the column of volumes, or its number from 1."""
+    volume_in: VolumeUnit | None = None
+    """Whether the volumes count the coin or the quote currency."""
 
     def __post_init__(self) -> None:
         for name in _TEXT_FIELDS:
@@ -47,6 +64,10 @@ class Hints:
             raise InputError(f"--date-order must be dmy or mdy, not {self.date_order}")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"--decimal must be point or comma, not {self.decimal}")
+        if self.volume_in not in (None, "coin", "quote"):
+            raise InputError(f"--volume-in must be coin or quote, not {self.volume_in}")
+        if self.volume_column and self.volumes is not None:
+            raise InputError("give either volumes or volume_column")
         if self.encoding:
             _check_encoding(self.encoding)
         if self.time_format and self.time_format != stamps.SPREADSHEET:

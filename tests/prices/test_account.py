@@ -23,7 +23,7 @@ def test_a_reading_names_every_column(tmp_path):
     }
     assert TEXT in " ".join(streamer("inspect", path).stdout.split())
     traded = files.reading(volumes=True)
-    assert traded["passed_over"] == ["Open"] and "traded from Volume times the price" in traded["text"]
+    assert traded["passed_over"] == ["Open"] and "traded from Volume (in the coin) times the price" in traded["text"]
 
 
 def test_a_reading_says_when_there_are_no_times(tmp_path):

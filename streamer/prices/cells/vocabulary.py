@@ -9,7 +9,7 @@ _ROLES = {
     "time": "opentime timeopen unix unixtimestamp timestamp transacttime transactiontime datetime date time "
     "snappedat datum fecha дата ts t period day week month quarter year data index",
     "close_time": "closetime timeclose endtime",
-    "symbol": "symbol ticker pair market instrument instrumentid productid tscode asset coin code slug name",
+    "symbol": "symbol ticker pair market instrument instrumentid productid tscode asset coin code slug name coinid",
     "close": "close closeprice closingprice closelast schluss schlusskurs cierre cloture закрытие",
     "adjusted": "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjcloseprice adjusted",
     "bid": "bid bidprice bestbid bestbidprice bidpx bids0price",

@@ -10,7 +10,7 @@ from streamer.errors import InputError
 from streamer.prices.cells import numbers, symbol_matching, vocabulary
 from streamer.prices.columns import value_patterns
 from streamer.prices.columns.layout import Kind, Layout, Price, a_column_an_asset, one_price
-from streamer.prices.columns.sample import NUMERIC, Sample, kind_of
+from streamer.prices.columns.sample import MOST_COLUMNS_OF_CANDLES, NUMERIC, Sample, kind_of
 from streamer.prices.columns.symbol_column import find_symbol_column
 from streamer.prices.columns.time_column import holds_times
 from streamer.prices.hints import Hints
@@ -21,7 +21,6 @@ _NAME_IT = "name the column of prices with --price-column"
 _OR_ASSETS = "or, if its columns are assets, name them with --symbols"
 _PRICE_WORDS = ("close", "price", "last")
 _TICKERS_ONLY_IN_CAPITALS = {"last", "Last", "px", "Px", "mid", "Mid"}
-_MOST_COLUMNS_OF_CANDLES = 16
 _COLUMNS_LOOKED_AT = 20
 _SURE_ROWS = 30
 
@@ -29,6 +28,8 @@ _SURE_ROWS = 30
 def find_layout(sample: Sample, style: numbers.Style, timing: Timing | None, hints: Hints, of_volumes: bool) -> Layout:
     """Every column of an array is an asset, and so is every named one but the times in a table `of_volumes`."""
     if sample.of_an_array:
+        if hints.symbol_column not in (None, "none"):
+            raise InputError("has a column an asset, and so none of symbols; give a frame")
         if timing:
             raise InputError(
                 'has a column that looks like times; give a frame, or time_column="none" if all are prices'
@@ -37,7 +38,7 @@ def find_layout(sample: Sample, style: numbers.Style, timing: Timing | None, hin
     if of_volumes:
         columns = [index for index in _value_columns(sample, timing) if sample.names[index] or not sample.header]
         return _as_assets(sample, columns)
-    return _Finder(sample, style, timing, find_symbol_column(sample, timing)).layout(hints)
+    return _Finder(sample, style, timing, hints).layout()
 
 
 def check_layout(layout: Layout, sample: Sample, style: numbers.Style, of_volumes: bool) -> None:
@@ -73,23 +74,27 @@ def _as_assets(sample: Sample, columns: list[int]) -> Layout:
 
 
 class _Finder:
-    def __init__(self, sample: Sample, style: numbers.Style, timing: Timing | None, symbol_column: int | None) -> None:
+    def __init__(self, sample: Sample, style: numbers.Style, timing: Timing | None, hints: Hints) -> None:
         self._sample = sample
         self._style = style
         self._timing = timing
-        self._symbol_column = symbol_column
+        self._hints = hints
+        self._symbol_column = find_symbol_column(sample, timing, hints.symbol_column)
         self._names = sample.names
         self._roles = sample.roles
+        spoken_for = (self._symbol_column, sample.place_of(hints.volume_column or ""))
         self._numeric = [
             index
             for index in _value_columns(sample, timing)
-            if sample.kinds[index] in NUMERIC or (sample.names[index] and not sample.kinds[index])
+            if index not in spoken_for
+            and (sample.kinds[index] in NUMERIC or (sample.names[index] and not sample.kinds[index]))
         ]
         self._possible_prices = list(filter(self._may_hold_prices, self._numeric))
         self._unknown = [index for index in self._possible_prices if not self._roles[index]]
         """These may hold prices, and have names that say nothing."""
 
-    def layout(self, hints: Hints) -> Layout:
+    def layout(self) -> Layout:
+        hints = self._hints
         if hints.price_column:
             layout = self._by_price_flag(hints.price_column)
         else:
@@ -98,9 +103,13 @@ class _Finder:
             raise InputError("has no column of dates that can be read; name it with --time-column and --time-format")
         if self._sample.of_a_frame and layout.kind == "closes" and not hints.symbols:
             self._refuse_text()
-        if layout.prices[0].symbol:
+        if layout.prices[0].symbol is None:
+            return replace(layout, symbol_column=self._symbol_column)
+        if not (hints.symbol_column and self._has_a_symbol_column):
             return layout
-        return replace(layout, symbol_column=self._symbol_column)
+        if len(layout.prices) > 1:
+            raise InputError(f"has several columns that may be the price of a row's symbol; {_NAME_IT}")
+        return replace(layout, prices=[layout.prices[0]._replace(symbol=None)], symbol_column=self._symbol_column)
 
     @property
     def _has_a_symbol_column(self) -> bool:
@@ -122,7 +131,7 @@ class _Finder:
 
     def _by_symbols_flag(self, wanted: Sequence[str]) -> Layout | None:
         """A column that --symbols names is an asset, whatever it is called, unless the file is plainly of candles."""
-        roles = [self._roles[index] for index in self._numeric]
+        roles = [vocabulary.role_of(self._names[index]) for index in self._numeric]
         plainly_candles = ("close" in roles or "price" in roles) and roles.count("range") >= 3
         if self._has_a_symbol_column or plainly_candles:
             return None
@@ -164,7 +173,8 @@ class _Finder:
             rests = self._names_with(word)
             if len(rests) == 1:
                 [(index, rest)] = rests.items()
-                if rest.startswith("USD") or rest == "EUR":
+                names_a_currency = rest.startswith("USD") or rest == "EUR"
+                if names_a_currency or (word == "price" and self._has_a_symbol_column):
                     return one_price("prices", index)
             if rests:
                 return a_column_an_asset(rests)
@@ -240,7 +250,7 @@ class _Finder:
 
     def _as_candles(self, values: value_patterns.Values) -> Layout | None:
         sample = self._sample
-        if len(sample.kinds) > _MOST_COLUMNS_OF_CANDLES or not (self._timing or sample.header):
+        if len(sample.kinds) > MOST_COLUMNS_OF_CANDLES or not (self._timing or sample.header):
             return None
         of_one_asset = not sample.header or self._has_a_symbol_column
         candles = value_patterns.find_candles(values, of_one_asset)
@@ -309,7 +319,7 @@ class _Finder:
 
     def _values_by_column(self) -> dict[int, list[float]]:
         """Returns the first symbol's sampled values, oldest first, from the rows that have every number."""
-        if len(self._sample.kinds) > _MOST_COLUMNS_OF_CANDLES and self._sample.header:
+        if len(self._sample.kinds) > MOST_COLUMNS_OF_CANDLES and self._sample.header:
             return {}
         rows = self._sample.data
         if self._symbol_column is not None:

@@ -9,6 +9,8 @@ from streamer.prices.cells import numbers, stamps, vocabulary
 
 NUMERIC = ("number", "epoch")
 TIMELIKE = ("date", "epoch")
+MOST_COLUMNS_OF_CANDLES = 16
+_CANDLE_LETTERS = {"o": "range", "h": "range", "l": "range", "c": "close"}
 _SMALL_NUMBER = re.compile(r"\d{1,7}(?:\.\d+)?")
 
 
@@ -57,7 +59,12 @@ class Sample:
 
     @cached_property
     def roles(self) -> list[str]:
-        return list(map(vocabulary.role_of, self.names))
+        """A single letter may be a ticker, so it has a role only beside the other three of a candle."""
+        roles = list(map(vocabulary.role_of, self.names))
+        names = [name.casefold() for name in self.names]
+        if len(names) > MOST_COLUMNS_OF_CANDLES or not _CANDLE_LETTERS.keys() <= set(names):
+            return roles
+        return [_CANDLE_LETTERS.get(name, role) for name, role in zip(names, roles, strict=True)]
 
     def label(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"

@@ -27,6 +27,7 @@ class GivenVolumes:
         self._source = self._table.source
         self._prices = prices
         self._notes = notes
+        self._are_in_the_coin = hints.volume_in == "coin"
         self._by_position = any(table.sample.of_an_array for table in (self._table, *prices))
         columns = self._columns_by_position() if self._by_position else self._columns_by_name()
         self._table.timed_rows.moves_to_midnight = prices[0].timed_rows.moves_to_midnight
@@ -45,6 +46,8 @@ class GivenVolumes:
                 row.values_traded = [None] * len(row.symbols)
             else:
                 row.values_traded = [values.item(self._places[symbol]) for symbol in row.symbols]
+            if self._are_in_the_coin:
+                row.values_traded = [(value or 0.0) * row.mid(place) for place, value in enumerate(row.values_traded)]
             yield row
 
     def _columns_by_position(self) -> dict[str, str]:
@@ -105,6 +108,7 @@ class GivenVolumes:
 
 def _opened(hints: Hints, prices_have_times: bool) -> Table:
     given = hints.volumes
+    hints = replace(hints, symbol_column="none", volume_in=None)
     sources = find_sources([Path(given) if isinstance(given, str | os.PathLike) else in_memory(given, "volumes")])
     if len(sources) > 1:
         raise InputError(f"volumes must be one table, and {given} holds {len(sources)}")

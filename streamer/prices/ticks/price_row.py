@@ -7,6 +7,13 @@ from msgspec import Struct
 from streamer.market.adapter import Tick
 
 
+class Origin(Struct, frozen=True):
+    """This is what a refusal of a row says about its table."""
+
+    name: str
+    advice_on_repeats: str
+
+
 class PriceRow(Struct, gc=False):
     """The prices in one row of a table. Its lists have an item for each symbol, with None for an empty cell."""
 
@@ -16,7 +23,7 @@ class PriceRow(Struct, gc=False):
     """The time that the file gives the row."""
     number: int
     """The row's number in its file."""
-    source: str
+    origin: Origin
     is_close: bool
     """Whether the prices are closes, and not ticks."""
     symbols: tuple[str, ...]
@@ -31,6 +38,10 @@ class PriceRow(Struct, gc=False):
             return True
         return bool(self.ticks())
 
+    def mid(self, place: int) -> float:
+        """Returns 0 for a symbol with no price."""
+        return ((self.bids[place] or 0.0) + (self.asks[place] or 0.0)) / 2
+
     def ticks(self) -> list[Tick]:
         return [
             Tick(symbol, bid, ask, None, self.is_close)
@@ -44,7 +55,7 @@ class PriceRow(Struct, gc=False):
             known,
             self.stamp,
             self.number,
-            self.source,
+            self.origin,
             self.is_close,
             tuple(self.symbols[place] for place in places),
             [self.bids[place] for place in places],

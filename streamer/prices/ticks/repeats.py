@@ -35,9 +35,9 @@ def _note_closes(row: PriceRow, closes: dict[str, tuple[float, float]]) -> None:
         earlier = closes.setdefault(symbol, (bid, ask))
         if earlier != (bid, ask):
             raise InputError(
-                f"{row.source}, row {row.number}: {symbol} closes at {bid:.10g} for "
+                f"{row.origin.name}, row {row.number}: {symbol} closes at {bid:.10g} for "
                 f"{rfc3339(row.stamp)}, but another row has {earlier[0]:.10g}; remove one, "
-                "or add the column of symbols or of times (--time-column) that tells them apart"
+                f"or {row.origin.advice_on_repeats}"
             )
 
 

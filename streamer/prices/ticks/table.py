@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 
 from streamer.errors import InputError
@@ -11,19 +11,23 @@ from streamer.prices.columns import header
 from streamer.prices.columns.price_columns import check_layout, find_layout
 from streamer.prices.columns.sample import kind_of
 from streamer.prices.columns.stated_facts import stated
+from streamer.prices.columns.symbol_column import advice_on_symbols, named_like_symbols
 from streamer.prices.columns.volume_columns import find_volumes
 from streamer.prices.hints import Hints
-from streamer.prices.rows.reader import MOST_COLUMNS, Row, Rows
+from streamer.prices.rows.reader import Row, Rows
 from streamer.prices.sources.file_names import symbol_from_path
 from streamer.prices.sources.files import Source, naming
 from streamer.prices.sources.frames import InMemory
 from streamer.prices.ticks.number_readers import FrameNumbers, NumberReader, Parse, TextNumbers, decimal_style
-from streamer.prices.ticks.price_row import PriceRow
+from streamer.prices.ticks.price_row import Origin, PriceRow
+from streamer.prices.ticks.row_symbols import NamedSymbols, OneAsset
+from streamer.prices.ticks.values_traded import ValuesTraded, doubt_of_unit
 from streamer.prices.times.candle_lengths import end_of
 from streamer.prices.times.extent import Extent, measure
 from streamer.prices.times.timed_rows import TimedRows
 from streamer.prices.times.timing import find_timing, with_date_order
 from streamer.runtime.text import LEGACY_ENCODING
+from streamer.times import DAY
 
 _SAMPLE_ROWS = 120
 
@@ -41,6 +45,7 @@ class Table:
         self.source = source
         self.length_of_a_lone_candle = 0
         """A table of one row cannot show how long its candle is, so the other tables say."""
+        self._hints = hints
         self._of_volumes = of_volumes
         self._rows = Rows(source, hints)
         self._common_names: Mapping[str, str] = {}
@@ -61,6 +66,7 @@ class Table:
         own_symbol = facts.symbol or symbol_from_path(source.name)
         self._column_symbols = tuple(price.symbol or own_symbol for price in self.layout.prices)
         self.timed_rows = TimedRows(self._rows, self.sample, self.timing, self.layout)
+        self._possible_symbol_columns = [] if hints.symbol_column else named_like_symbols(self.sample, self.layout)
         self._leave_numbers_unwritten()
 
     @cached_property
@@ -68,7 +74,7 @@ class Table:
         """These are all of its symbols, chosen or not."""
         if self.layout.symbol_column is None:
             return list(self._column_symbols)
-        named = _NamedSymbols(str(self.source), self.layout.symbol_column)
+        named = NamedSymbols(str(self.source), self.layout.symbol_column)
         for _, number, cells in self.timed_rows:
             named.of_row(number, cells)
         return named.symbols
@@ -77,7 +83,8 @@ class Table:
         """Makes the first pass, for the `chosen` among `offered` or else for all."""
         symbol_column = self.layout.symbol_column
         first_symbol = self._column_symbols[0] if symbol_column is None else self.sample.data[0][symbol_column]
-        volumes = find_volumes(self.sample, self.layout, first_symbol)
+        with naming(self.source):
+            volumes = find_volumes(self.sample, self.layout, first_symbol, self._hints)
         if chosen is not None and symbol_column is None:
             places = [place for name in chosen for place, symbol in enumerate(self.offered) if symbol == name]
             self._column_symbols = tuple(self._column_symbols[place] for place in places)
@@ -94,6 +101,7 @@ class Table:
         self._bids = self._number_reader(bids, numbers.volume if self._of_volumes else numbers.price)
         self._asks = None if asks == bids else self._number_reader(asks, numbers.price)
         self._measure()
+        self._own_symbols = self.symbols
 
     def rename(self, common_names: Mapping[str, str]) -> None:
         """Gives its symbols the spelling that the other tables have."""
@@ -106,23 +114,23 @@ class Table:
         self._measure()
 
     def rows(self, with_volumes: bool = False, in_time_order: bool = True) -> Iterator[PriceRow]:
-        source = str(self.source)
+        origin = Origin(str(self.source), advice_on_symbols(self.sample, self.layout))
         is_close = self.extent.holds_closes
         symbols = self._column_symbols
         symbol_column = self.layout.symbol_column
-        volumes = None
-        if with_volumes:
-            volumes = self._number_reader([volume.column for volume in self.volumes], numbers.volume)
+        values_traded = self._values_traded() if with_volumes else None
         needs_sorting = in_time_order and not self.extent.in_order
         for stamp, number, cells in self.timed_rows.in_time_order() if needs_sorting else self.timed_rows:
             if symbol_column is not None:
                 symbols = (self._common_name(vocabulary.symbol_in(cells[symbol_column])),)
             bids = self._bids.of_row(number, cells)
             asks = self._asks.of_row(number, cells) if self._asks else bids
-            row = PriceRow(self.known_at(stamp), stamp, number, source, is_close, symbols, bids, asks)
-            if volumes:
-                row.values_traded = self._values_traded(volumes, row, cells)
+            row = PriceRow(self.known_at(stamp), stamp, number, origin, is_close, symbols, bids, asks)
+            if values_traded:
+                row.values_traded = values_traded.of_row(row, cells)
             yield row
+        if values_traded:
+            values_traded.finish()
 
     def known_at(self, stamp: int, length: int = 0) -> int:
         """Returns when the prices of a row became known. Its candle is of the usual length, unless one is given."""
@@ -162,14 +170,14 @@ class Table:
             notes.append(f"{self.source} is not UTF-8; its names were read as {LEGACY_ENCODING} (see --encoding)")
         return notes
 
-    def _values_traded(self, volumes: NumberReader, row: PriceRow, cells: list[str]) -> list[float | None]:
-        lacking = len(self.sample.kinds) - len(cells)  # a row may end before its volume
-        values = volumes.of_row(row.number, cells + [""] * lacking)
-        for place, volume in enumerate(self.volumes):
-            if volume.in_coin:
-                mid = ((row.bids[place] or 0.0) + (row.asks[place] or 0.0)) / 2
-                values[place] = (values[place] or 0.0) * mid
-        return values
+    def _values_traded(self) -> ValuesTraded:
+        times = self.timing.sampled(self.sample.data) if self.timing else []
+        all_week = self.extent.interval == DAY and len({time // DAY % 7 for time in times}) == 7
+        doubt = doubt_of_unit(self.sample, self.volumes, self._own_symbols, all_week)
+        if doubt:
+            raise InputError(f"{self.source} {doubt}")
+        reader_of = partial(self._number_reader, parse=numbers.volume)
+        return ValuesTraded(self.sample, self.volumes, self.extent.interval, reader_of)
 
     def _data_rows(self) -> Iterator[Row]:
         return islice(self._rows, len(self.sample.above), None)
@@ -192,7 +200,7 @@ class Table:
             return
         numeric = set(filter(self.source.holds_numbers, range(len(self.source.columns))))
         time_columns = self.timing.columns if self.timing else ()
-        self._rows.blank_columns = numeric - {*time_columns, self.layout.symbol_column}
+        self._rows.blank_columns = numeric - {*time_columns, self.layout.symbol_column, *self._possible_symbol_columns}
 
     def _number_reader(self, columns: list[int], parse: Parse) -> NumberReader:
         time_column = self.timing.dates[0] if self.timing else None
@@ -204,11 +212,17 @@ class Table:
 
     def _measure(self) -> None:
         if self.layout.symbol_column is None:
-            symbols = self._column_symbols
-            extent = measure(self.timed_rows, lambda number, cells: self._bids.present(number, cells, symbols))
-            self.symbols = list(symbols)
+            one_asset = OneAsset(str(self.source), self.sample, self._possible_symbol_columns)
+
+            def symbols_in(number: int, cells: list[str]) -> tuple[str, ...]:
+                if self._possible_symbol_columns:
+                    one_asset.check(number, cells)
+                return self._bids.present(number, cells, self._column_symbols)
+
+            extent = measure(self.timed_rows, symbols_in)
+            self.symbols = list(self._column_symbols)
         else:
-            named = _NamedSymbols(str(self.source), self.layout.symbol_column)
+            named = NamedSymbols(str(self.source), self.layout.symbol_column)
             extent = measure(self.timed_rows, named.of_row)
             self.symbols = named.symbols
         if extent is None:
@@ -223,31 +237,3 @@ class Table:
         self.symbols = list(map(self._common_name, self.symbols))
         longer = self.extent.longer_candles
         self.extent.longer_candles = {self._common_name(symbol): runs for symbol, runs in longer.items()}
-
-
-class _NamedSymbols:
-    """Collects and checks the symbols in a column."""
-
-    def __init__(self, source: str, column: int) -> None:
-        self._source = source
-        self._column = column
-        self._seen: dict[str, None] = {}
-
-    @property
-    def symbols(self) -> list[str]:
-        return list(self._seen)
-
-    def of_row(self, number: int, cells: list[str]) -> tuple[str, ...]:
-        symbol = vocabulary.symbol_in(cells[self._column])
-        if symbol not in self._seen:
-            self._check_new(symbol, f"{self._source}, row {number}")
-            self._seen[symbol] = None
-        return (symbol,)
-
-    def _check_new(self, symbol: str, where: str) -> None:
-        if not symbol:
-            raise InputError(f"{where}: no symbol")
-        if min(symbol) < " ":
-            raise InputError(f"{where}: {symbol[:40]!r} is not a symbol")
-        if len(self._seen) == MOST_COLUMNS:
-            raise InputError(f"{where}: over {MOST_COLUMNS:,} symbols, the limit")
