@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
@@ -28,6 +28,11 @@ class Paper(Struct, frozen=True):
     fills: Literal["quote", "book"] = "quote"
     max_impact: Annotated[float, Meta(ge=0, lt=1)] = 0.01
     holdings: dict[str, Annotated[float, Meta(ge=0, le=1e30)]] = {}
+
+    @property
+    def cost(self) -> float:
+        """About what a trade costs, as a share of its worth."""
+        return self.fee + self.slippage
 
 
 class Risk(Struct, frozen=True):
@@ -120,7 +125,13 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def assets(self) -> list[str]:
-        return [*self.symbols, self.quote] if self.rebalance.hold_cash else list(self.symbols)
+        return self.with_any_cash(self.symbols)
+
+    def with_any_cash(self, symbols: Sequence[str]) -> list[str]:
+        """These coins, and the quote currency if the learner may hold it."""
+        if self.rebalance.hold_cash:
+            return [*symbols, self.quote]
+        return list(symbols)
 
     @property
     def least_jump(self) -> float:
@@ -135,3 +146,20 @@ class Settings(Struct, frozen=True, kw_only=True):
         if self.checks.stale_after:
             return parse_duration(self.checks.stale_after)
         return min(max(3 * self.period_ns, 15 * SECOND), 5 * MINUTE)
+
+
+def differs_only_in(settings: Settings, keys: Collection[str]) -> bool:
+    """Is every setting at its default, but for these? Each is named as in "paper.fee", or by the table."""
+    return all(
+        key in keys or key.partition(".")[0] in keys for key in _keys_that_differ(settings, Settings(symbols=()))
+    )
+
+
+def _keys_that_differ(table: Struct, defaults: Struct) -> Iterator[str]:
+    for name in table.__struct_fields__:
+        value = getattr(table, name)
+        default = getattr(defaults, name, None)
+        if isinstance(value, Struct) and isinstance(default, Struct):
+            yield from (f"{name}.{key}" for key in _keys_that_differ(value, default))
+        elif value != default:
+            yield name

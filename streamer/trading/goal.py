@@ -74,7 +74,7 @@ def _by_region(
     least = [least_worth(rules[s], coin.trusted) if s in rules else 0.0 for s, coin in at.market.coins.items()]
     minimums = np.array([*least, 0.0]) * ((1 + 3 * cost) / (equity or 1.0))  # purchases shrink to pay the costs
     start, end = region.with_cash(held), region.with_cash(goal)
-    strain = float(region.strain(start, end, widths := region.half_widths(end, cost), minimums))
+    strain = float(region.distance(start, end, widths := region.half_widths(end, cost), minimums))
     threshold = turnover(held, goal) / strain if strain > 1e-9 else None
     if strain <= 1 and not now:
         return threshold, None

@@ -34,7 +34,7 @@ def test_the_worked_examples(held, least, goal):
     wanted = np.array([0.6, 0.3, 0.1, 0])
     widths = region.half_widths(wanted, 0.004)
     given = np.array(held, dtype=float), wanted, widths, np.array([least] * 3 + [0.0])
-    assert widths == pytest.approx([0.070176, 0.064199, 0.036493, 0], abs=1e-6) and region.strain(*given) > 1
+    assert widths == pytest.approx([0.070176, 0.064199, 0.036493, 0], abs=1e-6) and region.distance(*given) > 1
     assert region.way_back(*given)[0] == pytest.approx(goal, abs=1e-6)
 
 
@@ -46,7 +46,7 @@ def test_each_goal_lies_on_the_way_and_a_second_call_trades_nothing(seed):
     widths = region.half_widths(wanted, rng.choice([0, 0.001, 0.012]))
     after, _ = region.way_back(held, wanted, widths, none)
     assert after.sum() == pytest.approx(1, abs=1e-12) and ((after - held) * (wanted - after) >= -1e-12).all()
-    assert (after[wanted == 0] == 0).all() and region.strain(after, wanted, widths, none) < 1
+    assert (after[wanted == 0] == 0).all() and region.distance(after, wanted, widths, none) < 1
 
 
 def test_inside_the_region_it_says_how_far_it_may_go():

@@ -188,7 +188,7 @@ class _Account:
             if (band := settings.rebalance.band) == "auto":
                 held, goal = region.with_cash(held), region.with_cash(goal)
                 widths = region.half_widths(goal, settings.paper.fee + settings.paper.slippage)
-                outside = region.strain(held, goal, widths, np.zeros(held.shape[1])) > 1 - _MARGIN
+                outside = region.distance(held, goal, widths, np.zeros(held.shape[1])) > 1 - _MARGIN
             else:
                 outside = np.abs(change := goal - held).sum(axis=1) + np.abs(change.sum(axis=1)) > 2 * band - _MARGIN
             if outside.any():
