@@ -26,7 +26,7 @@ from streamer.runtime.text import name_list
 from streamer.scoring.game import Game, Round
 from streamer.settings import Settings
 from streamer.times import period_end, period_start
-from streamer.trading.account import Account, Entry
+from streamer.trading.account import Account, JournalEntry
 from streamer.trading.desk import Desk
 from streamer.trading.goal import NOISE
 from streamer.trading.moment import Moment
@@ -38,7 +38,7 @@ class Outcome(Struct, frozen=True):
     time: int
     alerts: Sequence[Alert] = ()
     trades: Trades = NO_TRADES
-    entries: Sequence[Entry] = ()
+    entries: Sequence[JournalEntry] = ()
     relatives: Mapping[str, float] | None = None
     """Set if a period closed."""
     round: Round | None = None

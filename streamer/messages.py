@@ -11,9 +11,9 @@ from streamer.market.symbols import base_of
 from streamer.market.trust import State
 from streamer.scoring.lead import NO_LEAD
 from streamer.times import SECOND, period_end, rfc3339
-from streamer.trading.account import COSTS, ZERO, Entry, plain, rounded
+from streamer.trading.account import COSTS, ZERO, JournalEntry, plain, rounded
 from streamer.trading.decision import Decision
-from streamer.trading.orders import Skipped
+from streamer.trading.planning import Skipped
 
 SCHEMA = 1
 LATEST = 3
@@ -51,7 +51,7 @@ def for_outcome(engine: Engine, outcome: Outcome, lead: Mapping[str, Any] = NO_L
     return messages + [for_alert(alert, outcome.time, engine.simulated) for alert in outcome.alerts]
 
 
-def for_entry(entry: Entry, time: int, simulated: bool | None, life: str) -> Message:
+def for_entry(entry: JournalEntry, time: int, simulated: bool | None, life: str) -> Message:
     moves = {entry.quote: entry.cash, **{base_of(symbol): amount for symbol, amount in entry.coins.items()}}
     amounts = {asset: plain(amount) for asset, amount in moves.items() if amount}
     whose = {"life": life, "entry": entry.number, "seq": entry.seq}

@@ -16,7 +16,7 @@ from streamer.learners.base import normalised
 from streamer.messages import for_entry
 from streamer.settings import Paper, Rebalance, Settings
 from streamer.times import from_datetime, parse_duration, rfc3339
-from streamer.trading.account import EXACT, ZERO, Entry, EntryKind, exact
+from streamer.trading.account import EXACT, ZERO, EntryKind, JournalEntry, exact
 
 _SWAPPED = re.compile(r"(.+): ([\d.]+) .+ became ([\d.]+) ")
 _REST = "what the stored fills and commands of an earlier format do not explain"
@@ -129,7 +129,7 @@ def journal(db: sqlite3.Connection, key: str, saved: dict[str, Any]) -> None:
     with localcontext(EXACT):
         moves = list(_Past(db, key, saved).moves())
     for account["entries"], (when, seq, kind, cash, coins) in enumerate(moves, start=1):
-        entry = Entry(account["entries"], seq, kind, quote, cash, coins, _REST * (kind == "carried"))
+        entry = JournalEntry(account["entries"], seq, kind, quote, cash, coins, _REST * (kind == "carried"))
         payload = for_entry(entry, when, saved["simulated"], saved["life"]).payload
         db.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (key, entry.number, seq, payload))
 

@@ -5,8 +5,7 @@ from decimal import Context, Decimal, Inexact, InvalidOperation, localcontext
 from typing import Literal
 
 from msgspec import Struct
-
-from streamer.settings import Paper
+from msgspec.structs import replace
 
 Side = Literal["buy", "sell"]
 EntryKind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried"]
@@ -59,12 +58,12 @@ class Fill(Struct, frozen=True):
         return "quote" if self.book_age is None else "book"
 
 
-class Entry(Struct, frozen=True):
-    """Of the journal: a change of balances that is not a fill."""
+class JournalEntry(Struct, frozen=True):
+    """A change of balances that is not a fill."""
 
     number: int
     seq: int
-    """The last rebalance before it."""
+    """The number of the last rebalance before it."""
     kind: EntryKind
     quote: str
     cash: Decimal
@@ -72,15 +71,10 @@ class Entry(Struct, frozen=True):
     note: str = ""
 
 
-def markup(paper: Paper) -> Decimal:
-    """What a purchase takes from the cash, over its price in the market."""
-    return EXACT.multiply(EXACT.add(1, exact(paper.slippage)), EXACT.add(1, exact(paper.fee)))
-
-
 class Account(Struct):
     cash: Decimal = ZERO
     coins: dict[str, Decimal] = {}
-    """Only those that are held."""
+    """The amount of each coin that is held."""
     spent: dict[str, Decimal] = {}
     """The cash that has gone into each coin, less what has come out. Its profit is its value minus this."""
     fees: Decimal = ZERO
@@ -88,51 +82,63 @@ class Account(Struct):
     impact: Decimal = ZERO
     slippage: Decimal = ZERO
     seq: int = 0
-    """The rebalances so far."""
+    """The number of rebalances so far."""
     entries: int = 0
+    """The number of entries in the journal so far."""
 
-    def post(self, kind: EntryKind, quote: str, cash: Decimal, coins: Mapping[str, Decimal], note: str = "") -> Entry:
+    def copy(self) -> "Account":
+        return replace(self, coins=dict(self.coins), spent=dict(self.spent))
+
+    def amount_of(self, symbol: str) -> Decimal:
+        return self.coins.get(symbol, ZERO)
+
+    def post(
+        self, kind: EntryKind, quote: str, cash: Decimal, coins: Mapping[str, Decimal], note: str = ""
+    ) -> JournalEntry:
+        """Adds `cash` and `coins` to the balances, as the next entry of the journal."""
         self._move(cash, coins)
         self.entries += 1
-        return Entry(self.entries, self.seq, kind, quote, cash, coins, note)
+        return JournalEntry(self.entries, self.seq, kind, quote, cash, coins, note)
 
-    def fill(self, order: Order, mean: Decimal, half_spread: Decimal, book_age: float | None, paper: Paper) -> Fill:
-        """`mean` is the price that the market gives for this amount, before slippage."""
-        symbol, amount = order.symbol, order.amount
+    def record_rebalance(self, fills: Collection[Fill]) -> None:
+        if not fills:
+            return
+        self.seq += 1
         with localcontext(EXACT):
-            sign = 1 if order.side == "buy" else -1
-            slip = mean * exact(paper.slippage)
-            price = mean + sign * slip
-            fee = amount * price * exact(paper.fee)
-            paid = sign * amount * price + fee
-            fill = Fill(
-                order, book_age, price, fee, amount * half_spread, amount * abs(mean - order.price), amount * slip
-            )
-            self._move(-paid, {symbol: sign * amount})
-            self.spent[symbol] = self.spent.get(symbol, ZERO) + paid
-            self.fees += fee
-            self.spread += fill.spread
-            self.impact += fill.impact
-            self.slippage += fill.slippage
-        return fill
+            for fill in fills:
+                order = fill.order
+                bought = order.amount if order.side == "buy" else -order.amount
+                paid = bought * fill.price + fill.fee
+                self._move(-paid, {order.symbol: bought})
+                self.add_spent(order.symbol, paid)
+                self.fees += fill.fee
+                self.spread += fill.spread
+                self.impact += fill.impact
+                self.slippage += fill.slippage
+
+    def add_spent(self, symbol: str, cash: Decimal) -> None:
+        self.spent[symbol] = EXACT.add(self.spent.get(symbol, ZERO), cash)
 
     def merge_spent(self, kept: Collection[str]) -> dict[str, Decimal]:
-        """Moves that of each other coin to `FORMER`, and returns those."""
-        gone = {symbol: self.spent.pop(symbol) for symbol in list(self.spent) if symbol not in (*kept, FORMER)}
-        for spent in gone.values():
-            self.spent[FORMER] = EXACT.add(self.spent.get(FORMER, ZERO), spent)
+        """Adds what was spent on every coin that is not `kept` to `FORMER`, and returns those amounts."""
+        gone = {symbol: cash for symbol, cash in self.spent.items() if symbol not in kept and symbol != FORMER}
+        for symbol, cash in gone.items():
+            del self.spent[symbol]
+            self.add_spent(FORMER, cash)
         return gone
 
     def equity(self, prices: Mapping[str, Decimal]) -> Decimal:
         with localcontext(EXACT):
-            return sum((held * prices.get(s, ZERO) for s, held in self.coins.items()), self.cash)
+            return sum((amount * prices.get(symbol, ZERO) for symbol, amount in self.coins.items()), self.cash)
 
     def _move(self, cash: Decimal, coins: Mapping[str, Decimal]) -> None:
-        after = {symbol: EXACT.add(self.coins.get(symbol, ZERO), amount) for symbol, amount in coins.items()}
-        if min(left := EXACT.add(self.cash, cash), *after.values(), ZERO) < 0:
+        cash_after = EXACT.add(self.cash, cash)
+        coins_after = {symbol: EXACT.add(self.amount_of(symbol), amount) for symbol, amount in coins.items()}
+        if min(cash_after, *coins_after.values(), ZERO) < 0:
             raise ArithmeticError(f"{cash} in cash and {coins} would leave a balance below zero")
-        self.cash = left
-        self.coins.update(after)
-        for symbol, amount in after.items():
-            if not amount:
-                del self.coins[symbol]
+        self.cash = cash_after
+        for symbol, amount in coins_after.items():
+            if amount:
+                self.coins[symbol] = amount
+            else:
+                self.coins.pop(symbol, None)

@@ -20,7 +20,7 @@ from streamer.trading.decision import Decision
 from streamer.trading.fund import Fund
 from streamer.trading.modes import Mode
 from streamer.trading.moment import Moment
-from streamer.trading.orders import is_dust
+from streamer.trading.sizing import is_dust
 from streamer.trading.trader import NO_TRADES, Trader, Trades
 
 _BALANCE = Context(prec=60)

@@ -10,8 +10,8 @@ from streamer.settings import Band
 from streamer.trading import region
 from streamer.trading.decision import Limit
 from streamer.trading.moment import Moment
-from streamer.trading.orders import least_worth
 from streamer.trading.risk import RiskLimits, turnover
+from streamer.trading.sizing import least_worth
 from streamer.vectors import Vector
 
 NOISE = 1e-12

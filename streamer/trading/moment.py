@@ -9,7 +9,7 @@ from streamer.market.books import BookSnapshot
 from streamer.market.prices import Market, Readings
 from streamer.market.roster import Roster
 from streamer.settings import Settings
-from streamer.trading.account import Entry
+from streamer.trading.account import JournalEntry
 
 
 class Moment(Struct):
@@ -20,4 +20,4 @@ class Moment(Struct):
     readings: Readings
     books: Mapping[str, BookSnapshot]
     alerts: AlertLog = field(default_factory=AlertLog)
-    entries: list[Entry] = []
+    entries: list[JournalEntry] = []

@@ -1,4 +1,7 @@
-"""What one side of a market offers: any amount at the quote, or a book's levels one after another."""
+"""What one side of a market offers: any amount at the quote, or a book's levels one after another.
+
+An offer is scratch paper for one plan. Taking from it changes no book.
+"""
 
 from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal, localcontext
 
@@ -7,27 +10,31 @@ from streamer.settings import Settings
 from streamer.trading.account import EXACT, ZERO, Side, exact, rounded
 
 DOWN = Context(prec=60, rounding=ROUND_DOWN)
-_MEAN = {"buy": Context(prec=20, rounding=ROUND_UP), "sell": Context(prec=20, rounding=ROUND_DOWN)}
-_ROOM_FOR_THE_MEAN = Decimal("0.999999999999999999")
+_AGAINST_US = {"buy": Context(prec=20, rounding=ROUND_UP), "sell": Context(prec=20, rounding=ROUND_DOWN)}
+_ROOM_FOR_ROUNDING = Decimal("0.999999999999999999")
 
 
 class Offer:
     depth = Decimal("Infinity")
-    book_age: float | None = None
+    """The amount that is on offer."""
     limit = ""
     """In words, what ends the depth."""
+    book_age: float | None = None
 
     def __init__(self, side: Side, bid: float, ask: float) -> None:
-        self.side, self.touch = side, exact(ask if side == "buy" else bid)
-        self.half_spread = ZERO if bid == ask else EXACT.divide(EXACT.subtract(exact(ask), exact(bid)), 2)
+        self.side = side
+        self.best_price = exact(ask if side == "buy" else bid)
+        self.half_spread = ZERO
+        if bid != ask:
+            self.half_spread = EXACT.divide(EXACT.subtract(exact(ask), exact(bid)), 2)
 
-    def worth(self, money: Decimal) -> Decimal:
+    def amount_for(self, money: Decimal) -> Decimal:
         """The amount that `money` would buy, if the market were deep enough."""
-        return DOWN.divide(money, self.touch)
+        return DOWN.divide(money, self.best_price)
 
     def take(self, amount: Decimal) -> Decimal:
         """The mean price of `amount`, which is then no longer on offer."""
-        return self.touch
+        return self.best_price
 
 
 class BookOffer(Offer):
@@ -36,40 +43,50 @@ class BookOffer(Offer):
     A quote with no spread, such as a trade, is taken as the mid instead, and the book supplies the spread.
     """
 
-    def __init__(self, side: Side, bid: float, ask: float, held: BookSnapshot, settings: Settings, age: float) -> None:
+    def __init__(
+        self, side: Side, bid: float, ask: float, snapshot: BookSnapshot, settings: Settings, age: float
+    ) -> None:
         super().__init__(side, bid, ask)
-        levels = held.book.asks if side == "buy" else held.book.bids
-        self.book_age, self.limit = age, f"the book, which ends after {len(levels)} level{'s' * (len(levels) != 1)}"
-        best = levels[0][0] if levels else 1.0
-        narrow = abs(best / held.mid - 1) <= settings.checks.max_spread / 2
-        anchor = rounded(held.mid) if bid == ask and narrow else exact(best)
+        levels = snapshot.book.asks if side == "buy" else snapshot.book.bids
+        self.book_age = age
+        self.limit = f"the book, which ends after {len(levels)} {'level' if len(levels) == 1 else 'levels'}"
+
+        top = levels[0][0] if levels else 1.0
+        book_is_narrow = abs(top / snapshot.mid - 1) <= settings.checks.max_spread / 2
+        anchor = rounded(snapshot.mid) if bid == ask and book_is_narrow else exact(top)
         self._levels: list[tuple[Decimal, Decimal]] = []
         with localcontext(EXACT):
             for price, amount in levels:
-                if abs(exact(price) - exact(best)) > exact(best) * exact(settings.paper.max_impact):
+                if abs(exact(price) - exact(top)) > exact(top) * exact(settings.paper.max_impact):
                     self.limit = "the book's depth within paper.max_impact"
                     break
-                self._levels.append((_MEAN[side].divide(self.touch * exact(price), anchor), exact(amount)))
+                moved_price = _AGAINST_US[side].divide(self.best_price * exact(price), anchor)
+                self._levels.append((moved_price, exact(amount)))
             self.depth = sum((amount for _, amount in self._levels), ZERO)
 
-    def worth(self, money: Decimal) -> Decimal:
-        money, total, price = DOWN.multiply(money, _ROOM_FOR_THE_MEAN), ZERO, self.touch
+    def amount_for(self, money: Decimal) -> Decimal:
+        money = DOWN.multiply(money, _ROOM_FOR_ROUNDING)
+        bought = ZERO
+        price = self.best_price
         with localcontext(EXACT):
             for price, amount in self._levels:
                 if price * amount >= money:
                     break
-                money, total = money - price * amount, total + amount
-            return total + DOWN.divide(money, price)
+                money -= price * amount
+                bought += amount
+            return bought + DOWN.divide(money, price)
 
     def take(self, amount: Decimal) -> Decimal:
-        """A mean that does not end is rounded against us, at 20 digits."""
-        left, paid = amount, ZERO
+        """A mean price that does not end is rounded against us, at 20 digits."""
+        left = amount
+        paid = ZERO
         with localcontext(EXACT):
             while left:
                 price, size = self._levels.pop(0)
                 taken = min(size, left)
-                left, paid = left - taken, paid + taken * price
+                left -= taken
+                paid += taken * price
                 if taken < size:
                     self._levels.insert(0, (price, size - taken))
             self.depth -= amount
-        return _MEAN[self.side].divide(paid, amount)
+        return _AGAINST_US[self.side].divide(paid, amount)

@@ -22,11 +22,13 @@ from streamer.settings import Band
 from streamer.times import SECOND
 from streamer.trading.account import EXACT, ZERO, Account, Fill, Side, plain
 from streamer.trading.decision import Decision, Reason
+from streamer.trading.filling import fill_on_paper
 from streamer.trading.goal import NOISE, goal_for
 from streamer.trading.moment import Moment
 from streamer.trading.offers import BookOffer, Offer
-from streamer.trading.orders import Skipped, execute, least_worth, order_ids
+from streamer.trading.planning import Change, Plan, Skipped, order_ids
 from streamer.trading.risk import RiskLimits, turnover
+from streamer.trading.sizing import least_worth
 from streamer.vectors import Vector
 
 
@@ -150,16 +152,22 @@ class Trader(Struct):
     def _execute(
         self, at: Moment, account: Account, changes: Mapping[str, float], cash_kept: float
     ) -> tuple[list[Fill], list[Skipped]]:
-        orders = {
-            symbol: (change, at.market.instruments[symbol], self._offer(at, symbol, "buy" if change > 0 else "sell"))
-            for symbol, change in changes.items()
-        }
-        ids = order_ids(at.settings.name, self.run, account.seq + 1, at.time)
-        return execute(account, at.settings.paper, orders, cash_kept, ids, partial(self._has_room, at))
+        wanted = [
+            Change(
+                symbol, amount, at.market.instruments[symbol], self._offer(at, symbol, "buy" if amount > 0 else "sell")
+            )
+            for symbol, amount in changes.items()
+        ]
+        plan = Plan(account, at.settings.paper, order_ids(at.settings.name, self.run, account.seq + 1, at.time))
+        plan.add_sales([change for change in wanted if change.amount < 0])
+        plan.add_purchases([change for change in wanted if change.amount >= 0], cash_kept, partial(self._room, at))
+        fills = fill_on_paper(plan.orders, at.settings.paper)
+        account.record_rebalance(fills)
+        return fills, plan.skipped
 
-    def _has_room(self, at: Moment, symbol: str, more: float) -> bool:
-        cap = at.settings.risk.max_weight
-        return cap is None or self._worth(at, symbol) + more <= cap * self.weigh(at.market, at.market.trusted)[1]
+    def _room(self, at: Moment, symbol: str) -> float:
+        cap = at.settings.risk.max_weight or math.inf
+        return cap * self.weigh(at.market, at.market.trusted)[1] - self._worth(at, symbol)
 
     def _offer(self, at: Moment, symbol: str, side: Side) -> Offer:
         if not (book := self._book(at, symbol)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamer.engine import Engine
 from streamer.market.adapter import Instrument
 from streamer.runtime.text import money, name_list
-from streamer.trading.orders import least_worth
+from streamer.trading.sizing import least_worth
 
 _COMFORTABLE = 10
 """Minimum orders to a position."""

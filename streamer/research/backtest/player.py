@@ -20,7 +20,7 @@ from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.dated_events import Dated
 from streamer.research.periods import Block
 from streamer.runtime.text import name_list
-from streamer.trading.orders import NO_STEP
+from streamer.trading.sizing import NO_STEP
 
 Ended = Literal["hold", "sell", "write-off"]
 _SHORTEST_STRETCH, _MOST_NOTES = 4, 5
