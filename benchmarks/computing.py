@@ -43,7 +43,7 @@ def quotes() -> None:
                 engine.handle(Close(now))
                 due = engine.period_end
             accept(now, tick)
-        assert engine.periods == periods and not engine.board.dropped
+        assert engine.periods == periods and not engine._board.dropped
 
     def theirs() -> float:
         result = answer(peer_command("nautilus", "quotes", path))

@@ -39,14 +39,14 @@ async def _daemon(tables: dict[str, Any], delays: list[float]) -> float:
         async with daemon_in_loop(write_config(Path(folder), **{"period": "1s", **tables})) as daemon:
             daemon.on_close = lambda outcome: delays.append((time.time_ns() - outcome.time) / 1e6)
             engine = daemon.league.first.engine
-            while not engine.market.instruments:
+            while not engine._state.portfolio.market.instruments:
                 await asyncio.sleep(0.001)
             gc.freeze()
             start = time.process_time()
             async with asyncio.timeout(120):
-                while engine.board.quotes["C0/USD"].bid != venue.LAST_BID:
+                while engine._board.quotes["C0/USD"].bid != venue.LAST_BID:
                     await asyncio.sleep(0.01)
-            assert not engine.board.dropped and not daemon.timekeeper.feed.reconnections
+            assert not engine._board.dropped and not daemon.timekeeper.feed.reconnections
             return (time.process_time() - start) / FRAMES
 
 

@@ -1,17 +1,18 @@
 """What goes on the bus. docs/messages.md describes each message, and docs/schemas holds their schemas."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import msgspec
 
 from streamer.alerts import Alert
-from streamer.engine import Engine, Outcome
+from streamer.engine import Engine, LearnerView, Outcome, View
 from streamer.market.symbols import base_of
-from streamer.market.trust import State
+from streamer.market.trust import DOUBTFUL, State
 from streamer.scoring.lead import NO_LEAD
 from streamer.times import SECOND, period_end, rfc3339
-from streamer.trading.account import COSTS, ZERO, JournalEntry, plain, rounded
+from streamer.trading.account import COSTS, Fill, JournalEntry, Order, plain, rounded
 from streamer.trading.decision import Decision
 from streamer.trading.planning import Skipped
 
@@ -32,129 +33,175 @@ def message(topic: str, time: int, simulated: bool | None, **fields: Any) -> Mes
     return Message(topic, encode({"schema": SCHEMA, "time": rfc3339(time), "simulated": bool(simulated), **fields}))
 
 
+def for_outcome(engine: Engine, outcome: Outcome, lead: Mapping[str, Any] = NO_LEAD) -> list[Message]:
+    """The messages of the event that the engine has just handled, in the order in which the money moved."""
+    view = engine.view()
+    time = outcome.time
+    before_the_trades = [entry for entry in outcome.entries if entry.seq < view.account.seq]
+    after_the_trades = outcome.entries[len(before_the_trades) :]
+
+    messages = [for_entry(entry, time, view.simulated, view.life) for entry in before_the_trades]
+    if outcome.trades.fills:
+        messages += [for_orders(view, outcome), for_fills(view, outcome)]
+    messages += [for_entry(entry, time, view.simulated, view.life) for entry in after_the_trades]
+    if outcome.relatives is not None:
+        fields = portfolio(view, engine.learner_view()) | dict(lead)
+        fields["relatives"] = {symbol: outcome.relatives[symbol] for symbol, coin in view.coins.items() if coin.close}
+        fields["skipped"] = [_skipped(order) for order in outcome.trades.skipped]
+        messages.append(message("portfolio", time, view.simulated, **fields))
+    return messages + [for_alert(alert, time, view.simulated) for alert in outcome.alerts]
+
+
 def for_alert(alert: Alert, time: int, simulated: bool | None) -> Message:
     return message("alerts", time, simulated, kind=alert.kind, message=alert.message)
 
 
-def for_outcome(engine: Engine, outcome: Outcome, lead: Mapping[str, Any] = NO_LEAD) -> list[Message]:
-    """In the order in which the money moved."""
-    before = [entry for entry in outcome.entries if entry.seq < engine.seq]
-    messages = [for_entry(entry, outcome.time, engine.simulated, engine.life) for entry in outcome.entries]
-    if outcome.trades.fills:
-        messages[len(before) : len(before)] = for_orders(engine, outcome), for_fills(engine, outcome)
-    if outcome.relatives is not None:
-        fields = {
-            "relatives": {s: outcome.relatives[s] for s, coin in engine.market.coins.items() if coin.close},
-            "skipped": list(map(skipped, outcome.trades.skipped)),
-        }
-        messages.append(message("portfolio", outcome.time, engine.simulated, **portfolio(engine), **lead, **fields))
-    return messages + [for_alert(alert, outcome.time, engine.simulated) for alert in outcome.alerts]
-
-
 def for_entry(entry: JournalEntry, time: int, simulated: bool | None, life: str) -> Message:
-    moves = {entry.quote: entry.cash, **{base_of(symbol): amount for symbol, amount in entry.coins.items()}}
+    moves = {entry.quote: entry.cash}
+    moves |= {base_of(symbol): amount for symbol, amount in entry.coins.items()}
     amounts = {asset: plain(amount) for asset, amount in moves.items() if amount}
     whose = {"life": life, "entry": entry.number, "seq": entry.seq}
     return message("journal", time, simulated, **whose, kind=entry.kind, amounts=amounts, note=entry.note)
 
 
-def for_orders(engine: Engine, outcome: Outcome, release: int = LATEST) -> Message:
-    """Only the fields that `release` had, so that its recordings replay to the same bytes."""
-    orders = [
-        {
-            "id": order.id,
-            "symbol": order.symbol,
-            "side": order.side,
-            "type": "market",
-            "amount": plain(order.amount),
-            "price": plain(order.price),
-        }
-        for order in (fill.order for fill in outcome.trades.fills)
-    ]
-    fields: dict[str, Any] = {"seq": engine.seq, "orders": orders}
+def for_orders(view: View, outcome: Outcome, release: int = LATEST) -> Message:
+    """It has only the fields that `release` had, so that its recordings replay to the same bytes."""
+    fields: dict[str, Any] = {"seq": view.account.seq, "orders": [_order(fill.order) for fill in outcome.trades.fills]}
     if release > 1:
-        valued, period = holdings(engine), engine.settings.period_ns
+        period = view.settings.period_ns
         # An order from the last moments of a period must still have time to arrive.
         expires = period_end(outcome.time + min(period // 2, _LEAST_LIFE), period)
-        fields |= {"life": engine.life, "expires": rfc3339(expires), **{k: valued[k] for k in ("equity", "weights")}}
-    return message("orders", outcome.time, engine.simulated, **fields, **_reason(outcome, release))
-
-
-def for_fills(engine: Engine, outcome: Outcome, release: int = LATEST) -> Message:
-    fills = []
-    for fill in outcome.trades.fills:
-        order = fill.order
-        fields: dict[str, Any] = {
-            "order_id": order.id,
-            "symbol": order.symbol,
-            "side": order.side,
-            "amount": plain(order.amount),
-            "price": plain(fill.price),
-            "fee": plain(fill.fee),
+        equity = exact_equity(view)
+        fields |= {
+            "life": view.life,
+            "expires": rfc3339(expires),
+            "equity": plain(equity),
+            "weights": _weights(view, equity),
         }
-        if release > 1:
-            fields["source"], fields["spread"] = fill.source, plain(fill.spread)
-            fields["impact"], fields["slippage"] = plain(fill.impact), plain(fill.slippage)
-        if fill.book_age is not None:
-            fields["book_age"] = round(fill.book_age, 3)
-        fills.append(fields)
-    return message("fills", outcome.time, engine.simulated, seq=engine.seq, fills=fills, **_reason(outcome, release))
+    if release > 2:
+        fields["reason"] = outcome.trades.reason
+    return message("orders", outcome.time, view.simulated, **fields)
 
 
-def _reason(outcome: Outcome, release: int) -> dict[str, Any]:
-    return {"reason": outcome.trades.reason} if release > 2 else {}
+def for_fills(view: View, outcome: Outcome, release: int = LATEST) -> Message:
+    fields: dict[str, Any] = {"seq": view.account.seq, "fills": [_fill(fill, release) for fill in outcome.trades.fills]}
+    if release > 2:
+        fields["reason"] = outcome.trades.reason
+    return message("fills", outcome.time, view.simulated, **fields)
 
 
-def _decision(made: Decision) -> dict[str, Any]:
-    figures = {"drift": made.drift, "threshold": made.threshold, "limits": made.limits}
-    return {"traded": bool(made.reason), "reason": made.reason, **figures, "text": str(made)}
+def exact_equity(view: View) -> Decimal:
+    """The equity that the published balances and prices add up to."""
+    return view.account.equity(_prices(view))
 
 
-def skipped(order: Skipped) -> dict[str, str]:
-    sizes = {"wanted": plain(order.wanted), "needed": plain(order.needed)}
-    cut = {} if order.needed else {"filled": plain(order.filled)}
-    return {"symbol": order.symbol, "side": order.side, "reason": order.reason, **sizes, **cut}
-
-
-def holdings(engine: Engine) -> dict[str, Any]:
-    """The account, valued as at the last event."""
-    prices = {symbol: rounded(coin.value) for symbol, coin in engine.market.coins.items() if coin.value}
-    equity = engine.account.equity(prices)
-    weights = [*engine.weights.tolist(), float(engine.account.cash) / (float(equity) or 1.0)]
-    return {"prices": prices, "equity": plain(equity), "weights": dict(zip(engine.assets, weights, strict=False))}
-
-
-def portfolio(engine: Engine) -> dict[str, Any]:
-    market, game, account, settings = engine.market, engine.game, engine.account, engine.settings
-    valued, target, fund = holdings(engine), engine.target, engine.desk.fund
-    coins = {base_of(symbol): plain(account.coins.get(symbol, ZERO)) for symbol in engine.symbols}
-    benchmarks = game.wealths_after(market.relatives_since_close())  # at the moment of the account's value
-    stale = [symbol for symbol, coin in market.coins.items() if coin.state is not State.LIVE]
-    aside = [s for s in market.instruments if market.coins[s].state is State.SUSPENDED or not market.is_listed(s)]
+def portfolio(view: View, learner: LearnerView) -> dict[str, Any]:
+    account = view.account
+    equity = exact_equity(view)
+    balances = {view.settings.quote: plain(account.cash)}
+    balances |= {base_of(symbol): plain(account.amount_of(symbol)) for symbol in view.coins}
     return {
-        "life": engine.life,
-        "period": engine.periods,
+        "life": view.life,
+        "period": view.periods,
         "seq": account.seq,
         "entry": account.entries,
-        "next_close": rfc3339(engine.period_end) if engine.periods else None,
-        "prices": {symbol: plain(price) for symbol, price in valued["prices"].items()},
-        "target": {asset: target.get(asset, 0.0) for asset in engine.assets},
-        "weights": valued["weights"],
-        "decision": engine.desk.decision and _decision(engine.desk.decision),
-        "balances": {settings.quote: plain(account.cash), **coins},
-        "equity": valued["equity"],
-        "paid_in": plain(fund.paid_in),
+        "next_close": rfc3339(view.period_end) if view.periods else None,
+        "prices": {symbol: plain(price) for symbol, price in _prices(view).items()},
+        "target": {asset: view.target.get(asset, 0.0) for asset in view.assets},
+        "weights": _weights(view, equity),
+        "decision": _decision(view.decision) if view.decision else None,
+        "balances": balances,
+        "equity": plain(equity),
+        "paid_in": plain(view.fund.paid_in),
         **{cost: plain(getattr(account, cost)) for cost in COSTS},
-        "stale": stale if engine.periods else [],  # it is judged at a close
-        "wide": market.symbols_in(State.WIDE),
-        "in_doubt": market.symbols_in(State.IN_DOUBT, State.SUSPENDED),
-        "set_aside": aside,
-        "leaving": [symbol for symbol, place in engine.places.items() if place.is_leaving and symbol in account.coins],
-        "regret_low": game.bracket.low,
-        "regret_high": game.bracket.high,
-        "learner": {"name": settings.learner, "rounds": game.learner.rounds, **game.learner.diagnostics()},
-        "wealth": {
-            "portfolio": fund.wealth(float(valued["equity"])),
-            **dict(zip(("before_costs", "buy_and_hold", "uniform"), benchmarks, strict=True)),
-        },
+        **_coins_in_trouble(view),
+        "regret_low": view.regret_low,
+        "regret_high": view.regret_high,
+        "learner": {"name": view.settings.learner, "rounds": learner.rounds, **learner.diagnostics},
+        "wealth": {"portfolio": view.fund.wealth(float(equity)), **view.benchmarks._asdict()},
     }
+
+
+def _prices(view: View) -> dict[str, Decimal]:
+    return {symbol: rounded(coin.value) for symbol, coin in view.coins.items() if coin.value}
+
+
+def _weights(view: View, equity: Decimal) -> dict[str, float]:
+    weights = dict(zip(view.coins, view.weights.tolist(), strict=True))
+    if view.settings.rebalance.hold_cash:
+        weights[view.settings.quote] = float(view.account.cash) / (float(equity) or 1.0)
+    return weights
+
+
+def _coins_in_trouble(view: View) -> dict[str, list[str]]:
+    stale = []
+    set_aside = []
+    leaving = []
+    for symbol, coin in view.coins.items():
+        if view.periods and coin.state is not State.LIVE:  # it is judged at a close
+            stale.append(symbol)
+        if coin.rules and (coin.state is State.SUSPENDED or not coin.is_listed):
+            set_aside.append(symbol)
+        if coin.role.is_leaving and symbol in view.account.coins:
+            leaving.append(symbol)
+    return {
+        "stale": stale,
+        "wide": view.symbols_in(State.WIDE),
+        "in_doubt": view.symbols_in(*DOUBTFUL),
+        "set_aside": set_aside,
+        "leaving": leaving,
+    }
+
+
+def _order(order: Order) -> dict[str, str]:
+    return {
+        "id": order.id,
+        "symbol": order.symbol,
+        "side": order.side,
+        "type": "market",
+        "amount": plain(order.amount),
+        "price": plain(order.price),
+    }
+
+
+def _fill(fill: Fill, release: int) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "order_id": fill.order.id,
+        "symbol": fill.order.symbol,
+        "side": fill.order.side,
+        "amount": plain(fill.order.amount),
+        "price": plain(fill.price),
+        "fee": plain(fill.fee),
+    }
+    if release > 1:
+        fields["source"] = fill.source
+        fields["spread"] = plain(fill.spread)
+        fields["impact"] = plain(fill.impact)
+        fields["slippage"] = plain(fill.slippage)
+    if fill.book_age is not None:
+        fields["book_age"] = round(fill.book_age, 3)
+    return fields
+
+
+def _decision(decision: Decision) -> dict[str, Any]:
+    return {
+        "traded": bool(decision.reason),
+        "reason": decision.reason,
+        "drift": decision.drift,
+        "threshold": decision.threshold,
+        "limits": decision.limits,
+        "text": str(decision),
+    }
+
+
+def _skipped(order: Skipped) -> dict[str, str]:
+    fields = {
+        "symbol": order.symbol,
+        "side": order.side,
+        "reason": order.reason,
+        "wanted": plain(order.wanted),
+        "needed": plain(order.needed),
+    }
+    if not order.needed:
+        fields["filled"] = plain(order.filled)
+    return fields

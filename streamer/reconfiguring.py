@@ -73,8 +73,8 @@ def refuse_other_feed(was_simulated: bool | None, is_simulated: bool) -> None:
     refuse_change("feed", *("simulated" if each else "real" for each in (was_simulated, is_simulated)))
 
 
-def refuse_growth(settings: Settings, learner: Learner) -> None:
-    if learner.grows:
+def refuse_growth(settings: Settings, grows: bool) -> None:
+    if grows:
         raise InputError(
             f"the learner {settings.learner} keeps every past round, or has a member that does, so its "
             "memory grows for ever. It can be backtested, but a daemon needs constant memory"
@@ -90,7 +90,7 @@ def learner_for(settings: Settings, assets: int) -> Learner:
     """Without the user's weights. One with a `fee` option is told what a trade costs, unless that is set."""
     options = mixes.without(settings)
     if not settings.frictionless and "fee" in inspect.signature(find(settings.learner)).parameters:
-        options = {"fee": min(settings.paper.fee + settings.paper.slippage, 0.99), **options}
+        options = {"fee": min(settings.paper.cost, 0.99), **options}
     return create(settings.learner, assets, **options)
 
 

@@ -66,7 +66,7 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
     text = template.format(fee_source=fee_source, **tables, **{key: as_toml(value) for key, value in values.items()})
     written = from_table(tomllib.loads(text)).settings
     (engine := Engine(written)).handle(Configure(0, written))
-    refuse_growth(written, engine.game.learner)
+    refuse_growth(written, engine.learner_view().grows)
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)

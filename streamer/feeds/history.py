@@ -11,9 +11,8 @@ from msgspec.structs import replace
 
 from streamer.engine import Engine
 from streamer.errors import FeedError, InputError, describe
-from streamer.events import Command, Configure, Listing
+from streamer.events import Close, Command, Configure, Listing
 from streamer.feeds.retries import asked_wait
-from streamer.learners import Learner
 from streamer.market.adapter import Adapter, Candle, Instrument, Tick
 from streamer.runtime.backoff import Backoff
 from streamer.runtime.logs import log
@@ -87,16 +86,15 @@ class WarmUp:
                 text = "the exchange serves fewer candles than the warm-up needs; going on with those"
                 log.warning(text, symbol=symbol, candles=got, needed=self._needed)
 
-    async def learner(self, settings: Settings, instruments: Sequence[Instrument]) -> Learner:
-        """One that has played the candles. No order comes of it."""
-        engine = Engine(
-            settings := replace(settings, paper=replace(settings.paper, cash=1.0, holdings={})), None, False
-        )
+    async def engine(self, settings: Settings, instruments: Sequence[Instrument]) -> Engine:
+        """One whose learner has played the candles. No order comes of it."""
+        settings = replace(settings, paper=replace(settings.paper, cash=1.0, holdings={}))
+        engine = Engine(settings, bracketed=False)
         for event in (Configure(0, settings), Listing(0, tuple(instruments)), Command(0, "pause")):
             engine.handle(event)
         for opened in sorted(self._closes):
             for tick in self._closes[opened]:
                 engine.tick(opened, tick)
-            engine.close(opened + self._period)
+            engine.handle(Close(opened + self._period))
             await asyncio.sleep(0)
-        return engine.game.learner
+        return engine

@@ -104,6 +104,12 @@ class Market(Struct):
             coin.close = coin.trusted
         return relatives
 
+    def close_live_coins_at(self, prices: Vector) -> None:
+        """For a close that is known to bring each live coin a good price, with no jump, and the others none."""
+        for coin, price in zip(self.coins.values(), prices.tolist(), strict=True):
+            if coin.state is State.LIVE:
+                coin.trusted = coin.value = coin.close = price
+
     def relatives_since_close(self) -> dict[str, float]:
         return {symbol: coin.trusted / coin.close if coin.close else 1.0 for symbol, coin in self.coins.items()}
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from streamer.errors import Refused
-from streamer.market.jump_log import Jump, is_jump
-from streamer.market.trust import Coin, Evidence, Reading, Sign, State
+from streamer.market.jump_log import Jump, JumpLog, is_jump
+from streamer.market.trust import Coin, Evidence, Reading, Sign, State, swap_fits
 from streamer.settings import Checks
 
 
@@ -27,7 +27,7 @@ def signs_of(coin: Coin, now: int, reading: Reading, listed: bool, checks: Check
 
     if coin.announced_swap and (coin.jump or quote_sign is Sign.GOOD):
         price = coin.jump.after if coin.jump else reading.last
-        if coin.swap_fits(coin.announced_swap, price, checks):
+        if swap_fits(coin.announced_swap, coin.trusted, price, checks):
             yield Evidence(Sign.SWAP, ratio=coin.announced_swap)
         elif not coin.jump:
             yield Evidence(Sign.SWAP_MISSED, ratio=coin.announced_swap)
@@ -51,7 +51,7 @@ def sign_of_swap(symbol: str, coin: Coin, ratio: str, checks: Checks) -> Evidenc
     """What it means when a person says that one old coin is `ratio` new ones. A ratio of 1 says there was no swap."""
     no_swap = float(ratio) == 1
     if coin.jump:
-        if no_swap or coin.swap_fits(ratio, coin.jump.after, checks):
+        if no_swap or swap_fits(ratio, coin.trusted, coin.jump.after, checks):
             return Evidence(Sign.SWAP, ratio=ratio)
         move = f"from {coin.trusted:.6g} to {coin.jump.after:.6g}"
         near = f"a ratio near {coin.trusted / coin.jump.after:.4g}"
@@ -63,12 +63,12 @@ def sign_of_swap(symbol: str, coin: Coin, ratio: str, checks: Checks) -> Evidenc
     return Evidence(Sign.SWAP_ANNOUNCED, ratio=ratio)
 
 
-def has_unseen_jumps(coin: Coin, reading: Reading) -> bool:
-    return bool(coin.trusted and reading.jump_log and reading.jump_log.number != coin.jumps_seen)
+def has_unseen_jumps(coin: Coin, log: JumpLog | None) -> bool:
+    return bool(coin.trusted and log and log.number != coin.jumps_seen)
 
 
 def _unseen_jumps(coin: Coin, now: int, reading: Reading) -> tuple[Jump, ...]:
-    if not (reading.jump_log and has_unseen_jumps(coin, reading)):
+    if not (reading.jump_log and has_unseen_jumps(coin, reading.jump_log)):
         return ()
     jumps = reading.jump_log.since(coin.jumps_seen)
     if jumps is None:  # too many were missed, so the whole move counts as one across a gap
@@ -103,4 +103,4 @@ def _trusts_last_price(coin: Coin, reading: Reading, checks: Checks) -> bool:
         return True
     if coin.jump or not coin.trusted or reading.last in (0.0, coin.trusted):
         return False
-    return not (coin.announced_swap and coin.swap_fits(coin.announced_swap, reading.last, checks))
+    return not (coin.announced_swap and swap_fits(coin.announced_swap, coin.trusted, reading.last, checks))

@@ -127,6 +127,13 @@ TABLE = {state: steps | _in_any_state(state) for state, steps in _BY_STATE.items
 DOUBTFUL = (State.IN_DOUBT, State.SUSPENDED)
 
 
+def swap_fits(ratio: str, before: float, after: float, checks: Checks) -> bool:
+    """Does a swap at that ratio explain most of the price's move, and leave less than a jump?"""
+    move = math.log(after / before)
+    unexplained = abs(move + math.log(float(ratio)))
+    return unexplained < min(abs(move) / 2, math.log(checks.jump))
+
+
 class Coin(Struct):
     state: State = State.NEW
     trusted: float = 0.0
@@ -171,12 +178,6 @@ class Coin(Struct):
                 self.trusted = self.value = self.close = 0.0
                 self.jumps_seen = 0
                 self.announced_swap = ""
-
-    def swap_fits(self, ratio: str, price: float, checks: Checks) -> bool:
-        """Does a swap at that ratio explain most of the move to `price`, and leave less than a jump?"""
-        move = math.log(price / self.trusted)
-        unexplained = abs(move + math.log(float(ratio)))
-        return unexplained < min(abs(move) / 2, math.log(checks.jump))
 
     def is_near(self, price: float, checks: Checks) -> bool:
         """Is `price` within half a jump of the trusted one?"""

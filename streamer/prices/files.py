@@ -125,7 +125,7 @@ class PriceFiles:
 
 def price_rows(files: PriceFiles) -> Iterator[PriceRow]:
     """Yields the rows of all the files, in the order in which they became known. It is not a public name."""
-    return with_agreeing_closes(merged(files._tables, Table.rows))
+    return with_agreeing_closes(merged(files._tables, Table.rows))  # noqa: SLF001
 
 
 def _as_arrays(

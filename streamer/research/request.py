@@ -27,7 +27,6 @@ from streamer.market.symbols import base_of
 from streamer.prices import PriceFiles
 from streamer.prices.times.candle_lengths import months_in
 from streamer.research.backtest import dated_events
-from streamer.research.backtest.frictionless import FrictionlessDesk
 from streamer.research.backtest.player import Ended, Step, file_listing, script
 from streamer.research.outputs import path_of
 from streamer.research.periods import Periods
@@ -253,7 +252,7 @@ def learners_in(spec: LearnerSpec, grid: bool) -> list[tuple[str, str, dict[str,
 
 
 def new_engine(settings: Settings) -> Engine:
-    engine = Engine(settings, bracketed=False, desk=FrictionlessDesk() if settings.frictionless else None)
+    engine = Engine(settings, bracketed=False)
     engine.handle(Configure(0, settings))
     return engine
 

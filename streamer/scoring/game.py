@@ -1,7 +1,7 @@
 """A learner among assets that come and go, and the scores it is measured by.
 
-An asset that cannot be held in a round is asleep. Its weight is spread over the others in proportion, and
-its relative is taken to be the portfolio's own, so the learner learns nothing about it, good or bad.
+An asset that cannot be held in a round is not investable. Its weight is spread over the others in proportion, and its
+relative is taken to be the portfolio's own, so the learner learns nothing about it, good or bad.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -13,153 +13,207 @@ from streamer.errors import InputError
 from streamer.learners.base import Learner, regrouped
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.learners.baselines.fixed import Fixed
+from streamer.scoring.frictionless import FrictionlessPortfolio, bounded
 from streamer.scoring.regret import RegretBracket
-from streamer.scoring.shadow import Shadow, bounded, growth
 from streamer.vectors import Vector, least, total
+from streamer.weights import NOTHING, growth
+
+
+class Wealths(NamedTuple):
+    """What 1 has become before costs. For many rounds, each is an array."""
+
+    before_costs: Any
+    """The learner's."""
+    buy_and_hold: Any
+    uniform: Any
 
 
 class Round(NamedTuple):
     assets: Sequence[str]
     growth: float
-    """The learner's own, `<a, x>`."""
+    """The factor by which the learner's weights grew, `<a, x>` in the paper."""
     ratios: Vector | None
-    """Each relative over that; or None if the learner lost everything."""
+    """Each relative over that growth, or None if the learner lost everything."""
+
+
+class Rounds(NamedTuple):
+    """Many rounds, with a row for each."""
+
+    assets: Sequence[str]
+    growths: Vector
+    ratios: Vector
+    targets: Vector
+    """The learner's weights for the round after."""
+    wealths: Wealths
 
 
 class Game:
     def __init__(self, learner: Learner, assets: Sequence[str], bracketed: bool = True) -> None:
-        """A driver that keeps the rounds, and brackets the regret at the end, can do without it being `bracketed`."""
-        self.learner, self.assets, self.bracketed = learner, list(assets), bracketed
+        """A driver that keeps the rounds, and works the regret out at the end, needs it not to be `bracketed`."""
+        self.learner = learner
+        self.assets = list(assets)
+        self.bracketed = bracketed
         self.bracket = RegretBracket(len(assets))
         self.rounds = 0
-        # The stake is set when a round begins, so that no change of the weights can profit from hindsight.
-        self.awake, self.stake = np.zeros((2, len(assets)))
-        self.before_costs, self.uniform = Shadow(self.stake), Shadow(self.stake)
-        self.hold, self.hold_wealth = BuyAndHold(len(assets)), 1.0
+        self.investable = np.zeros(len(assets))
+        """1 for each asset that can be held in this round."""
+        self.weights = np.zeros(len(assets))
+        """Those of this round. They are fixed when it begins, so that no change of them can profit from hindsight."""
+        self.before_costs = FrictionlessPortfolio(self.weights)
+        self.uniform = FrictionlessPortfolio(self.weights)
+        self.hold = BuyAndHold(len(assets))
+        self.hold_wealth = 1.0
 
     @property
-    def playing(self) -> int:
-        return int(np.count_nonzero(self.awake))
+    def investable_count(self) -> int:
+        return int(np.count_nonzero(self.investable))
 
     @property
-    def wealths(self) -> tuple[float, float, float]:
-        """From 1 and before costs: the learner's, buy-and-hold's and the uniform portfolio's."""
-        return self.before_costs.wealth, self.hold_wealth, self.uniform.wealth
+    def wealths(self) -> Wealths:
+        return Wealths(self.before_costs.wealth, self.hold_wealth, self.uniform.wealth)
 
-    def wealths_after(self, given: Mapping[str, float]) -> tuple[float, float, float]:
-        """The `wealths` in mid-round, with the relatives so far."""
-        relatives, (own, hold, uniform) = self._vector(given, 1.0), self.wealths
+    def wealths_after(self, relatives_so_far: Mapping[str, float]) -> Wealths:
+        """The wealths in the middle of a round."""
+        relatives = self._vector(relatives_so_far, absent=1.0)
         if (relatives == 1).all():
-            return own, hold, uniform
-        own, uniform = (each.wealth * growth(each.weights, relatives) for each in (self.before_costs, self.uniform))
-        return bounded(own), bounded(hold * self.hold.growth(relatives)), bounded(uniform)
+            return self.wealths
+        return Wealths(
+            bounded(self.before_costs.wealth * growth(self.before_costs.weights, relatives)),
+            bounded(self.hold_wealth * float(self.hold.growth(relatives))),
+            bounded(self.uniform.wealth * growth(self.uniform.weights, relatives)),
+        )
 
-    def target(self, awake: Collection[str]) -> dict[str, float]:
-        """The learner's weights over the assets that are awake. What is missing from 1 is cash."""
-        return dict(zip(self.assets, self._spread(self._mask(awake)).tolist(), strict=True))
+    def target(self, investable: Collection[str]) -> dict[str, float]:
+        """The learner's weights over these assets. What is missing from 1 is cash."""
+        weights = self._weights_among(self._mask(investable))
+        return dict(zip(self.assets, weights.tolist(), strict=True))
 
-    def aim(self, awake: Collection[str], frozen: Collection[str] = (), leaving: Collection[str] = ()) -> None:
-        """Begins a round. What is `frozen` has no price to trade at."""
-        self.awake, stuck = self._mask(awake), self._mask(frozen)
-        for holder in self._holders if leaving else ():
-            holder.sell(self._mask(leaving) * (1 - stuck), self.awake * (1 - stuck))
-        self.put_at_stake()
-        self.before_costs.trade(self.stake, stuck)
-        self.uniform.trade(self.awake / max(self.playing, 1), stuck)
+    def begin_round(
+        self, investable: Collection[str], frozen: Collection[str] = (), leaving: Collection[str] = ()
+    ) -> None:
+        """What is `frozen` has no price to trade at. What is `leaving` is off the list."""
+        self.investable = self._mask(investable)
+        frozen_mask = self._mask(frozen)
+        if leaving:
+            for holder in self._holders:
+                holder.sell(self._mask(leaving) * (1 - frozen_mask), self.investable * (1 - frozen_mask))
+        self.fix_weights()
+        self.before_costs.trade(self.weights, frozen_mask)
+        self.uniform.trade(self._uniform_target, frozen_mask)
 
-    def play(self, given: Mapping[str, float]) -> Round:
-        """One round. An asset with no relative, such as cash, has 1."""
-        relatives = self._vector(given, 1.0)
-        grown = growth(self.stake, relatives)
-        seen = np.where(self.awake, relatives, grown)
-        ratios = seen / grown if grown > 1e-300 else None  # first, as a learner may write on what it is given
-        self._benchmarks_grow(relatives)
-        self.teach(relatives if isinstance(self.learner, BuyAndHold) else seen)
+    def end_round(self, relatives_by_asset: Mapping[str, float]) -> Round:
+        """Scores the round, and teaches it to the learner. An asset with no relative, such as cash, has 1."""
+        relatives = self._vector(relatives_by_asset, absent=1.0)
+        grown = growth(self.weights, relatives)
+        ratios = self._ratios(relatives, grown) if grown > NOTHING else None
+        self._grow_benchmarks(relatives)
+        self._teach(relatives)
         if self.bracketed:
             self.bracket.add(None if ratios is None else ratios[None])
         return Round(self.assets, grown, ratios)
 
-    def teach(self, relatives: Vector) -> None:
+    def play_rounds(self, relatives: Vector, frozen: Collection[str]) -> Rounds:
+        """Ends a round and begins the next for each row, among the same assets. No relative may be 0."""
+        assert not self.bracketed
+        played = [self.weights]
+        for row in relatives.copy():  # a learner may write on what it is given
+            self._teach(row)
+            self.fix_weights()
+            played.append(self.weights)
+        weights = np.array(played)
+        targets = weights[1:]
+        growths = growth(weights[:-1], relatives)
+
+        frozen_mask = self._mask(frozen)
+        uniform_targets = np.tile(self._uniform_target, (len(relatives), 1))
+        wealths = Wealths(
+            self.before_costs.grow_and_trade(relatives, targets, frozen_mask),
+            self._hold_through(relatives),
+            self.uniform.grow_and_trade(relatives, uniform_targets, frozen_mask),
+        )
+        return Rounds(self.assets, growths, self._ratios(relatives, growths[:, None]), targets, wealths)
+
+    def fix_weights(self) -> None:
+        """Takes the learner's present weights as those of the round."""
+        weights = self.learner.weights
+        if not least(weights) >= 0:
+            whose = type(self.learner).__name__
+            raise InputError(f"{whose} gave a weight of {least(weights):g}; each must be 0 or more")
+        if not abs(total(weights) - 1) < 1e-6:
+            whose = type(self.learner).__name__
+            raise InputError(f"{whose} gave weights that sum to {total(weights):.7g}; they must sum to 1")
+        self.weights = self._weights_among(self.investable)
+
+    def take_in(self, held: Mapping[str, float], share: float = 1.0) -> None:
+        """Tells buy-and-hold what to hold: the opening weights, or a holding that has only now had a price."""
+        for holder in (self.hold, self.learner):
+            holder.take_in(self._vector(held), share)
+
+    def write_off(self, asset: str) -> None:
+        """Whoever holds it loses it. It is no round, so nothing is learned and the regret stays."""
+        relatives = self._vector({asset: 0.0}, absent=1.0)
+        self._grow_benchmarks(relatives)
+        if isinstance(self.learner, BuyAndHold):
+            self.learner.weights = self.learner.learn(relatives)
+
+    def cash_moved(self, factor: float) -> None:
+        """The account has become `factor` times as large by a deposit or a withdrawal."""
+        if isinstance(self.learner, BuyAndHold) and self.learner.invested < 1 and factor:
+            self.learner.invested = min(self.learner.invested / factor, 1.0)
+
+    def hand_over(self, learner: Learner, held: Mapping[str, float]) -> None:
+        """Goes on with a learner that starts afresh, as does its regret. The wealths go on."""
+        self.learner = learner
+        self.bracket = RegretBracket(len(self.assets))
+        self.rounds = 0
+        if held:
+            learner.take_in(self._vector(held), 1.0)
+
+    def regroup(self, assets: list[str]) -> None:
+        """Goes on with these assets, keeping what is known of those that stay."""
+        if assets == self.assets:
+            return
+        old_indexes = {asset: index for index, asset in enumerate(self.assets)}
+        sources = [old_indexes.get(asset) for asset in assets]
+        self.assets = assets
+        for part in (self.learner, self.bracket, self.before_costs, self.hold, self.uniform):
+            part.regroup(sources)
+        self.investable = regrouped(self.investable, sources, 0.0)
+        self.weights = regrouped(self.weights, sources, 0.0)
+
+    @property
+    def _holders(self) -> list[BuyAndHold]:
+        return [each for each in (self.hold, self.learner) if isinstance(each, BuyAndHold)]
+
+    @property
+    def _uniform_target(self) -> Vector:
+        return self.investable / max(self.investable_count, 1)
+
+    def _ratios(self, relatives: Vector, grown: Any) -> Vector:
+        return np.where(self.investable, relatives, grown) / grown
+
+    def _teach(self, relatives: Vector) -> None:
+        if self.investable_count < len(self.assets) and not isinstance(self.learner, BuyAndHold):
+            relatives = np.where(self.investable, relatives, growth(self.weights, relatives))
         self.rounds += 1
         try:
             self.learner.update(relatives)
         except ValueError as error:  # such as every price falling to zero at once, with the checks off
             raise InputError(f"round {self.rounds}: {error}") from error
 
-    def put_at_stake(self) -> None:
-        weights = self.learner.weights
-        if not (least(weights) >= 0 and abs(total(weights) - 1) < 1e-6):
-            whose = type(self.learner).__name__
-            if least(weights) >= 0:
-                raise InputError(f"{whose} gave weights that sum to {total(weights):.7g}; they must sum to 1")
-            raise InputError(f"{whose} gave a weight of {least(weights):g}; each must be 0 or more")
-        self.stake = self._spread(self.awake)
-
-    def take_in(self, held: Mapping[str, float], share: float = 1.0) -> None:
-        """What buy-and-hold is to hold: the opening weights, or a holding that has only now had a price."""
-        for holder in (self.hold, self.learner):
-            holder.take_in(self._vector(held), share)
-
-    def write_off(self, asset: str) -> None:
-        """Whoever holds it loses it. It is no round, so nothing is learned and the regret stays."""
-        self._benchmarks_grow(relatives := self._vector({asset: 0.0}, 1.0))
-        if isinstance(self.learner, BuyAndHold):
-            self.learner.weights = self.learner.learn(relatives)
-
-    def cash_moved(self, growth: float) -> None:
-        """The account has become `growth` times as large by a deposit or a withdrawal."""
-        if isinstance(self.learner, BuyAndHold) and self.learner.invested < 1 and growth:
-            self.learner.invested = min(self.learner.invested / growth, 1.0)
-
-    def hand_over(self, learner: Learner, held: Mapping[str, float]) -> None:
-        """To a learner that starts afresh, as does its regret. The wealths go on."""
-        self.learner, self.bracket, self.rounds = learner, RegretBracket(len(self.assets)), 0
-        if held:
-            learner.take_in(self._vector(held), 1.0)
-
-    def regroup(self, assets: list[str]) -> None:
-        if assets == self.assets:
-            return
-        places = {asset: place for place, asset in enumerate(self.assets)}
-        self.assets, sources = assets, [places.get(asset) for asset in assets]
-        for part in (self.learner, self.bracket, self.before_costs, self.hold, self.uniform):
-            part.regroup(sources)
-        self.awake, self.stake = regrouped(self.awake, sources, 0.0), regrouped(self.stake, sources, 0.0)
-
-    def state(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """What changes every round, and what seldom does."""
-        bracket, rare = self.bracket.state()
-        state = {
-            "assets": self.assets,
-            "learner": self.learner.state(),
-            "bracket": bracket,
-            "rounds": self.rounds,
-            "awake": self.awake,
-            "target": self.stake,
-            "before_costs": self.before_costs.state(),
-            "uniform": self.uniform.state(),
-            "hold": [self.hold.state(), self.hold_wealth],
-        }
-        return state, rare
-
-    def restore(self, state: Mapping[str, Any], rare: Mapping[str, Any]) -> None:
-        self.learner.restore(state["learner"])
-        self.bracket.restore(state["bracket"], rare)
-        self.assets, self.rounds = state["assets"], state["rounds"]
-        self.awake, self.stake = state["awake"], state["target"]
-        self.before_costs, self.uniform = Shadow(*state["before_costs"]), Shadow(*state["uniform"])
-        hold, self.hold_wealth = state["hold"]
-        self.hold.restore(hold)
-
-    @property
-    def _holders(self) -> list[BuyAndHold]:
-        return [each for each in (self.hold, self.learner) if isinstance(each, BuyAndHold)]
-
-    def _benchmarks_grow(self, relatives: Vector) -> None:
+    def _grow_benchmarks(self, relatives: Vector) -> None:
         self.before_costs.grow(relatives)
         self.uniform.grow(relatives)
-        self.hold_wealth = bounded(self.hold_wealth * self.hold.growth(relatives))
-        self.hold.weights = self.hold.learn(relatives)
+        self._hold_through(relatives[None])
+
+    def _hold_through(self, relatives: Vector) -> Vector:
+        """Buy-and-hold's wealth after each row."""
+        since_the_first = relatives.cumprod(axis=0)
+        with np.errstate(over="ignore"):
+            wealths: Vector = self.hold_wealth * self.hold.growth(since_the_first)
+        self.hold_wealth = bounded(float(wealths[-1]))
+        self.hold.weights = self.hold.learn(since_the_first[-1])
+        return wealths
 
     def _mask(self, assets: Collection[str]) -> Vector:
         return self._vector(dict.fromkeys(assets, 1.0))
@@ -167,12 +221,14 @@ class Game:
     def _vector(self, numbers: Mapping[str, float], absent: float = 0.0) -> Vector:
         return np.array([numbers.get(asset, absent) for asset in self.assets])
 
-    def _spread(self, awake: Vector) -> Vector:
+    def _weights_among(self, investable: Vector) -> Vector:
         learner = self.learner
-        share = learner.weights.dot(awake)
+        share = learner.weights.dot(investable)
         if isinstance(learner, BuyAndHold) and learner.invested < 1:
-            return learner.weights * awake * (learner.invested / (learner.invested * share + 1 - learner.invested))
-        if share > 1e-300:
-            return learner.weights * awake / share
-        # A weight of 0 that the user chose is never bought.
-        return awake * 0.0 if isinstance(learner, Fixed | BuyAndHold) else awake / max(awake.sum(), 1.0)
+            whole = learner.invested * share + 1 - learner.invested
+            return learner.weights * investable * (learner.invested / whole)
+        if share > NOTHING:
+            return learner.weights * investable / share
+        if isinstance(learner, Fixed | BuyAndHold):  # a weight of 0 that the user chose is never bought
+            return np.zeros(len(investable))
+        return investable / max(investable.sum(), 1.0)

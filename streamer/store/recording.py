@@ -19,6 +19,7 @@ from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure, Depth, Event, Review
 from streamer.market.adapter import Tick
+from streamer.market.quotes import QuoteBoard
 from streamer.messages import encode
 from streamer.settings import Settings
 from streamer.store import from_format_1, from_format_2, snapshot
@@ -76,8 +77,10 @@ _decoder: msgspec.json.Decoder[_TickRow | Event | _Only | _End] = msgspec.json.D
 class Recorder:
     """Told of each event after the engines have had it. A failure stops the recording, never the trading."""
 
-    def __init__(self, folder: Path, limits: Record, engines: Callable[[], Sequence[Engine]]) -> None:
-        self._folder, self._engines = folder, engines
+    def __init__(
+        self, folder: Path, limits: Record, board: QuoteBoard, engines: Callable[[], Sequence[Engine]]
+    ) -> None:
+        self._folder, self._board, self._engines = folder, board, engines
         self._total_bytes = limits.total_mb * 1e6
         self._file_bytes = min(limits.file_mb * 1e6, self._total_bytes / 2)
         self._file: gzip.GzipFile | None = None
@@ -103,7 +106,7 @@ class Recorder:
         first, *others = self._engines()
         companions = tuple((engine.settings, pack(snapshot.save(engine))) for engine in others)
         books = [
-            Depth(held.received_at, symbol, held.book, held.before_gap) for symbol, held in first.board.books.items()
+            Depth(held.received_at, symbol, held.book, held.before_gap) for symbol, held in self._board.books.items()
         ]
         self._path = self._folder
         try:
@@ -124,7 +127,7 @@ class Recorder:
                         first.settings,
                         pack(snapshot.save(first)),
                         companions,
-                        pack(snapshot.save_quotes(first.board)),
+                        pack(snapshot.save_quotes(self._board)),
                     ),
                     *books,
                 ]

@@ -3,16 +3,29 @@
 In each field the stored name comes first, and then the attribute. To rename an attribute, change only the second.
 """
 
+from decimal import Decimal
+
+from streamer.market.adapter import Instrument
 from streamer.market.jump_log import Jump, JumpLog
 from streamer.market.quotes import Quote
 from streamer.market.roster import Role
 from streamer.market.trust import Coin, State
 from streamer.store.layouts import Names, Plain, Record
+from streamer.trading.account import Account
+from streamer.trading.collapse import Collapses
+from streamer.trading.decision import Decision
+from streamer.trading.fund import Fund
+from streamer.trading.modes import Mode
+from streamer.trading.portfolio import OrderMemory
+from streamer.trading.risk import RiskState
 
 _FLAG = Plain(bool)
 _COUNT = Plain(int)
 _NUMBER = Plain(float)
 _TEXT = Plain(str)
+_SYMBOLS = Plain(list[str])
+_MONEY = Plain(Decimal)
+_MONEY_BY_SYMBOL = Plain(dict[str, Decimal])
 _BIDS_AND_ASKS = Plain(list[tuple[float, float]])
 
 _JUMP_LOG = Record(
@@ -66,3 +79,64 @@ COIN = Record(
 )
 
 ROLE = Names({"joining": Role.JOINING, "member": Role.MEMBER, "leaving": Role.LEAVING, "dust": Role.DUST})
+
+INSTRUMENTS = Plain(dict[str, Instrument])  # its fields are public, so they keep their names
+
+ACCOUNT = Record(
+    Account,
+    ("cash", "cash", _MONEY),
+    ("coins", "coins", _MONEY_BY_SYMBOL),
+    ("spent", "spent", _MONEY_BY_SYMBOL),
+    ("fees", "fees", _MONEY),
+    ("spread", "spread", _MONEY),
+    ("impact", "impact", _MONEY),
+    ("slippage", "slippage", _MONEY),
+    ("seq", "seq", _COUNT),
+    ("entries", "entries", _COUNT),
+)
+
+FUND = Record(
+    Fund,
+    ("units", "units", _NUMBER),
+    ("price", "unit_price", _NUMBER),
+    ("paid_in", "paid_in", _MONEY),
+    ("peak", "peak", _NUMBER),
+)
+
+MODE = Names(
+    {
+        "running": Mode.RUNNING,
+        "paused": Mode.PAUSED,
+        "halted": Mode.HALTED,
+        "liquidating": Mode.LIQUIDATING,
+        "liquidating_halted": Mode.LIQUIDATING_HALTED,
+    }
+)
+
+RISK_STATE = Record(
+    RiskState,
+    ("peak_prices", "peak_prices", Plain(dict[str, float])),
+    ("acting", "held_back", Plain(dict[str, list[str]])),
+    ("slowing", "slowing", _FLAG),
+)
+
+ORDER_MEMORY = Record(
+    OrderMemory,
+    ("run", "run", _TEXT),
+    ("unfinished", "cut_short", _FLAG),
+    ("reported", "alerted_skipped", _SYMBOLS),
+    ("bookless", "alerted_bookless", _SYMBOLS),
+    ("taken", "taken_from_books", Plain(dict[str, tuple[int, Decimal]])),
+)
+
+COLLAPSES = Record(Collapses, ("highs", "highs", Plain(dict[str, tuple[float, int]])))
+
+DECISION = Record(
+    Decision,
+    ("reason", "reason", _TEXT),
+    ("obstacle", "obstacle", _TEXT),
+    ("drift", "drift", _NUMBER),
+    ("threshold", "threshold", _NUMBER),
+    ("automatic", "automatic", _FLAG),
+    ("limits", "limits", Plain(tuple[str, ...])),
+)

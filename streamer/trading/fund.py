@@ -11,17 +11,27 @@ _LEAST_PRICE = 1e-100  # so that an account that lost everything can be paid int
 
 class Fund(Struct):
     units: float = 0.0
-    price: float = 1.0
-    """Of a unit, when money last moved."""
+    unit_price: float = 1.0
+    """What a unit was worth when money last moved."""
     paid_in: Decimal = ZERO
     """The starting value, plus deposits, less withdrawals."""
     peak: float = 0.0
-    """The greatest wealth so far, or since the last halt."""
+    """The greatest wealth so far, or since the last halt was resumed."""
 
     def wealth(self, equity: float) -> float:
-        return equity / self.units if self.units else self.price
+        """What 1 has become since the start, which is the worth of a unit."""
+        if not self.units:
+            return self.unit_price
+        return equity / self.units
 
-    def admit(self, amount: Decimal, equity: Decimal, emptied: bool = False) -> None:
+    def drawdown(self, equity: float) -> float:
+        if not self.peak:
+            return 0.0
+        return max(1 - self.wealth(equity) / self.peak, 0.0)
+
+    def record_cash_flow(self, amount: Decimal, equity: Decimal, emptied: bool = False) -> None:
         """`amount` has come in, or gone out if negative, and left `equity`. Dust that is left moves no return."""
-        self.price = max(self.wealth(float(EXACT.subtract(equity, amount))), _LEAST_PRICE)
-        self.units, self.paid_in = 0.0 if emptied else float(equity) / self.price, EXACT.add(self.paid_in, amount)
+        equity_before = float(EXACT.subtract(equity, amount))
+        self.unit_price = max(self.wealth(equity_before), _LEAST_PRICE)
+        self.units = 0.0 if emptied else float(equity) / self.unit_price
+        self.paid_in = EXACT.add(self.paid_in, amount)

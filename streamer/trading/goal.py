@@ -1,84 +1,136 @@
-"""From the learner's target to the weights that one rebalance trades to: what can be traded, the limits, the band."""
+"""From the learner's target to the weights that one rebalance trades to. It changes nothing.
+
+The steps are: what can be traded, the ceilings of `[risk]`, the band, and the cap on turnover.
+"""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
+from msgspec import Struct
 
 from streamer.market.trust import State
-from streamer.settings import Band
-from streamer.trading import region
+from streamer.settings import Band, Settings
+from streamer.trading import region, risk
+from streamer.trading.band import deviation
 from streamer.trading.decision import Limit
-from streamer.trading.moment import Moment
-from streamer.trading.risk import RiskLimits, turnover
+from streamer.trading.portfolio import Portfolio
 from streamer.trading.sizing import least_worth
-from streamer.vectors import Vector
-
-NOISE = 1e-12
-
-
-class Goal(NamedTuple):
-    weights: Vector | None
-    """None for no trade."""
-    drift: float
-    threshold: float | None
-    limits: list[Limit]
+from streamer.vectors import Mask, Vector
+from streamer.weights import around_frozen, turnover
 
 
-def goal_for(
-    at: Moment, target: Mapping[str, float], held: Vector, equity: float, risk: RiskLimits, band: Band, now: bool
-) -> Goal:
-    """A coin with no `target` is sold, whatever the band, if it is off the list. Any other is left alone.
+class Goal(Struct):
+    weights: Vector | None = None
+    """What to trade to, or None for no trade."""
+    drift: float = 0.0
+    """The turnover that would go the whole way."""
+    threshold: float | None = None
+    """The drift at which the band trades."""
+    leaves_band: bool = False
+    """It is a whole rebalance, and not only the sale of coins that have left the list."""
+    limits: list[Limit] = []
+    by_max_weight: list[str] = []
+    by_max_fall: list[str] = []
+    turnover_cut_from: float | None = None
 
-    With `now`, it trades though the weights are within the band.
-    """
-    coins = at.market.coins
-    live = np.array([coin.state is State.LIVE for coin in coins.values()])
-    leaving = live & [at.places[symbol].is_leaving and symbol not in target for symbol in coins]
-    tradable = leaving | live & [symbol in target for symbol in coins]
-    aim, frozen = np.array([target.get(symbol, 0.0) for symbol in coins]), (~tradable).astype(np.float64)
-    without_leavers = np.where(leaving, 0.0, held)
-    goal, limits = risk.capped(at, np.where(leaving, 0.0, around(frozen, aim, held)), held, tradable)
-    if frozen.dot(aim + held):
-        limits.append("stale")
 
-    drift = turnover(held, goal)
+def goal_for(portfolio: Portfolio, settings: Settings, target: Mapping[str, float], band: Band) -> Goal:
+    """A coin with no `target` is sold, whatever the band, if it is off the list. Any other is left alone."""
+    market = portfolio.market
+    held, equity = portfolio.weigh(market.trusted)
+    wanted = np.array([target.get(symbol, 0.0) for symbol in market.coins])
+    tradable, leaving = _tradable_and_leaving(portfolio, target)
+    frozen = (~tradable).astype(np.float64)
+
+    goal = Goal()
+    weights = np.where(leaving, 0.0, around_frozen(wanted, held, frozen))
+    weights = _under_ceilings(goal, portfolio, settings, weights, held, tradable)
+    if frozen.dot(wanted + held):
+        goal.limits.append("stale")
+    goal.drift = turnover(held, weights)
+
     if band == "auto":
-        threshold, after = _by_region(at, held, goal, equity, now, limits)
+        past_band = _past_automatic_band(goal, portfolio, settings, weights, held, equity)
     else:
-        threshold, after = band, goal if drift > band or now else None
-    if after is None or not equity:
-        return Goal(without_leavers if leaving.any() else None, drift, threshold, limits)
-    after = risk.slowed(at, after, held)
-    return Goal(after, drift, threshold, [*limits, "max_turnover"] if risk.slowing else limits)
+        past_band = _past_fixed_band(goal, portfolio, settings, weights, held, band)
+    if past_band is not None and equity:
+        goal.leaves_band = True
+        goal.weights = _within_turnover(goal, settings, past_band, held)
+    elif leaving.any():
+        goal.weights = np.where(leaving, 0.0, held)
+    return goal
 
 
-def around(frozen: Vector, aim: Vector, held: Vector) -> Vector:
-    """What is `frozen`, with a 1, stays as it is, and the rest takes the aim's proportions. Given rows, it gives rows.
-
-    Cash that a frozen coin lacks is kept for it, but nothing is sold to raise any.
-    """
-    if not frozen.any():
-        return aim
-    free, share = 1 - frozen, 1 - aim.dot(frozen)
-    with_all_the_rest = (1 - held.dot(frozen)) / np.maximum(share, NOISE)
-    as_invested_now = held.dot(free) / np.maximum(aim.dot(free), NOISE)
-    scale = np.minimum(with_all_the_rest, np.maximum(as_invested_now, 1.0))
-    return np.where(np.multiply.outer(share > NOISE, free), aim * scale[..., None], held)
+def _tradable_and_leaving(portfolio: Portfolio, target: Mapping[str, float]) -> tuple[Mask, Mask]:
+    coins = portfolio.market.coins
+    live = np.array([coin.state is State.LIVE for coin in coins.values()])
+    has_target = np.array([symbol in target for symbol in coins])
+    off_the_list = np.array([portfolio.roster[symbol].is_leaving for symbol in coins])
+    leaving = live & off_the_list & ~has_target
+    return (live & has_target) | leaving, leaving
 
 
-def _by_region(
-    at: Moment, held: Vector, goal: Vector, equity: float, now: bool, limits: list[Limit]
-) -> tuple[float | None, Vector | None]:
-    cost, rules = at.settings.paper.fee + at.settings.paper.slippage, at.market.instruments
-    least = [least_worth(rules[s], coin.trusted) if s in rules else 0.0 for s, coin in at.market.coins.items()]
-    minimums = np.array([*least, 0.0]) * ((1 + 3 * cost) / (equity or 1.0))  # purchases shrink to pay the costs
-    start, end = region.with_cash(held), region.with_cash(goal)
-    strain = float(region.distance(start, end, widths := region.half_widths(end, cost), minimums))
-    threshold = turnover(held, goal) / strain if strain > 1e-9 else None
-    if strain <= 1 and not now:
-        return threshold, None
-    after, held_back = region.way_back(start, end, widths, minimums)
+def _under_ceilings(
+    goal: Goal, portfolio: Portfolio, settings: Settings, weights: Vector, held: Vector, tradable: Mask
+) -> Vector:
+    if settings.risk.max_weight is None and settings.risk.max_fall is None:
+        return weights
+    market = portfolio.market
+    peaks = np.array([portfolio.risk.peak_prices.get(symbol, 0.0) for symbol in market.coins])
+    capped = risk.capped(weights, held, tradable, market.trusted, peaks, settings.risk)
+    goal.by_max_weight = list(compress(market.coins, capped.by_max_weight))
+    goal.by_max_fall = list(compress(market.coins, capped.by_max_fall))
+    if goal.by_max_weight:
+        goal.limits.append("max_weight")
+    if goal.by_max_fall:
+        goal.limits.append("max_fall")
+    return capped.weights
+
+
+def _past_fixed_band(
+    goal: Goal, portfolio: Portfolio, settings: Settings, weights: Vector, held: Vector, band: float
+) -> Vector | None:
+    """Outside a fixed band, a trade goes the whole way."""
+    goal.threshold = band
+    if portfolio.orders.cut_short or deviation(held, weights, band, settings.paper).is_outside():
+        return weights
+    return None
+
+
+def _past_automatic_band(
+    goal: Goal, portfolio: Portfolio, settings: Settings, weights: Vector, held: Vector, equity: float
+) -> Vector | None:
+    """Outside the automatic band, a trade goes only back into it."""
+    minimums = _minimum_orders(portfolio, settings, equity)
+    found = deviation(held, weights, "auto", settings.paper, minimums)
+    if found.distance > 1e-9:
+        goal.threshold = goal.drift / float(found.distance)
+    if not (portfolio.orders.cut_short or found.is_outside()):
+        return None
+    end = region.with_cash(weights)
+    widths = region.half_widths(end, settings.paper.cost)
+    after, held_back = region.way_back(region.with_cash(held), end, widths, minimums)
     if held_back:
-        limits.append("minimum")
-    return threshold, after[:-1]
+        goal.limits.append("minimum")
+    return after[:-1]
+
+
+def _minimum_orders(portfolio: Portfolio, settings: Settings, equity: float) -> Vector:
+    """Each coin's smallest order as a share of the equity, and 0 for the cash."""
+    market = portfolio.market
+    worths = np.zeros(len(market.coins) + 1)
+    for index, (symbol, coin) in enumerate(market.coins.items()):
+        if symbol in market.instruments:
+            worths[index] = least_worth(market.instruments[symbol], coin.trusted)
+    allowance = 1 + 3 * settings.paper.cost  # purchases shrink to pay the costs
+    return worths * (allowance / (equity or 1.0))
+
+
+def _within_turnover(goal: Goal, settings: Settings, weights: Vector, held: Vector) -> Vector:
+    partway = risk.slowed(weights, held, settings.risk)
+    if partway is None:
+        return weights
+    goal.turnover_cut_from = turnover(held, weights)
+    goal.limits.append("max_turnover")
+    return partway

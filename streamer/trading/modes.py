@@ -1,38 +1,67 @@
-"""Whether a portfolio trades. Every mode is in `TABLE`."""
+"""Whether a portfolio trades. Every change of mode is in `TABLE`."""
 
-from enum import StrEnum, auto
+from enum import Enum, auto
 
 
-class Mode(StrEnum):
+class Mode(Enum):
     RUNNING = auto()
     PAUSED = auto()
-    HALTED = auto()
-    LIQUIDATING = auto()
-    LIQUIDATING_HALTED = auto()
+    HALTED = auto()  # by the drawdown limit
+    LIQUIDATING = auto()  # it sells each coin as soon as it can, and then stays paused
+    LIQUIDATING_HALTED = auto()  # the same, and then stays halted
 
-    def after(self, cause: str) -> "Mode":
+    def after(self, cause: "ModeCause") -> "Mode":
         return TABLE[self].get(cause, self)
 
     @property
     def is_liquidating(self) -> bool:
-        return "all sold" in TABLE[self]
+        return self in (Mode.LIQUIDATING, Mode.LIQUIDATING_HALTED)
+
+    @property
+    def is_halted(self) -> bool:
+        return self in (Mode.HALTED, Mode.LIQUIDATING_HALTED)
 
     @property
     def shown(self) -> str:
-        """As `status.state` has it."""
-        return self.after("all sold").value
+        """The word for it in `status.state`."""
+        if self is Mode.RUNNING:
+            return "running"
+        return "halted" if self.is_halted else "paused"
 
 
-TABLE: dict[Mode, dict[str, Mode]] = {
-    Mode.RUNNING: {"pause": Mode.PAUSED, "liquidate": Mode.LIQUIDATING, "drawdown": Mode.HALTED},
-    Mode.PAUSED: {"resume": Mode.RUNNING, "liquidate": Mode.LIQUIDATING, "drawdown": Mode.HALTED},
-    Mode.HALTED: {"resume": Mode.RUNNING, "liquidate": Mode.LIQUIDATING_HALTED},
-    Mode.LIQUIDATING: {
-        "pause": Mode.PAUSED,
-        "resume": Mode.RUNNING,
-        "drawdown": Mode.LIQUIDATING_HALTED,
-        "all sold": Mode.PAUSED,
+class ModeCause(Enum):
+    PAUSE = auto()
+    RESUME = auto()
+    LIQUIDATE = auto()
+    DRAWDOWN = auto()
+    ALL_SOLD = auto()
+
+
+TABLE: dict[Mode, dict[ModeCause, Mode]] = {
+    Mode.RUNNING: {
+        ModeCause.PAUSE: Mode.PAUSED,
+        ModeCause.LIQUIDATE: Mode.LIQUIDATING,
+        ModeCause.DRAWDOWN: Mode.HALTED,
     },
-    Mode.LIQUIDATING_HALTED: {"pause": Mode.HALTED, "resume": Mode.RUNNING, "all sold": Mode.HALTED},
+    Mode.PAUSED: {
+        ModeCause.RESUME: Mode.RUNNING,
+        ModeCause.LIQUIDATE: Mode.LIQUIDATING,
+        ModeCause.DRAWDOWN: Mode.HALTED,
+    },
+    Mode.HALTED: {
+        ModeCause.RESUME: Mode.RUNNING,
+        ModeCause.LIQUIDATE: Mode.LIQUIDATING_HALTED,
+    },
+    Mode.LIQUIDATING: {
+        ModeCause.PAUSE: Mode.PAUSED,
+        ModeCause.RESUME: Mode.RUNNING,
+        ModeCause.DRAWDOWN: Mode.LIQUIDATING_HALTED,
+        ModeCause.ALL_SOLD: Mode.PAUSED,
+    },
+    Mode.LIQUIDATING_HALTED: {
+        ModeCause.PAUSE: Mode.HALTED,
+        ModeCause.RESUME: Mode.RUNNING,
+        ModeCause.ALL_SOLD: Mode.HALTED,
+    },
 }
-"""The next mode, by mode and cause. Any other cause changes nothing."""
+"""The next mode, by mode and cause. Any other cause leaves the mode as it is."""

@@ -1,68 +1,96 @@
-"""The limits on what a rebalance may aim at. Each is off unless set, and raises an alert when it begins to act."""
+"""The limits of `[risk]` on what a rebalance may aim at. Each is off unless set. The drawdown has its own module."""
 
-from itertools import compress
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from streamer.alerts import Alert, Kind
-from streamer.market.roster import Role
-from streamer.trading.decision import Limit
-from streamer.trading.moment import Moment
-from streamer.vectors import Mask, Vector, total
+from streamer.settings import Risk
+from streamer.vectors import Mask, Vector
+from streamer.weights import NOISE, turnover
 
 
-def turnover(held: Vector, goal: Vector) -> float:
-    """One-way: half the sum of all changes in weight, that of the cash included."""
-    change = goal - held
-    return float(total(np.abs(change)) + abs(total(change))) / 2
+class Capped(NamedTuple):
+    weights: Vector
+    by_max_weight: Mask
+    by_max_fall: Mask
 
 
-class RiskLimits(Struct):
-    peak_prices: dict[str, float] = {}
-    acting: dict[str, list[str]] = {}
-    """The symbols that each limit held back when it was last asked."""
-    slowing: bool = False
+def weight_cap(risk: Risk) -> float:
+    """The most of the equity that a purchase may bring one coin to."""
+    return risk.max_weight or math.inf
 
-    def note_peaks(self, at: Moment) -> None:
-        """Of a coin that has left, with only dust behind, no peak is kept: it would return as a newcomer."""
-        before = {s: peak for s, peak in self.peak_prices.items() if at.places.get(s) is not Role.DUST}
-        self.peak_prices = {s: max(before.get(s, 0.0), coin.trusted) for s, coin in at.market.coins.items()}
 
-    def capped(self, at: Moment, goal: Vector, held: Vector, tradable: Mask) -> tuple[Vector, list[Limit]]:
-        """Hold each weight under its ceiling. The excess goes to the other assets, or failing that to cash."""
-        risk = at.settings.risk
-        if risk.max_weight is None and risk.max_fall is None:
-            self.acting = {}
-            return goal, []
-        cap = risk.max_weight or np.inf
-        peaks = np.array([self.peak_prices[symbol] for symbol in at.market.coins])
-        fallen = at.market.trusted <= peaks * (1 - risk.max_fall if risk.max_fall else -1.0)
+def capped(goal: Vector, held: Vector, tradable: Mask, prices: Vector, peaks: Vector, risk: Risk) -> Capped:
+    """Holds each weight under its ceiling. The excess goes to the other coins, or failing that to cash.
+
+    The ceiling is `max_weight`. For a coin that has fallen from its peak by `max_fall`, it is also the weight held.
+    """
+    cap = weight_cap(risk)
+    ceilings = np.full(len(goal), cap)
+    if risk.max_fall:
+        fallen = prices <= peaks * (1 - risk.max_fall)
         ceilings = np.where(fallen, np.minimum(held, cap), cap)
-        goal, pinned = goal.copy(), np.zeros(len(goal), dtype=bool)
-        while (over := tradable & ~pinned & (goal > ceilings)).any():
-            excess = (goal - ceilings)[over].sum()
-            goal[over] = ceilings[over]
-            pinned |= over
-            free = tradable & ~pinned
-            if (room := goal[free].sum()) > 1e-12:
-                goal[free] *= 1 + excess / room
-        stopped = pinned & (ceilings < cap)
-        self._report(at, Kind.MAX_WEIGHT, pinned & ~stopped, limit=cap)
-        self._report(at, Kind.MAX_FALL, stopped)
-        acted: dict[Limit, Mask] = {"max_weight": pinned & ~stopped, "max_fall": stopped}
-        return goal, [limit for limit, coins in acted.items() if coins.any()]
 
-    def slowed(self, at: Moment, goal: Vector, held: Vector) -> Vector:
-        """Go only as far towards `goal` as the cap on turnover allows."""
-        limit, was_slowing = at.settings.risk.max_turnover or np.inf, self.slowing
-        self.slowing = (wanted := turnover(held, goal)) > limit
+    goal = goal.copy()
+    pinned = np.zeros(len(goal), dtype=bool)
+    while True:
+        over = tradable & ~pinned & (goal > ceilings)
+        if not over.any():
+            break
+        excess = (goal - ceilings)[over].sum()
+        goal[over] = ceilings[over]
+        pinned |= over
+        free = tradable & ~pinned
+        free_weight = goal[free].sum()
+        if free_weight > NOISE:
+            goal[free] *= 1 + excess / free_weight
+    by_max_fall = pinned & (ceilings < cap)
+    return Capped(goal, pinned & ~by_max_fall, by_max_fall)
+
+
+def slowed(goal: Vector, held: Vector, risk: Risk) -> Vector | None:
+    """The weights as far towards `goal` as `max_turnover` allows, or None if it allows the whole way."""
+    if risk.max_turnover is None:
+        return None
+    wanted = turnover(held, goal)
+    if wanted <= risk.max_turnover:
+        return None
+    partway: Vector = held + (goal - held) * (risk.max_turnover / wanted)
+    return partway
+
+
+class RiskState(Struct):
+    """What the limits remember. Each raises an alert when it begins to act, and not again while it goes on."""
+
+    peak_prices: dict[str, float] = {}
+    held_back: dict[str, list[str]] = {}
+    """By the kind of a limit's alert, the symbols that it held back at the last rebalance."""
+    slowing: bool = False
+    """`max_turnover` cut the last trade."""
+
+    def note_ceilings(self, by_max_weight: Sequence[str], by_max_fall: Sequence[str], risk: Risk) -> list[Alert]:
+        if risk.max_weight is None and risk.max_fall is None:
+            self.held_back = {}
+            return []
+        alerts = [
+            Alert.of(Kind.MAX_WEIGHT, symbol, limit=risk.max_weight)
+            for symbol in self._newly_held_back(Kind.MAX_WEIGHT, by_max_weight)
+        ]
+        alerts += [Alert.of(Kind.MAX_FALL, symbol) for symbol in self._newly_held_back(Kind.MAX_FALL, by_max_fall)]
+        return alerts
+
+    def note_turnover(self, cut_from: float | None, risk: Risk) -> list[Alert]:
+        was_slowing = self.slowing
+        self.slowing = cut_from is not None
         if self.slowing and not was_slowing:
-            at.alerts.add(Alert.of(Kind.MAX_TURNOVER, wanted=wanted, limit=limit))
-        return held + (goal - held) * (limit / wanted) if self.slowing else goal
+            return [Alert.of(Kind.MAX_TURNOVER, wanted=cut_from, limit=risk.max_turnover)]
+        return []
 
-    def _report(self, at: Moment, kind: Kind, mask: Mask, **figures: object) -> None:
-        before, self.acting[kind.value] = self.acting.get(kind, ()), list(compress(at.market.coins, mask))
-        for symbol in self.acting[kind.value]:
-            if symbol not in before:
-                at.alerts.add(Alert.of(kind, symbol, **figures))
+    def _newly_held_back(self, kind: Kind, symbols: Sequence[str]) -> list[str]:
+        before = self.held_back.get(kind.value, [])
+        self.held_back[kind.value] = list(symbols)
+        return [symbol for symbol in symbols if symbol not in before]

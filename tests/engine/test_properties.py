@@ -46,13 +46,13 @@ def test_no_sequence_makes_a_balance_negative_or_creates_money(settings, sequenc
     driver = Driver(THREE, **settings)
     for event in [("A", 100.0, 1.0, True), ("B", 100.0, 1.0, True), None, *sequence, None]:
         for fill in apply(driver, event).get("fills", {"fills": []})["fills"]:
-            quote = driver.engine.board.quotes[fill["symbol"]]
+            quote = driver.engine._board.quotes[fill["symbol"]]
             if fill["side"] == "buy":
                 assert Decimal(fill["price"]) >= Decimal(repr(quote.ask))
             else:
                 assert Decimal(fill["price"]) <= Decimal(repr(quote.bid))
             with localcontext(prec=500):
-                assert Decimal(fill["amount"]) % driver.engine.market.instruments[fill["symbol"]].amount_step == 0
+                assert Decimal(fill["amount"]) % driver.engine.view().coins[fill["symbol"]].rules.amount_step == 0
     final = json.loads(next(payload for topic, payload in reversed(driver.published) if topic == "portfolio"))
     held = {currency: Decimal(amount) for currency, amount in final["balances"].items() if Decimal(amount)}
     assert held == balances_after(driver.sent("fills"), "USD")

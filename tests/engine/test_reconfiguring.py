@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from streamer import InputError
 from streamer.events import Listing, Look
-from streamer.live.timing.engine_needs import has_news
 from streamer.settings import Paper, Rebalance
 from streamer.times import SECOND
 from tests.support.driving import Driver, kinds, trades
@@ -133,5 +132,5 @@ def test_an_added_symbol_that_never_ticks_is_reported():
     for coin in "AB":
         driver.tick(coin, 1.0, candle=True)
     now = driver.now + 55 * SECOND
-    assert has_news(driver.engine, now, overdue=True) and kinds(driver.handle(Look(now))) == ["no-price"]
+    assert driver.engine.would_change(now, overdue=True) and kinds(driver.handle(Look(now))) == ["no-price"]
     assert kinds(driver.close(A=1, B=1)) == []

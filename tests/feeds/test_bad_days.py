@@ -72,7 +72,7 @@ async def test_a_rest_outage_keeps_no_stream_shut_and_new_rules_need_no_new_one(
             await until(lambda: server.connections == 2 and daemon.timekeeper.feed.state == "receiving")
             server.rest_status, server.lot = None, "1"
             server.more_filters = [{"filterType": "MARKET_LOT_SIZE", "minQty": "0", "maxQty": "200", "stepSize": "0"}]
-            await until(lambda: daemon.league.first.engine.market.instruments["AAA/USD"].max_amount == 200)
+            await until(lambda: daemon.league.first.engine.view().coins["AAA/USD"].rules.max_amount == 200)
             await closes(daemon, 2)  # by which it has made up for the spread that it paid
             await daemon.command("liquidate")
             assert [fill["amount"] for fill in daemon.status()["fills"][0]["fills"]] == ["49", "165", "166", "166"]
@@ -146,7 +146,7 @@ async def test_a_slow_list_of_markets_does_not_excuse_a_silent_channel_as_an_out
             assert "poll is read instead" in alerts(daemon, "feed-channel")[0]
             server.lot = "1"  # the list that comes at last is still used, with no new connection
             answer.set()
-            await until(lambda: daemon.league.first.engine.market.instruments["AAA/USD"].amount_step == 1)
+            await until(lambda: daemon.league.first.engine.view().coins["AAA/USD"].rules.amount_step == 1)
             assert sum("exchangeInfo" in path for path in server.requests) == 2
 
 

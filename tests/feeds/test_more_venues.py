@@ -276,7 +276,7 @@ async def test_a_held_coin_that_turns_limit_only_on_kraken_still_moves_the_equit
         async with daemon_in_loop(config_for(server, tmp_path, **tables)) as daemon:
             await until(lambda: daemon.status()["fills"])
             server.states["BBB"] = "limit_only"
-            await until(lambda: not daemon.league.first.engine.market.instruments["BBB/USDT"].market_orders)
+            await until(lambda: not daemon.league.first.engine.view().coins["BBB/USDT"].rules.market_orders)
             server.prices["BBB/USDT"] = 92
             await until(lambda: float(daemon.status()["portfolio"]["equity"]) == pytest.approx(9600, abs=1))
             assert held(await closes(daemon, 2))["BBB"] == pytest.approx(50) and not alerts(daemon, "delisted")

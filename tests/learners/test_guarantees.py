@@ -52,8 +52,8 @@ def test_the_true_regret_lies_in_the_bracket(name, seed):
     rows = market(seed, 60, 4) ** 5 if seed % 2 else hostile(seed, 60, 4)
     game, seen = Game(create(name, 4), "ABCD"), []
     for index, row in enumerate(rows):
-        game.aim(list(compress("ABCD", (rng.random(4) > 0.1 * seed) | (row == row.max()))))
-        ratios = game.play(dict(zip("ABCD", row, strict=True))).ratios
+        game.begin_round(list(compress("ABCD", (rng.random(4) > 0.1 * seed) | (row == row.max()))))
+        ratios = game.end_round(dict(zip("ABCD", row, strict=True))).ratios
         if ratios is None:
             assert game.bracket.low == game.bracket.high == math.inf
             return
@@ -70,22 +70,22 @@ def test_the_bracket_holds_for_every_asset_ever_held(later):
     for assets, rows in [("ABC", hostile(1, 40, 3) + 0.1), (later, market(2, 40, len(later)))]:
         game.regroup(list(assets))
         for row in rows:
-            game.aim(assets)
-            ratios = dict(zip(assets, game.play(dict(zip(assets, row, strict=True))).ratios, strict=True))
+            game.begin_round(assets)
+            ratios = dict(zip(assets, game.end_round(dict(zip(assets, row, strict=True))).ratios, strict=True))
             seen.append([ratios.get(asset, 1.0) for asset in sorted({*"ABC", *later})])
     assert game.bracket.low - 1e-7 <= solve(lambda: [np.array(seen)], len(seen[0])).log_wealth <= game.bracket.high
 
 
 def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():
     game = Game(create("small-loss", 3), "ABC")
-    game.aim("AB")
+    game.begin_round("AB")
     game.take_in({"A": 0.5, "B": 0.5})
     assert game.target("AB") == {"A": 0.5, "B": 0.5, "C": 0.0}
-    game.play({"A": 2.0, "B": 1.0, "C": 99.0})
+    game.end_round({"A": 2.0, "B": 1.0, "C": 99.0})
     assert game.learner.gradients[2] == 0
     assert game.wealths == (1.5, 1.5, 1.5)
-    game.aim("AB")
-    game.play({"A": 0.5, "B": 1.0, "C": 99.0})
+    game.begin_round("AB")
+    game.end_round({"A": 0.5, "B": 1.0, "C": 99.0})
     assert game.wealths[1:] == pytest.approx((1.0, 1.125))
 
 
@@ -102,10 +102,10 @@ def test_a_sleeping_asset_teaches_nothing_and_earns_nothing():
 def test_a_learner_that_returns_no_portfolio_is_stopped(returned, message):
     game = Game(create("uniform", 2), "AB")
     game.learner.learn = lambda relatives: returned
-    game.aim("AB")
+    game.begin_round("AB")
     with pytest.raises(ValueError, match=message):
-        game.play({})
-        game.aim("AB")
+        game.end_round({})
+        game.begin_round("AB")
 
 
 def test_the_best_crp_of_a_seesaw_is_even():

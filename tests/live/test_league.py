@@ -115,7 +115,10 @@ async def test_backup_reset_and_status_with_the_daemon_stopped(tmp_path):
         await command("backup", copy, "-c", path)
         assert "exists" in (await command("backup", copy, "-c", path, code=2)).stderr
         assert "stop it first" in (await command("reset", "-c", path, code=1)).stderr
-    last = [{"period": p.engine.periods, **messages.holdings(p.engine)} for p in daemon.league.portfolios]
+    last = [
+        {"period": p.engine.periods, **messages.portfolio(p.engine.view(), p.engine.learner_view())}
+        for p in daemon.league.portfolios
+    ]
     assert 3 <= database.load(copy).states[""]["periods"] < last[0]["period"]
     status = json.loads(streamer("status", "-c", path, "-p", "hold", "--json").stdout)
     assert (status["state"], status["portfolio"]["equity"]) == ("offline", last[1]["equity"])

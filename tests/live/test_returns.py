@@ -128,7 +128,7 @@ def test_a_small_account_in_bitcoin_keeps_its_digits(tmp_path):
     with past(path) as run:
         for _ in range(2):
             run.close(AAA=0.04, BBB=0.000002)
-        assert math.isclose(run.league.first.engine.equity, 0.00419)
+        assert math.isclose(run.league.first.engine.view().equity, 0.00419)
     shown = " ".join(streamer("status", "-c", path).stdout.split())
     assert "equity 0.00419 BTC" in shown and "BBB/BTC 0.000002 1,047.5 0.0020950" in shown
 

@@ -3,7 +3,6 @@
 import pytest
 
 from streamer.events import Look
-from streamer.live.timing.engine_needs import has_news
 from streamer.settings import Checks, Paper, Risk
 from streamer.store import snapshot
 from streamer.store.codec import pack
@@ -84,7 +83,7 @@ def test_ticks_must_hold_a_level_for_stale_after():
     for second in range(60):
         driver.now += SECOND
         quote(driver, 10)
-        if has_news(driver.engine, now := driver.now + 50 * SECOND, overdue=True):
+        if driver.engine.would_change(now := driver.now + 50 * SECOND, overdue=True):
             found[second] = kinds(driver.handle(Look(now)))
     assert list(found.values()) == [["price-doubt"], ["price-jump"]] and max(found) in (30, 31)
 

@@ -81,7 +81,7 @@ def test_a_frozen_stamp_is_no_sign_of_life(driver):
 def test_a_jump_counts_only_once_further_ticks_confirm_it(driver, ticks, price, spikes):
     for tick in ticks:
         driver.tick("A", float(tick))
-    assert driver.engine.board.quotes["A/USD"].bid == float(price)
+    assert driver.engine._board.quotes["A/USD"].bid == float(price)
     assert driver.dropped.get("spike", 0) == spikes
 
 

@@ -41,14 +41,14 @@ def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     with closing(Backtest(fills=fills)) as run:
         run.run_files(files, Request())
     engine, messages = run.histories[0].engine, [json.loads(line) for line in fills.getvalue().splitlines()]
-    account = engine.account
+    account = engine.view().account
     assert {"cash": account.cash, **account.coins} == balances_after(messages, "cash")
-    assert (engine.game.rounds, run.dropped) == (23_963, {})
+    assert (engine._state.game.rounds, run.dropped) == (23_963, {})
     assert {(alert.kind, alert.message[:4]) for _, alert in run.alerts} == {
         ("price-doubt", "LUNA"),
         ("price-jump", "LUNA"),
     }
-    coins = engine.market.coins
+    coins = engine.view().coins
     assert coins["LUNA"].value == 0.00005 and [s for s in coins if coins[s].state != "live"] == ["LUNA", "SRM"]
 
     def traded(symbol):

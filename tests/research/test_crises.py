@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import streamer
-from streamer.events import Command
+from streamer.events import Close, Command
 from streamer.prices import PriceFiles
 from streamer.research.request import Request, engine_for_files
 from tests.support import needs
@@ -30,9 +30,9 @@ def test_once_it_is_settled_holding_gives_what_holding_gave(name, coin, ratio, w
     for block in request.plan(files, settings).periods.blocks():
         for row, end in enumerate(block.ends):
             readings = block.readings(row, engine.symbols)
-            if any(alert.kind == "price-fall" for alert in engine.close(end, readings, late=True).alerts):
+            if any(alert.kind == "price-fall" for alert in engine.handle(Close(end, late=True), readings).alerts):
                 assert not engine.handle(Command(end, "swap", symbol=symbol, ratio=str(ratio))).refusal
-    assert (engine.wealth, engine.game.hold_wealth) == pytest.approx((wealth, wealth), abs=5e-4)
+    assert (engine.view().wealth, engine._state.game.hold_wealth) == pytest.approx((wealth, wealth), abs=5e-4)
     assert engine.seq == 1
 
 

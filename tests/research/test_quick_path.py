@@ -1,4 +1,4 @@
-"""A backtest gives the same whether it takes calm stretches as arrays or hands every period to the engine."""
+"""A backtest gives the same whether it takes uneventful closes as arrays or hands every period to the engine."""
 
 import json
 from contextlib import closing
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from streamer.engine import Engine
 from streamer.prices import PriceFiles
 from streamer.research import frames
-from streamer.research.backtest import calm
 from streamer.research.backtest.run import Backtest
 from streamer.research.backtest.summary import summarise
 from streamer.research.request import Request
@@ -52,7 +52,9 @@ def played(prices, request, quick):
         alerts = [(time, alert.kind) for time, alert in summary.alerts]
         words = summary.notes, alerts, [(each["time"], each["reason"], len(each["orders"])) for each in sent]
         figures = {key: value for key, value in asdict(summary.results[0]).items() if isinstance(value, int | float)}
-        figures |= {f"high of {symbol}": high for symbol, (high, _) in history.engine.desk.collapses.highs.items()}
+        figures |= {
+            f"high of {symbol}": high for symbol, (high, _) in history.engine._state.portfolio.collapses.highs.items()
+        }
         return words, figures, np.array(history.closes), np.array(history.weights)
 
 
@@ -60,8 +62,8 @@ def played(prices, request, quick):
 def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     prices, request = scenario(seed)
     words, figures, closes, weights = played(prices, request, quick=False)
-    taken, play = [], calm.play
-    monkeypatch.setattr(calm, "play", lambda engine, ends, rows: taken.extend(ends) or play(engine, ends, rows))
+    taken, skip_to = [], Engine.skip_to
+    monkeypatch.setattr(Engine, "skip_to", lambda self, ends, *rest: taken.extend(ends) or skip_to(self, ends, *rest))
     quick = played(prices, request, quick=True)
     assert len(taken) > DAYS / 4
     assert quick[0] == words

@@ -126,9 +126,13 @@ class World:
             if self.counts[body.get("kind", topic)] < 3:
                 conforms(topic, body)
             self.counts[body.get("kind", topic)] += 1
-        audit.hear(self.now, found, {symbol[:3] for symbol in messages.holdings(portfolio.engine)["prices"]})
+        audit.hear(
+            self.now, found, {symbol[:3] for symbol, coin in portfolio.engine.view().coins.items() if coin.value}
+        )
         if close := dict(found).get("portfolio"):
-            assert audit.least_peak - MARGIN <= portfolio.engine.desk.fund.peak <= audit.most_peak + MARGIN, "the peak"
+            assert audit.least_peak - MARGIN <= portfolio.engine.view().fund.peak <= audit.most_peak + MARGIN, (
+                "the peak"
+            )
             (self.lead.first_closed if portfolio.name == "main" else self.lead.other_closed)(self.steps, audit, close)
             assert portfolio.name == "main" or close["lead"] == approx(self.lead.lead, abs=1e-7), "the lead"
 
@@ -261,7 +265,7 @@ class World:
     def _check(self):
         assert not self.timekeeper.stopping.is_set(), self.timekeeper._failure
         for portfolio in self.league.portfolios:
-            audit, account = self.audits[portfolio.name], portfolio.engine.account
+            audit, account = self.audits[portfolio.name], portfolio.engine.view().account
             held = {symbol[:3]: amount for symbol, amount in account.coins.items()}
             assert +audit.balances == +Counter(USD=Decimal(account.cash), **held), "a balance changed off the books"
             assert portfolio.state == audit.state
@@ -293,4 +297,7 @@ class World:
                 self._tick(name)
             self._check()
         assert self.counts["portfolio"] > closes
-        self.last = [messages.portfolio(portfolio.engine) for portfolio in self.league.portfolios]
+        self.last = [
+            messages.portfolio(portfolio.engine.view(), portfolio.engine.learner_view())
+            for portfolio in self.league.portfolios
+        ]

@@ -22,7 +22,7 @@ def record(folder, periods, **limits):
     """Returns the orders that the recorded engine gave."""
     driver = Driver(risk=Risk(max_fall=0.99))
     driver.handle(Configure(driver.now, driver.engine.settings, str(folder), "run"))
-    with closing(Recorder(folder, Record(True, **limits), lambda: [driver.engine])) as recorder:
+    with closing(Recorder(folder, Record(True, **limits), driver.engine._board, lambda: [driver.engine])) as recorder:
         recorder.start_file()
         for row in market(0, periods, 2).cumprod(axis=0):
             for tick in (

@@ -46,7 +46,10 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
     expected, loaded = json.loads((stored / "expected.json").read_text()), config.load(restored(stored, tmp_path))
     for _ in range(2):  # the second time, it has been migrated
         with closing(League(loaded, lambda: True)) as league:
-            first, found = league.first, messages.portfolio(league.first.engine)
+            first, found = (
+                league.first,
+                messages.portfolio(league.first.engine.view(), league.first.engine.learner_view()),
+            )
             for key in ("period", "seq", "prices", "balances", "equity", "fees", "target", "regret_high", "wealth"):
                 assert found[key] == expected["portfolio"][key]
             assert first.records.outbox_depth() == expected.get("outbox", 0)
@@ -55,11 +58,11 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             assert len(history) == found["period"] and history[-1][-1] == pytest.approx(found["wealth"]["portfolio"])
             orders = [payload for _, payload, _ in first.records.rebalances(0, 1000)]
             assert orders == (stored / "orders.jsonl").read_bytes().splitlines()
-            account = first.engine.account
+            account = first.engine.view().account
             assert float(sum(account.spent.values()) + account.cash - Decimal(found["paid_in"])) == pytest.approx(
                 0, abs=1e-9
             )
-            (learner := first.engine.game.learner).update([1.1, 0.9, 1.0, 1.0][: learner.assets])
+            (learner := first.engine._state.game.learner).update([1.1, 0.9, 1.0, 1.0][: learner.assets])
             members = np.ndim(expected["next_weights"]) == 2
             weights = [member.weights for member in learner.members] if members else learner.weights
             np.testing.assert_allclose(weights, expected["next_weights"], atol=1e-12)
@@ -71,11 +74,13 @@ def test_every_portfolio_of_a_stored_league_opens_whole(stored, tmp_path):
     with closing(League(config.load(restored(stored, tmp_path)), lambda: True)) as league:
         assert [portfolio.name for portfolio in league.portfolios[1:]] == list(expected)
         for portfolio, kept in zip(league.portfolios[1:], expected.values(), strict=True):
-            found = messages.portfolio(portfolio.engine) | portfolio.lead_figures(1)
+            found = messages.portfolio(
+                portfolio.engine.view(), portfolio.engine.learner_view()
+            ) | portfolio.lead_figures(1)
             for key in ("life", "seq", "balances", "paid_in", "impact", "regret_low", "wealth", "lead"):
                 assert found[key] == kept["portfolio"][key]
             assert found["target"] == pytest.approx(kept["portfolio"]["target"], abs=1e-15)
-            (learner := portfolio.engine.game.learner).update([1.1, 0.9, 1.0, 1.0])
+            (learner := portfolio.engine._state.game.learner).update([1.1, 0.9, 1.0, 1.0])
             np.testing.assert_allclose(learner.weights, kept["next_weights"], atol=1e-9)
 
 
@@ -92,7 +97,7 @@ async def test_a_stored_portfolio_trades_on(stored, tmp_path):
         await daemon.command("resume")
         while engine.seq < seq + 2:
             await closes(daemon)
-    assert await journal_totals(path) == held(messages.portfolio(engine))
+    assert await journal_totals(path) == held(messages.portfolio(engine.view(), engine.learner_view()))
 
 
 @every_fixture
@@ -135,7 +140,10 @@ def test_a_quote_from_before_a_swap_in_a_halt_values_nothing_after_the_upgrade(t
         database.write(db, "engine", "", pack(state))
     with closing(League(config.load(path), lambda: True)) as league:
         league.apply(Command(time.time_ns(), "pause"))
-        assert str(messages.holdings(league.first.engine)["prices"]["AAA/USD"]) == "16.13939"
+        assert (
+            str(messages.portfolio(league.first.engine.view(), league.first.engine.learner_view())["prices"]["AAA/USD"])
+            == "16.13939"
+        )
 
 
 def test_format_1_is_read_and_refused_without_being_changed(tmp_path):

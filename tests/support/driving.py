@@ -27,7 +27,7 @@ class Driver:
 
     def restart(self, settings=None):
         """Stores the engine and loads it. Other `settings` then come as an event."""
-        board = snapshot.restore_board(self.engine.settings, unpack(pack(snapshot.save_quotes(self.engine.board))))
+        board = snapshot.restore_board(self.engine.settings, unpack(pack(snapshot.save_quotes(self.engine._board))))
         self.engine = snapshot.restore(unpack(pack(snapshot.save(self.engine))), board)
         return self.handle(Configure(self.now, settings)) if settings else None
 
@@ -66,7 +66,7 @@ class Driver:
 
     @property
     def dropped(self):
-        return dict(+self.engine.board.dropped)
+        return dict(+self.engine._board.dropped)
 
 
 def trades(result):

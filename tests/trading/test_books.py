@@ -112,7 +112,9 @@ def test_real_books_fill_at_their_mean_price_and_reconcile(venue):
         for price, size in raw["asks"]:
             paid, left = paid + Fraction(price) * min(left, Fraction(size)), max(left - Fraction(size), 0)
         assert 0 <= Fraction(fill["price"]) * Fraction(fill["amount"]) / paid - 1 < 1e-18
-        assert balances_after(driver.sent("fills"), "USD", repr(cash)).get("USD", 0) == driver.engine.account.cash
+        assert (
+            balances_after(driver.sent("fills"), "USD", repr(cash)).get("USD", 0) == driver.engine.view().account.cash
+        )
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from streamer import InputError
 from streamer.events import Command, Look
-from streamer.live.timing.engine_needs import has_news
 from streamer.settings import Paper, Rebalance, Risk
 from streamer.store import snapshot
 from streamer.store.codec import pack
@@ -39,7 +38,7 @@ def test_a_rebalance_stops_at_the_drawdown_limit_even_when_paused():
 def test_a_paused_portfolio_is_halted_by_a_drawdown():
     driver = opened(risk=Risk(max_drawdown=0.3))
     driver.command("pause")
-    assert (kinds(driver.close(A=57, B=57)), driver.engine.desk.mode) == (["drawdown"], "halted")
+    assert (kinds(driver.close(A=57, B=57)), driver.engine.mode.name.lower()) == (["drawdown"], "halted")
 
 
 def test_a_rebalance_trades_on_no_price_that_has_only_just_jumped():
@@ -91,10 +90,10 @@ def test_liquidate_sells_a_coin_as_soon_as_its_price_returns():
     driver.command("liquidate")
     driver.restart()
     now = driver.now + 56 * SECOND
-    assert not has_news(driver.engine, now, overdue=True)
+    assert not driver.engine.would_change(now, overdue=True)
     quote(driver, B=90)
-    assert has_news(driver.engine, now, overdue=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
-    assert not has_news(driver.engine, now, overdue=True)
+    assert driver.engine.would_change(now, overdue=True) and trades(driver.handle(Look(now))) == [("sell", "B")]
+    assert not driver.engine.would_change(now, overdue=True)
 
 
 @pytest.mark.parametrize(("halted", "mode"), [(False, "paused"), (True, "halted")])
@@ -105,7 +104,7 @@ def test_pause_stops_a_liquidation_that_waits_for_a_price(halted, mode):
     driver.command("liquidate")
     driver.command("pause")
     driver.restart()
-    assert (trades(driver.close(A=100, B=100)), driver.engine.desk.mode) == ([], mode)
+    assert (trades(driver.close(A=100, B=100)), driver.engine.mode.name.lower()) == ([], mode)
 
 
 def test_force_sells_into_a_wide_quote_once():
@@ -178,10 +177,10 @@ def test_returns_are_time_weighted_and_a_withdrawal_is_no_drawdown():
     driver.restart()
     quote(driver, A=99, B=99)
     assert trades(driver.command("withdraw", amount="80000")) == [("sell", "A"), ("sell", "B")]
-    assert driver.engine.account.cash < 1
+    assert driver.engine.view().account.cash < 1
     portfolio = driver.close(A=99, B=99)["portfolio"]
     assert (float(portfolio["equity"]), portfolio["wealth"]["portfolio"]) == pytest.approx((10000, 0.99))
-    assert (driver.engine.desk.mode, portfolio["paid_in"]) == ("running", "19000")
+    assert (driver.engine.mode.name.lower(), portfolio["paid_in"]) == ("running", "19000")
 
 
 def test_a_withdrawal_that_cannot_be_met_is_refused_whole():

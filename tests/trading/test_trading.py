@@ -82,8 +82,8 @@ def test_amounts_keep_to_significant_digits():
 
 
 def test_the_ensemble_is_told_the_cost_of_a_trade():
-    assert Driver(learner="ensemble").engine.game.learner.fee == 0.0015
-    assert Driver(learner="ensemble", learner_options={"fee": 0.0}).engine.game.learner.fee == 0
+    assert Driver(learner="ensemble").engine._state.game.learner.fee == 0.0015
+    assert Driver(learner="ensemble", learner_options={"fee": 0.0}).engine._state.game.learner.fee == 0
 
 
 def fixed(*weights, **risk):
@@ -141,9 +141,9 @@ def test_a_drawdown_halt_lasts_across_restarts_until_it_is_lifted():
     driver.restart()
     driver.command("pause")
     assert kinds(driver.command("rebalance")) == ["command-refused"]
-    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.desk.mode) == ([], "halted")
+    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.mode.name.lower()) == ([], "halted")
     driver.command("resume")
-    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.desk.mode) == (
+    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.mode.name.lower()) == (
         [("sell", "B"), ("buy", "A")],
         "running",
     )

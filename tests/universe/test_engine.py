@@ -123,7 +123,7 @@ def test_the_state_and_the_messages_do_not_grow_with_the_coins_that_were_ever_me
         driver.review([f"C{number}", f"C{number + 1}"])
         driver.close(**{symbol[:4]: rng.uniform(1, 1.1) for symbol in driver.engine.symbols})
         del (saved := snapshot.save(driver.engine))["rare"]["bracket"]  # it fills up with rounds, to a bound of its own
-        stored = pack([saved, snapshot.save_quotes(driver.engine.board)])
+        stored = pack([saved, snapshot.save_quotes(driver.engine._board)])
         sizes.append(len(stored) + len(driver.published[-1][1]))
     assert max(sizes[-20:]) < 1.1 * max(sizes[10:30])
 

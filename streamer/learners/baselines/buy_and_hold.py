@@ -1,5 +1,7 @@
 """One purchase, and no trade after."""
 
+from typing import Any
+
 from streamer.learners.base import Learner, Sources, normalised, regrouped
 from streamer.vectors import Vector
 
@@ -22,12 +24,13 @@ class BuyAndHold(Learner):
         self.invested = 1.0
         """The share that `weights` divides up. The rest is cash that was held from the start, and is left alone."""
 
-    def growth(self, relatives: Vector) -> float:
-        return self.invested * float(self.weights.dot(relatives)) + (1 - self.invested)
+    def growth(self, relatives: Vector) -> Any:
+        """The factor by which its wealth grows. Given rows, it answers for each."""
+        return self.invested * relatives.dot(self.weights) + (1 - self.invested)
 
     def learn(self, relatives: Vector) -> Vector:
         if self.invested < 1:
-            self.invested = 1 - (1 - self.invested) / self.growth(relatives)
+            self.invested = 1 - (1 - self.invested) / float(self.growth(relatives))
         return normalised(self.weights * relatives)
 
     def take_in(self, held: Vector, share: float) -> None:

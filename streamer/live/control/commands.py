@@ -110,7 +110,7 @@ class Controls:
 
     def _value_the_others(self, now: int, valued: Sequence[Portfolio]) -> None:
         """So that a league's figures stay of one moment. One that is liquidating would sell, so it is left."""
-        if others := [p for p in self._league.working if p not in valued and not p.engine.desk.mode.is_liquidating]:
+        if others := [p for p in self._league.working if p not in valued and not p.engine.mode.is_liquidating]:
             self._league.apply(Look(now, overdue=False), others)
 
 
@@ -118,9 +118,9 @@ def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[st
     engine, unsold = portfolio.engine, {}
     if command.action == "liquidate":
         held_back = {order.symbol: str(order) for order in outcome.trades.skipped}
-        for symbol, amount in engine.account.coins.items():
+        for symbol, amount in engine.view().account.coins.items():
             waits = "no price to trade at; it is sold as soon as there is one"
-            coin = engine.market.coins[symbol]
+            coin = engine.view().coins[symbol]
             why = held_back.get(symbol) or (_AHEAD if coin.announced_swap else _UNSOLD.get(coin.state, waits))
             unsold[symbol] = f"{plain(amount)} {base_of(symbol)}: {why}"
     return {
@@ -131,5 +131,5 @@ def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[st
         "message": "; ".join(alert.message for alert in outcome.alerts if Audience.COMMAND in alert.kind.audience)
         or None,
         "unsold": unsold,
-        "equity": messages.holdings(engine)["equity"],
+        "equity": plain(messages.exact_equity(engine.view())),
     }

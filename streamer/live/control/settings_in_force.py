@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from streamer.config import Config
 from streamer.config.changes import by_key, changes
 from streamer.config.writing import as_toml
-from streamer.learners.forgetting import is_foreign
 from streamer.live.portfolios.portfolio import Portfolio
 from streamer.reconfiguring import same_start
 from streamer.settings import Settings
@@ -22,7 +21,7 @@ def in_force(config: Config, portfolio: Portfolio) -> dict[str, str]:
     keys |= {"feed.exchange": exchange if config.adapter == "ccxt" else None, **by_key(settings)}
     keys["checks.stale_after"] = format_duration(settings.stale_after_ns)
     shown = {key: as_toml(value) for key, value in keys.items() if value not in (None, {})}
-    if is_foreign(portfolio.engine.game.learner):
+    if portfolio.engine.learner_view().is_foreign:
         texts = (key for key, value in settings.learner_options.items() if not isinstance(value, int | float))
         shown |= {f"learner.{key}": "(hidden)" for key in texts}
     return shown

@@ -111,11 +111,11 @@ class Notifier:
             return
         portfolios = self._league.portfolios
         for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.lead.total))[:_SUMMARISED]:
-            engine = portfolio.engine
-            change = engine.wealth / (self._summarised.get(portfolio, portfolio.first_wealth) or 1.0) - 1
+            view = portfolio.engine.view()
+            change = view.wealth / (self._summarised.get(portfolio, portfolio.first_wealth) or 1.0) - 1
             text = (
-                f"daily summary: {portfolio.state}, equity {money(engine.equity, portfolio.settings.quote)}, "
-                f"{percent(change)} since the last one or a restart, {percent(engine.wealth - 1)} since its start"
+                f"daily summary: {portfolio.state}, equity {money(view.equity, portfolio.settings.quote)}, "
+                f"{percent(change)} since the last one or a restart, {percent(view.wealth - 1)} since its start"
             )
             if portfolio.key:
                 text += f"; against {portfolios[0].name} so far: {_standing(portfolio, len(portfolios) - 1)}"
@@ -123,7 +123,7 @@ class Notifier:
         if len(portfolios) > 1:
             for portfolio in portfolios:
                 self._add(Rank.SUMMARY, lead.LIMIT, lead.LIMIT, portfolio)
-        self._summarised = {portfolio: portfolio.engine.wealth for portfolio in portfolios}
+        self._summarised = {portfolio: portfolio.engine.view().wealth for portfolio in portfolios}
 
     def _failed(self, why: str) -> None:
         self._league.alert(Alert.of(Kind.NOTIFY_FAILED, why=why), self._clock())

@@ -47,7 +47,7 @@ class Publishing:
         return Publisher(
             portfolio,
             portfolio.records,
-            RetainedCheck(portfolio.name, Claim(None, engine.life, engine.desk.trader.run, engine.seq, engine.periods)),
+            RetainedCheck(portfolio.name, Claim(None, engine.life, engine.view().run, engine.seq, engine.periods)),
             partial(self._announcement, portfolio),
             partial(self._alert, [portfolio]),
             partial(self._controls.from_bus, portfolio) if self._league.config.bus.commands else None,

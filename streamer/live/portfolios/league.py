@@ -8,10 +8,9 @@ from contextlib import ExitStack, suppress
 from streamer import messages
 from streamer.alerts import Alert, Kind
 from streamer.config import Config
-from streamer.engine import Outcome
+from streamer.engine import Engine, Outcome
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
-from streamer.learners import Learner
 from streamer.live.portfolios.portfolio import Portfolio, blaming, member, restored
 from streamer.market.adapter import Tick
 from streamer.messages import Message
@@ -44,12 +43,14 @@ class League:
             self.store.saved.states.clear()
             self.store.open()
             self.first = self.portfolios[0]
-            self.board = self.first.engine.board
+            self.board = self.first.board
             for portfolio in self.portfolios:
                 portfolio.records = self.store.records(portfolio.key)
             self.tick = self.board.accept
             if config.record.enabled:
-                self._recorder = Recorder(config.recordings, config.record, lambda: [p.engine for p in self.portfolios])
+                self._recorder = Recorder(
+                    config.recordings, config.record, self.board, lambda: [p.engine for p in self.portfolios]
+                )
                 stack.callback(self._recorder.close)
                 self._recorder.start_file()
                 self.tick = self._recorded_tick
@@ -182,9 +183,9 @@ class League:
         for portfolio in to:
             self._tell(portfolio, [message], [alert])
 
-    def adopt(self, learners: dict[Portfolio, Learner]) -> None:
-        for portfolio, learner in learners.items():
-            portfolio.engine.game.learner = learner
+    def adopt(self, warmed_up: dict[Portfolio, Engine]) -> None:
+        for portfolio, engine in warmed_up.items():
+            portfolio.engine.take_learner_of(engine)
             portfolio.committed = portfolio.packed()
         if self._recorder:
             self._recorder.start_file()

@@ -15,8 +15,9 @@ from streamer.errors import InputError
 from streamer.events import Configure
 from streamer.learners import forgetting
 from streamer.market.quotes import QuoteBoard
+from streamer.market.trust import DOUBTFUL
 from streamer.messages import Message
-from streamer.reconfiguring import learner_for, refuse_growth
+from streamer.reconfiguring import refuse_growth
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
 from streamer.settings import Settings
 from streamer.store import snapshot
@@ -42,7 +43,8 @@ class Portfolio:
     _sample: _Sample | None
     _compared_at: int
 
-    def __init__(self, name: str, key: str, engine: Engine, saved: dict[str, Any]) -> None:
+    def __init__(self, name: str, key: str, engine: Engine, board: QuoteBoard, saved: dict[str, Any]) -> None:
+        self.board = board
         self.name, self.key = name, key
         self.failure: str | None = None
         """Why its learner was stopped."""
@@ -53,22 +55,21 @@ class Portfolio:
         self._cash_flows: CashFlows | None = None
         self._closes, self._forgotten = 0, set[str]()
         self._take(engine, saved)
-        self.committed, self.first_position, self.first_wealth = self.packed(), self.position, engine.wealth
+        self.committed, self.first_position, self.first_wealth = self.packed(), self.position, engine.view().wealth
 
     def tried(self, settings: Settings) -> tuple[Engine, Sequence[Alert]]:
         """A copy that has taken `settings`, and what it reported. A refusal raises InputError."""
         copy = _engine(self.name, unpack_together(*self.committed), QuoteBoard(settings))
         alerts = copy.handle(Configure(0, settings)).alerts
-        refuse_growth(settings, copy.game.learner)
+        refuse_growth(settings, copy.learner_view().grows)
         return copy, alerts
 
     def forgetting(self) -> Alert | None:
         """After a close. It looks ever more seldom, and speaks once."""
         self._closes += 1
-        learner = self.engine.game.learner
-        if self._closes.bit_count() > 1 or not forgetting.is_foreign(learner):
+        if self._closes.bit_count() > 1:
             return None
-        names = forgetting.forgotten(learner, learner_for(self.settings, self.engine.first_assets))
+        names = self.engine.learner_would_forget()
         known, self._forgotten = self._forgotten, self._forgotten | {*names}
         return Alert.of(Kind.LEARNER_FORGETS, advice=forgetting.advice(names)) if self._forgotten > known else None
 
@@ -87,17 +88,16 @@ class Portfolio:
 
     @property
     def state(self) -> str:
-        return "halted" if self.disk_problem or self.failure else self.engine.desk.mode.shown
+        return "halted" if self.disk_problem or self.failure else self.engine.mode.shown
 
     @property
     def position(self) -> Position:
-        return Position(self.engine.seq, self.engine.account.entries)
+        return Position(self.engine.seq, self.engine.entries)
 
     @property
     def drawdown(self) -> float:
         """As `risk.max_drawdown` sees it: below the peak, which starts anew when a halt is resumed."""
-        peak = self.engine.desk.fund.peak
-        return max(1 - self.engine.wealth / peak, 0.0) if peak else 0.0
+        return self.engine.view().drawdown
 
     def line_up(self, first: "Portfolio") -> None:
         if self is not first and not (self.engine.periods or first.engine.periods):
@@ -109,25 +109,25 @@ class Portfolio:
 
         None starts while a holding is in doubt, or the end of that doubt would be a gain.
         """
-        ours, theirs = self.engine, first.engine
+        ours, theirs = self.engine.view(), first.engine.view()
         sample = theirs.life, theirs.periods - ours.periods, log_wealth(ours.wealth) - log_wealth(theirs.wealth)
         if self._sample and self._sample[0] != sample[0]:
             self.lead, self.shared_ns = Lead(), 0
         elif self._sample and self._sample[1] == sample[1]:
             self.lead.add(sample[2] - self._sample[2])
-            self.shared_ns += max(ours.closed_at - self._compared_at, 0) if ours.periods > 1 else 0
+            self.shared_ns += max(self.engine.closed_at - self._compared_at, 0) if ours.periods > 1 else 0
         goes_on = self._sample and self._sample[:2] == sample[:2]
-        if not goes_on and any(e.market.coins[s].jump for e in (ours, theirs) for s in e.account.coins):
+        if not goes_on and any(e.coins[s].state in DOUBTFUL for e in (ours, theirs) for s in e.account.coins):
             self._sample, self.comparable_from = None, time + 1
         else:
-            self._sample, self._compared_at = sample, ours.closed_at
+            self._sample, self._compared_at = sample, self.engine.closed_at
 
     def lead_figures(self, compared: int) -> dict[str, Any]:
         return self.lead.figures(max(compared, 1)) if self.key else NO_LEAD
 
     def announcement(self, state: str, now: int, simulated: bool) -> Message:
         engine = self.engine
-        whose = {"life": engine.life, "run": engine.desk.trader.run, "seq": engine.seq, "period": engine.periods}
+        whose = {"life": engine.life, "run": engine.view().run, "seq": engine.seq, "period": engine.periods}
         return messages.message("status", now, simulated or engine.simulated, state=state, **whose)
 
     def packed(self) -> tuple[bytes, bytes]:
@@ -137,7 +137,7 @@ class Portfolio:
 
     def roll_back(self) -> None:
         saved = unpack_together(*self.committed)
-        self._take(_engine(self.name, saved, self.engine.board), saved)
+        self._take(_engine(self.name, saved, self.board), saved)
 
     def _take(self, engine: Engine, saved: dict[str, Any]) -> None:
         self.engine, self.lead = engine, Lead(**saved.get("lead", {}))
@@ -174,16 +174,16 @@ def member(config: Config, settings: Settings, state: dict[str, Any], board: Quo
     if key and not state and (own := config.state_dir / f"{key}.sqlite").exists():
         raise InputError(f"{own} is a portfolio of that name with a daemon of its own; choose another name")
     if not state:
-        return Portfolio(settings.name, key, Engine(settings, board), state)
+        return Portfolio(settings.name, key, Engine(settings, board), board, state)
     stored = state["rare"]["settings"]
     plugins.look_beside(stored["learner"], config.folder)
     try:
-        return Portfolio(settings.name, key, _engine(settings.name, state, board), state)
+        return Portfolio(settings.name, key, _engine(settings.name, state, board), board, state)
     except InputError:
         if (stored["learner"], stored["learner_options"]) == (settings.learner, settings.learner_options):
             raise
     stored |= {"learner": _GONE, "learner_options": {}}
-    return Portfolio(settings.name, key, _engine(settings.name, state, board), state)
+    return Portfolio(settings.name, key, _engine(settings.name, state, board), board, state)
 
 
 @contextmanager

@@ -19,12 +19,12 @@ class Shortfall(NamedTuple):
 
 def shortfall(engine: Engine, instruments: Mapping[str, Instrument], prices: Mapping[str, float]) -> Shortfall | None:
     """It is fatal if a new portfolio could not buy a coin at all. A coin with no price goes by its least cost alone."""
-    settings, account = engine.settings, engine.account
-    known = {symbol: coin.value for symbol, coin in engine.market.coins.items()} | dict(prices)
+    settings, account = engine.settings, engine.view().account
+    known = {symbol: coin.value for symbol, coin in engine.view().coins.items()} | dict(prices)
     equity = float(account.cash) + sum(float(held) * known[symbol] for symbol, held in account.coins.items())
     if not all(known[symbol] for symbol in account.coins):
         return None
-    target, cost = engine.game.target(settings.assets), 1 + settings.paper.fee + settings.paper.slippage
+    target, cost = engine.target_among(settings.assets), 1 + settings.paper.cost
     # The equity at which each coin's position is one minimum order.
     needs = {s: least_worth(instruments[s], known[s]) * cost / target[s] for s in settings.symbols if target[s] > 1e-3}
     most, have = max(needs.values(), default=0.0), f"{money(equity, settings.quote)} is too little for this list"

@@ -70,7 +70,7 @@ async def run_checks(config: Config, wait: float, send_test: bool, report: Calla
     checks = _Checks(config, wait)
     usable = await attempt("config", checks.settings)
     await attempt("state", checks.state)
-    if own := [engine.settings for engine in checks.engines if forgetting.is_foreign(engine.game.learner)]:
+    if own := [engine.settings for engine in checks.engines if engine.learner_view().is_foreign]:
         await attempt("learner", lambda: checks.own_learners(own))
     await attempt("broker", checks.broker)
     await attempt("web", checks.web)
@@ -141,7 +141,7 @@ class _Checks:
         for settings in portfolios:
             learner, blank = (learner_for(settings, len(first_assets_of(settings))) for _ in range(2))
             lost = forgetting.rehearsed(learner, blank)
-            (game := Game(learner, first_assets_of(settings), bracketed=False)).aim(game.assets)
+            (game := Game(learner, first_assets_of(settings), bracketed=False)).begin_round(game.assets)
             if lost:
                 raise _Warning(forgetting.advice(lost))
         return f"{name_list(list(dict.fromkeys(each.learner for each in portfolios)))}: loses nothing at a restart"

@@ -4,7 +4,6 @@ Old closes are thinned and a daemon can be down, so every figure comes with the 
 """
 
 import math
-from copy import deepcopy
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -30,7 +29,7 @@ class PaidIn:
     """What had been paid in by a stored close: today's sum, less the deposits and withdrawals since."""
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self._fund = portfolio.engine.desk.fund
+        self._fund = portfolio.engine.view().fund
         self._cash_flows = portfolio.cash_flows()
         # A starting coin whose first price came late was paid in with no entry. Then the sums miss the first close.
         first = portfolio.records.first_close()
@@ -75,7 +74,9 @@ def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
     engine, midnight, first = portfolio.engine, period_start(now, DAY), portfolio.records.first_close()
     if first is None:
         return None
-    valued = _Point(valued_at(portfolio) or 0, engine.equity, engine.wealth, float(engine.desk.fund.paid_in))
+    valued = _Point(
+        valued_at(portfolio) or 0, engine.view().equity, engine.view().wealth, float(engine.view().fund.paid_in)
+    )
     seldom = valued.time <= midnight or engine.settings.period_ns >= DAY
     latest = _at_the_latest_prices(engine, now) if seldom else None
     if not latest and valued.time <= midnight:
@@ -86,13 +87,11 @@ def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
 
 
 def _at_the_latest_prices(engine: Engine, now: int) -> _Point | None:
-    """As a command would value it now, on a copy. None unless each coin that is held has a fresh, trusted price."""
-    market, desk = deepcopy((engine.market, engine.desk), {id(engine.market.instruments): engine.market.instruments})
-    desk.observe(engine.moment(now, market=market))
-    if any(market.coins[symbol].state is not State.LIVE for symbol in desk.trader.account.coins):
+    """As a command would value it now. None unless each coin that is held has a fresh, trusted price."""
+    view = engine.view(now)
+    if any(view.coins[symbol].state is not State.LIVE for symbol in view.account.coins):
         return None
-    equity = desk.trader.weigh(market, market.values)[1]
-    return _Point(now, equity, desk.fund.wealth(equity), float(desk.fund.paid_in))
+    return _Point(now, view.equity, view.wealth, float(view.fund.paid_in))
 
 
 def _start(first: StoredClose) -> _Point:

@@ -35,7 +35,7 @@ def display(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
 
 def condition(portfolio: Portfolio) -> dict[str, Any]:
     """Says what `state` leaves out: that a sale is still waiting, that all was sold, and why trading is halted."""
-    is_selling = portfolio.engine.desk.mode.is_liquidating
+    is_selling = portfolio.engine.mode.is_liquidating
     is_sold = False
     if portfolio.state != "running" and not is_selling:
         is_sold = portfolio.records.last_command(("liquidate", "resume", "rebalance")) == "liquidate"

@@ -19,7 +19,6 @@ from streamer.live.portfolios.portfolio import Portfolio, blaming, restored
 from streamer.live.status import daily_returns
 from streamer.live.status.display import display
 from streamer.live.status.standings import Standings
-from streamer.live.timing.engine_needs import lacks_close
 from streamer.live.timing.timekeeper import Timekeeper
 from streamer.market.adapter import Adapter
 from streamer.runtime import logs
@@ -55,7 +54,7 @@ class Health:
         }
         return found | {
             "simulated": self._adapter.simulated or found["simulated"],
-            "close_owed": schedule.owed and lacks_close(portfolio.engine, now),
+            "close_owed": schedule.owed and portfolio.engine.lacks_close(now),
             "problems": self.problems(),
             "bus": self._publishing.status(portfolio),
             "quotes": self._quotes(now),
@@ -130,8 +129,8 @@ def _differences(config: Config, portfolios: Sequence[Portfolio]) -> dict[str, A
 def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]:
     """The part of a status that needs no running daemon."""
     engine, settings, records = portfolio.engine, portfolio.settings, portfolio.records
-    body = messages.portfolio(engine) | portfolio.lead_figures(len(config.portfolios) - 1)
-    account, coins = engine.account, {}
+    body = messages.portfolio(engine.view(), engine.learner_view()) | portfolio.lead_figures(len(config.portfolios) - 1)
+    account, coins = engine.view().account, {}
     for symbol in {**body["prices"], **account.spent}:  # one that is sold or written off keeps its profit
         value = EXACT.multiply(account.coins.get(symbol, ZERO), Decimal(body["prices"].get(symbol, 0)))
         coins[symbol] = {"value": plain(value), "profit": plain(EXACT.subtract(value, account.spent.get(symbol, ZERO)))}

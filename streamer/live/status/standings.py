@@ -11,6 +11,7 @@ from streamer.live.status.display import condition
 from streamer.scoring import lead
 from streamer.store.portfolio_records import StoredClose
 from streamer.times import rfc3339
+from streamer.trading.account import plain
 
 
 class Standings:
@@ -70,8 +71,8 @@ def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
 
 def _row(portfolio: Portfolio, compared: int, span: dict[str, Any] | None) -> dict[str, Any]:
     engine, figures = portfolio.engine, portfolio.lead_figures(compared)
-    equity, ends = messages.holdings(engine)["equity"], (figures["lead_low"], figures["lead_high"])
-    wealth = engine.desk.fund.wealth(float(equity))
+    equity, ends = plain(messages.exact_equity(engine.view())), (figures["lead_low"], figures["lead_high"])
+    wealth = engine.view().fund.wealth(float(equity))
     return {
         "name": portfolio.name,
         "learner": portfolio.settings.learner,

@@ -1,66 +1,50 @@
-"""Does an engine need a close, a look between closes, or a book? These only ask, and change nothing."""
+"""Does an engine need a close, more prices, or a book? These only ask, and change nothing."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
 from streamer.engine import Engine
 from streamer.live.timing.schedule import Priced
-from streamer.market.trust import Sign, State
+from streamer.market.quotes import NEVER, QuoteBoard
+from streamer.market.trust import Sign
 
 
-def priced(engine: Engine, now: int) -> Priced:
+def priced(engine: Engine, board: QuoteBoard, now: int) -> Priced:
     """How much of the market a close would have now. Candles come together, and a wide quote is an answer."""
-    signs = {symbol: engine.market.sign_of_quote(symbol, reading) for symbol, reading in engine.read(now).items()}
+    signs = engine.quote_signs(now)
     if Sign.GOOD not in signs.values():
         return "none"
-    unheard = any(signs[symbol] is Sign.QUIET for symbol in engine.places.on_the_list)
-    candles = any(quote.candle and quote.seen >= engine.closed_at for quote in engine.board.quotes.values())
-    return "some" if unheard and not candles else "all"
+    some_are_quiet = any(signs[symbol] is Sign.QUIET for symbol in engine.settings.symbols)
+    candles_came = any(quote.candle and quote.seen >= engine.closed_at for quote in board.quotes.values())
+    return "some" if some_are_quiet and not candles_came else "all"
 
 
-def heard_since_close(engine: Engine) -> bool:
-    return any(seen >= engine.closed_at for _, seen in engine.board.latest().values())
+def heard_since_close(engine: Engine, board: QuoteBoard) -> bool:
+    return any(seen >= engine.closed_at for _, seen in board.latest().values())
 
 
-def lacks_close(engine: Engine, now: int) -> bool:
-    """It has not opened, or its last close is overdue, lies in the future, or found no price."""
-    return not (0 < engine.period_end - now <= engine.settings.period_ns and engine.heard)
+def awaits_prices(engine: Engine, board: QuoteBoard) -> bool:
+    """Has a coin that it holds had no quote since the last gap?"""
+    view = engine.view()
+    quotes = [board.quotes[symbol] for symbol in view.account.coins if view.coins[symbol].is_listed]
+    return any(quote.seen == NEVER and not quote.wide for quote in quotes)
 
 
-def has_news(engine: Engine, now: int, overdue: bool) -> bool:
-    """A `Look` would raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing."""
-    quotes = engine.board.quotes
-    for symbol, coin in engine.market.coins.items():
-        trail = quotes[symbol].jump_log if coin.trusted else None
-        if trail and trail.number != coin.jumps_seen:
-            return True
-        lasted = trail and coin.jump and trail.lasted >= 1
-        if lasted and (coin.state is State.IN_DOUBT or coin.is_near(quotes[symbol].mid, engine.settings.checks)):
-            return True
-        unsold = engine.desk.mode.is_liquidating and symbol in engine.account.coins and coin.state is not State.LIVE
-        awaited, late = (unsold or coin.announced_swap) and not coin.jump, overdue and coin.state is State.NEW
-        if awaited or late:
-            sign = engine.market.sign_of_quote(symbol, engine.board.read(now, [symbol], engine.closed_at)[symbol])
-            if (awaited and sign is Sign.GOOD) or (late and sign in (Sign.QUIET, Sign.WIDE)):
-                return True
-    return False
-
-
-def awaits_prices(engine: Engine, now: int) -> bool:
-    readings = engine.read(now)
-    return any(engine.market.is_listed(symbol) and not readings[symbol].heard for symbol in engine.account.coins)
-
-
-def by_likely_order(engines: Iterable[Engine], selling: bool = False) -> list[str]:
+def by_likely_order(engines: Iterable[Engine], board: QuoteBoard, selling: bool = False) -> list[str]:
     """The symbols that may be traded, by the worth of their largest order at the newest prices."""
-    worths: dict[str, float] = defaultdict(float)
+    largest: dict[str, float] = defaultdict(float)
     for engine in engines:
-        quotes, coins, target = engine.board.quotes, engine.account.coins, engine.target
-        held = {
-            symbol: float(amount) * quotes[symbol].mid for symbol, amount in coins.items() if quotes[symbol].jump_log
-        }
-        equity, sells_all = float(engine.account.cash) + sum(held.values()), selling or engine.desk.mode.is_liquidating
-        for symbol in filter(engine.market.is_listed, coins if sells_all else engine.symbols):
-            goal = 0.0 if sells_all else equity * target.get(symbol, 1 / len(engine.symbols))
-            worths[symbol] = max(worths[symbol], abs(goal - held.get(symbol, 0.0)))
-    return sorted(worths, key=lambda symbol: -worths[symbol])
+        view = engine.view()
+        worths = {}
+        for symbol, amount in view.account.coins.items():
+            if board.quotes[symbol].jump_log:
+                worths[symbol] = float(amount) * board.quotes[symbol].mid
+        equity = float(view.account.cash) + sum(worths.values())
+        if selling or view.mode.is_liquidating:
+            goals = dict.fromkeys(view.account.coins, 0.0)
+        else:
+            goals = {symbol: equity * view.target.get(symbol, 1 / len(view.coins)) for symbol in view.coins}
+        for symbol, goal in goals.items():
+            if view.coins[symbol].is_listed:
+                largest[symbol] = max(largest[symbol], abs(goal - worths.get(symbol, 0.0)))
+    return sorted(largest, key=lambda symbol: -largest[symbol])

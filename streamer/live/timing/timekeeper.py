@@ -7,22 +7,19 @@ from typing import Literal, NamedTuple
 
 from streamer.alerts import Alert, Kind
 from streamer.config import Config
-from streamer.engine import Outcome
+from streamer.engine import Engine, Outcome
 from streamer.errors import StateError
 from streamer.events import Close, Depth, Gap, Listing, Look
 from streamer.feeds.depth import BookKeeper, Demand
 from streamer.feeds.history import WarmUp
 from streamer.feeds.loading import refuse_without_volumes
 from streamer.feeds.supervisor import Supervisor
-from streamer.learners import Learner
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import Portfolio
 from streamer.live.timing.engine_needs import (
     awaits_prices,
     by_likely_order,
-    has_news,
     heard_since_close,
-    lacks_close,
     priced,
 )
 from streamer.live.timing.schedule import PATIENCE, STANDING, Continuity, Schedule, Step
@@ -41,8 +38,8 @@ class Prepared(NamedTuple):
     symbols: list[str]
     listed: dict[str, Instrument] | None
     """None if the feed has every symbol already."""
-    learners: dict[str, Learner]
-    """Warmed up, by portfolio."""
+    learners: dict[str, Engine]
+    """By portfolio, an engine whose learner has warmed up."""
 
 
 class Timekeeper:
@@ -58,7 +55,7 @@ class Timekeeper:
         config, engines, now = league.config, [p.engine for p in league.portfolios], clock()
         period = config.settings.period_ns
         due = max((engine.period_end for engine in engines if engine.periods), default=None)
-        owed = due is None or any(lacks_close(engine, due - 1) for engine in engines)  # before any period ends now
+        owed = due is None or any(engine.lacks_close(due - 1) for engine in engines)  # before any period ends now
         self.schedule = Schedule(period, now, due, owed)
         self._continuity = Continuity(now)
         self._missed: int | None = None
@@ -101,8 +98,8 @@ class Timekeeper:
         """A command that comes just after a gap waits a moment for the prices of what is held."""
         deadline = time.monotonic() + SECONDS_FOR_PRICES
         while time.monotonic() < deadline and not self.stopping.is_set():
-            now = self.catch_up()
-            if not any(awaits_prices(portfolio.engine, now) for portfolio in portfolios):
+            self.catch_up()
+            if not any(awaits_prices(portfolio.engine, self._league.board) for portfolio in portfolios):
                 return
             await asyncio.sleep(0.02)
 
@@ -123,7 +120,7 @@ class Timekeeper:
             warm_up = WarmUp(self._adapter, config.settings.period_ns, config.warmup, self._clock())
             with_list = self._league.with_the_list
             await warm_up.fetch(instruments := [listed[s] for s in with_list(config.settings).symbols if s in listed])
-            learners = {p.name: await warm_up.learner(with_list(config.named(p.name)), instruments) for p in unopened}
+            learners = {p.name: await warm_up.engine(with_list(config.named(p.name)), instruments) for p in unopened}
         return Prepared(symbols, listed if new else None, learners)
 
     async def prepare_for(self, members: Sequence[str]) -> Prepared:
@@ -145,13 +142,13 @@ class Timekeeper:
             league.apply(Listing(now, tuple(known.values()), self._adapter.simulated, reconnected=False))
         self._demands.clear()
         self.has_list.set()
-        self.schedule.owed |= any(lacks_close(p.engine, self.schedule.due - 1) for p in league.working)
+        self.schedule.owed |= any(p.engine.lacks_close(self.schedule.due - 1) for p in league.working)
 
     async def _run_feed(self) -> None:
         await self.has_list.wait()
         await self.feed.run()
         log.info("the feed has ended")
-        if heard_since_close(self._league.first.engine):
+        if heard_since_close(self._league.first.engine, self._league.board):
             self._close(Close(self.schedule.due), self._league.working)
 
     async def _run_clock(self) -> None:
@@ -177,15 +174,17 @@ class Timekeeper:
         try:
             league, working = self._league, self._league.working
             due, owed = self.schedule.due, self.schedule.owed
-            waiting = [p for p in working if lacks_close(p.engine, due - 1)] if owed else []
+            waiting = [p for p in working if p.engine.lacks_close(due - 1)] if owed else []
             booked = self._has_books(waiting, "close")
             ready = working if booked else [p for p in working if p not in waiting]  # a newcomer holds up no other
-            step = self.schedule.look(now, priced(working[0].engine, now), booked or (now >= due and bool(ready)))
+            step = self.schedule.look(
+                now, priced(working[0].engine, league.board, now), booked or (now >= due and bool(ready))
+            )
             self._take(step, now, ready or working)
             self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
             waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
-            restless = [p for p in league.portfolios if not p.disk_problem and has_news(p.engine, now, waited)]
-            if self._has_books([p for p in restless if p.engine.desk.mode.is_liquidating], "sale") and restless:
+            restless = [p for p in league.portfolios if not p.disk_problem and p.engine.would_change(now, waited)]
+            if self._has_books([p for p in restless if p.engine.mode.is_liquidating], "sale") and restless:
                 self._demands.pop("sale", None)
                 league.apply(Look(now, waited), restless)
         except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's
@@ -207,7 +206,9 @@ class Timekeeper:
         return self._books.has_met(self._demands[purpose])
 
     def _by_likely_order(self, portfolios: Sequence[Portfolio], selling: bool = False) -> list[str]:
-        return by_likely_order((p.engine for p in portfolios if p.settings.paper.fills == "book"), selling)
+        return by_likely_order(
+            (p.engine for p in portfolios if p.settings.paper.fills == "book"), self._league.board, selling
+        )
 
     def _take(self, step: Step, now: int, working: list[Portfolio]) -> None:
         due = self.schedule.due
@@ -220,17 +221,17 @@ class Timekeeper:
         if step.close == "on time":
             self._close(Close(now), working)
         elif step.close:
-            self._close(Close(now, late=True), [p for p in working if lacks_close(p.engine, now)])
+            self._close(Close(now, late=True), [p for p in working if p.engine.lacks_close(now)])
 
     def _close(self, close: Close, to: list[Portfolio]) -> None:
         opened = [portfolio for portfolio in to if portfolio.engine.periods]
         outcomes = self._league.apply(close, to)
         closed = {p: outcome for p, outcome in (outcomes or {}).items() if outcome.relatives is not None}
-        whole = not any(lacks_close(p.engine, close.time) for p in self._league.working)
+        whole = not any(p.engine.lacks_close(close.time) for p in self._league.working)
         self.schedule.closed(whole and outcomes is not None)
         if not closed:
             return
-        if (close.late or self._missed) and (made_up := [p for p in opened if not lacks_close(p.engine, close.time)]):
+        if (close.late or self._missed) and (made_up := [p for p in opened if not p.engine.lacks_close(close.time)]):
             which = f"at {rfc3339(self._missed)}" if self._missed else "that was owed"
             self._missed = None
             self._league.alert(Alert.of(Kind.CLOSE_MADE_UP, which=which), close.time, made_up)
@@ -238,9 +239,9 @@ class Timekeeper:
         log.info(
             "period closed",
             period=portfolio.engine.periods,
-            equity=float(money(portfolio.engine.equity).replace(",", "")),
+            equity=float(money(portfolio.engine.view().equity).replace(",", "")),
             orders=sum(len(each.trades.fills) for each in closed.values()),
-            decision=str(portfolio.engine.desk.decision),
+            decision=str(portfolio.engine.view().decision),
             next_close=rfc3339(self.schedule.due),
             **({"portfolio": portfolio.name, "portfolios": len(closed)} if len(self._league.portfolios) > 1 else {}),
         )
@@ -271,8 +272,8 @@ class Timekeeper:
     async def listed(self, instruments: Sequence[Instrument], reconnected: bool) -> None:
         if self._warm_up and (new := [p for p in self._league.portfolios if not p.engine.periods]):
             await self._warm_up.fetch(instruments)
-            self._league.adopt({p: await self._warm_up.learner(p.settings, instruments) for p in new})
-            rounds, asked = new[0].engine.game.learner.rounds, self._league.config.warmup
+            self._league.adopt({p: await self._warm_up.engine(p.settings, instruments) for p in new})
+            rounds, asked = new[0].engine.learner_view().rounds, self._league.config.warmup
             (log.info if rounds == asked else log.warning)("warmed the learner up", rounds=rounds, asked=asked)
         self._warm_up = None
         self._league.apply(Listing(self._clock(), tuple(instruments), self._adapter.simulated, reconnected))
@@ -288,4 +289,6 @@ def _symbols(config: Config, portfolios: Sequence[Portfolio]) -> tuple[list[str]
     """Those that need prices, and those of the config that the venue has never been seen to list."""
     engines, wanted = [portfolio.engine for portfolio in portfolios], config.settings.symbols
     symbols = list(dict.fromkeys([*wanted, *(symbol for engine in engines for symbol in engine.symbols)]))
-    return symbols, {*wanted} - {symbol for engine in engines for symbol in engine.market.instruments}
+    return symbols, {*wanted} - {
+        symbol for engine in engines for symbol, coin in engine.view().coins.items() if coin.rules
+    }

@@ -10,16 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.alerts import Kind
-from streamer.engine import Engine, Outcome
+from streamer.engine import Engine, Outcome, SkippedCloses, View
 from streamer.market.trust import State
 from streamer.research.backtest import figures
-from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.hindsight import Rounds
 from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.spool import Spool
 from streamer.scoring.lead import NO_LEAD, log_wealth
 from streamer.times import DAY
-from streamer.trading.account import COSTS, FORMER, ZERO, Fill
+from streamer.trading.account import COSTS, FORMER, ZERO, Account, Fill
 from streamer.vectors import Vector
 
 Keep = Literal["figures", "weights", "fills"]
@@ -76,13 +75,15 @@ class History:
         self._closes, self._weights = Spool(_CLOSE), Spool(("f8", (len(assets),)))
         self._places = {asset: place for place, asset in enumerate(assets)}
         self._turnover = self._log_growth = 0.0
-        self.rounds, self.taken_over = 0, engine.equity if engine.periods else None
-        self._first_wealths = np.array([wealth or math.nan for wealth in (engine.wealth, *engine.game.wealths)])
-        self._first_costs = [getattr(engine.account, cost) for cost in COSTS]
+        self.rounds, self.taken_over = 0, engine.view().equity if engine.periods else None
+        self._first_wealths = np.array(
+            [wealth or math.nan for wealth in (engine.view().wealth, *engine.view().benchmarks_at_close)]
+        )
+        self._first_costs = [getattr(engine.view().account, cost) for cost in COSTS]
         self._first_profits = self._profits()
 
-    def add(self, happened: Outcome | Stretch) -> None:
-        if isinstance(happened, Stretch):
+    def add(self, happened: Outcome | SkippedCloses) -> None:
+        if isinstance(happened, SkippedCloses):
             self._add_stretch(happened)
             return
         engine, trades = self.engine, happened.trades
@@ -99,10 +100,11 @@ class History:
             self.rounds, self._log_growth = self.rounds + 1, self._log_growth + log_wealth(growth)
             self.played.add(None if ratios is None else self._widened(assets, ratios, 1.0))
         if happened.relatives is not None:
-            self._closes.add(self._now(happened.time))
-            self.some_asleep |= engine.game.playing < len(self.assets)
+            view = engine.view()
+            self._closes.add(self._row(view, happened.time))
+            self.some_asleep |= view.investable_count < len(self.assets)
             if self._keep != "figures":
-                self._weights.add(self._widened(engine.symbols, engine.weights, 0.0))
+                self._weights.add(self._widened(view.symbols, view.weights, 0.0))
 
     @property
     def closes(self) -> NDArray[Any]:
@@ -115,7 +117,7 @@ class History:
 
     def to_the_end(self) -> NDArray[Any]:
         """The closes, and a last row for any command that came after them."""
-        return np.append(closes := self.closes, self._now(int(closes["time"][-1])))
+        return np.append(closes := self.closes, self._row(self.engine.view(), int(closes["time"][-1])))
 
     def figures(self, wealth: str, timed: bool) -> figures.Figures:
         rows = self.to_the_end()
@@ -126,19 +128,19 @@ class History:
         """Prices with no times have no yearly figures."""
         engine, regret = self.engine, self.played.regret()
         solved = regret.exact is not None and regret.gap is not None
-        stale = [coin.state is not State.LIVE for coin in engine.market.coins.values()]
+        stale = [coin.state is not State.LIVE for coin in engine.view().coins.values()]
         leading = None if first is self else figures.lead(self.closes["wealth"], first.closes["wealth"])
         return Result(
             learner=self.label,
             **self.figures("wealth", timed)._asdict(),
-            wealth_before_costs=engine.game.before_costs.wealth / float(self._first_wealths[1]),
-            equity=engine.equity,
-            paid_in=float(engine.desk.fund.paid_in),
+            wealth_before_costs=engine.view().benchmarks_at_close.before_costs / float(self._first_wealths[1]),
+            equity=engine.view().equity,
+            paid_in=float(engine.view().fund.paid_in),
             turnover=self._turnover,
-            **self._costs(),
+            **self._costs(engine.view().account),
             change_costs=self.membership.costs,
             rebalances=self.rebalances,
-            stale_share=float(engine.weights.dot(stale)),
+            stale_share=float(engine.view().weights.dot(stale)),
             regret=regret.exact,
             regret_low=regret.low,
             regret_high=regret.high,
@@ -155,39 +157,41 @@ class History:
         for spool in (self.played, self._closes, self._weights):
             spool.close()
 
-    def _add_stretch(self, stretch: Stretch) -> None:
+    def _add_stretch(self, stretch: SkippedCloses) -> None:
         engine, count = self.engine, len(stretch.ends)
-        rows = self._now(0).repeat(count)
+        rows = self._row(engine.view(), 0).repeat(count)
         rows["time"], rows["rounds"], rows["equity"] = (
             stretch.ends,
             self.rounds + 1 + np.arange(count),
             stretch.equities,
         )
-        rows["fees"], rows["slippage"] = stretch.costs.T
-        wealths = np.column_stack([stretch.wealths, stretch.benchmarks]) / self._first_wealths
+        rows["fees"] = stretch.fees
+        rows["slippage"] = stretch.slippage
+        wealths = np.column_stack([stretch.wealths, *stretch.rounds.wealths]) / self._first_wealths
         for name, column in zip(WEALTHS, wealths.T, strict=True):
             rows[name] = column
         self._closes.add(rows)
-        self.rounds, self._log_growth = self.rounds + count, self._log_growth + float(np.log(stretch.growths).sum())
-        self.played.add(self._widened(engine.game.assets, stretch.ratios, 1.0))
+        self.rounds, self._log_growth = (
+            self.rounds + count,
+            self._log_growth + float(np.log(stretch.rounds.growths).sum()),
+        )
+        self.played.add(self._widened(stretch.rounds.assets, stretch.rounds.ratios, 1.0))
         if self._keep != "figures":
             self._weights.add(self._widened(engine.symbols, stretch.weights, 0.0))
 
-    def _now(self, time: int) -> NDArray[Any]:
-        engine, costs = self.engine, self._costs()
-        equity, fund = engine.equity, engine.desk.fund
-        wealths = np.array([fund.wealth(equity), *engine.game.wealths]) / self._first_wealths
-        row = time, self.rounds, equity, float(fund.paid_in), costs["fees"], costs["slippage"], *wealths
+    def _row(self, view: View, time: int) -> NDArray[Any]:
+        costs = self._costs(view.account)
+        wealths = np.array([view.wealth, *view.benchmarks_at_close]) / self._first_wealths
+        row = time, self.rounds, view.equity, float(view.fund.paid_in), costs["fees"], costs["slippage"], *wealths
         return np.array([row], _CLOSE)
 
     def _profits(self) -> dict[str, float]:
-        account, coins = self.engine.account, self.engine.market.coins
+        account, coins = self.engine.view().account, self.engine.view().coins
         values = {symbol: float(account.coins.get(symbol, ZERO)) * coin.value for symbol, coin in coins.items()}
         symbols = (symbol for symbol in {**values, **account.spent, **self._forgotten} if symbol != FORMER)
         return {s: values.get(s, 0.0) - float(account.spent.get(s, ZERO)) - self._forgotten[s] for s in symbols}
 
-    def _costs(self) -> dict[str, Any]:
-        account = self.engine.account
+    def _costs(self, account: Account) -> dict[str, Any]:
         return {
             cost: float(getattr(account, cost) - first) for cost, first in zip(COSTS, self._first_costs, strict=True)
         }

@@ -3,20 +3,17 @@
 from bisect import insort
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
 
-from streamer.engine import Engine, Outcome
-from streamer.events import Command, Listing, Review
+from streamer.engine import Engine, Outcome, SkippedCloses
+from streamer.events import Close, Command, Listing, Review
 from streamer.market.adapter import Instrument
 from streamer.market.jump_log import JumpLog
-from streamer.market.roster import RoleCause
-from streamer.market.trust import Reading, Sign, State
-from streamer.research.backtest import calm
-from streamer.research.backtest.calm import Stretch
+from streamer.market.trust import Reading, Sign, swap_fits
+from streamer.research.backtest import quick_path
 from streamer.research.backtest.dated_events import Dated
 from streamer.research.periods import Block
 from streamer.runtime.text import name_list
@@ -104,24 +101,25 @@ def _trails_in(block: Block, row: int) -> dict[str, JumpLog]:
 
 class Player:
     def __init__(self, engine: Engine, steps: Sequence[Step] = (), quick: bool = True) -> None:
-        self.engine, self._steps, self._quick = engine, deque(steps), quick
+        self.engine, self._steps, self._quick = engine, deque(steps), quick and quick_path.knows(engine.settings)
         self.report = Unplayed([], [], [])
         self._trails: dict[str, JumpLog] = {}
         self._last: Row | None = None
         self._for_sale: list[str] = []
         self._just_closed = False
 
-    def play(self, block: Block) -> Iterator[Outcome | Stretch]:
+    def play(self, block: Block) -> Iterator[Outcome | SkippedCloses]:
         row = 0
         while row < len(block.ends):
             yield from self._steps_until(block.ends[row] - 1, coming=(block, row))
             if (count := self._calm_rows(block, row)) >= _SHORTEST_STRETCH:
                 closes = block.mids[row : row + count, block.columns(self.engine.symbols)]
-                yield from calm.play(self.engine, block.ends[row : row + count], closes)
+                hand_over = partial(quick_path.first_to_decide, self.engine.settings)
+                yield from self.engine.skip_to(block.ends[row : row + count], closes, hand_over)
                 self._last, row = (block, row + count - 1), row + count
                 continue
             self._trails |= _trails_in(block, row)
-            outcome = self.engine.close(block.ends[row], self._readings(block, row), late=True)
+            outcome = self.engine.handle(Close(block.ends[row], late=True), self._readings(block, row))
             self._just_closed = outcome.relatives is not None
             self._last, row = (block, row), row + 1
             yield outcome
@@ -130,14 +128,16 @@ class Player:
         if self._last:
             yield from self._steps_until(self._last[0].ends[self._last[1]])
         for symbol in self._for_sale:
-            if symbol in self.engine.account.coins and not self.engine.desk.is_dust(self.engine.market, symbol):
+            if symbol in self.engine.view().account.coins and not self.engine.view().is_dust(symbol):
                 self.report.refused.append(f"--ended sell: a risk limit, a halt or a jump left {symbol} unsold")
         self.report.outside.extend([step.where for _, step in self._steps if isinstance(step, Dated)])
 
     def _calm_rows(self, block: Block, start: int) -> int:
-        if not (self._quick and self._just_closed and not block.others[start] and calm.is_calm(self.engine)):
+        if not (self._quick and self._just_closed and not block.others[start]):
             return 0
-        live = np.array([coin.state is State.LIVE for coin in self.engine.market.coins.values()])
+        live = self.engine.steady_coins()
+        if live is None:
+            return 0
         same = ((block.mids[start:, block.columns(self.engine.symbols)] > 0) == live).all(axis=1)
         due = self._steps[0][0] if self._steps else block.ends[-1]
         rows = zip(same.tolist(), block.ends[start:], block.others[start:], strict=True)
@@ -160,7 +160,7 @@ class Player:
                 yield self.engine.handle(step)
                 self.engine.handle(file_listing(self.engine.symbols, bool(self.engine.simulated)))
             elif (
-                step.command.symbol and step.command.symbol not in self.engine.places and self.engine.settings.universe
+                step.command.symbol and step.command.symbol not in self.engine.symbols and self.engine.settings.universe
             ):
                 self.report.idle.append(step.where)
             elif not self.engine.periods:
@@ -178,12 +178,14 @@ class Player:
 
     def _is_priced_before(self, command: Command, period: Row) -> bool:
         """A period may close on a price from before a swap or a write-off within it. The event then follows it."""
-        if not (coin := self.engine.market.coins.get(command.symbol)):
+        if not (coin := self.engine.view().coins.get(command.symbol)):
             return False
         if (reading := self._readings(*period)[command.symbol]).sign is not Sign.GOOD:
             return False
         return not (
-            command.ratio and coin.trusted and coin.swap_fits(command.ratio, reading.last, self.engine.settings.checks)
+            command.ratio
+            and coin.trusted
+            and swap_fits(command.ratio, coin.trusted, reading.last, self.engine.settings.checks)
         )
 
     def _obey(self, command: Command, row: Row | None = None) -> Outcome:
@@ -192,17 +194,15 @@ class Player:
         readings = self._readings(*row or self._last)
         if command.symbol in readings:
             readings[command.symbol] = Reading(Sign.QUIET, jump_log=readings[command.symbol].jump_log)
-        return self.engine.obey(command, readings)
+        return self.engine.handle(command, readings)
 
     def _end(self, when: int, ending: Ending) -> Iterator[Outcome]:
-        if ending.symbol not in self.engine.places:
+        if ending.symbol not in self.engine.symbols:
             return
-        self.engine.places.take_step(ending.symbol, RoleCause.REMOVED)
-        for waiting in self.engine.targets:  # there is no later close for a delay to wait for
-            waiting.pop(ending.symbol, None)
+        self.engine.retire(ending.symbol)
         if ending.how == "sell":
             self._for_sale.append(ending.symbol)
         elif (outcome := self._obey(Command(when, "write-off", symbol=ending.symbol))).refusal:
-            self.engine.game.write_off(ending.symbol)  # the account has none, but a benchmark may
+            self.engine.write_off_in_benchmarks(ending.symbol)  # the account has none, but a benchmark may
         else:
             yield outcome

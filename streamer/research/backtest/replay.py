@@ -11,6 +11,7 @@ from streamer.alerts import Kind
 from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
+from streamer.market.adapter import Instrument
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request, new_engine
 from streamer.settings import Settings
@@ -56,7 +57,7 @@ class _Replay:
             base = replace(first.with_members(()), symbols=own).with_members(first.members)
             holdings = {symbol: amount for symbol, amount in first.paper.holdings.items() if symbol in own}
             for label, settings in self._request.variants(replace(base, paper=replace(base.paper, holdings=holdings))):
-                run.add(label, engine := new_engine(settings), list(dict.fromkeys([*engine.assets, *reviewed])))
+                run.add(label, engine := new_engine(settings), list(dict.fromkeys([*engine.view().assets, *reviewed])))
             run.notes += [_ONE_CONFIG] * changed
 
         recorded: Engine | None = None
@@ -65,7 +66,7 @@ class _Replay:
             earlier, recorded = recorded, (header := _header(path)).engine(name)
             self._check_joint(earlier, recorded, path, paths[0])
             self._earlier_rules, self._opened = header.streamer_recording < recording.FORMAT, recorded.seq
-            run.dropped += earlier.board.dropped if earlier else Counter()
+            run.dropped += earlier.dropped_ticks if earlier else Counter()
             run.release = messages.LATEST if self._anew else header.streamer_recording
             if self._anew:
                 self._list(recorded)
@@ -80,7 +81,7 @@ class _Replay:
                         engine.tick(*item)
                 else:
                     self._handle(item, followers)
-        run.dropped += recorded.board.dropped if recorded else Counter()
+        run.dropped += recorded.dropped_ticks if recorded else Counter()
         run.finish()
 
     def _handle(self, event: Event, followers: Sequence[Engine]) -> None:
@@ -99,9 +100,9 @@ class _Replay:
         self._run.notes += [note] * (note not in self._run.notes)
 
     def _list(self, recorded: Engine) -> None:
-        market = recorded.market
-        if market.instruments and not self._run.histories[0].engine.market.instruments:
-            self._handle(Listing(recorded.closed_at, tuple(market.instruments.values()), bool(recorded.simulated)), [])
+        instruments = _instruments(recorded)
+        if instruments and not _instruments(self._run.histories[0].engine):
+            self._handle(Listing(recorded.closed_at, instruments, bool(recorded.simulated)), [])
 
     def _check_joint(self, earlier: Engine | None, later: Engine, path: Path, first: Path) -> None:
         """Where one file ends, the next must begin."""
@@ -110,8 +111,8 @@ class _Replay:
                 self._run.notes.append(f"{path} begins after period {later.periods:,}; the figures count from there")
             return
         periods, rebalances = later.periods - earlier.periods, later.seq - earlier.seq
-        same = not (periods or rebalances) and later.account.coins == earlier.account.coins
-        same = same and later.account.cash == earlier.account.cash
+        same = not (periods or rebalances) and later.view().account.coins == earlier.view().account.coins
+        same = same and later.view().account.cash == earlier.view().account.cash
         # Under other rules the replay may be ahead of the daemon, which only cannot have gone back within a file.
         went_back = later.seq < self._opened if self._earlier_rules else min(periods, rebalances) < 0
         if earlier.periods and (
@@ -145,6 +146,10 @@ def _files_of(paths: Sequence[Path], name: str | None) -> tuple[str, list[Path]]
     return name or leader, ours
 
 
+def _instruments(engine: Engine) -> tuple[Instrument, ...]:
+    return tuple(coin.rules for coin in engine.view().coins.values() if coin.rules)
+
+
 def _may_differ(outcome: Outcome) -> bool:
     booked = any(fill.source == "book" for fill in outcome.trades.fills)
     return booked or any(alert.kind in _EARLIER_RULES for alert in outcome.alerts)
@@ -165,7 +170,7 @@ def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str], list
         own = [settings.with_members(()) for settings in given or [engine.settings]]
         assets += [asset for settings in own for asset in settings.assets]
         reviewed += members + [symbol for settings in given for symbol in settings.members]
-        held = engine.assets + [asset for asset in engine.game.assets if engine.settings.assets]
+        held = engine.view().assets + [asset for asset in engine.view().learner_assets if engine.settings.assets]
         (reviewed if engine.settings.universe else assets).extend(held)
         changed = changed or any(settings != first.with_members(()) for settings in own)
     assert first

@@ -6,9 +6,8 @@ from typing import Any, BinaryIO
 
 from streamer import messages
 from streamer.alerts import Alert, Audience, Kind
-from streamer.engine import Engine, Outcome
+from streamer.engine import Engine, Outcome, SkippedCloses
 from streamer.prices import PriceFiles
-from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History, Keep
 from streamer.research.backtest.player import Player, assets_in, halt_notes, notes_of, writes_off
 from streamer.research.request import Request, engine_for_files
@@ -42,7 +41,7 @@ class Backtest:
         engines = [(label, engine_for_files(each, self.reading["simulated"])) for label, each in variants]
         periods, steps, notes = request.plan(files, settings)
         for label, engine in engines:
-            self.add(label, engine, assets_in(steps, engine.assets))
+            self.add(label, engine, assets_in(steps, engine.view().assets))
         players = {history: Player(history.engine, steps, quick) for history in self.histories}
         for block in periods.blocks():
             for history, player in players.items():
@@ -62,11 +61,11 @@ class Backtest:
     def add(self, label: str, engine: Engine, assets: Sequence[str] = ()) -> None:
         repeats = sum(history.label.partition(" #")[0] == label for history in self.histories)
         label = f"{label} #{repeats + 1}" if repeats else label
-        self.histories.append(History(label, assets or engine.assets, engine, self._keep))
+        self.histories.append(History(label, assets or engine.view().assets, engine, self._keep))
 
-    def note(self, history: History, happened: Outcome | Stretch) -> None:
+    def note(self, history: History, happened: Outcome | SkippedCloses) -> None:
         history.add(happened)
-        if history is not self.histories[0] or isinstance(happened, Stretch):
+        if history is not self.histories[0] or isinstance(happened, SkippedCloses):
             return
         for alert in happened.alerts:
             if alert.kind is Kind.COLLAPSE:
@@ -75,9 +74,9 @@ class Backtest:
                 self._alert_count += 1
                 self.alerts += [(happened.time, alert)] * (len(self.alerts) < _MOST_ALERTS)
         if happened.trades.fills and self._orders:
-            self._orders.write(messages.for_orders(history.engine, happened, self.release).payload + b"\n")
+            self._orders.write(messages.for_orders(history.engine.view(), happened, self.release).payload + b"\n")
         if happened.trades.fills and self._fills:
-            self._fills.write(messages.for_fills(history.engine, happened, self.release).payload + b"\n")
+            self._fills.write(messages.for_fills(history.engine.view(), happened, self.release).payload + b"\n")
 
     def finish(self) -> None:
         self.notes += halt_notes([history.label for history in self.histories if history.halted])

@@ -184,7 +184,7 @@ def summarise(run: Backtest) -> Summary:
         notes.append(
             f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret has only bounds"
         )
-    if doubtful := engine.market.symbols_in(State.IN_DOUBT, State.SUSPENDED):
+    if doubtful := engine.view().symbols_in(State.IN_DOUBT, State.SUSPENDED):
         notes.append(
             f"{name_list(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the other "
             "figures at the last trusted one. If it was swapped, neither is right: give the swap with --events"

@@ -8,18 +8,18 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamer.alerts import Audience
-from streamer.engine import Engine, Outcome
+from streamer.engine import Engine, Outcome, SkippedCloses
 from streamer.events import Command
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
 from streamer.market.trust import State
-from streamer.research.backtest.calm import Stretch
 from streamer.research.backtest.history import History
 from streamer.research.backtest.player import Player, Unplayed, assets_in
 from streamer.research.request import engine_for_files
+from streamer.research.sweep import many_accounts
 from streamer.research.sweep.many_accounts import Accounts
 from streamer.research.sweep.stored_periods import StoredPeriods
-from streamer.settings import Band, Risk, Settings
+from streamer.settings import Band, Settings
 from streamer.vectors import Vector
 
 _MOST_ALERTS = 10
@@ -37,8 +37,7 @@ class Run(NamedTuple):
 
 
 def arrays_can_model(settings: Settings, periods: StoredPeriods) -> bool:
-    special = settings.frictionless or settings.paper.holdings or periods.steps
-    return periods.plain and settings.risk == Risk() and not special
+    return periods.plain and not periods.steps and many_accounts.knows(settings)
 
 
 def in_arrays(
@@ -51,14 +50,14 @@ def in_arrays(
     accounts, found = Accounts(widths, len(settings.symbols), settings.paper), []
     due = {*periods.times[list(edges)].tolist()}
     for happened in _played(periods, Player(engine)):
-        coins = engine.market.coins.values()
+        coins = engine.view().coins.values()
         live = np.array([coin.state is State.LIVE for coin in coins])
         for end, relatives, target, wealth in _closes(engine, happened):
             accounts.grow(relatives)
             if target is not None:
                 accounts.rebalance(target, live)
             if end in due:
-                wealths = accounts.valued(np.array([coin.value / (coin.trusted or 1.0) for coin in coins]))
+                wealths = accounts.wealths(np.array([coin.value / (coin.trusted or 1.0) for coin in coins]))
                 found.append(np.insert(wealths, bands.index("auto"), wealth) if "auto" in bands else wealths)
     return np.array(found).T
 
@@ -67,7 +66,7 @@ def in_the_engine(
     periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
 ) -> Run:
     player, alerts = Player(engine := _engine(kind, settings, band), periods.steps), list[str]()
-    with closing(History("", assets_in(periods.steps, engine.assets), engine, "weights")) as history:
+    with closing(History("", assets_in(periods.steps, engine.view().assets), engine, "weights")) as history:
         for happened in _played(periods, player):
             history.add(happened)
             if isinstance(happened, Outcome) and len(alerts) < _MOST_ALERTS:
@@ -93,16 +92,16 @@ def _engine(kind: type[Learner], settings: Settings, band: Band) -> Engine:
     return engine_for_files(replace(settings, learner=name_of(kind), rebalance=replace(settings.rebalance, band=band)))
 
 
-def _played(periods: StoredPeriods, player: Player) -> Iterator[Outcome | Stretch]:
+def _played(periods: StoredPeriods, player: Player) -> Iterator[Outcome | SkippedCloses]:
     for block in periods.blocks():
         yield from player.play(block)
     yield from player.finish()
 
 
-def _closes(engine: Engine, happened: Outcome | Stretch) -> Iterator[tuple[int, Vector, Vector | None, float]]:
+def _closes(engine: Engine, happened: Outcome | SkippedCloses) -> Iterator[tuple[int, Vector, Vector | None, float]]:
     """Each one's time, relatives and target, and the engine's own wealth."""
-    if isinstance(happened, Stretch):
+    if isinstance(happened, SkippedCloses):
         yield from zip(happened.ends, happened.relatives, happened.targets, happened.wealths.tolist(), strict=True)
     elif happened.relatives is not None:
         aim = None if happened.target is None else np.array([happened.target.get(s, 0.0) for s in engine.symbols])
-        yield happened.time, np.array([*happened.relatives.values()]), aim, engine.wealth
+        yield happened.time, np.array([*happened.relatives.values()]), aim, engine.view().wealth

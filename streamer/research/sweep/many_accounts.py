@@ -1,56 +1,76 @@
 """Many paper accounts that differ only in their band, stepped together as arrays.
 
-It is `Trader` and `execute` for prices with no spread, no size rule and no risk limit. A property test holds the two
-together. Each column is one account, and holds the value of each coin, not its amount: numpy is quick along long rows.
+It is the engine's trading for prices with no spread and no size rule, and a property test holds the two together.
+Each column is one account, and holds the worth of each coin, not its amount: numpy is quick along long rows.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamer.settings import Paper
-from streamer.trading.goal import NOISE
+from streamer.settings import Paper, Settings, differs_only_in
+from streamer.trading.band import Deviation
+from streamer.trading.costs import affordable_share, markdown, markup
 from streamer.vectors import Mask, Vector, total
+from streamer.weights import has_room_beside_frozen, one_way, scale_around_frozen
+
+KNOWN_SETTINGS = (
+    *("name", "period_ns", "symbols", "quote", "checks", "standing_ns"),
+    *("learner", "learner_options", "delay", "rebalance.band", "rebalance.hold_cash"),
+    *("paper.cash", "paper.fee", "paper.slippage", "paper.fills", "paper.max_impact"),
+)
+"""The settings that may differ from their defaults. Under any other, a sweep runs each setting in the engine."""
+
+
+def knows(settings: Settings) -> bool:
+    return differs_only_in(settings, KNOWN_SETTINGS)
 
 
 class Accounts:
     def __init__(self, bands: Vector, assets: int, paper: Paper) -> None:
         self._bands = bands
-        self._values, self._cash = np.zeros((assets, len(bands))), np.ones(len(bands))
-        self._proceeds, self._markup = (1 - paper.slippage) * (1 - paper.fee), (1 + paper.slippage) * (1 + paper.fee)
-        self._scratch = np.empty_like(self._values)
+        self._worths = np.zeros((assets, len(bands)))
+        self._cash = np.ones(len(bands))
+        self._markup = float(markup(paper))
+        self._markdown = float(markdown(paper))
+        self._scratch = np.empty_like(self._worths)
 
-    @property
-    def wealths(self) -> Vector:
-        return total(self._values) + self._cash
-
-    def valued(self, shares: Vector) -> Vector:
-        """The wealths, where each coin counts for a share of its trusted price."""
-        return shares.dot(self._values) + self._cash
+    def wealths(self, value_ratios: Vector) -> Vector:
+        """Each account's wealth, given each coin's value over its trusted price."""
+        return value_ratios.dot(self._worths) + self._cash
 
     def grow(self, relatives: Vector) -> None:
-        self._values *= relatives[:, None]
+        self._worths *= relatives[:, None]
 
-    def rebalance(self, target: Vector, fresh: Mask) -> None:
-        tradable = fresh.astype(np.float64)
-        share = 1 - target.dot(1 - tradable)
-        if share <= NOISE:
+    def rebalance(self, target: Vector, live: Mask) -> None:
+        tradable = live.astype(np.float64)
+        frozen = 1 - tradable
+        if not has_room_beside_frozen(target, frozen):
             return
-        aim, invested, wealths = target * tradable, tradable.dot(self._values), self.wealths
-        free = wealths
-        if not fresh.all():  # as in `goal.around`
-            free = np.minimum((invested + self._cash) / share, np.maximum(invested / max(total(aim), NOISE), wealths))
-        change = np.dot(aim[:, None], free[None], out=self._scratch)
-        change -= self._values
-        net, gross = free * total(aim) - invested, tradable.dot(np.abs(change, out=change))
-        trading = np.flatnonzero(gross + np.abs(net) > 2 * self._bands * wealths)
-        if not len(trading):
-            return
+        wanted = target * tradable
+        invested = tradable.dot(self._worths)
+        wealths = total(self._worths) + self._cash
+        budgets = wealths
+        if frozen.any():
+            held_frozen = frozen.dot(self._worths) / wealths
+            budgets = wealths * scale_around_frozen(target.dot(frozen), total(wanted), held_frozen, invested / wealths)
 
-        values, net, gross, cash = self._values.take(trading, axis=1), net[trading], gross[trading], self._cash[trading]
-        change = aim[:, None] * free[trading] - values * tradable[:, None]
-        bought, sold, kept = (gross + net) / 2, (gross - net) / 2, np.maximum(cash - net, 0.0)
-        cash = cash + sold * self._proceeds
-        # Slippage and fees leave less cash than the weights ask for. Every buy shrinks alike.
-        cost = np.maximum(bought, 0.0) * self._markup  # rounding can leave it just below 0
-        paid = np.minimum(cost, np.maximum(cash - kept, 0.0))
-        self._values[:, trading] = values + np.minimum(change, change * (paid / np.maximum(cost, 1e-300)))
-        self._cash[trading] = cash - paid
+        changes = np.dot(wanted[:, None], budgets[None], out=self._scratch)
+        changes -= self._worths
+        net = budgets * total(wanted) - invested
+        gross = tradable.dot(np.abs(changes, out=changes))
+        trading = np.flatnonzero(Deviation(one_way(gross, net), self._bands * wealths).is_outside())
+        if len(trading):
+            worths = self._worths.take(trading, axis=1)
+            changes = wanted[:, None] * budgets[trading] - worths * tradable[:, None]
+            self._trade(trading, worths, changes, gross[trading], net[trading])
+
+    def _trade(self, accounts: NDArray[np.intp], worths: Vector, changes: Vector, gross: Vector, net: Vector) -> None:
+        bought = np.maximum((gross + net) / 2, 0.0)  # rounding can leave it just below 0
+        sold = (gross - net) / 2
+        cash = self._cash[accounts]
+        cash_kept = np.maximum(cash - net, 0.0)
+        cash += sold * self._markdown
+        cost = bought * self._markup
+        share = affordable_share(cost, cash, cash_kept)
+        self._worths[:, accounts] = worths + np.minimum(changes, changes * share)
+        self._cash[accounts] = cash - cost * share

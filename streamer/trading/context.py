@@ -1,4 +1,4 @@
-"""One event's working papers: what a decision is made on, and what comes of it."""
+"""The inputs of one event, and the alerts and journal entries that it makes."""
 
 from collections.abc import Mapping
 
@@ -6,18 +6,16 @@ from msgspec import Struct, field
 
 from streamer.alerts import AlertLog
 from streamer.market.books import BookSnapshot
-from streamer.market.prices import Market, Readings
-from streamer.market.roster import Roster
+from streamer.market.prices import Readings
 from streamer.settings import Settings
 from streamer.trading.account import JournalEntry
 
 
-class Moment(Struct):
+class EventContext(Struct):
     time: int
     settings: Settings
-    market: Market
-    places: Roster
     readings: Readings
+    """Each coin's quote at that time."""
     books: Mapping[str, BookSnapshot]
     alerts: AlertLog = field(default_factory=AlertLog)
     entries: list[JournalEntry] = []

@@ -1,0 +1,260 @@
+"""The engine: events in, outcomes out. It has no clock, socket, file or await.
+
+A driver hands it ticks with the time they were received, and tells it when a period closes. At a close the trusted
+prices become relatives, the learner plays one round, and the portfolio trades towards the new weights. The settings
+are part of its state, and change only by an event. The same events always give the same orders.
+
+Nothing outside this package sees that state. Others call `handle`, and read a `view`.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from streamer.alerts import Alert, Kind
+from streamer.engine import configuring, foresight, rounds, skipping
+from streamer.engine.outcome import Outcome, SkippedCloses
+from streamer.engine.state import EngineState
+from streamer.engine.view import LearnerView, View, view_of
+from streamer.errors import Refused
+from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
+from streamer.learners import forgetting
+from streamer.market.books import BookSnapshot
+from streamer.market.prices import Readings
+from streamer.market.quotes import NEVER, QuoteBoard
+from streamer.market.roster import RoleCause
+from streamer.market.trust import Sign, State
+from streamer.reconfiguring import learner_for
+from streamer.scoring.game import Round
+from streamer.settings import Settings
+from streamer.times import period_start
+from streamer.trading.commands import obey
+from streamer.trading.context import EventContext
+from streamer.trading.execution import Trades
+from streamer.trading.liquidation import continue_liquidation
+from streamer.trading.modes import Mode
+from streamer.trading.pricing import take_prices
+from streamer.trading.rebalancing import trade_at_close
+from streamer.vectors import Mask, Vector
+
+
+class Engine:
+    def __init__(
+        self,
+        settings: Settings,
+        board: QuoteBoard | None = None,
+        bracketed: bool = True,
+        state: EngineState | None = None,
+    ) -> None:
+        """An empty portfolio, which `Configure` opens, unless a stored `state` is given.
+
+        Engines that share a `board` have each tick checked once.
+        """
+        self._state = state or configuring.new_state(settings, bracketed)
+        self._board = board or QuoteBoard(settings)
+        self.tick = self._board.accept
+
+    def handle(self, event: Event, readings: Readings | None = None) -> Outcome:
+        """Prices come from the board, unless a driver that has whole periods gives its own `readings`."""
+        match event:
+            case Close():
+                return self._close(self._context(event.time, readings), event.late)
+            case Command():
+                return self._obey(self._context(event.time, readings), event)
+            case Look():
+                return self._look(self._context(event.time, readings), event.overdue)
+            case Configure():
+                return configuring.configure(self._state, self._board, event)
+            case Review():
+                return configuring.review(self._state, self._board, event)
+            case Listing():
+                return configuring.relist(self._state, self._board, event)
+            case Depth():
+                self._board.books[event.symbol] = BookSnapshot(event.time, event.book, event.before_gap)
+            case Gap():
+                self._board.mistrust()
+        return Outcome(event.time)
+
+    def _close(self, context: EventContext, late: bool) -> Outcome:
+        state = self._state
+        end = context.time if late else period_start(context.time, state.settings.period_ns)
+        has_prices = Sign.GOOD in self._signs(context.readings).values()
+        if not has_prices and (late or not state.periods):
+            return Outcome(end)  # the series starts with the first price
+        state.count_closes(1, context.time)
+        state.last_close_had_prices = has_prices
+
+        take_prices(state.portfolio, context, overdue=True)
+        starting_coins = rounds.starting_coins_with_no_close(state) if has_prices else []
+        relatives, played = self._end_round(has_prices)
+        rounds.update_members(state)
+        rounds.start_holding(state, starting_coins)
+        rounds.begin_round(state)
+        newest_target = rounds.target_of_members(state, state.portfolio)
+        target = state.delayed.advance(newest_target, relatives, state.settings.delay)
+        trades = trade_at_close(state.portfolio, context, target)
+        return Outcome(end, list(context.alerts), trades, context.entries, relatives, played, target=target)
+
+    def _end_round(self, has_prices: bool) -> tuple[dict[str, float], Round | None]:
+        state = self._state
+        if not has_prices:
+            return dict.fromkeys(state.symbols, 1.0), None
+        relatives = state.portfolio.market.close()
+        if not state.game.investable_count:
+            return relatives, None
+        return relatives, state.game.end_round(relatives)
+
+    def _obey(self, context: EventContext, command: Command) -> Outcome:
+        """A command is decided on a copy, which takes the place of the real thing only if it is not refused."""
+        state = self._state
+        portfolio = state.portfolio.copy()
+        try:
+            take_prices(portfolio, context)
+            live = portfolio.market.symbols_in(State.LIVE)
+            target = rounds.target_of_members(state, portfolio) if state.periods else None
+            trades = obey(portfolio, context, command, target)
+        except Refused as refusal:
+            return Outcome(command.time, [Alert.of(Kind.COMMAND_REFUSED, why=str(refusal))], refusal=str(refusal))
+        units_before = state.portfolio.fund.units
+        state.portfolio = portfolio
+        if command.amount and units_before:
+            state.game.cash_moved(portfolio.fund.units / units_before)
+        if command.action == "write-off" and command.symbol not in live:  # else it was dust, of a coin that is well
+            state.game.write_off(command.symbol)
+        return self._outcome(context, trades)
+
+    def _look(self, context: EventContext, overdue: bool) -> Outcome:
+        portfolio = self._state.portfolio
+        take_prices(portfolio, context, overdue)
+        return self._outcome(context, continue_liquidation(portfolio, context))
+
+    def _outcome(self, context: EventContext, trades: Trades) -> Outcome:
+        if trades.fills or context.entries:
+            self._state.begun = True
+        return Outcome(context.time, list(context.alerts), trades, context.entries)
+
+    def _context(self, now: int, readings: Readings | None = None) -> EventContext:
+        return EventContext(now, self._state.settings, readings or self._read(now), self._board.books)
+
+    def _read(self, now: int) -> Readings:
+        opened = self._state.closed_at
+        if opened > now:  # the clock went back
+            opened = NEVER + 1
+        return self._board.read(now, self._state.symbols, opened)
+
+    def _signs(self, readings: Readings) -> dict[str, Sign]:
+        market = self._state.portfolio.market
+        return {symbol: market.sign_of_quote(symbol, readings[symbol]) for symbol in market.coins}
+
+    # Questions. None of these changes anything.
+
+    def view(self, now: int | None = None) -> View:
+        """The portfolio as the last event left it; or, given the time, at the newest prices."""
+        portfolio = self._state.portfolio
+        if now is not None:
+            portfolio = portfolio.copy()
+            take_prices(portfolio, self._context(now))
+        return view_of(self._state, portfolio)
+
+    def would_change(self, now: int, overdue: bool = True) -> bool:
+        """Would a `Look` raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing?"""
+        return foresight.look_would_change(self._state, self._board, now, overdue)
+
+    def quote_signs(self, now: int) -> dict[str, Sign]:
+        """Whether each coin's quote is good, wide, quiet or unlisted now."""
+        return self._signs(self._read(now))
+
+    def lacks_close(self, now: int) -> bool:
+        """True if it has not opened, or its last close is overdue, lies in the future, or found no price."""
+        state = self._state
+        is_in_its_period = 0 < state.period_end - now <= state.settings.period_ns
+        return not (is_in_its_period and state.last_close_had_prices)
+
+    @property
+    def settings(self) -> Settings:
+        return self._state.settings
+
+    @property
+    def symbols(self) -> list[str]:
+        """The coins that it needs prices for: those on the list, and any that have left it and are not yet sold."""
+        return self._state.symbols
+
+    @property
+    def life(self) -> str:
+        return self._state.life
+
+    @property
+    def simulated(self) -> bool | None:
+        return self._state.simulated
+
+    @property
+    def begun(self) -> bool:
+        return self._state.begun
+
+    @property
+    def periods(self) -> int:
+        return self._state.periods
+
+    @property
+    def closed_at(self) -> int:
+        return self._state.closed_at
+
+    @property
+    def period_end(self) -> int:
+        return self._state.period_end
+
+    @property
+    def mode(self) -> Mode:
+        return self._state.portfolio.mode
+
+    @property
+    def seq(self) -> int:
+        return self._state.portfolio.account.seq
+
+    @property
+    def entries(self) -> int:
+        return self._state.portfolio.account.entries
+
+    @property
+    def dropped_ticks(self) -> Counter[str]:
+        return self._board.dropped.copy()
+
+    # The learner
+
+    def learner_view(self) -> LearnerView:
+        learner = self._state.game.learner
+        return LearnerView(learner.rounds, learner.grows, forgetting.is_foreign(learner), learner.diagnostics())
+
+    def learner_would_forget(self) -> list[str]:
+        """The attributes that a learner of the user's own would lose at a restart."""
+        learner = self._state.game.learner
+        if not forgetting.is_foreign(learner):
+            return []
+        return forgetting.forgotten(learner, learner_for(self.settings, self._state.first_assets))
+
+    def target_among(self, assets: Sequence[str]) -> dict[str, float]:
+        """The learner's weights, if just these assets could be held."""
+        return self._state.game.target(assets)
+
+    def take_learner_of(self, other: "Engine") -> None:
+        """Before the first close, takes over a learner that has warmed up in an engine which is then thrown away."""
+        self._state.game.learner = other._state.game.learner
+
+    # For a backtest
+
+    def steady_coins(self) -> Mask | None:
+        """Which coins must have a price, and no other, in the closes given to `skip_to`. None if it cannot skip."""
+        return skipping.steady_coins(self._state)
+
+    def skip_to(
+        self, ends: Sequence[int], closes: Vector, first_to_decide: skipping.FirstToDecide
+    ) -> Iterator[Outcome | SkippedCloses]:
+        """Goes through closes in which no price jumps. It yields each that it decides, and then the figures of all."""
+        return skipping.Skip(self._state, ends, closes).play(first_to_decide)
+
+    def retire(self, symbol: str) -> None:
+        """Takes a coin whose prices have ended for good off the list."""
+        self._state.portfolio.roster.take_step(symbol, RoleCause.REMOVED)
+        self._state.delayed.drop(symbol)  # there is no later close for a delay to wait for
+
+    def write_off_in_benchmarks(self, symbol: str) -> None:
+        self._state.game.write_off(symbol)

@@ -1,0 +1,45 @@
+"""Whether an event would do anything now. It tries the real price rules on a copy, and changes nothing."""
+
+from copy import copy
+
+from streamer.engine.state import EngineState
+from streamer.market.prices import Market
+from streamer.market.quotes import QuoteBoard
+from streamer.market.signs import has_unseen_jumps
+from streamer.market.trust import Coin, State
+from streamer.trading.portfolio import Portfolio
+
+
+def look_would_change(state: EngineState, board: QuoteBoard, now: int, overdue: bool) -> bool:
+    portfolio = state.portfolio
+    market = portfolio.market
+    symbols = [symbol for symbol in market.coins if _is_worth_a_trial(portfolio, board, symbol)]
+    if not symbols:
+        return False
+    readings = board.read(now, symbols, state.closed_at)
+    trial = Market({symbol: copy(market.coins[symbol]) for symbol in symbols}, market.instruments)
+    trial.observe(now, readings, state.settings.checks, overdue)
+    return any(_cannot_wait(portfolio, symbol, after, overdue) for symbol, after in trial.coins.items())
+
+
+def _is_worth_a_trial(portfolio: Portfolio, board: QuoteBoard, symbol: str) -> bool:
+    """A daemon asks several times a second, so only coins that have jumped or wait for something are tried."""
+    coin = portfolio.market.coins[symbol]
+    if has_unseen_jumps(coin, board.quotes[symbol].jump_log):
+        return True
+    if coin.state is State.LIVE:
+        return False
+    return bool(coin.jump or coin.announced_swap or coin.state is State.NEW or _awaits_sale(portfolio, symbol))
+
+
+def _awaits_sale(portfolio: Portfolio, symbol: str) -> bool:
+    return portfolio.mode.is_liquidating and symbol in portfolio.account.coins
+
+
+def _cannot_wait(portfolio: Portfolio, symbol: str, after: Coin, overdue: bool) -> bool:
+    before = portfolio.market.coins[symbol]
+    has_jumped = bool(before.trusted) and after.jumps_seen != before.jumps_seen
+    is_settled = after.jump != before.jump or after.announced_swap != before.announced_swap
+    is_missing = overdue and before.state is State.NEW and after.state not in (State.NEW, State.LIVE)
+    can_be_sold = _awaits_sale(portfolio, symbol) and after.state is State.LIVE
+    return has_jumped or is_settled or is_missing or can_be_sold

@@ -1,0 +1,135 @@
+"""Many closes at once, for a backtest. While every coin stays in its state, a period only brings new prices.
+
+The learner still plays round by round. The caller says which closes may trade, and those are decided as any other.
+tests/research/test_quick_path.py holds the result to that of one close after another.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.engine import rounds
+from streamer.engine.outcome import Outcome, SkippedCloses
+from streamer.engine.state import EngineState
+from streamer.market.roster import Role
+from streamer.market.trust import Reading, Sign, State
+from streamer.trading.context import EventContext
+from streamer.trading.modes import Mode
+from streamer.trading.rebalancing import trade_at_close
+from streamer.vectors import Mask, Vector
+from streamer.weights import weights_of
+
+_RESTING = (State.STALE, State.SILENT, State.IN_DOUBT, State.SUSPENDED)
+"""A coin in one of these states stays there for as long as it has no price."""
+
+
+class Ahead(NamedTuple):
+    """The closes that are still to come, a row for each, and the balances that they begin with."""
+
+    prices: Vector
+    targets: Vector
+    live: Mask
+    amounts: Vector
+    cash: float
+
+
+FirstToDecide = Callable[[Ahead], int]
+"""Gives the first row that may trade, or the number of rows if none may."""
+
+
+def steady_coins(state: EngineState) -> Mask | None:
+    """Just after a close: which coins are live, if closes with a price for just those would change no state."""
+    portfolio = state.portfolio
+    if portfolio.mode not in (Mode.RUNNING, Mode.PAUSED) or portfolio.orders.cut_short or not portfolio.decision:
+        return None
+    members = portfolio.roster.members(portfolio.market)
+    waiting = [list(target) for target in state.delayed.waiting]
+    if waiting != [members] * state.settings.delay or state.game.assets != state.assets:
+        return None
+    live = []
+    for symbol, coin in portfolio.market.coins.items():
+        is_live_member = coin.state is State.LIVE and portfolio.roster[symbol] is Role.MEMBER
+        if not (is_live_member or coin.state in _RESTING):
+            return None
+        live.append(is_live_member)
+    return np.array(live)
+
+
+class Skip:
+    def __init__(self, state: EngineState, ends: Sequence[int], closes: Vector) -> None:
+        self._state = state
+        self._portfolio = state.portfolio
+        self._ends = ends
+        market = state.portfolio.market
+        self._live = np.array([coin.state is State.LIVE for coin in market.coins.values()])
+        self._prices = np.where(self._live, closes, market.trusted)
+        self._relatives = np.where(self._live, closes / np.vstack([market.trusted, closes[:-1]]), 1.0)
+        self._done = 0
+        """The number of closes that the portfolio has been brought past."""
+        self._amounts = np.empty(closes.shape)
+        self._cash, self._fees, self._slippage = np.empty((3, len(ends)))
+
+    def play(self, first_to_decide: FirstToDecide) -> Iterator[Outcome | SkippedCloses]:
+        state = self._state
+        coins = len(self._live)
+        relatives_with_cash = np.ones((len(self._ends), len(state.game.assets)))
+        relatives_with_cash[:, :coins] = self._relatives
+        played = state.game.play_rounds(relatives_with_cash, rounds.frozen(state))
+        targets = state.delayed.advance_through(state.symbols, played.targets[:, :coins], self._relatives)
+
+        self._note_balances(0)
+        while self._portfolio.mode is Mode.RUNNING and self._done < len(self._ends):
+            row = self._done + first_to_decide(self._ahead(targets))
+            if row == len(self._ends):
+                break
+            self._pass_closes_before(row)
+            yield self._decide(row, targets[row])
+        self._pass_closes_before(len(self._ends))
+
+        worths = self._amounts * np.where(self._live, self._prices, self._portfolio.market.values)
+        equities = worths.sum(axis=1) + self._cash
+        wealths = self._portfolio.fund.wealth(equities) * np.ones(len(equities))
+        weights = weights_of(worths, self._cash)
+        yield SkippedCloses(
+            self._ends, self._relatives, targets, played, equities, wealths, weights, self._fees, self._slippage
+        )
+
+    def _ahead(self, targets: Vector) -> Ahead:
+        row = self._done
+        return Ahead(self._prices[row:], targets[row:], self._live, self._amounts[row], self._cash[row])
+
+    def _pass_closes_before(self, row: int) -> None:
+        if row == self._done:
+            return
+        passed = slice(self._done, row)
+        self._portfolio.collapses.pass_through(self._state.symbols, self._ends[passed], self._prices[passed])
+        self._close_on(row - 1)
+
+    def _decide(self, row: int, target: Vector) -> Outcome:
+        self._close_on(row)
+        portfolio = self._portfolio
+        readings = {}
+        for symbol, coin in portfolio.market.coins.items():
+            if coin.state is State.LIVE:
+                readings[symbol] = Reading(Sign.GOOD, coin.trusted, coin.trusted, coin.trusted)
+            else:
+                readings[symbol] = Reading(Sign.QUIET)
+        weights = dict(zip(portfolio.market.coins, target.tolist(), strict=True))
+        of_members = {symbol: weights[symbol] for symbol in portfolio.roster.members(portfolio.market)}
+        context = EventContext(self._ends[row], self._state.settings, readings, books={})
+        trades = trade_at_close(portfolio, context, of_members)
+        self._note_balances(row)
+        return Outcome(context.time, list(context.alerts), trades, context.entries)
+
+    def _close_on(self, row: int) -> None:
+        self._portfolio.market.close_live_coins_at(self._prices[row])
+        self._state.count_closes(row + 1 - self._done, self._ends[row])
+        self._done = row + 1
+
+    def _note_balances(self, row: int) -> None:
+        account = self._portfolio.account
+        self._amounts[row:] = self._portfolio.amounts
+        self._cash[row:] = float(account.cash)
+        self._fees[row:] = float(account.fees)
+        self._slippage[row:] = float(account.slippage)

@@ -1,0 +1,141 @@
+"""All that anyone outside the engine may see of it. A view is a copy, so it stays as it was when it was taken."""
+
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from streamer.engine import rounds
+from streamer.engine.state import EngineState
+from streamer.market.adapter import Instrument
+from streamer.market.roster import Role
+from streamer.market.trust import State
+from streamer.scoring.game import Wealths
+from streamer.settings import Settings
+from streamer.trading.account import Account
+from streamer.trading.decision import Decision
+from streamer.trading.fund import Fund
+from streamer.trading.modes import Mode
+from streamer.trading.portfolio import Portfolio
+from streamer.trading.sizing import is_known_dust
+from streamer.vectors import Vector
+
+
+class CoinView(Struct, frozen=True, gc=False):
+    state: State
+    role: Role
+    trusted: float
+    """Its last trusted price, or 0 if it has had none."""
+    value: float
+    """What one coin counts for in the equity."""
+    close: float
+    announced_swap: str
+    rules: Instrument | None
+    """None until the venue's markets are known."""
+
+    @property
+    def is_listed(self) -> bool:
+        return self.rules is not None and self.rules.active
+
+
+class LearnerView(Struct, frozen=True):
+    rounds: int
+    grows: bool
+    """Its memory grows with every round."""
+    is_foreign: bool
+    """It is the user's own, or has a member that is."""
+    diagnostics: Mapping[str, float]
+
+
+class View(Struct, frozen=True, kw_only=True):
+    settings: Settings
+    life: str
+    run: str
+    simulated: bool | None
+    periods: int
+    period_end: int
+    mode: Mode
+    decision: Decision | None
+    """Why the last close traded or did not."""
+    coins: Mapping[str, CoinView]
+    account: Account
+    fund: Fund
+    weights: Vector
+    """Each coin's share of the equity, in the order of `coins`."""
+    equity: float
+    target: Mapping[str, float]
+    """The learner's weights over the assets that can be held now. It is empty before the first close."""
+    learner_assets: Sequence[str]
+    investable_count: int
+    """How many of the learner's assets can be held in this round."""
+    benchmarks_at_close: Wealths
+    benchmarks: Wealths
+    """At the same prices as the equity."""
+    regret_low: float
+    regret_high: float
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(self.coins)
+
+    @property
+    def assets(self) -> list[str]:
+        return self.settings.with_any_cash(self.symbols)
+
+    @property
+    def wealth(self) -> float:
+        """What 1 has become since the start, apart from the money that was paid in or out."""
+        return self.fund.wealth(self.equity)
+
+    @property
+    def drawdown(self) -> float:
+        """The fall from the peak, which starts anew when a halt is resumed."""
+        return self.fund.drawdown(self.equity)
+
+    def is_dust(self, symbol: str) -> bool:
+        coin = self.coins[symbol]
+        return is_known_dust(self.account.amount_of(symbol), coin.rules, coin.trusted)
+
+    def symbols_in(self, *states: State) -> list[str]:
+        return [symbol for symbol, coin in self.coins.items() if coin.state in states]
+
+
+def view_of(state: EngineState, portfolio: Portfolio) -> View:
+    """`portfolio` is the state's own, or a copy that has taken newer prices."""
+    market = portfolio.market
+    game = state.game
+    weights, equity = portfolio.weigh(market.values)
+    coins = {
+        symbol: CoinView(
+            coin.state,
+            portfolio.roster[symbol],
+            coin.trusted,
+            coin.value,
+            coin.close,
+            coin.announced_swap,
+            market.instruments.get(symbol),
+        )
+        for symbol, coin in market.coins.items()
+    }
+    return View(
+        settings=state.settings,
+        life=state.life,
+        run=portfolio.orders.run,
+        simulated=state.simulated,
+        periods=state.periods,
+        period_end=state.period_end,
+        mode=portfolio.mode,
+        decision=portfolio.decision,
+        coins=coins,
+        account=portfolio.account.copy(),
+        fund=replace(portfolio.fund),
+        weights=weights,
+        equity=equity,
+        target=game.target(rounds.investable(state, portfolio)) if state.periods else {},
+        learner_assets=tuple(game.assets),
+        investable_count=game.investable_count,
+        benchmarks_at_close=game.wealths,
+        benchmarks=game.wealths_after(market.relatives_since_close()),
+        regret_low=game.bracket.low,
+        regret_high=game.bracket.high,
+    )

@@ -1,0 +1,105 @@
+"""Deposits and withdrawals. Money moves only when it is known what the account is worth."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from streamer.errors import Refused
+from streamer.market.trust import State
+from streamer.runtime.text import name_list
+from streamer.trading.account import plain
+from streamer.trading.context import EventContext
+from streamer.trading.drawdown import halt_on_drawdown, record_peaks
+from streamer.trading.execution import NO_TRADES, Trades, plan_orders, trade
+from streamer.trading.liquidation import sellable
+from streamer.trading.planning import SELL_ALL, Plan
+from streamer.trading.portfolio import Portfolio
+from streamer.trading.sizing import least_worth
+
+_HALVINGS = 30
+
+
+def deposit(portfolio: Portfolio, context: EventContext, amount: Decimal) -> None:
+    _prepare(portfolio, context)
+    portfolio.post(context, "deposit", amount, {})
+    portfolio.fund.record_cash_flow(amount, portfolio.trusted_equity())
+
+
+def withdraw(portfolio: Portfolio, context: EventContext, amount: Decimal) -> Trades:
+    """Takes cash out, after selling what it must."""
+    _prepare(portfolio, context)
+    trades = NO_TRADES
+    if portfolio.account.cash < amount:
+        trades = _raise_cash(portfolio, context, amount)
+    portfolio.post(context, "withdrawal", amount.copy_negate(), {})
+    emptied = portfolio.account.cash * 10_000 < amount and portfolio.holds_only_dust()
+    portfolio.fund.record_cash_flow(amount.copy_negate(), portfolio.trusted_equity(), emptied)
+    return replace(trades, reason="withdrawal")
+
+
+def _prepare(portfolio: Portfolio, context: EventContext) -> None:
+    held = {symbol: portfolio.market.coins[symbol] for symbol in portfolio.account.coins}
+    unsure = [symbol for symbol, coin in held.items() if coin.jump or coin.value != coin.trusted]
+    if unsure:
+        why = "is in doubt or has a wide quote, so what the account is worth is not known"
+        raise Refused(f"no money can be moved now: {name_list(unsure)} {why}")
+    unheard = [
+        symbol for symbol, coin in held.items() if coin.state is State.STALE and not context.readings[symbol].heard
+    ]
+    if unheard:
+        raise Refused(f"no money can be moved now: {name_list(unheard)} has had no price since the feed connected")
+    record_peaks(portfolio)
+    halt_on_drawdown(portfolio, context)
+
+
+def _raise_cash(portfolio: Portfolio, context: EventContext, wanted: Decimal) -> Trades:
+    """Sells the least share of each live coin that brings the cash to `wanted`."""
+    symbols = sellable(portfolio, context)
+    selling_all = _plan_sales(portfolio, context, symbols, 1.0)
+    if selling_all.cash < wanted:
+        raise Refused(_why_not(portfolio, context, symbols, selling_all, wanted))
+    symbols = _without_small_parts(portfolio, context, symbols, wanted)
+
+    too_little = 0.0
+    enough = 1.0
+    for _ in range(_HALVINGS):
+        share = (too_little + enough) / 2
+        if _plan_sales(portfolio, context, symbols, share).cash < wanted:
+            too_little = share
+        else:
+            enough = share
+    return trade(portfolio, context, _sales(portfolio, symbols, enough))
+
+
+def _without_small_parts(portfolio: Portfolio, context: EventContext, symbols: list[str], wanted: Decimal) -> list[str]:
+    """Leaves out each coin whose part would be below the venue's minimum, the smallest first, if the rest will do."""
+    market = portfolio.market
+    shortfall = float(wanted - portfolio.account.cash)
+    for symbol in sorted(symbols, key=portfolio.trusted_worth):
+        part = shortfall * portfolio.trusted_worth(symbol) / sum(map(portfolio.trusted_worth, symbols))
+        if part >= least_worth(market.instruments[symbol], market.coins[symbol].trusted):
+            continue
+        others = [other for other in symbols if other != symbol]
+        if _plan_sales(portfolio, context, others, 1.0).cash >= wanted:
+            symbols = others
+    return symbols
+
+
+def _why_not(portfolio: Portfolio, context: EventContext, symbols: Sequence[str], plan: Plan, wanted: Decimal) -> str:
+    reasons = [f"cannot withdraw {plain(wanted)} {context.settings.quote}: only {float(plan.cash):.8g} can be had now"]
+    stuck = [symbol for symbol in portfolio.account.coins if symbol not in symbols]
+    if stuck:
+        reasons.append(f"{name_list(stuck)} cannot be sold now")
+    reasons += [str(order) for order in plan.skipped[:2]]
+    return "; ".join(reasons)
+
+
+def _plan_sales(portfolio: Portfolio, context: EventContext, symbols: Sequence[str], share: float) -> Plan:
+    return plan_orders(portfolio, context, _sales(portfolio, symbols, share))
+
+
+def _sales(portfolio: Portfolio, symbols: Sequence[str], share: float) -> dict[str, float]:
+    if share >= 1:
+        return dict.fromkeys(symbols, SELL_ALL)
+    return {symbol: -share * float(portfolio.account.coins[symbol]) for symbol in symbols}

@@ -1,0 +1,70 @@
+"""What each of a person's commands does to a portfolio."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from streamer.errors import Refused, did_you_mean
+from streamer.events import Command
+from streamer.market.trust import State
+from streamer.trading import cash_flows, pricing
+from streamer.trading.context import EventContext
+from streamer.trading.drawdown import assured_wealth, halt_on_drawdown, record_peaks
+from streamer.trading.execution import NO_TRADES, Trades
+from streamer.trading.liquidation import continue_liquidation, end_liquidation_if_sold
+from streamer.trading.modes import Mode, ModeCause
+from streamer.trading.portfolio import Portfolio
+from streamer.trading.rebalancing import rebalance
+
+
+def obey(portfolio: Portfolio, context: EventContext, command: Command, target: Mapping[str, float] | None) -> Trades:
+    """A command that cannot be carried out raises Refused, and may leave the portfolio half changed."""
+    if context.settings.frictionless:  # it keeps no journal
+        return NO_TRADES
+    symbol = command.symbol
+    if symbol and symbol not in portfolio.market.coins:
+        raise Refused(f"the portfolio has no {symbol}.{did_you_mean(symbol, portfolio.market.coins)}")
+    match command.action:
+        case "pause":
+            portfolio.mode = portfolio.mode.after(ModeCause.PAUSE)
+        case "resume":
+            _resume(portfolio)
+        case "liquidate":
+            portfolio.mode = portfolio.mode.after(ModeCause.LIQUIDATE)
+            return continue_liquidation(portfolio, context, command.force)
+        case "rebalance":
+            return _rebalance_now(portfolio, context, target)
+        case "deposit":
+            cash_flows.deposit(portfolio, context, Decimal(command.amount))
+        case "withdraw":
+            return cash_flows.withdraw(portfolio, context, Decimal(command.amount))
+        case "swap":
+            pricing.swap(portfolio, context, symbol, command.ratio)
+        case "write-off":
+            pricing.write_off(portfolio, context, symbol)
+            end_liquidation_if_sold(portfolio)
+    return NO_TRADES
+
+
+def _resume(portfolio: Portfolio) -> None:
+    if portfolio.mode.is_halted:  # or the same drawdown would halt it again at once
+        portfolio.fund.peak = assured_wealth(portfolio)
+    portfolio.mode = portfolio.mode.after(ModeCause.RESUME)
+
+
+def _rebalance_now(portfolio: Portfolio, context: EventContext, target: Mapping[str, float] | None) -> Trades:
+    if portfolio.mode.is_liquidating:
+        raise Refused("no rebalance while a liquidation has coins left to sell; pause or resume first")
+    if portfolio.mode is Mode.HALTED:
+        raise Refused("no rebalance while trading is halted; resume first")
+    if target is None:
+        raise Refused("no rebalance before the first close")
+    record_peaks(portfolio)
+    fall = halt_on_drawdown(portfolio, context)
+    if fall:
+        raise Refused(f"no rebalance while equity is {fall:.1%} below its peak, past risk.max_drawdown")
+    if not portfolio.market.symbols_in(State.LIVE):
+        raise Refused("no rebalance while no symbol has a fresh price that is trusted")
+    trades, _ = rebalance(portfolio, context, target, band=0.0)
+    return replace(trades, reason="command")

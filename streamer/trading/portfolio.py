@@ -1,0 +1,95 @@
+"""Everything that trading knows and changes, and what it is worth. The other modules here are steps that act on it."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from decimal import Decimal
+
+import numpy as np
+from msgspec import Struct, field
+
+from streamer.market.prices import Market
+from streamer.market.roster import Roster
+from streamer.trading.account import Account, EntryKind, rounded
+from streamer.trading.collapse import Collapses
+from streamer.trading.context import EventContext
+from streamer.trading.decision import Decision
+from streamer.trading.fund import Fund
+from streamer.trading.modes import Mode
+from streamer.trading.risk import RiskState
+from streamer.trading.sizing import is_known_dust
+from streamer.vectors import Vector
+
+
+class OrderMemory(Struct):
+    """What earlier orders leave for later ones to know."""
+
+    run: str = ""
+    """New at each start of a daemon, and part of each order's id."""
+    cut_short: bool = False
+    """An order was cut, so the next close trades whatever the band."""
+    alerted_skipped: list[str] = []
+    """The symbols whose skipped orders have had their alert."""
+    alerted_bookless: list[str] = []
+    """The symbols that have had their alert for a fill with no book."""
+    taken_from_books: dict[str, tuple[int, Decimal]] = {}
+    """By side and symbol, as in "buy BTC/USD": when the book was received, and the amount taken from it."""
+
+
+class Portfolio(Struct):
+    market: Market = field(default_factory=Market)
+    roster: Roster = field(default_factory=Roster)
+    account: Account = field(default_factory=Account)
+    fund: Fund = field(default_factory=Fund)
+    mode: Mode = Mode.RUNNING
+    risk: RiskState = field(default_factory=RiskState)
+    collapses: Collapses = field(default_factory=Collapses)
+    orders: OrderMemory = field(default_factory=OrderMemory)
+    decision: Decision | None = None
+    """Why the last close traded or did not."""
+
+    def copy(self) -> "Portfolio":
+        return Portfolio(
+            self.market.copy(),
+            Roster(self.roster),
+            self.account.copy(),
+            deepcopy(self.fund),
+            self.mode,
+            deepcopy(self.risk),
+            deepcopy(self.collapses),
+            deepcopy(self.orders),
+            self.decision,
+        )
+
+    @property
+    def amounts(self) -> Vector:
+        return np.array([float(self.account.amount_of(symbol)) for symbol in self.market.coins])
+
+    def weigh(self, prices: Vector) -> tuple[Vector, float]:
+        """Each coin's share of the equity at these prices, and the equity. What is missing from 1 is cash."""
+        amounts = self.amounts
+        equity = float(amounts.dot(prices)) + float(self.account.cash)
+        return amounts * prices / (equity or 1.0), equity
+
+    def equity_at(self, prices: Vector) -> float:
+        return self.weigh(prices)[1]
+
+    def trusted_equity(self) -> Decimal:
+        """The exact equity at trusted prices, which is what money is paid in and out at."""
+        return self.account.equity({symbol: rounded(coin.trusted) for symbol, coin in self.market.coins.items()})
+
+    def trusted_worth(self, symbol: str) -> float:
+        return float(self.account.amount_of(symbol)) * self.market.coins[symbol].trusted
+
+    def is_dust(self, symbol: str) -> bool:
+        """Is the holding too little to sell?"""
+        rules = self.market.instruments.get(symbol)
+        return is_known_dust(self.account.amount_of(symbol), rules, self.market.coins[symbol].trusted)
+
+    def holds_only_dust(self) -> bool:
+        return all(self.is_dust(symbol) for symbol in self.account.coins)
+
+    def post(
+        self, context: EventContext, kind: EntryKind, cash: Decimal, coins: Mapping[str, Decimal], note: str = ""
+    ) -> None:
+        """Changes the balances by an entry in the journal."""
+        context.entries.append(self.account.post(kind, context.settings.quote, cash, coins, note))
