@@ -18,7 +18,8 @@ async function fetchRanking({ symbols }) {
   rankingFetched = { at: isUpToDate(ranking, symbols) ? Date.now() : 0, symbols: symbols.join() };
 }
 
-function membershipCell({ symbol, why }, portfolio, isLeague) {
+function membershipCell({ symbol, member, why }, portfolio, isLeague) {
+  if (why && member) return cell("why warn", `on the list, but ${why}`);
   if (why) return cell("why muted", why);
   if (isLeague) return cell("why", "on the list");
   const isHeld = Number(portfolio.balances[coinOf(symbol)]) > 0;
@@ -34,7 +35,7 @@ function showRanking({ portfolio, time: now }, isLeague) {
   } else {
     put("universe-time", "The first review is under way");
   }
-  putOrHide("universe-problem", problem ? `The last review failed: ${problem}` : "");
+  putOrHide("universe-problem", problem ? `Trouble in the last review: ${problem}` : "");
   fill("ranking", coins.map((coin) => make("tr", "",
     cell("muted", coin.rank ?? UNKNOWN),
     cell("asset", coin.symbol),
