@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from streamer.settings import Universe
 from streamer.times import DAY, HOUR
@@ -41,16 +42,17 @@ class Past:
     values: Vector
     """The value traded, in the quote currency. It is 0 where no candle ended."""
     row_ns: int
-    rows_a_candle: int = 1
+    rows_a_candle: int | NDArray[np.int64] = 1
+    """How many rows one candle lasts, for all coins or for each. It is at most those of the window."""
 
     def value_traded(self, window_ns: int) -> Vector:
         """Returns what each coin traded in the window, at the rate of its finished candles."""
         rows = window_ns // self.row_ns
-        share_inside = np.minimum(np.arange(1, rows + 1) / self.rows_a_candle, 1.0)
-        totals = (self.values[-rows:] * share_inside[:, np.newaxis]).sum(axis=0)
+        rows_inside = np.arange(1, rows + 1)[:, np.newaxis]
+        share_inside = np.minimum(rows_inside / self.rows_a_candle, 1.0)
+        totals = (self.values[-rows:] * share_inside).sum(axis=0)
         # A coin's open candle is not known yet, so its finished ones cover that much less of the window.
-        rows_since_last_candle = self._traded[::-1].argmax(axis=0)
-        open_rows = rows_since_last_candle % self.rows_a_candle
+        open_rows = (len(self.values) - 1 - self._last_traded_row) % self.rows_a_candle
         values: Vector = totals * (rows / (rows - open_rows))
         return values
 
@@ -60,16 +62,16 @@ class Past:
         if not busy_rows.size:
             return np.ones(len(self.symbols), dtype=bool)
         two_candles_back = busy_rows[-1] - 2 * self.rows_a_candle + 1
-        since = max(min(two_candles_back, busy_rows[-2:][0]), 0)
-        idle: Mask = self._traded[since:].sum(axis=0) == 0
+        since = np.minimum(two_candles_back, busy_rows[-2:][0])
+        idle: Mask = (self._last_traded_row < since) | ~self._traded.any(axis=0)
         return idle
 
     def is_younger_than(self, age_ns: int) -> Mask:
         """Tells which coins began to trade within `age_ns`. One that is there where the candles begin is old."""
         first_busy_row = int(self._traded.any(axis=1).argmax())
         born_by = max(len(self._traded) - math.ceil(age_ns / self.row_ns), first_busy_row)
-        first_candle_ends_by = born_by + self.rows_a_candle
-        young: Mask = self._traded[:first_candle_ends_by].sum(axis=0) == 0
+        first_candle_opened = self._traded.argmax(axis=0) - self.rows_a_candle + 1
+        young: Mask = first_candle_opened > born_by
         return young
 
     def is_steady(self) -> Mask:
@@ -86,6 +88,11 @@ class Past:
     @cached_property
     def _traded(self) -> Mask:
         return self.values > 0
+
+    @cached_property
+    def _last_traded_row(self) -> NDArray[np.int64]:
+        rows_from_the_end: NDArray[np.int64] = self._traded[::-1].argmax(axis=0)
+        return len(self._traded) - 1 - rows_from_the_end
 
     def _daily_closes(self) -> Vector:
         """Returns the last close of each whole day, counted back from the newest row, or NaN for none."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamer.errors import InputError
 from streamer.events import Review
@@ -15,6 +16,7 @@ from streamer.research.reports.words import WARNING
 from streamer.research.short_list import ShortList
 from streamer.settings import Universe
 from streamer.times import format_duration, period_end, period_start, rfc3339
+from streamer.vectors import Mask
 
 
 def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) -> tuple[list[Review], list[str]]:
@@ -105,6 +107,7 @@ class _RecentTrading:
         self._columns = {symbol: column for column, symbol in enumerate(symbols)}
         self._length = universe.candle_ns
         self._rows_a_candle = rows_a_candle
+        self._rows_a_window = universe.window_ns // universe.candle_ns
         self._size = rows_needed(universe, rows_a_candle) + 1
         self._closes = np.zeros((self._size, len(symbols)))
         self._values = np.zeros((self._size, len(symbols)))
@@ -116,6 +119,7 @@ class _RecentTrading:
         if self._newest is None:
             self._newest = number
         new_candles = np.arange(self._newest + 1, min(number, self._newest + self._size) + 1)
+        self._closes[new_candles % self._size] = 0.0
         self._values[new_candles % self._size] = 0.0
         self._newest = max(self._newest, number)
         self._open_row = self._newest % self._size
@@ -130,4 +134,13 @@ class _RecentTrading:
         last_ended = period_start(time, self._length) // self._length - 1
         self.open_candle(last_ended)
         rows = np.arange(last_ended - self._size + 2, last_ended + 1) % self._size
-        return Past(self._symbols, self._closes[rows], self._values[rows], self._length, self._rows_a_candle)
+        closes = self._closes[rows]
+        return Past(self._symbols, closes, self._values[rows], self._length, self._rows_of_each_candle(closes > 0))
+
+    def _rows_of_each_candle(self, has_a_close: Mask) -> NDArray[np.int64]:
+        """Returns the least distance between two closes of each coin, as their candles need not be alike."""
+        rows = np.where(has_a_close, np.arange(len(has_a_close))[:, np.newaxis], np.nan)
+        row_of_last_close = np.fmax.accumulate(rows, axis=0)
+        least_distance = np.fmin.reduce(rows[1:] - row_of_last_close[:-1], axis=0)
+        lengths: NDArray[np.int64] = np.nan_to_num(least_distance, nan=self._rows_a_candle).astype(np.int64)
+        return np.minimum(lengths, self._rows_a_window)

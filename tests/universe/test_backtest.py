@@ -219,3 +219,18 @@ def test_an_exclude_that_matches_nothing_is_a_warning():
     result = streamer.backtest(prices, volumes=volumes, config={"universe": {"top": 4, "exclude": ["C1", "C11X"]}})
     warnings = [note for note in result.summary["notes"] if note.startswith("Warning")]
     assert warnings == ["Warning: universe.exclude names C11X, which matches no coin. Did you mean C11?"]
+
+
+@pytest.mark.parametrize("apart", [False, True], ids=["one file", "a file each"])
+def test_coins_with_candles_of_different_lengths_are_measured_alike(apart, tmp_path):
+    prices, _ = world(0)
+    lengths = {"C3": 1, "C4": 7, "C5": 1, "C6": 3, "C7": 1}
+    for number, (coin, days) in enumerate(lengths.items()):
+        rows = [(day, coin, prices[coin][day], days * (100 - number)) for day in DAYS[:148:days] if days > 1]
+        rows = rows or [(day, coin, prices[coin][day], 100 - number) for day in DAYS[:150]]
+        path = tmp_path / f"{coin if apart else 'all'}.csv"
+        frame = pd.DataFrame(rows, columns=["time", "symbol", "close", "quote_volume"])
+        frame.to_csv(path, mode="a", header=not path.exists(), index=False)
+    config = {"universe": {"top": 4, "leave_below": 4}}
+    result = streamer.backtest(tmp_path, "uniform", config=config, since="2024-02-15", until="2024-05-20")
+    assert members_of(result) == [(coin, None) for coin in ("C3", "C4", "C5", "C6")]
