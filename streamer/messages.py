@@ -17,7 +17,7 @@ from streamer.trading.decision import Decision
 from streamer.trading.planning import Skipped
 
 SCHEMA = 1
-LATEST = 3
+LATEST = 4
 """A release is known by the format of its recordings."""
 _LEAST_LIFE = 30 * SECOND
 encode = msgspec.json.Encoder(enc_hook=float).encode

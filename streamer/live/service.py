@@ -76,8 +76,6 @@ class Service:
         self.league = league = League(config, lambda: self.adapter.simulated, clock)
         stack.callback(league.close)
         self.on_open(league)
-        for portfolio in league.portfolios:
-            portfolio.cash_flows()  # reads the whole journal now, so that no request has to
         self.token = ensure_token(config.state_file("token"))
         self._notifier = Notifier(league, clock)
         self.timekeeper = Timekeeper(league, self.adapter, clock, self._closed, self.stopping)

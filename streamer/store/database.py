@@ -11,10 +11,10 @@ import msgspec
 
 from streamer.errors import InputError
 from streamer.market.books import BookSnapshot
-from streamer.store import durable, from_format_1, from_format_2
+from streamer.store import durable, from_format_1, from_format_2, from_format_3
 from streamer.store.codec import pack, pack_apart, unpack, unpack_together
 
-FORMAT = 3
+FORMAT = 4
 TABLES = ("engine", "rare", "rebalances", "journal", "history", "commands", "alerts", "retained", "outbox")
 """Each has a column `portfolio`, which is empty for the daemon's first."""
 _APPLICATION_ID = int.from_bytes(b"STRM")
@@ -58,10 +58,14 @@ ALTER TABLE commands ADD COLUMN reason TEXT NOT NULL DEFAULT ''
 """
 SECOND_OF = """substr(CAST({0} AS TEXT), instr(CAST({0} AS TEXT), '"time":"') + 8, 19)"""
 """SQL for the time of the message in a column, to the second, as text that sorts."""
+_IS_OF_KIND = """instr(CAST(payload AS TEXT), '"kind":"{0}"')"""
+IS_CASH_FLOW = f"{_IS_OF_KIND.format('deposit')} + {_IS_OF_KIND.format('withdrawal')} > 0"
+"""SQL for whether a row of the journal is a deposit or a withdrawal."""
 _INDEXES = (
     f"rebalances_by_time ON rebalances (portfolio, {SECOND_OF.format('orders')}, seq)",
     f"journal_by_time ON journal (portfolio, {SECOND_OF.format('payload')}, entry)",
     "journal_by_seq ON journal (portfolio, seq, entry)",
+    f"journal_cash_flows ON journal (portfolio, entry) WHERE {IS_CASH_FLOW}",
     "commands_by_time ON commands (portfolio, time)",
 )
 
@@ -83,32 +87,57 @@ def create(path: Path) -> None:
     ):
         leftover.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as db:
-        db.executescript(f"{_FORMAT_2}; {_FORMAT_3}; PRAGMA journal_mode = WAL")
+        db.executescript(f"{_FORMAT_2}; {_FORMAT_3}; {from_format_3.SCHEMA}; PRAGMA journal_mode = WAL")
     durable.put_in_place(draft, path)
 
 
 def bring_up_to_date(db: sqlite3.Connection) -> None:
     """In one transaction, so that a crash leaves the old format whole."""
-    if (version := db.execute("PRAGMA user_version").fetchone()[0]) == FORMAT:
+    version = db.execute("PRAGMA user_version").fetchone()[0]
+    if version == FORMAT:
         return
     with db:
         db.execute("BEGIN IMMEDIATE")
-        if version == 1:
+        if version < 2:
             from_format_1.tables(db, _FORMAT_2.split(";"))
-        for statement in _FORMAT_3.split(";"):
-            db.execute(statement)
-        olds = states(db)
-        quotes = olds.get("", {}).get("quotes", {})
-        # A quote may be from before a swap that was made in a halt, so it serves only to check the next tick.
-        write(db, "board", 1, pack(quotes))
-        for key, old in olds.items():
-            from_format_2.journal(db, key, state := from_format_2.state(old, quotes))
-            for table, data in zip(("engine", "rare"), pack_apart(state), strict=True):
-                write(db, table, key, data)
+        if version < 3:
+            _to_format_3(db)
+        _to_format_4(db)
+
+
+def _to_format_3(db: sqlite3.Connection) -> None:
+    _execute_each(db, _FORMAT_3)
+    olds = states(db)
+    quotes = olds.get("", {}).get("quotes", {})
+    # A quote may be from before a swap that was made in a halt, so it serves only to check the next tick.
+    write(db, "board", 1, pack(quotes))
+    for key, old in olds.items():
+        state = from_format_2.state(old, quotes)
+        from_format_2.journal(db, key, state)
+        _write_state(db, key, state)
+
+
+def _to_format_4(db: sqlite3.Connection) -> None:
+    _execute_each(db, from_format_3.SCHEMA)
+    for key, old in states(db).items():
+        from_format_3.fill_paid_in(db, key, old)
+        _write_state(db, key, from_format_3.state(old))
+
+
+def _execute_each(db: sqlite3.Connection, statements: str) -> None:
+    """Unlike `executescript`, this stays inside the open transaction."""
+    for statement in statements.split(";"):
+        db.execute(statement)
+
+
+def _write_state(db: sqlite3.Connection, key: str, state: dict[str, Any]) -> None:
+    common, rare = pack_apart(state)
+    write(db, "engine", key, common)
+    write(db, "rare", key, rare)
 
 
 def add_indexes(db: sqlite3.Connection) -> None:
-    """They only make an export quicker, so they are no part of the format."""
+    """They only make reading quicker, so they are no part of the format."""
     for index in _INDEXES:
         db.execute(f"CREATE INDEX IF NOT EXISTS {index}")
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from streamer.messages import Message
-from streamer.store.database import SECOND_OF
+from streamer.store.database import IS_CASH_FLOW, SECOND_OF
 from streamer.times import DAY, rfc3339
 
 _HISTORY = "period, time / 1000000, CAST(equity AS REAL), buy_and_hold, uniform, regret_low, regret_high, wealth"
-_CLOSE = "period, time, seq, CAST(equity AS REAL), wealth FROM history"
+_CLOSE = "period, time, seq, CAST(equity AS REAL), wealth, CAST(paid_in AS REAL) FROM history"
 
 
 class Position(NamedTuple):
@@ -28,6 +28,8 @@ class StoredClose(NamedTuple):
     seq: int
     equity: float
     wealth: float
+    paid_in: float | None
+    """It is None for some closes of an older format, whose journal could not tell."""
 
 
 class PortfolioRecords:
@@ -66,10 +68,7 @@ class PortfolioRecords:
         return self._rows("period, wealth FROM history", "wealth IS NOT NULL ORDER BY period")
 
     def history(self, after: int = 0) -> list[tuple[Any, ...]]:
-        return self._rows(f"{_HISTORY} FROM history", "period > ? ORDER BY period", after)
-
-    def closes(self, after: int = 0) -> list[StoredClose]:
-        return self._closes("period > ? ORDER BY period", after)
+        return self._rows(f"{_HISTORY}, CAST(paid_in AS REAL) FROM history", "period > ? ORDER BY period", after)
 
     def first_close(self, since: int = 0, from_period: int = 0) -> StoredClose | None:
         return next(iter(self._closes("time >= ? AND period >= ? ORDER BY period LIMIT 1", since, from_period)), None)
@@ -82,8 +81,10 @@ class PortfolioRecords:
         ends = f"SELECT max(period) FROM history WHERE portfolio = ?1 GROUP BY (time - 1) / {DAY}"
         return self._closes(f"period IN ({ends}) ORDER BY period DESC LIMIT ?", most)[::-1]
 
-    def journal(self, after_entry: int, most: int) -> list[tuple[int, bytes]]:
-        return self._rows("entry, payload FROM journal", "entry > ? ORDER BY entry LIMIT ?", after_entry, most)
+    def recent_cash_flows(self, most: int) -> list[bytes]:
+        """The journal's messages of the latest deposits and withdrawals, oldest first."""
+        rows = self._rows("payload FROM journal", f"{IS_CASH_FLOW} ORDER BY entry DESC LIMIT ?", most)
+        return [payload for (payload,) in reversed(rows)]
 
     def columns(self, table: str, names: Sequence[str], since: int) -> list[tuple[Any, ...]]:
         """The rows from a time on, in the order of the first of `names`."""

@@ -22,10 +22,12 @@ from streamer.market.adapter import Tick
 from streamer.market.quotes import QuoteBoard
 from streamer.messages import encode
 from streamer.settings import Settings
-from streamer.store import from_format_1, from_format_2, snapshot
+from streamer.store import from_format_1, from_format_2, from_format_3, snapshot
 from streamer.store.codec import pack, unpack
 
-FORMAT = 3
+FORMAT = 4
+SAME_RULES_SINCE = 3
+"""The oldest format whose release traded by the rules of this one."""
 SUFFIX = ".rec.gz"
 _OPENING = b'{"streamer_recording":'
 _SETS_THE_LIST = re.compile(b'"type":"(?:configure|review)"')
@@ -47,7 +49,7 @@ class Header(msgspec.Struct, frozen=True):
     def engine(self, name: str) -> Engine:
         """The portfolio as the file found it, on a board of its own."""
         settings, state = next(each for each in ((self.settings, self.state), *self.companions) if each[0].name == name)
-        if self.streamer_recording == FORMAT:
+        if self.streamer_recording >= 3:
             saved, quotes = unpack(state), unpack(self.quotes)
         else:
             first = unpack(self.state) if self.streamer_recording == 2 else from_format_1.state(unpack(self.state))
@@ -55,6 +57,8 @@ class Header(msgspec.Struct, frozen=True):
                 first if name == self.settings.name else unpack(state), first["quotes"], settings
             )
             quotes = from_format_2.quotes(first["quotes"])
+        if self.streamer_recording < 4:
+            saved = from_format_3.state(saved)
         return snapshot.restore(saved, snapshot.restore_board(settings, quotes), bracketed=False)
 
 

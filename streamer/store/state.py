@@ -41,6 +41,8 @@ class _Summary(msgspec.Struct):
     regret_low: float | None
     regret_high: float | None
     decision: dict[str, Any]
+    paid_in: str
+    sure: bool = True
 
 
 class Change(NamedTuple):
@@ -185,7 +187,7 @@ class Store:
         if command := change.command:
             row = (command.time, command.id, command.action, command.source, " ".join(command.arguments), key)
             outcome = ("refused", change.refusal) if change.refusal else ("done", "")
-            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, *outcome))
+            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", (*row, *outcome))
         for payload in (message.payload for message in change.messages if message.topic == "journal"):
             found = msgspec.json.decode(payload, type=_Entry)
             db.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (key, found.entry, found.seq, payload))
@@ -219,7 +221,9 @@ class Store:
         now = msgspec.json.decode(payload, type=_Summary)
         scores = now.wealth["buy_and_hold"], now.wealth["uniform"], now.regret_low, now.regret_high
         row = (key, now.period, time, now.seq, now.equity, *scores, now.wealth["portfolio"], now.decision["text"])
-        self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self._db.execute(
+            "INSERT INTO history VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, now.paid_in, now.sure)
+        )
         self._db.execute("REPLACE INTO retained VALUES (?, 'portfolio', ?)", (key, payload))
         return now.period
 

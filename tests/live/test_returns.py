@@ -52,14 +52,14 @@ def test_a_deposit_or_a_withdrawal_is_no_change_and_an_outage_is_one_row_that_sa
     assert from_file(config.load(path), None)[0]["today"] is None
 
 
-def test_what_was_paid_in_before_a_starting_coin_had_its_first_price_is_not_guessed(tmp_path):
+def test_a_starting_coin_is_paid_in_at_its_first_price(tmp_path):
     with past(quiet_config(tmp_path, period="1d", **HALVES | {"paper": {**FREE, "holdings": {"BBB": 7}}})) as run:
         run.close(AAA=100)
         assert paid_in(run) == [10_000]
         run.close(AAA=100, BBB=10)
         run.close(AAA=100, BBB=11)
-        assert paid_in(run) == [None, 10_070, 10_070]
-        assert [day["change"] for day in daily_returns.days(run.league.first)] == [approx(7), None, None]
+        assert paid_in(run) == [10_000, 10_070, 10_070]
+        assert [day["change"] for day in daily_returns.days(run.league.first)] == [approx(7), approx(0), approx(0)]
 
 
 def test_thinning_changes_neither_a_daily_return_nor_the_leagues_span(tmp_path, monkeypatch):
@@ -160,21 +160,3 @@ async def test_a_command_values_the_benchmarks_and_the_other_portfolios_at_the_s
         await daemon.command("deposit", "main", {"amount": 5000}, "test")
         assert [row["equity"] for row in daemon.standings()] == ["16000", "11000"]
         assert [*daemon.status()["portfolio"]["wealth"].values()] == approx([1.1] * 4)
-
-
-def test_a_request_reads_only_the_journal_entries_that_are_new(tmp_path, monkeypatch):
-    with past(quiet_config(tmp_path, period="1d")) as run:
-        portfolio, read = run.league.first, []
-        journal = portfolio.records.journal
-
-        def counted(*arguments):
-            page = journal(*arguments)
-            read.extend(number for number, _ in page)
-            return page
-
-        monkeypatch.setattr(portfolio.records, "journal", counted)
-        for _ in range(3):
-            run.close(AAA=100, BBB=100)
-            run.command("deposit", amount="5")
-            daily_returns.days(portfolio)
-        assert paid_in(run) == [10_000, 10_005, 10_010] and read == [1, 2, 3, 4]

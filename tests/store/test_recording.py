@@ -74,7 +74,7 @@ def test_a_run_under_other_settings_says_that_it_passes_over_a_change_of_config(
 
 
 def test_a_recording_from_a_later_version_is_refused(tmp_path):
-    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":4}\n'))
+    (tmp_path / "renamed").write_bytes(gzip.compress(b'{"streamer_recording":99}\n'))
     with pytest.raises(InputError, match="later version"):
         replayed(tmp_path / "renamed")
 

@@ -20,13 +20,14 @@ from streamer.live.portfolios.league import League
 from streamer.research.backtest.replay import replay
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
-from streamer.store import database
+from streamer.store import database, from_format_3
 from streamer.store.codec import pack, unpack
 from streamer.store.export import Request as Export
 from streamer.store.export import export
 from tests.support import needs
 from tests.support.bus import added_up
-from tests.support.running import closes, daemon_in_loop, held, journal_totals, streamer
+from tests.support.past import FREE, past
+from tests.support.running import closes, daemon_in_loop, held, journal_totals, quiet_config, streamer
 
 DATA = needs.ROOT / "tests/data"
 FOLDERS = sorted(path.parent for path in DATA.glob("format-*/**/config.toml"))
@@ -55,7 +56,7 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             assert first.records.outbox_depth() == expected.get("outbox", 0)
             assert first.state == ("paused" if "outbox" in expected else "running")
             history = first.records.history()
-            assert len(history) == found["period"] and history[-1][-1] == pytest.approx(found["wealth"]["portfolio"])
+            assert len(history) == found["period"] and history[-1][7] == pytest.approx(found["wealth"]["portfolio"])
             orders = [payload for _, payload, _ in first.records.rebalances(0, 1000)]
             assert orders == (stored / "orders.jsonl").read_bytes().splitlines()
             account = first.engine.view().account
@@ -122,6 +123,34 @@ def test_a_stored_portfolios_journal_adds_up_with_no_rest(stored, tmp_path):
         rows = [json.loads(line) for line in out.getvalue().splitlines()]
         assert added_up({"amounts": {row["asset"]: row["amount"]}} for row in rows) == held(each["portfolio"])
         assert rows[0]["kind"] == "opening" and "carried" not in {row["kind"] for row in rows}
+
+
+@every_fixture
+def test_each_stored_close_learns_what_had_been_paid_in(stored, tmp_path):
+    expected = json.loads((stored / "expected.json").read_text())["portfolio"]
+    with closing(League(config.load(restored(stored, tmp_path)), lambda: True)) as league:
+        first, *_, last = league.first.records.history()
+    assert first[8] == pytest.approx(first[2] / first[7])
+    assert last[8] == float(expected.get("paid_in", first[8]))
+
+
+@pytest.mark.parametrize(
+    ("holdings", "expected"),
+    [({}, ["10000", "10000", "10500", "10300"]), ({"BBB": 7}, [None, None, None, "10370"])],
+    ids=["cash", "a starting coin priced late"],
+)
+def test_what_was_paid_in_comes_from_the_journal_and_is_never_guessed(holdings, expected, tmp_path):
+    with past(quiet_config(tmp_path, period="1d", paper={**FREE, "holdings": holdings})) as run:
+        run.close(AAA=100)
+        run.close(AAA=100, BBB=10)
+        run.command("deposit", amount="500", prices={"AAA": 100, "BBB": 10})
+        run.close(AAA=104, BBB=10)
+        run.command("withdraw", amount="200", prices={"AAA": 104, "BBB": 10})
+        run.close(AAA=104, BBB=11)
+    with closing(sqlite3.connect(tmp_path / "state/main.sqlite")) as db:
+        db.execute("UPDATE history SET paid_in = NULL")
+        from_format_3.fill_paid_in(db, "", database.states(db)[""])
+        assert [amount for (amount,) in db.execute("SELECT paid_in FROM history ORDER BY period")] == expected
 
 
 def test_what_the_stored_past_does_not_explain_is_one_marked_entry(tmp_path):

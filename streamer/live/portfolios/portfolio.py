@@ -21,7 +21,6 @@ from streamer.reconfiguring import refuse_growth
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
 from streamer.settings import Settings
 from streamer.store import snapshot
-from streamer.store.cash_flows import CashFlows
 from streamer.store.codec import pack_apart, unpack_together
 from streamer.store.database import Saved
 from streamer.store.portfolio_records import PortfolioRecords, Position
@@ -52,7 +51,6 @@ class Portfolio:
         self.unstored: deque[Message] = deque(maxlen=100)
         """Alerts that could not be stored, because the disk is what they are about."""
         self.stored_rare: bytes | None = None
-        self._cash_flows: CashFlows | None = None
         self._closes, self._forgotten = 0, set[str]()
         self._take(engine, saved)
         self.committed, self.first_position, self.first_wealth = self.packed(), self.position, engine.view().wealth
@@ -72,12 +70,6 @@ class Portfolio:
         names = self.engine.learner_would_forget()
         known, self._forgotten = self._forgotten, self._forgotten | {*names}
         return Alert.of(Kind.LEARNER_FORGETS, advice=forgetting.advice(names)) if self._forgotten > known else None
-
-    def cash_flows(self) -> CashFlows:
-        if self._cash_flows is None:
-            self._cash_flows = CashFlows(self.records, self.settings.quote)
-        self._cash_flows.catch_up()
-        return self._cash_flows
 
     def reconfigured(self) -> None:
         self.failure, self._closes = None, 0

@@ -3,7 +3,6 @@
 Old closes are thinned and a daemon can be down, so every figure comes with the two moments that it lies between.
 """
 
-import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -25,26 +24,6 @@ class _Point(NamedTuple):
     is_start: bool = False
 
 
-class PaidIn:
-    """What had been paid in by a stored close: today's sum, less the deposits and withdrawals since."""
-
-    def __init__(self, portfolio: Portfolio) -> None:
-        self._fund = portfolio.engine.view().fund
-        self._cash_flows = portfolio.cash_flows()
-        # A starting coin whose first price came late was paid in with no entry. Then the sums miss the first close.
-        first = portfolio.records.first_close()
-        self._complete = first is None or math.isclose(first.equity, self._by_journal(first) * first.wealth)
-
-    def at(self, close: StoredClose) -> float | None:
-        """None if the journal cannot tell."""
-        if self._complete:
-            return self._by_journal(close)
-        return float(self._fund.paid_in) if math.isclose(close.equity, self._fund.units * close.wealth) else None
-
-    def _by_journal(self, close: StoredClose) -> float:
-        return float(self._fund.paid_in - self._cash_flows.since(close))
-
-
 def valued_at(portfolio: Portfolio) -> int | None:
     """The moment of its prices. An older state file has only its last close to go by."""
     if portfolio.valued_at is None and (last := portfolio.records.last_close()):
@@ -53,19 +32,17 @@ def valued_at(portfolio: Portfolio) -> int | None:
 
 
 def history(portfolio: Portfolio, after: int) -> list[tuple[Any, ...]]:
-    """The stored rows, each with what had been paid in, and its drawdown."""
-    paid_in, records = PaidIn(portfolio), portfolio.records
-    drawdowns = stored_drawdowns(records).by_period
-    rows = zip(records.history(after), records.closes(after), strict=True)
-    return [(*row, paid_in.at(close), drawdowns.get(close.period)) for row, close in rows]
+    """The stored rows, each with its drawdown."""
+    drawdowns = stored_drawdowns(portfolio.records).by_period
+    return [(*row, drawdowns.get(row[0])) for row in portfolio.records.history(after)]
 
 
 def days(portfolio: Portfolio) -> list[dict[str, Any]]:
     """Newest first, each from the last stored close of an earlier day to the last of its own."""
-    paid_in, first = PaidIn(portfolio), portfolio.records.first_close()
+    first = portfolio.records.first_close()
     if first is None:
         return []
-    points = [_start(first), *(_point(close, paid_in) for close in portfolio.records.day_ends(MOST_DAYS + 1))]
+    points = [_start(first), *(_point(close) for close in portfolio.records.day_ends(MOST_DAYS + 1))]
     return [_between(*pair) for pair in pairwise(points)][::-1][:MOST_DAYS]
 
 
@@ -82,7 +59,7 @@ def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
     if not latest and valued.time <= midnight:
         return None
     before = portfolio.records.last_close(until=midnight)
-    since = _point(before, PaidIn(portfolio)) if before else _start(first)
+    since = _point(before) if before else _start(first)
     return _between(since, latest or valued) | {"latest_prices": bool(latest)}
 
 
@@ -99,8 +76,8 @@ def _start(first: StoredClose) -> _Point:
     return _Point(first.time, 0.0, 1.0, 0.0, is_start=True)
 
 
-def _point(close: StoredClose, paid_in: PaidIn) -> _Point:
-    return _Point(close.time, close.equity, close.wealth, paid_in.at(close))
+def _point(close: StoredClose) -> _Point:
+    return _Point(close.time, close.equity, close.wealth, close.paid_in)
 
 
 def _between(since: _Point, until: _Point) -> dict[str, Any]:

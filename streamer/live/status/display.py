@@ -3,14 +3,16 @@
 from decimal import Decimal
 from typing import Any
 
+import msgspec
+
 from streamer.alerts.kinds import Kind
 from streamer.live.portfolios.portfolio import Portfolio
 from streamer.live.status.drawdowns import drawdown, stored_drawdowns
 from streamer.live.status.last_trade import last_decision, last_trade
-from streamer.times import rfc3339
 from streamer.trading.account import COSTS
 
 _UNSEEN_DRAWDOWN = 1e-4
+_MOST_CASH_FLOWS = 100
 
 
 def display(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
@@ -29,7 +31,7 @@ def display(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
         "decision": last_decision(portfolio.records, close_text, trade),
         "last_trade": trade,
         "good_news": [kind.value for kind in Kind if kind.is_good_news],
-        "cash_flows": [{"time": rfc3339(flow.time), "amount": flow.amount} for flow in portfolio.cash_flows().recent],
+        "cash_flows": _cash_flows(portfolio),
     }
 
 
@@ -74,6 +76,11 @@ def _against_buy_and_hold(wealth: dict[str, float]) -> float | None:
     if not wealth["buy_and_hold"]:
         return None
     return wealth["portfolio"] / wealth["buy_and_hold"] - 1
+
+
+def _cash_flows(portfolio: Portfolio) -> list[dict[str, Any]]:
+    entries = map(msgspec.json.decode, portfolio.records.recent_cash_flows(_MOST_CASH_FLOWS))
+    return [{"time": entry["time"], "amount": Decimal(entry["amounts"][portfolio.settings.quote])} for entry in entries]
 
 
 def _cash_weight(status: dict[str, Any]) -> float:

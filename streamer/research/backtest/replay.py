@@ -65,7 +65,7 @@ class _Replay:
             run.on_progress(done / len(paths))
             earlier, recorded = recorded, (header := _header(path)).engine(name)
             self._check_joint(earlier, recorded, path, paths[0])
-            self._earlier_rules, self._opened = header.streamer_recording < recording.FORMAT, recorded.seq
+            self._earlier_rules, self._opened = header.streamer_recording < recording.SAME_RULES_SINCE, recorded.seq
             run.dropped += earlier.dropped_ticks if earlier else Counter()
             run.release = messages.LATEST if self._anew else header.streamer_recording
             if self._anew:
