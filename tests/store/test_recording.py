@@ -64,7 +64,7 @@ def test_a_recording_cut_short_still_reads(tail, tmp_path):
 
 def test_a_run_under_other_settings_says_that_it_passes_over_a_change_of_config(tmp_path):
     driver = Driver()
-    with closing(Recorder(tmp_path, Record(True), lambda: [driver.engine])) as recorder:
+    with closing(Recorder(tmp_path, Record(True), driver.engine._board, lambda: [driver.engine])) as recorder:
         recorder.start_file()
         for symbols in (("A/USD", "B/USD"), ("A/USD",)):
             recorder.event(Configure(driver.now, replace(driver.engine.settings, symbols=symbols)))
