@@ -17,7 +17,7 @@ from streamer.errors import InputError, Refused, StateError, refuse_windows
 from streamer.events import ARGUMENTS
 from streamer.live.delivery.subscription import TOPICS, Message, Subscription
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.service import Service
 from streamer.market.adapter import Adapter
 from streamer.messages import Message as Sent
@@ -143,18 +143,18 @@ class Daemon:
                 subscription.end(failure)
 
     def _opened(self, league: League) -> None:
-        self._read: weakref.WeakKeyDictionary[Portfolio, set[str]] = weakref.WeakKeyDictionary()
+        self._read: weakref.WeakKeyDictionary[LivePortfolio, set[str]] = weakref.WeakKeyDictionary()
         self._states = weakref.WeakKeyDictionary({portfolio: portfolio.state for portfolio in league.portfolios})
         league.listeners.append(self._offer)
 
-    def _offer(self, portfolio: Portfolio, sent: Sequence[Sent], alerts: Sequence[Alert]) -> None:
+    def _offer(self, portfolio: LivePortfolio, sent: Sequence[Sent], alerts: Sequence[Alert]) -> None:
         if self._states.get(portfolio) != portfolio.state:
             self._states[portfolio] = portfolio.state
             sent = [self._announcement(portfolio), *sent]
         for subscription in self._subscriptions:
             subscription.offer(portfolio, sent)
 
-    def _announcement(self, portfolio: Portfolio) -> Sent:
+    def _announcement(self, portfolio: LivePortfolio) -> Sent:
         return portfolio.announcement(portfolio.state, time.time_ns(), self._service.adapter.simulated)
 
     def _started(self) -> Service:

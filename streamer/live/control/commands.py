@@ -15,7 +15,7 @@ from streamer.engine import Outcome
 from streamer.errors import InputError, Refused, StateError
 from streamer.events import Action, Command, Look
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.timing.timekeeper import Timekeeper
 from streamer.market.symbols import base_of, normalise
 from streamer.market.trust import State
@@ -59,7 +59,7 @@ class Controls:
             raise InputError(f"name the portfolio to {action}; there is: {', '.join(p.name for p in to)}")
         return await self._give(command, to)
 
-    async def from_bus(self, portfolio: Portfolio, payload: bytes, retained: bool) -> None:
+    async def from_bus(self, portfolio: LivePortfolio, payload: bytes, retained: bool) -> None:
         now = self._timekeeper.catch_up()
         try:
             command = commands.verify(
@@ -75,7 +75,7 @@ class Controls:
             else:
                 log.warning(alert.message, kind=alert.kind.value)
 
-    async def _give(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
+    async def _give(self, command: Command, to: Sequence[LivePortfolio]) -> dict[str, Any]:
         """Commands act in the order in which they came, though one may wait a moment for its prices and books."""
         async with self._turn:
             if command.amount:
@@ -84,7 +84,7 @@ class Controls:
                 await self._timekeeper.fetch_books(to, selling=command.action != "rebalance")
             return self._obey(replace(command, time=self._timekeeper.catch_up()), to)
 
-    def _obey(self, command: Command, to: Sequence[Portfolio]) -> dict[str, Any]:
+    def _obey(self, command: Command, to: Sequence[LivePortfolio]) -> dict[str, Any]:
         if self._timekeeper.stopping.is_set():
             raise StateError("the daemon is stopping")
         if not (to := [portfolio for portfolio in to if portfolio in self._league.portfolios]):
@@ -108,13 +108,13 @@ class Controls:
         errors = [f"{a['name']}: " * (len(to) > 1) + a["error"] for a in answers if a["error"]]
         return {**answers[0], "orders": orders, "error": "; ".join(errors[:5]) or None, "portfolios": answers}
 
-    def _value_the_others(self, now: int, valued: Sequence[Portfolio]) -> None:
+    def _value_the_others(self, now: int, valued: Sequence[LivePortfolio]) -> None:
         """So that a league's figures stay of one moment. One that is liquidating would sell, so it is left."""
         if others := [p for p in self._league.working if p not in valued and not p.engine.mode.is_liquidating]:
             self._league.apply(Look(now, overdue=False), others)
 
 
-def _answer(portfolio: Portfolio, command: Command, outcome: Outcome) -> dict[str, Any]:
+def _answer(portfolio: LivePortfolio, command: Command, outcome: Outcome) -> dict[str, Any]:
     engine, unsold = portfolio.engine, {}
     if command.action == "liquidate":
         held_back = {order.symbol: str(order) for order in outcome.trades.skipped}

@@ -8,13 +8,13 @@ from msgspec.structs import replace
 from streamer.config import Config
 from streamer.config.changes import by_key, changes
 from streamer.config.writing import as_toml
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.reconfiguring import same_start
 from streamer.settings import Settings
 from streamer.times import format_duration
 
 
-def in_force(config: Config, portfolio: Portfolio) -> dict[str, str]:
+def in_force(config: Config, portfolio: LivePortfolio) -> dict[str, str]:
     """Each key that shapes its trading, as TOML. What could be a secret is left out or hidden."""
     settings, exchange = portfolio.settings, config.adapter_options.get("exchange")
     keys: dict[str, Any] = {"period": format_duration(settings.period_ns), "feed.adapter": config.adapter}
@@ -27,7 +27,7 @@ def in_force(config: Config, portfolio: Portfolio) -> dict[str, str]:
     return shown
 
 
-def unapplied(running: Sequence[Portfolio], wanted: Sequence[Settings]) -> dict[str, list[str]]:
+def unapplied(running: Sequence[LivePortfolio], wanted: Sequence[Settings]) -> dict[str, list[str]]:
     """The lines that a reload or a start would apply, and those that neither will, as the portfolio has begun."""
     begun = {portfolio.name: portfolio.settings for portfolio in running if portfolio.engine.begun}
     taken = [replace(new, paper=same_start(begun[new.name], new)) if new.name in begun else new for new in wanted]

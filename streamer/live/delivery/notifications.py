@@ -10,7 +10,7 @@ from streamer import notify
 from streamer.alerts import Alert, Audience, Kind, Rank, Scope
 from streamer.errors import describe
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.market.symbols import base_of
 from streamer.messages import Message
 from streamer.notify.courier import Courier
@@ -34,7 +34,7 @@ class Notifier:
         self._digest = Digest(parse_duration(self._wanted.batch) / SECOND)
         self._halted = {portfolio for portfolio in league.portfolios if portfolio.state == "halted"}
         self._summary_due = period_end(clock(), DAY) + _AFTER_MIDNIGHT
-        self._summarised: dict[Portfolio, float] = {}
+        self._summarised: dict[LivePortfolio, float] = {}
         self._unnoted = True
         if self._couriers:
             league.listeners.append(self._hear)
@@ -70,7 +70,7 @@ class Notifier:
         for courier in self._couriers:
             courier.add(pieces)
 
-    def _add(self, rank: Rank, subject: str, text: str, portfolio: Portfolio) -> None:
+    def _add(self, rank: Rank, subject: str, text: str, portfolio: LivePortfolio) -> None:
         self._unnoted = self._unnoted or rank.is_grave
         self._digest.add(time.monotonic(), rank, subject, text, portfolio.name)
 
@@ -87,7 +87,7 @@ class Notifier:
                 text = alert["message"]
                 self._add(kind.rank, f"{kind} {text}", f"{kind}, at {alert['time']}: {text}", portfolio)
 
-    def _hear(self, portfolio: Portfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
+    def _hear(self, portfolio: LivePortfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
         for topic, payload in sent:
             if topic == "fills" and self._wanted.fills:
                 for fill in msgspec.json.decode(payload)["fills"]:
@@ -141,7 +141,7 @@ def _subject(alert: Alert) -> str:
     return f"{alert.kind} {alert.message}"
 
 
-def _standing(portfolio: Portfolio, compared: int) -> str:
+def _standing(portfolio: LivePortfolio, compared: int) -> str:
     figures = portfolio.lead_figures(compared)
     ends = figures["lead_low"], figures["lead_high"]
     text = f"{lead.verdict(*ends)}, with a lead of {percent(lead.as_share(figures['lead']))}"

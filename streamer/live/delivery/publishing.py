@@ -12,7 +12,7 @@ from streamer.bus.publisher import Publisher
 from streamer.bus.retained_check import Claim, RetainedCheck
 from streamer.live.control.commands import Controls
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.messages import Message
 from streamer.runtime.tasks import race
 
@@ -27,7 +27,7 @@ class Publishing:
     ) -> None:
         self._league, self._clock, self._on_sent, self._controls = league, clock, on_sent, controls
         self._progress, self._finished = asyncio.Event(), asyncio.Event()
-        self._publishers: dict[Portfolio, Publisher] = {}
+        self._publishers: dict[LivePortfolio, Publisher] = {}
         bus, restarted = league.config.bus, any(portfolio.engine.periods for portfolio in league.portfolios)
         self.link = None if bus.off else Link(bus, partial(self._alert, None), restarted)
         self.follow()
@@ -42,7 +42,7 @@ class Publishing:
                 self._publishers[portfolio] = publisher = self._publisher(portfolio)
                 self.link.add(publisher.session)
 
-    def _publisher(self, portfolio: Portfolio) -> Publisher:
+    def _publisher(self, portfolio: LivePortfolio) -> Publisher:
         engine = portfolio.engine
         return Publisher(
             portfolio,
@@ -74,7 +74,7 @@ class Publishing:
         for publisher in self._publishers.values():
             publisher.finish()
 
-    def status(self, portfolio: Portfolio) -> dict[str, Any]:
+    def status(self, portfolio: LivePortfolio) -> dict[str, Any]:
         link, depth = self.link, portfolio.records.outbox_depth()
         if not link:
             return {"url": "off", "connected": False, "problem": None, "outbox": depth}
@@ -96,7 +96,7 @@ class Publishing:
             self._progress.clear()
             self._league.store.forget_sent()
 
-    def _notify(self, portfolio: Portfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
+    def _notify(self, portfolio: LivePortfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
         if publisher := self._publishers.get(portfolio):
             publisher.notify()
 
@@ -104,8 +104,8 @@ class Publishing:
         self._progress.set()
         self._on_sent(message)
 
-    def _announcement(self, portfolio: Portfolio, state: str) -> Message:
+    def _announcement(self, portfolio: LivePortfolio, state: str) -> Message:
         return portfolio.announcement(state, self._clock(), self._league.simulated())
 
-    def _alert(self, to: Sequence[Portfolio] | None, alert: Alert) -> None:
+    def _alert(self, to: Sequence[LivePortfolio] | None, alert: Alert) -> None:
         self._league.alert(alert, self._clock(), to)

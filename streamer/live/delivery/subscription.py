@@ -10,7 +10,7 @@ import msgspec
 
 from streamer import messages
 from streamer.errors import StateError
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.store import database
 from streamer.store.portfolio_records import PortfolioRecords, Position
 
@@ -31,17 +31,17 @@ class Subscription:
     """The newest messages wait in memory. Those of money that fall out of it are read back from the state file."""
 
     def __init__(
-        self, path: Path, topics: Collection[str], name: str | None, positions: dict[Portfolio, Position]
+        self, path: Path, topics: Collection[str], name: str | None, positions: dict[LivePortfolio, Position]
     ) -> None:
         """It follows the portfolio `name`, or all. `positions` has each one's last rebalance and entry not wanted."""
         self._path, self._topics, self._name, self._positions = path, topics, name, positions
-        self._waiting: deque[tuple[Portfolio, Position, Sequence[messages.Message]]] = deque(maxlen=MOST_WAITING)
+        self._waiting: deque[tuple[LivePortfolio, Position, Sequence[messages.Message]]] = deque(maxlen=MOST_WAITING)
         self._ready: Iterator[Message] = iter(())
         self._wake = asyncio.Event()
         self._ended = False
         self._failure: BaseException | None = None
 
-    def offer(self, portfolio: Portfolio, sent: Sequence[messages.Message]) -> None:
+    def offer(self, portfolio: LivePortfolio, sent: Sequence[messages.Message]) -> None:
         if self._name in (None, portfolio.name) and any(message.topic in self._topics for message in sent):
             self._positions.setdefault(portfolio, portfolio.first_position)  # a reload may have added it
             self._waiting.append((portfolio, portfolio.position, sent))
@@ -68,7 +68,7 @@ class Subscription:
                 await self._wake.wait()
         return message
 
-    def _batch(self, portfolio: Portfolio, after: Position, sent: Sequence[messages.Message]) -> Iterator[Message]:
+    def _batch(self, portfolio: LivePortfolio, after: Position, sent: Sequence[messages.Message]) -> Iterator[Message]:
         topics = [message.topic for message in sent]
         before = Position(after.seq - topics.count("fills"), after.entry - topics.count("journal"))
         while self._positions[portfolio] != before and {*SURE_TOPICS} & {*self._topics}:
@@ -81,7 +81,7 @@ class Subscription:
         self._positions[portfolio] = after
         yield from self._wanted(portfolio, sent)
 
-    def _wanted(self, portfolio: Portfolio, sent: Sequence[messages.Message]) -> Iterator[Message]:
+    def _wanted(self, portfolio: LivePortfolio, sent: Sequence[messages.Message]) -> Iterator[Message]:
         for topic, payload in sent:
             if topic in self._topics:
                 yield Message(topic, msgspec.json.decode(payload), portfolio.name)

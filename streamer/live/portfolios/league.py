@@ -11,7 +11,7 @@ from streamer.config import Config
 from streamer.engine import Engine, Outcome
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
-from streamer.live.portfolios.portfolio import Portfolio, blaming, member, restored
+from streamer.live.portfolios.portfolio import LivePortfolio, blaming, member, restored
 from streamer.market.adapter import Tick
 from streamer.messages import Message
 from streamer.reconfiguring import members_after, refuse_other_feed
@@ -24,7 +24,7 @@ from streamer.store.state import Change, Store
 from streamer.times import MINUTE
 
 _KEEP_A_BOOK_EACH = 10 * MINUTE
-Listener = Callable[[Portfolio, Sequence[Message], Sequence[Alert]], None]
+Listener = Callable[[LivePortfolio, Sequence[Message], Sequence[Alert]], None]
 _Pending = tuple[Change, tuple[bytes, bytes]]
 
 
@@ -59,13 +59,13 @@ class League:
             self.close = stack.pop_all().close
 
     @property
-    def working(self) -> list[Portfolio]:
+    def working(self) -> list[LivePortfolio]:
         return [portfolio for portfolio in self.portfolios if not portfolio.failure]
 
-    def named(self, name: str | None) -> Portfolio:
+    def named(self, name: str | None) -> LivePortfolio:
         return self.portfolios[self.config.portfolios.index(self.config.named(name))]
 
-    def apply(self, event: Event, to: Sequence[Portfolio] | None = None) -> dict[Portfolio, Outcome] | None:
+    def apply(self, event: Event, to: Sequence[LivePortfolio] | None = None) -> dict[LivePortfolio, Outcome] | None:
         """None if the outcomes could not be stored. Then the event has not happened."""
         to = self.portfolios if to is None else to
         if isinstance(event, Gap | Depth):  # these touch only the board
@@ -87,7 +87,7 @@ class League:
                     self.alert(alert, event.time, [portfolio])
         return outcomes
 
-    def members_for(self, config: Config) -> list[Portfolio]:
+    def members_for(self, config: Config) -> list[LivePortfolio]:
         """The portfolios that `config` would run, as they are now. One that cannot take it raises InputError."""
         running, found = {portfolio.name: portfolio for portfolio in self.portfolios}, []
         for settings in config.portfolios:
@@ -128,13 +128,13 @@ class League:
         life, run = secrets.token_hex(6), secrets.token_hex(6)
         return Configure(now, self.with_the_list(settings), life, run, self.simulated())
 
-    def _newcomer(self, config: Config, settings: Settings) -> Portfolio:
+    def _newcomer(self, config: Config, settings: Settings) -> LivePortfolio:
         portfolio = member(config, settings, self.store.state_of(config.key(settings.name)), self.board)
         if portfolio.engine.periods:
             refuse_other_feed(portfolio.engine.simulated, self.simulated())
         return portfolio
 
-    def _configure(self, events: Mapping[Portfolio, Configure]) -> dict[Portfolio, Outcome]:
+    def _configure(self, events: Mapping[LivePortfolio, Configure]) -> dict[LivePortfolio, Outcome]:
         """The config reaches each portfolio as an event, stored like any other."""
         if (outcomes := self._apply(events)) is None:
             self.board.configure(self.config.settings)
@@ -151,9 +151,9 @@ class League:
         for symbol, held in self.board.books.items():
             self.store.keep_book(symbol, held)
 
-    def _apply(self, events: Mapping[Portfolio, Event]) -> dict[Portfolio, Outcome] | None:
-        outcomes: dict[Portfolio, Outcome] = {}
-        pending: dict[Portfolio, _Pending] = {}
+    def _apply(self, events: Mapping[LivePortfolio, Event]) -> dict[LivePortfolio, Outcome] | None:
+        outcomes: dict[LivePortfolio, Outcome] = {}
+        pending: dict[LivePortfolio, _Pending] = {}
         for portfolio, event in events.items():
             try:
                 outcome = portfolio.engine.handle(event)
@@ -171,7 +171,7 @@ class League:
                 self._log(alert, [portfolio])
         return outcomes
 
-    def alert(self, alert: Alert, now: int, to: Sequence[Portfolio] | None = None) -> None:
+    def alert(self, alert: Alert, now: int, to: Sequence[LivePortfolio] | None = None) -> None:
         to = self.portfolios if to is None else to
         self._log(alert, to)
         message = messages.for_alert(alert, now, self.simulated() or self.first.engine.simulated)
@@ -183,14 +183,14 @@ class League:
         for portfolio in to:
             self._tell(portfolio, [message], [alert])
 
-    def adopt(self, warmed_up: dict[Portfolio, Engine]) -> None:
+    def adopt(self, warmed_up: dict[LivePortfolio, Engine]) -> None:
         for portfolio, engine in warmed_up.items():
             portfolio.engine.take_learner_of(engine)
             portfolio.committed = portfolio.packed()
         if self._recorder:
             self._recorder.start_file()
 
-    def _change(self, portfolio: Portfolio, event: Event, outcome: Outcome, firsts: Outcome | None) -> _Pending:
+    def _change(self, portfolio: LivePortfolio, event: Event, outcome: Outcome, firsts: Outcome | None) -> _Pending:
         if outcome.relatives is not None and firsts and firsts.relatives is not None:
             portfolio.compare(self.first, outcome.time)
         if isinstance(event, Close | Command | Look) and not outcome.refusal:
@@ -201,7 +201,9 @@ class League:
         changed = None if rare == portfolio.stored_rare else rare
         return Change(portfolio.key, sent, outcome.time, state, changed, command, outcome.refusal), packed
 
-    def _commit(self, event: Event, pending: dict[Portfolio, _Pending], outcomes: Mapping[Portfolio, Outcome]) -> bool:
+    def _commit(
+        self, event: Event, pending: dict[LivePortfolio, _Pending], outcomes: Mapping[LivePortfolio, Outcome]
+    ) -> bool:
         try:
             self.store.commit([change for change, _ in pending.values()], pack(snapshot.save_quotes(self.board)))
         except StateError as error:
@@ -227,17 +229,17 @@ class League:
             else:
                 self.alert(Alert.of(Kind.DISK_RESTORED), now)
 
-    def _stop(self, portfolio: Portfolio, error: Exception, now: int) -> None:
+    def _stop(self, portfolio: LivePortfolio, error: Exception, now: int) -> None:
         portfolio.roll_back()
         portfolio.failure = f"the learner of {portfolio.name} failed ({describe(error)})"
         log.error(portfolio.failure, exc_info=error)
         self.alert(Alert.of(Kind.LEARNER_FAILED, failure=portfolio.failure, name=portfolio.name), now, [portfolio])
 
-    def _tell(self, portfolio: Portfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
+    def _tell(self, portfolio: LivePortfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
         for listener in self.listeners:
             listener(portfolio, sent, alerts)
 
-    def _log(self, alert: Alert, to: Sequence[Portfolio]) -> None:
+    def _log(self, alert: Alert, to: Sequence[LivePortfolio]) -> None:
         whose = {"portfolio": to[0].name} if len(to) == 1 < len(self.portfolios) else {}
         if alert.kind.is_good_news:
             log.info(alert.message, kind=alert.kind.value, **whose)
@@ -250,7 +252,7 @@ class League:
         self._recorder.tick(now, tick)
         return alive
 
-    def _record(self, event: Event, to: Sequence[Portfolio], may_begin_a_file: bool = True) -> None:
+    def _record(self, event: Event, to: Sequence[LivePortfolio], may_begin_a_file: bool = True) -> None:
         """A new file holds every engine as it is, so none may begin among the events of one commit."""
         if self._recorder:
             only = None if len(to) == len(self.portfolios) else [portfolio.name for portfolio in to]

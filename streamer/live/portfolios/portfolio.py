@@ -31,7 +31,7 @@ _GONE = "streamer.learners:Learner"
 """Stands for a stored learner whose code is gone, until the config's takes over."""
 
 
-class Portfolio:
+class LivePortfolio:
     records: PortfolioRecords
     valued_at: int | None
     """When the account last took prices: at a close, a command, or news of a coin."""
@@ -91,12 +91,12 @@ class Portfolio:
         """As `risk.max_drawdown` sees it: below the peak, which starts anew when a halt is resumed."""
         return self.engine.view().drawdown
 
-    def line_up(self, first: "Portfolio") -> None:
+    def line_up(self, first: "LivePortfolio") -> None:
         if self is not first and not (self.engine.periods or first.engine.periods):
             self._sample = first.engine.life, 0, 0.0  # they start together, so their first purchases count
             self.committed = self.packed()
 
-    def compare(self, first: "Portfolio", time: int) -> None:
+    def compare(self, first: "LivePortfolio", time: int) -> None:
         """After a close that both had. A stretch in which either missed one does not count.
 
         None starts while a holding is in doubt, or the end of that doubt would be a gain.
@@ -146,7 +146,7 @@ def _engine(name: str, saved: dict[str, Any], board: QuoteBoard) -> Engine:
     return snapshot.restore(saved, board)
 
 
-def restored(config: Config, saved: Saved, checked: bool = True) -> list[Portfolio]:
+def restored(config: Config, saved: Saved, checked: bool = True) -> list[LivePortfolio]:
     """The config's portfolios on one board, each as it was stored. One that was not is empty until it is configured."""
     wanted = {*config.settings.symbols}
     wanted.update(*(saved.states.get(config.key(each.name), {}).get("places", ()) for each in config.portfolios))
@@ -161,21 +161,21 @@ def restored(config: Config, saved: Saved, checked: bool = True) -> list[Portfol
     return found
 
 
-def member(config: Config, settings: Settings, state: dict[str, Any], board: QuoteBoard) -> Portfolio:
+def member(config: Config, settings: Settings, state: dict[str, Any], board: QuoteBoard) -> LivePortfolio:
     key = config.key(settings.name)
     if key and not state and (own := config.state_dir / f"{key}.sqlite").exists():
         raise InputError(f"{own} is a portfolio of that name with a daemon of its own; choose another name")
     if not state:
-        return Portfolio(settings.name, key, Engine(settings, board), board, state)
+        return LivePortfolio(settings.name, key, Engine(settings, board), board, state)
     stored = state["rare"]["settings"]
     plugins.look_beside(stored["learner"], config.folder)
     try:
-        return Portfolio(settings.name, key, _engine(settings.name, state, board), board, state)
+        return LivePortfolio(settings.name, key, _engine(settings.name, state, board), board, state)
     except InputError:
         if (stored["learner"], stored["learner_options"]) == (settings.learner, settings.learner_options):
             raise
     stored |= {"learner": _GONE, "learner_options": {}}
-    return Portfolio(settings.name, key, _engine(settings.name, state, board), board, state)
+    return LivePortfolio(settings.name, key, _engine(settings.name, state, board), board, state)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from streamer.engine import Engine
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.status.drawdowns import stored_drawdowns
 from streamer.market.trust import State
 from streamer.store.portfolio_records import StoredClose
@@ -24,20 +24,20 @@ class _Point(NamedTuple):
     is_start: bool = False
 
 
-def valued_at(portfolio: Portfolio) -> int | None:
+def valued_at(portfolio: LivePortfolio) -> int | None:
     """The moment of its prices. An older state file has only its last close to go by."""
     if portfolio.valued_at is None and (last := portfolio.records.last_close()):
         return last.time
     return portfolio.valued_at
 
 
-def history(portfolio: Portfolio, after: int) -> list[tuple[Any, ...]]:
+def history(portfolio: LivePortfolio, after: int) -> list[tuple[Any, ...]]:
     """The stored rows, each with its drawdown."""
     drawdowns = stored_drawdowns(portfolio.records).by_period
     return [(*row, drawdowns.get(row[0])) for row in portfolio.records.history(after)]
 
 
-def days(portfolio: Portfolio) -> list[dict[str, Any]]:
+def days(portfolio: LivePortfolio) -> list[dict[str, Any]]:
     """Newest first, each from the last stored close of an earlier day to the last of its own."""
     first = portfolio.records.first_close()
     if first is None:
@@ -46,7 +46,7 @@ def days(portfolio: Portfolio) -> list[dict[str, Any]]:
     return [_between(*pair) for pair in pairwise(points)][::-1][:MOST_DAYS]
 
 
-def today(portfolio: Portfolio, now: int) -> dict[str, Any] | None:
+def today(portfolio: LivePortfolio, now: int) -> dict[str, Any] | None:
     """Since midnight UTC, or the last close before it. None while the account has had no value since."""
     engine, midnight, first = portfolio.engine, period_start(now, DAY), portfolio.records.first_close()
     if first is None:

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from streamer.alerts.kinds import Kind
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.status.drawdowns import drawdown, stored_drawdowns
 from streamer.live.status.last_trade import last_decision, last_trade
 from streamer.trading.account import COSTS
@@ -15,7 +15,7 @@ _UNSEEN_DRAWDOWN = 1e-4
 _MOST_CASH_FLOWS = 100
 
 
-def display(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
+def display(portfolio: LivePortfolio, status: dict[str, Any]) -> dict[str, Any]:
     body = status["portfolio"]
     trade = last_trade(portfolio.records)
     close_text = body["decision"]["text"] if body["decision"] else None
@@ -35,7 +35,7 @@ def display(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def condition(portfolio: Portfolio) -> dict[str, Any]:
+def condition(portfolio: LivePortfolio) -> dict[str, Any]:
     """Says what `state` leaves out: that a sale is still waiting, that all was sold, and why trading is halted."""
     is_selling = portfolio.engine.mode.is_liquidating
     is_sold = False
@@ -47,7 +47,7 @@ def condition(portfolio: Portfolio) -> dict[str, Any]:
     return {"state": state, "selling": is_selling, "sold": is_sold, "halted_because": _halted_because(portfolio)}
 
 
-def _halted_because(portfolio: Portfolio) -> str | None:
+def _halted_because(portfolio: LivePortfolio) -> str | None:
     if portfolio.state != "halted":
         return None
     return portfolio.disk_problem or portfolio.failure or "its drawdown passed risk.max_drawdown"
@@ -62,7 +62,7 @@ def _value(status: dict[str, Any]) -> dict[str, Any]:
     return {"value": value, "valued_at": valued_at, "gain": value - float(body["paid_in"])}
 
 
-def _drawdown(portfolio: Portfolio, status: dict[str, Any]) -> dict[str, Any]:
+def _drawdown(portfolio: LivePortfolio, status: dict[str, Any]) -> dict[str, Any]:
     body, stored = status["portfolio"], stored_drawdowns(portfolio.records)
     below_all_time_peak = drawdown(body["wealth"]["portfolio"], stored.peak)
     return {
@@ -78,7 +78,7 @@ def _against_buy_and_hold(wealth: dict[str, float]) -> float | None:
     return wealth["portfolio"] / wealth["buy_and_hold"] - 1
 
 
-def _cash_flows(portfolio: Portfolio) -> list[dict[str, Any]]:
+def _cash_flows(portfolio: LivePortfolio) -> list[dict[str, Any]]:
     entries = map(msgspec.json.decode, portfolio.records.recent_cash_flows(_MOST_CASH_FLOWS))
     return [{"time": entry["time"], "amount": Decimal(entry["amounts"][portfolio.settings.quote])} for entry in entries]
 

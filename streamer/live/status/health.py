@@ -15,7 +15,7 @@ from streamer.events import Configure
 from streamer.live.control.settings_in_force import unapplied
 from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import Portfolio, blaming, restored
+from streamer.live.portfolios.portfolio import LivePortfolio, blaming, restored
 from streamer.live.status import daily_returns
 from streamer.live.status.display import display
 from streamer.live.status.standings import Standings
@@ -112,7 +112,7 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
     return found, table
 
 
-def _differences(config: Config, portfolios: Sequence[Portfolio]) -> dict[str, Any]:
+def _differences(config: Config, portfolios: Sequence[LivePortfolio]) -> dict[str, Any]:
     """Between the file and the stored settings. An older format stored too few of them to compare."""
     found = dict[str, Any](changed=[], ignored=[], restart=[], error=None)
     if database.is_current(config.state_file("sqlite")):
@@ -126,7 +126,7 @@ def _differences(config: Config, portfolios: Sequence[Portfolio]) -> dict[str, A
     return found
 
 
-def _described(config: Config, portfolio: Portfolio, now: int) -> dict[str, Any]:
+def _described(config: Config, portfolio: LivePortfolio, now: int) -> dict[str, Any]:
     """The part of a status that needs no running daemon."""
     engine, settings, records = portfolio.engine, portfolio.settings, portfolio.records
     body = messages.portfolio(engine.view(), engine.learner_view()) | portfolio.lead_figures(len(config.portfolios) - 1)

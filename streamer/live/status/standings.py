@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamer import messages
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.status import league_words
 from streamer.live.status.display import condition
 from streamer.scoring import lead
@@ -19,7 +19,7 @@ class Standings:
         self._found: tuple[list[tuple[str, str, int]], list[StoredClose]] = [], []
         """The first close that these portfolios share, as it can take a long search."""
 
-    def rows(self, portfolios: Sequence[Portfolio]) -> list[dict[str, Any]]:
+    def rows(self, portfolios: Sequence[LivePortfolio]) -> list[dict[str, Any]]:
         spans = self._spans(portfolios)
         rows = [_row(portfolio, len(portfolios) - 1, spans.get(portfolio)) for portfolio in portfolios]
         places = {row["name"]: place for place, row in enumerate(league_words.ranked(rows), start=1)}
@@ -30,7 +30,7 @@ class Standings:
         rows[0]["display"]["explanation"] = " ".join(league_words.explanation(rows[0]["name"]))
         return rows
 
-    def _spans(self, portfolios: Sequence[Portfolio]) -> dict[Portfolio, dict[str, Any]]:
+    def _spans(self, portfolios: Sequence[LivePortfolio]) -> dict[LivePortfolio, dict[str, Any]]:
         """A portfolio that missed the others' last close has none, nor has one that has only just joined."""
         firsts = {p: close for p in portfolios if (close := p.records.first_close())}
         lasts = {p: close for p in firsts if not p.failure and (close := p.records.last_close())}
@@ -49,14 +49,14 @@ class Standings:
                 spans[portfolio] = {**ends, "wealth_before": before, "return": lasts[portfolio].wealth / before - 1}
         return spans
 
-    def _first_shared(self, portfolios: Sequence[Portfolio]) -> list[StoredClose]:
+    def _first_shared(self, portfolios: Sequence[LivePortfolio]) -> list[StoredClose]:
         members = [(each.name, each.engine.life, each.comparable_from) for each in portfolios]
         if self._found[0] != members:
             self._found = members, _first_shared(portfolios)
         return self._found[1]
 
 
-def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
+def _first_shared(portfolios: Sequence[LivePortfolio]) -> list[StoredClose]:
     periods, since = [0] * len(portfolios), max(portfolio.comparable_from for portfolio in portfolios)
     while True:
         closes = [
@@ -69,7 +69,7 @@ def _first_shared(portfolios: Sequence[Portfolio]) -> list[StoredClose]:
             return closes
 
 
-def _row(portfolio: Portfolio, compared: int, span: dict[str, Any] | None) -> dict[str, Any]:
+def _row(portfolio: LivePortfolio, compared: int, span: dict[str, Any] | None) -> dict[str, Any]:
     engine, figures = portfolio.engine, portfolio.lead_figures(compared)
     equity, ends = plain(messages.exact_equity(engine.view())), (figures["lead_low"], figures["lead_high"])
     wealth = engine.view().fund.wealth(float(equity))

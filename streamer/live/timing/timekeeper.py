@@ -15,7 +15,7 @@ from streamer.feeds.history import WarmUp
 from streamer.feeds.loading import refuse_without_volumes
 from streamer.feeds.supervisor import Supervisor
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import Portfolio
+from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.timing.engine_needs import (
     awaits_prices,
     by_likely_order,
@@ -94,7 +94,7 @@ class Timekeeper:
         self._look(now)
         return now
 
-    async def await_prices(self, portfolios: Sequence[Portfolio]) -> None:
+    async def await_prices(self, portfolios: Sequence[LivePortfolio]) -> None:
         """A command that comes just after a gap waits a moment for the prices of what is held."""
         deadline = time.monotonic() + SECONDS_FOR_PRICES
         while time.monotonic() < deadline and not self.stopping.is_set():
@@ -103,12 +103,12 @@ class Timekeeper:
                 return
             await asyncio.sleep(0.02)
 
-    async def fetch_books(self, portfolios: Sequence[Portfolio], selling: bool) -> None:
+    async def fetch_books(self, portfolios: Sequence[LivePortfolio], selling: bool) -> None:
         """For a command, which can wait a moment."""
         if self.feed.receiving_for:
             await self._books.meet(self._by_likely_order(portfolios, selling), _A_MOMENT)
 
-    async def prepare(self, config: Config, members: Sequence[Portfolio]) -> Prepared:
+    async def prepare(self, config: Config, members: Sequence[LivePortfolio]) -> Prepared:
         """Asks the venue for what a new config needs: new markets, and candles to warm up on. It changes nothing."""
         markets, (symbols, unknown) = self.feed.markets, _symbols(config, members)
         refuse_without_volumes(type(self._adapter), config.settings)
@@ -191,7 +191,7 @@ class Timekeeper:
             self._failure = error
             self.stopping.set()
 
-    def _has_books(self, waiting: Sequence[Portfolio], purpose: Literal["close", "sale"]) -> bool:
+    def _has_books(self, waiting: Sequence[LivePortfolio], purpose: Literal["close", "sale"]) -> bool:
         """Asks for them the first time, and is true once they have come or the wait is over."""
         if not (waiting and self.feed.receiving_for):
             self._demands.pop(purpose, None)
@@ -205,12 +205,12 @@ class Timekeeper:
             self._demands[purpose] = self._books.demand(symbols, seconds)
         return self._books.has_met(self._demands[purpose])
 
-    def _by_likely_order(self, portfolios: Sequence[Portfolio], selling: bool = False) -> list[str]:
+    def _by_likely_order(self, portfolios: Sequence[LivePortfolio], selling: bool = False) -> list[str]:
         return by_likely_order(
             (p.engine for p in portfolios if p.settings.paper.fills == "book"), self._league.board, selling
         )
 
-    def _take(self, step: Step, now: int, working: list[Portfolio]) -> None:
+    def _take(self, step: Step, now: int, working: list[LivePortfolio]) -> None:
         due = self.schedule.due
         if step.clock:
             why = "no period closes twice" if step.clock == "behind" else "the time of the last close cannot be right"
@@ -223,7 +223,7 @@ class Timekeeper:
         elif step.close:
             self._close(Close(now, late=True), [p for p in working if p.engine.lacks_close(now)])
 
-    def _close(self, close: Close, to: list[Portfolio]) -> None:
+    def _close(self, close: Close, to: list[LivePortfolio]) -> None:
         opened = [portfolio for portfolio in to if portfolio.engine.periods]
         outcomes = self._league.apply(close, to)
         closed = {p: outcome for p, outcome in (outcomes or {}).items() if outcome.relatives is not None}
@@ -285,7 +285,7 @@ class Timekeeper:
         self._league.alert(alert, self._clock())
 
 
-def _symbols(config: Config, portfolios: Sequence[Portfolio]) -> tuple[list[str], set[str]]:
+def _symbols(config: Config, portfolios: Sequence[LivePortfolio]) -> tuple[list[str], set[str]]:
     """Those that need prices, and those of the config that the venue has never been seen to list."""
     engines, wanted = [portfolio.engine for portfolio in portfolios], config.settings.symbols
     symbols = list(dict.fromkeys([*wanted, *(symbol for engine in engines for symbol in engine.symbols)]))
