@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter
 from benchmarks.harness import ROOT
 from streamer.learners import best_crp, create
 from streamer.learners.registry import GROUPS, find
-from streamer.research.request import learners_in
+from streamer.research.learner_specs import learners_in
 from streamer.vectors import Vector
 from tests.support.sequences import growths, market, play
 

@@ -24,24 +24,30 @@ Options = Mapping[str, Any]
 
 
 def changed(learner: str, options: Options, change: Callable[[str, Any], Any]) -> dict[str, Any]:
-    """`options` with each mix, its members' too, as `change(option, mix)` gives it. None leaves it out."""
+    """Returns `options` with each mix, its members' too, as `change(option, mix)` gives it. None leaves it out."""
+    kind = find(learner)
     found = dict(options)
-    option = _option_of(kind := find(learner))
-    if option and (given := found.pop(option, None)) is not None and (given := change(option, given)) is not None:
-        found[option] = given
-    if kind is Ensemble and isinstance(members := found.get("members"), list | tuple):
+    option = _option_of(kind)
+    mix = found.pop(option, None)
+    if mix is not None:
+        mix = change(option, mix)
+    if mix is not None:
+        found[option] = mix
+    members = found.get("members")
+    if kind is Ensemble and isinstance(members, list | tuple):
         found["members"] = [_changed_member(member, change) for member in members]
     return found
 
 
 def given(learner: str, options: Options) -> list[Any]:
-    """Each mix in `options`, its members' too."""
+    """Returns each mix in `options`, its members' too."""
     found: list[Any] = []
     changed(learner, options, lambda option, mix: found.append(mix))
     return found
 
 
 def without(settings: Settings) -> dict[str, Any]:
+    """Returns the learner's options without their mixes."""
     return changed(settings.learner, settings.learner_options, lambda option, mix: None)
 
 
@@ -51,45 +57,56 @@ def lean(learner: Learner, options: Options, settings: Settings, assets: Sequenc
         for member, table in zip(learner.members, options.get("members") or (), strict=False):
             lean(member, table if isinstance(table, dict) else {}, settings, assets)
         learner.combine()
-    elif option := _option_of(type(learner)):
-        found = shares(option, options.get(option), settings)
-        if found:
-            learner.lean(np.array([found.get(asset, 0.0) for asset in assets]))
+        return
+    option = _option_of(type(learner))
+    if not option:
+        return
+    found = shares(option, options.get(option), settings)
+    if found:
+        learner.lean(np.array([found.get(asset, 0.0) for asset in assets]))
 
 
 def unused(settings: Settings) -> list[str]:
-    """The names in a universe's prior that match no asset now."""
+    """Returns the names in a universe's prior that match no asset now."""
     names = (name for mix in given(settings.learner, settings.learner_options) for name in mix)
     return [name for name in names if not matches(name, settings.assets)]
 
 
 def shares(option: str, given: Any, settings: Settings) -> dict[str, float]:
-    """Of each of the config's assets. They add up to 1."""
+    """Returns the share of each of the config's assets. They add up to 1."""
     if given is None:
         return dict.fromkeys(settings.assets, 1 / max(len(settings.assets), 1))
-    numbers = (_in_a_universe if settings.universe else by_asset)(option, given, settings)
+    if settings.universe:
+        numbers = _in_a_universe(option, given, settings)
+    else:
+        numbers = by_asset(option, given, settings)
     if not settings.assets:
         return {}
-    if not 0 < (total := math.fsum(numbers.values())) < math.inf:
+    total = math.fsum(numbers.values())
+    if not 0 < total < math.inf:
         raise InputError(f"learner.{option} must not all be 0")
     found = {asset: numbers.get(asset, 0.0) / total for asset in settings.assets}
-    if option == "prior" and (lacking := [asset for asset, share in found.items() if share < LEAST_SHARE]):
+    lacking = [asset for asset, share in found.items() if share < LEAST_SHARE]
+    if option == "prior" and lacking:
         raise InputError(f"learner.prior needs a weight above 0 for {name_list(lacking)}; give one, or leave it out")
     return found
 
 
 def by_asset(option: str, given: Any, settings: Settings) -> dict[str, float]:
-    """The numbers as they were given, each under its asset."""
-    assets, key, found = settings.assets, f"learner.{option}", dict[str, float]()
+    """Returns the numbers as they were given, each under its asset."""
+    assets = settings.assets
+    key = f"learner.{option}"
     if not isinstance(given, dict):
         if not isinstance(given, list | tuple) or len(given) != len(assets):
             table = ", ".join(f"{base_of(asset)} = 1" for asset in assets[:2])
             raise InputError(f"{key} needs a number for each of {name_list(assets)}; or name them, as in {{ {table} }}")
         given = dict(zip(assets, given, strict=True))
+    found: dict[str, float] = {}
     for name, number in given.items():
-        if (asset := _asset(key, name, settings)) in found:
+        asset = _asset(key, name, settings)
+        if asset in found:
             raise InputError(f"{key} has {asset} twice")
-        if isinstance(number, bool) or not (isinstance(number, int | float) and 0 <= number <= 1e100):
+        if not _is_a_weight(number, least=0):
             raise InputError(f"{key}: the weight of {name} must be a number, 0 or more")
         found[asset] = number
     return found
@@ -108,10 +125,11 @@ def _in_a_universe(option: str, given: Any, settings: Settings) -> dict[str, flo
     if not (isinstance(given, dict) and given):
         raise InputError(f"learner.{option} must name its coins, as in {{ BTC = 6, ETH = 3 }}: a universe has no order")
     if option != "prior":
-        if stray := [name for name in given if not matches(name, [*settings.own_symbols, settings.quote])]:
+        stray = [name for name in given if not matches(name, [*settings.own_symbols, settings.quote])]
+        if stray:
             raise InputError(f"learner.{option} names {stray[0]}, which may leave the universe; add it to feed.symbols")
         return by_asset(option, given, settings)
-    if not all(isinstance(n, int | float) and not isinstance(n, bool) and 1e-100 <= n <= 1e100 for n in given.values()):
+    if not all(_is_a_weight(number, least=1e-100) for number in given.values()):
         raise InputError("learner.prior needs a weight above 0 for each coin that it names")
     here = {name: number for name, number in given.items() if matches(name, [*settings.assets, settings.quote])}
     return dict.fromkeys(settings.assets, min(given.values())) | by_asset(option, here, settings)
@@ -129,13 +147,18 @@ def _asset(key: str, name: str, settings: Settings) -> str:
     raise InputError(f"{key} names {name}, which is not among {name_list(settings.symbols)}.{hint}")
 
 
+def _is_a_weight(number: object, least: float) -> bool:
+    return isinstance(number, int | float) and not isinstance(number, bool) and least <= number <= 1e100
+
+
 def _letters(name: str) -> str:
     return re.sub(r"[-_/ ]", "", unicodedata.normalize("NFKC", name)).upper()
 
 
 def _option_of(kind: type[Learner]) -> str:
     """Only the class that takes the options can say what one means."""
-    return str(next(vars(each) for each in kind.__mro__ if "__init__" in vars(each)).get("mix_option", ""))
+    owner = next(each for each in kind.__mro__ if "__init__" in vars(each))
+    return str(vars(owner).get("mix_option", ""))
 
 
 def _changed_member(member: Any, change: Callable[[str, Any], Any]) -> Any:

@@ -17,8 +17,9 @@ from streamer.times import format_duration
 
 
 def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tuple[Settings, list[Alert]]:
-    """The settings to go on under, and the news of them. A change that the past cannot bear raises InputError."""
-    new = new if new.members else new.with_members(members_after(old, new, periods))
+    """Returns the settings to go on under, and the news. A change that the past cannot bear raises InputError."""
+    if not new.members:
+        new = new.with_members(members_after(old, new, periods))
     if not begun:
         _check_start(new)
         return new, []
@@ -46,7 +47,7 @@ def _news_of_change(old: Settings, new: Settings, periods: int) -> list[Alert]:
 
 
 def members_after(old: Settings, new: Settings, periods: int) -> tuple[str, ...]:
-    """Until the next review. A portfolio that is only now given a universe keeps the coins that it has."""
+    """Returns the top coins until the next review. A portfolio that is only now given a universe keeps its coins."""
     if not new.universe or new.quote != old.quote:
         return ()
     return old.members if old.universe or not periods else old.symbols
@@ -70,7 +71,9 @@ def refuse_change(what: str, before: object, now: object) -> None:
 
 
 def refuse_other_feed(was_simulated: bool | None, is_simulated: bool) -> None:
-    refuse_change("feed", *("simulated" if each else "real" for each in (was_simulated, is_simulated)))
+    before = "simulated" if was_simulated else "real"
+    now = "simulated" if is_simulated else "real"
+    refuse_change("feed", before, now)
 
 
 def refuse_growth(settings: Settings, grows: bool) -> None:
@@ -87,7 +90,7 @@ def same_learner(old: Settings, new: Settings) -> bool:
 
 
 def learner_for(settings: Settings, assets: int) -> Learner:
-    """Without the user's weights. One with a `fee` option is told what a trade costs, unless that is set."""
+    """It is made without the user's weights. A `fee` option that is not set becomes what a trade costs."""
     options = mixes.without(settings)
     if not settings.frictionless and "fee" in inspect.signature(find(settings.learner)).parameters:
         options = {"fee": min(settings.paper.cost, 0.99), **options}

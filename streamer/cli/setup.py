@@ -50,7 +50,7 @@ def init(
     from streamer.feeds import fees
     from streamer.feeds.loading import exchange_adapter
     from streamer.market.symbols import normalise_all, quote_of
-    from streamer.research.request import learners_in
+    from streamer.research.learner_specs import learners_in
     from streamer.settings import Paper, Rebalance, Settings, Universe
     from streamer.times import parse_duration
 

@@ -13,7 +13,8 @@ from streamer.research.backtest.history import Keep
 from streamer.research.backtest.replay import find_recordings, replay
 from streamer.research.backtest.result import BacktestResult
 from streamer.research.backtest.run import Backtest
-from streamer.research.request import LearnerSpec, Request, learners_in
+from streamer.research.learner_specs import LearnerSpec, learners_in
+from streamer.research.request import Request
 from streamer.research.sweep import grid as sweeps
 from streamer.research.sweep.result import SweepResult
 from streamer.settings import Band
@@ -36,27 +37,35 @@ def backtest(prices: Any, learners: Learners = (), **options: Any) -> BacktestRe
 def run_backtest(
     prices: Any, learners: Learners, options: dict[str, Any], keep: Keep, progress: Progress = lambda stage, share: None
 ) -> BacktestResult:
-    (request, hints), paths = _request(learners, options, _WRITTEN), frames.paths_in(prices)
+    request, hints = _request(learners, options, _WRITTEN)
+    paths = frames.paths_in(prices)
     with outputs.opened({flag: options.get(flag) for flag in _WRITTEN}, _inputs(paths, options)) as written:
-        keep = "weights" if keep == "figures" and written.keys() & {"report", "weights"} else keep
+        if keep == "figures" and written.keys() & {"report", "weights"}:
+            keep = "weights"
         run = Backtest(written.get("orders"), written.get("fills"), keep)
         run.on_progress = lambda share: progress("Backtest", share)
         try:
-            if paths and (recordings := find_recordings(paths)):
-                if hints != Hints():
-                    raise InputError("a recording is replayed whole, so the flags for reading prices do not apply")
-                replay(run, recordings, request)
-                kind, names = frames.for_paths(), [path.name for path in paths]
-            else:
-                files, kind, names = _read(prices, hints)
-                run.run_files(files, request)
-            result = BacktestResult(run, kind, names)
+            result = _play(run, prices, request, hints)
         except BaseException:
             run.close()
             raise
         for flag in written.keys() - {"orders", "fills"}:
-            written[flag].write((result.html() if flag == "report" else result.csv(flag)).encode())
+            text = result.html() if flag == "report" else result.csv(flag)
+            written[flag].write(text.encode())
     return result
+
+
+def _play(run: Backtest, prices: Any, request: Request, hints: Hints) -> BacktestResult:
+    paths = frames.paths_in(prices) or []
+    recordings = find_recordings(paths)
+    if not recordings:
+        files, kind, names = _read(prices, hints)
+        run.run_files(files, request)
+        return BacktestResult(run, kind, names)
+    if hints != Hints():
+        raise InputError("a recording is replayed whole, so the flags for reading prices do not apply")
+    replay(run, recordings, request)
+    return BacktestResult(run, frames.for_paths(), [path.name for path in paths])
 
 
 def sweep(
@@ -78,20 +87,20 @@ def sweep(
     band = options.pop("bands", band)
     request, hints = _request(learners, options, ("report", "write_config", "exchange"))
     count = sum(len(learners_in(spec, grid=True)) for spec in request.learners) or 1
-    bands = sweeps.check_grid(
-        count, list(band) if isinstance(band, Iterable) and not isinstance(band, str) else [band], folds
-    )
+    bands = sweeps.check_grid(count, _as_list(band), folds)
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
         raise InputError("--workers must be from 1 to 1024")
     if not (isinstance(scheduler, str | None) and callable(progress)):
         raise InputError("scheduler must be an address such as tcp://127.0.0.1:8786, and progress a function")
-    if (paths := frames.paths_in(prices)) and find_recordings(paths):
+    paths = frames.paths_in(prices)
+    if paths and find_recordings(paths):
         raise InputError("a sweep needs price files, not recordings")
-    check_new_config(new_config := options.get("write_config"), options.get("exchange"))
+    new_config = options.get("write_config")
+    check_new_config(new_config, options.get("exchange"))
     with outputs.opened({"report": options.get("report")}, _inputs(paths, options)) as written:
         files, _, names = _read(prices, hints)
         found = sweeps.run(files, request, bands, folds, (workers, scheduler), progress)
-        result = SweepResult(found, names, request.loaded)
+        result = SweepResult(found, names, request.loaded_config)
         if written:
             written["report"].write(result.html().encode())
     if new_config:
@@ -100,7 +109,7 @@ def sweep(
 
 
 def check_new_config(path: object, exchange: object) -> None:
-    """Before a sweep, which may take long."""
+    """It is called before a sweep, which may take long."""
     if path is not None and outputs.path_of("write_config", path).exists():
         raise InputError(f"{path} exists, and was left as it is; choose another name")
     if exchange is not None and not (path and isinstance(exchange, str)):
@@ -108,12 +117,20 @@ def check_new_config(path: object, exchange: object) -> None:
 
 
 def _request(learners: Learners, options: dict[str, Any], others: Sequence[str]) -> tuple[Request, Hints]:
-    ours, readers = ([field.name for field in fields(kind)] for kind in (Request, Hints))
-    if unknown := options.keys() - {*(known := [*ours, *readers, *others])}:
+    of_the_request = [field.name for field in fields(Request)]
+    of_the_reader = [field.name for field in fields(Hints)]
+    known = [*of_the_request, *of_the_reader, *others]
+    unknown = options.keys() - set(known)
+    if unknown:
         raise InputError(f"there is no option {min(unknown)}.{did_you_mean(min(unknown), known)}")
-    listed = list(learners) if isinstance(learners, Iterable) and not isinstance(learners, str) else [learners]
-    request = Request(listed, **{key: options[key] for key in ours if key in options})
-    return request, Hints(**{key: options[key] for key in readers if key in options})
+    request = Request(_as_list(learners), **{key: options[key] for key in of_the_request if key in options})
+    return request, Hints(**{key: options[key] for key in of_the_reader if key in options})
+
+
+def _as_list(one_or_many: Any) -> list[Any]:
+    if isinstance(one_or_many, Iterable) and not isinstance(one_or_many, str):
+        return list(one_or_many)
+    return [one_or_many]
 
 
 def _inputs(paths: list[Path] | None, options: dict[str, Any]) -> list[Path]:
@@ -122,7 +139,8 @@ def _inputs(paths: list[Path] | None, options: dict[str, Any]) -> list[Path]:
 
 
 def _read(prices: Any, hints: Hints) -> tuple[PriceFiles, frames.Frames, list[str]]:
-    if paths := frames.paths_in(prices):
+    paths = frames.paths_in(prices)
+    if paths:
         return PriceFiles(paths, hints), frames.for_paths(), [path.name for path in paths]
     source, kind = frames.read(prices)
     return PriceFiles([source], hints), kind, [str(source)]

@@ -36,7 +36,8 @@ class Span:
     def add(self, time: int) -> None:
         if self.candles and time - self.last > self.hole[1] - self.hole[0]:
             self.hole = self.last, time
-        self.first, self.last = (min(self.first, time), max(self.last, time)) if self.candles else (time, time)
+        self.first = min(self.first, time) if self.candles else time
+        self.last = max(self.last, time) if self.candles else time
         self.candles += 1
 
 
@@ -54,7 +55,8 @@ async def download(
 
     With a `quote`, it is of every market in that currency.
     """
-    interval, mark = format_duration(period), ["simulated"] * adapter.simulated
+    interval = format_duration(period)
+    mark = {"simulated": "yes"} if adapter.simulated else {}
     spans = _already_there(path, interval, [*_HEADER, *mark])
     held = sum(span.candles for span in spans.values())
 
@@ -64,7 +66,7 @@ async def download(
             for c in page:
                 time = c.open_ms * MILLISECOND
                 prices = c.open, c.high, c.low, c.close
-                csv.writer(file).writerow([rfc3339(time), symbol, interval, *prices, c.volume, *["yes"] * len(mark)])
+                csv.writer(file).writerow([rfc3339(time), symbol, interval, *prices, c.volume, *mark.values()])
                 span.add(time)
             file.flush()
             on_progress("Download", (symbols.index(symbol) + (reached - since) / (until - since)) / len(symbols))
@@ -100,11 +102,14 @@ def notes(spans: dict[str, Span], period: int, since: int) -> list[str]:
         for symbol, span in spans.items()
         if span.hole[1] - span.hole[0] > period
     ]
-    found[_MOST_GAPS:] = [f"and {len(found) - _MOST_GAPS} more symbols have gaps"] * (len(found) > _MOST_GAPS)
-    if late := [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]:
+    if len(found) > _MOST_GAPS:
+        found[_MOST_GAPS:] = [f"and {len(found) - _MOST_GAPS} more symbols have gaps"]
+    late = [symbol for symbol, span in spans.items() if span.candles and span.first >= since + period]
+    if late:
         why = "the exchange serves nothing older, or the file began later, and a download only adds to its end"
         found.append(f"{name_list(late)} starts after --since: {why}")
-    if empty := [symbol for symbol, span in spans.items() if not span.candles]:
+    empty = [symbol for symbol, span in spans.items() if not span.candles]
+    if empty:
         why = "it was not traded then, or the exchange serves only newer ones; try later dates or a longer --period"
         found.append(f"{name_list(empty)} has no candles in that time: {why}")
     return found

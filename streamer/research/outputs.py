@@ -30,7 +30,8 @@ def path_of(name: str, given: object) -> Path:
 def _replacing(path: Path, inputs: Sequence[Path]) -> Iterator[BinaryIO]:
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path} is an input, and would be overwritten")
-    draft = path if path.is_symlink() or (path.exists() and not path.is_file()) else path.with_name(f".{path.name}.new")
+    is_special = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
+    draft = path if is_special else path.with_name(f".{path.name}.new")
     try:
         file = draft.open("wb")
     except OSError as error:

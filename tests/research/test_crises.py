@@ -7,7 +7,9 @@ import pytest
 import streamer
 from streamer.events import Close, Command
 from streamer.prices import PriceFiles
-from streamer.research.request import Request, engine_for_files
+from streamer.research.backtest.engines import engine_for_files
+from streamer.research.plan import plan_for
+from streamer.research.request import Request
 from tests.support import needs
 
 SWAPS = [("sun_2021", "SUN", 1000, 0.747), ("quick_2023", "QUICK", 1000, 0.951), ("strax_2024", "STRAX", 10, 0.836)]
@@ -27,7 +29,7 @@ def test_once_it_is_settled_holding_gives_what_holding_gave(name, coin, ratio, w
     request = Request(learners=["buy-and-hold"], fee=0, slippage=0)
     ((_, settings),) = request.variants(request.base_for(files))
     engine, (symbol,) = engine_for_files(settings), (each for each in settings.symbols if each.startswith(coin))
-    for block in request.plan(files, settings).periods.blocks():
+    for block in plan_for(request, files, settings).periods.blocks():
         for row, end in enumerate(block.ends):
             readings = block.readings(row, engine.symbols)
             if any(alert.kind == "price-fall" for alert in engine.handle(Close(end, late=True), readings).alerts):

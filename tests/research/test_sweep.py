@@ -17,6 +17,7 @@ from streamer.learners import Learner
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
 from streamer.research import frames
+from streamer.research.plan import plan_for
 from streamer.research.request import Request
 from streamer.research.sweep import jobs, stored_periods, workers
 from tests.research.test_backtest import write_prices
@@ -51,7 +52,7 @@ def test_the_quick_account_agrees_with_the_engine(seed, learner, options):
     )
     ((_, settings),) = request.variants(request.base_for(files))
     with tempfile.TemporaryDirectory() as folder:
-        recorded = stored_periods.store(request.plan(files, settings).periods, Path(folder, "periods"))
+        recorded = stored_periods.store(plan_for(request, files, settings).periods, Path(folder, "periods"))
         job, edges = (recorded, find(learner), settings), [0, 9, len(recorded.times) - 1]
         slow = [jobs.edges_in_the_engine(*job, float(band), edges)[0] for band in bands]
         np.testing.assert_allclose(jobs.in_arrays(*job, bands, edges), slow, rtol=1e-6)

@@ -20,7 +20,7 @@ class Figures(NamedTuple):
 
 
 class Fall(NamedTuple):
-    """From a high until it is reached again. The first three are rows."""
+    """A drawdown lasts from a high until that is reached again. The first three fields are rows."""
 
     high: int
     low: int
@@ -30,16 +30,22 @@ class Fall(NamedTuple):
 
 def figures(wealths: Vector, played: Mask, years: float) -> Figures:
     """Only a close that `played` a round has a return. With no `years` there are no yearly figures."""
-    final, changes, deepest = float(wealths[-1]), returns(wealths)[played], float(drawdowns(wealths).max())
+    final = float(wealths[-1])
+    changes = returns(wealths)[played]
+    deepest = float(drawdowns(wealths).max())
     if not (years > 0 and len(changes) > 1):
         return Figures(final, final - 1, None, None, None, None, deepest)
-    a_year = len(changes) / years
+    closes_a_year = len(changes) / years
     with np.errstate(over="ignore", invalid="ignore"):
-        mean, volatility = float(changes.mean()) * a_year, float(changes.std(ddof=1)) * math.sqrt(a_year)
-    downside = math.sqrt(float(np.mean(np.minimum(changes, 0.0) ** 2)) * a_year)
+        mean = float(changes.mean()) * closes_a_year
+        volatility = float(changes.std(ddof=1)) * math.sqrt(closes_a_year)
+    downside = math.sqrt(float(np.mean(np.minimum(changes, 0.0) ** 2)) * closes_a_year)
     annual = exp(math.log(final) / years) - 1 if final > 0 else -1.0
-    sharpe, sortino = (mean / risk if risk > 1e-12 else None for risk in (volatility, downside))
-    return Figures(final, final - 1, annual, volatility, sharpe, sortino, deepest)
+    return Figures(final, final - 1, annual, volatility, _ratio(mean, volatility), _ratio(mean, downside), deepest)
+
+
+def _ratio(mean: float, risk: float) -> float | None:
+    return mean / risk if risk > 1e-12 else None
 
 
 def returns(wealths: Vector) -> Vector:
@@ -49,25 +55,29 @@ def returns(wealths: Vector) -> Vector:
 
 
 def drawdowns(wealths: Vector) -> Vector:
-    """How far each is below the highest so far."""
+    """Returns how far each wealth is below the highest so far."""
     falls: Vector = 1 - wealths / np.maximum(np.maximum.accumulate(wealths), 1.0)
     return falls
 
 
 def worst_falls(wealths: Vector, most: int) -> list[Fall]:
-    """The deepest first."""
+    """Returns the deepest first."""
     falls = drawdowns(wealths)
     starts, stops = np.flatnonzero(np.diff(falls > 0, prepend=False, append=False)).reshape(-1, 2).T
+    if not len(starts):
+        return []
+    depths = np.maximum.reduceat(falls, starts)
     found = []
-    for place in np.argsort(-np.maximum.reduceat(falls, starts), kind="stable")[:most] if len(starts) else ():
-        start, stop = int(starts[place]), int(stops[place])
+    for index in np.argsort(-depths, kind="stable")[:most]:
+        start = int(starts[index])
+        stop = int(stops[index])
         low = start + int(falls[start:stop].argmax())
         found.append(Fall(max(start - 1, 0), low, stop if stop < len(falls) else None, float(falls[low])))
     return found
 
 
 def rolling_returns(times: Vector, wealths: Vector, window: int) -> Vector:
-    """Over the `window` before each close, from the last close that is that old. NaN where there is none."""
+    """Each return is from the last close that is `window` older. It is NaN where there is none."""
     rows = np.searchsorted(times, times - window, side="right") - 1
     before = np.where(rows >= 0, wealths[rows], 0.0)
     growths: Vector = np.divide(wealths, before, out=np.full(len(wealths), np.nan), where=before > 0)
@@ -75,7 +85,8 @@ def rolling_returns(times: Vector, wealths: Vector, window: int) -> Vector:
 
 
 def lead(ours: Vector, theirs: Vector) -> Lead:
-    found, shared = Lead(), min(len(ours), len(theirs))
+    found = Lead()
+    shared = min(len(ours), len(theirs))
     logs = [np.log(np.maximum(wealths[:shared], 1e-300)) for wealths in (ours, theirs)]
     for difference in np.diff(logs[0] - logs[1], prepend=0.0):
         found.add(float(difference))

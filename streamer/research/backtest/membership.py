@@ -26,7 +26,7 @@ class Membership:
         self._present_spells: dict[str, int] = {}  # each member's index in `spells`
         self._not_yet_bought: set[str] = set()
 
-    def follow(self, engine: Engine, time: int, fills: Sequence[Fill]) -> None:
+    def record(self, engine: Engine, time: int, fills: Sequence[Fill]) -> None:
         """Takes note of the list and the fills after an event."""
         settings = engine.settings
         if self._present_spells.keys() != set(settings.members):

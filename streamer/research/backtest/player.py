@@ -1,208 +1,179 @@
 """Plays a file's periods, and what is to happen between them, to one engine."""
 
 from bisect import insort
-from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache, partial
-from typing import Literal, NamedTuple
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from streamer.engine import Engine, Outcome, SkippedCloses
-from streamer.events import Close, Command, Listing, Review
-from streamer.market.adapter import Instrument
+from streamer.events import Close, Command, Review
 from streamer.market.jump_log import JumpLog
 from streamer.market.trust import Reading, Sign, swap_fits
 from streamer.research.backtest import quick_path
 from streamer.research.backtest.dated_events import Dated
+from streamer.research.backtest.engines import file_listing
+from streamer.research.backtest.script import Ending, Step
+from streamer.research.backtest.unplayed import Unplayed
 from streamer.research.periods import Block
-from streamer.runtime.text import name_list
-from streamer.trading.sizing import NO_STEP
 
-Ended = Literal["hold", "sell", "write-off"]
-_SHORTEST_STRETCH, _MOST_NOTES = 4, 5
+_FEWEST_TO_SKIP = 4
 
 
-class Ending(NamedTuple):
-    """Of a coin whose prices stop for good."""
+class _Period(NamedTuple):
+    block: Block
+    row: int
 
-    symbol: str
-    how: Ended
+    @property
+    def end(self) -> int:
+        return self.block.ends[self.row]
 
-
-Step = tuple[int, Dated | Ending | Review]
-"""It comes after the closes up to its time. It never meets a price from before its time as if that came after."""
-
-
-def script(
-    events: Sequence[Dated], last_closes: Mapping[str, int], ended: Ended, reviews: Sequence[Review]
-) -> list[Step]:
-    """As live, the first list is bought at once, and any later change at the close after its review."""
-    steps: list[Step] = [(review.time - (review is reviews[0]), review) for review in reviews]
-    steps += [(dated.command.time, dated) for dated in events]
-    steps += [(last - (ended == "sell"), Ending(symbol, ended)) for symbol, last in last_closes.items()]
-    return sorted(steps, key=lambda step: step[0])
-
-
-Row = tuple[Block, int]
-
-
-class Unplayed(NamedTuple):
-    refused: list[str]
-    outside: list[str]
-    """The events that came before the first close, or after the last."""
-    idle: list[str]
-    """The events of a coin that was neither among the top nor held at the time."""
-
-
-def assets_in(steps: Sequence[Step], first: Sequence[str]) -> list[str]:
-    """Every asset that an engine with these `first` ones will have had."""
-    return list(dict.fromkeys([*first, *(s for _, step in steps if isinstance(step, Review) for s in step.members)]))
-
-
-def writes_off(steps: Sequence[Step]) -> bool:
-    actions = (s.command.action if isinstance(s, Dated) else s.how for _, s in steps if not isinstance(s, Review))
-    return "write-off" in actions
-
-
-def file_listing(symbols: Sequence[str], simulated: bool) -> Listing:
-    """A file has no exchange, so its amounts are as good as unrounded."""
-    return Listing(0, tuple(map(_instrument, symbols)), simulated)
-
-
-@lru_cache(maxsize=1024)
-def _instrument(symbol: str) -> Instrument:
-    return Instrument(symbol, amount_step=NO_STEP, amount_digits=12)
-
-
-def halt_notes(halted: Sequence[str]) -> list[str]:
-    return [f"halted by risk.max_drawdown: {name_list(halted)}"] * bool(halted)
-
-
-def notes_of(reports: Mapping[str, Unplayed]) -> list[str]:
-    """`reports` are by learner."""
-    first, whose = next(iter(reports.values())), defaultdict(list)
-    for label, report in reports.items():
-        for refusal in report.refused:
-            whose[refusal].append(label)
-    notes = [f"refused for {name_list(labels)}: {refusal}" for refusal, labels in list(whose.items())[:_MOST_NOTES]]
-    notes += [f"and {len(whose) - _MOST_NOTES:,} more events were refused"] * (len(whose) > _MOST_NOTES)
-    for_all = set(first.idle).intersection(*(report.idle for report in reports.values()))
-    idle = [where for where in first.idle if where in for_all]
-    for which, events in (("outside the run", first.outside), ("of coins then neither listed nor held", idle)):
-        if events:
-            notes.append(f"events {which} were left out: {len(events):,}, the first at {events[0]}")
-    return notes
-
-
-def _trails_in(block: Block, row: int) -> dict[str, JumpLog]:
-    return {symbol: reading.jump_log for symbol, reading in block.others[row].items() if reading.jump_log}
+    @property
+    def changed_jump_logs(self) -> dict[str, JumpLog]:
+        readings = self.block.others[self.row]
+        return {symbol: reading.jump_log for symbol, reading in readings.items() if reading.jump_log}
 
 
 class Player:
     def __init__(self, engine: Engine, steps: Sequence[Step] = (), quick: bool = True) -> None:
-        self.engine, self._steps, self._quick = engine, deque(steps), quick and quick_path.knows(engine.settings)
-        self.report = Unplayed([], [], [])
-        self._trails: dict[str, JumpLog] = {}
-        self._last: Row | None = None
-        self._for_sale: list[str] = []
+        self.engine = engine
+        self.unplayed = Unplayed()
+        self._steps = deque(steps)
+        self._quick = quick and quick_path.knows(engine.settings)
+        self._jump_logs: dict[str, JumpLog] = {}
+        self._last_closed: _Period | None = None
         self._just_closed = False
+        self._for_sale: list[str] = []
 
     def play(self, block: Block) -> Iterator[Outcome | SkippedCloses]:
         row = 0
         while row < len(block.ends):
-            yield from self._steps_until(block.ends[row] - 1, coming=(block, row))
-            if (count := self._calm_rows(block, row)) >= _SHORTEST_STRETCH:
-                closes = block.mids[row : row + count, block.columns(self.engine.symbols)]
-                hand_over = partial(quick_path.first_to_decide, self.engine.settings)
-                yield from self.engine.skip_to(block.ends[row : row + count], closes, hand_over)
-                self._last, row = (block, row + count - 1), row + count
-                continue
-            self._trails |= _trails_in(block, row)
-            outcome = self.engine.handle(Close(block.ends[row], late=True), self._readings(block, row))
-            self._just_closed = outcome.relatives is not None
-            self._last, row = (block, row), row + 1
-            yield outcome
+            period = _Period(block, row)
+            yield from self._take_steps_until(period.end - 1, coming=period)
+            count = self._uneventful_periods_from(period)
+            if count >= _FEWEST_TO_SKIP:
+                yield from self._skip(period, count)
+                row += count
+            else:
+                yield self._close(period)
+                row += 1
 
     def finish(self) -> Iterator[Outcome]:
-        if self._last:
-            yield from self._steps_until(self._last[0].ends[self._last[1]])
+        if self._last_closed:
+            yield from self._take_steps_until(self._last_closed.end)
+        view = self.engine.view()
         for symbol in self._for_sale:
-            if symbol in self.engine.view().account.coins and not self.engine.view().is_dust(symbol):
-                self.report.refused.append(f"--ended sell: a risk limit, a halt or a jump left {symbol} unsold")
-        self.report.outside.extend([step.where for _, step in self._steps if isinstance(step, Dated)])
+            if symbol in view.account.coins and not view.is_dust(symbol):
+                self.unplayed.refused.append(f"--ended sell: a risk limit, a halt or a jump left {symbol} unsold")
+        self.unplayed.outside += [step.what.where for step in self._steps if isinstance(step.what, Dated)]
 
-    def _calm_rows(self, block: Block, start: int) -> int:
-        if not (self._quick and self._just_closed and not block.others[start]):
+    def _close(self, period: _Period) -> Outcome:
+        self._jump_logs |= period.changed_jump_logs
+        outcome = self.engine.handle(Close(period.end, late=True), self._readings(period))
+        self._just_closed = outcome.relatives is not None
+        self._last_closed = period
+        return outcome
+
+    def _skip(self, first: _Period, count: int) -> Iterator[Outcome | SkippedCloses]:
+        block = first.block
+        rows = slice(first.row, first.row + count)
+        closes = block.mids[rows, block.columns(self.engine.symbols)]
+        first_to_decide = partial(quick_path.first_to_decide, self.engine.settings)
+        yield from self.engine.skip_to(block.ends[rows], closes, first_to_decide)
+        self._last_closed = _Period(block, rows.stop - 1)
+
+    def _uneventful_periods_from(self, first: _Period) -> int:
+        """Counts the periods in which the same coins have a price, none jumps, and no step is due."""
+        block, start = first
+        if not self._quick or not self._just_closed or block.others[start]:
             return 0
         live = self.engine.steady_coins()
         if live is None:
             return 0
-        same = ((block.mids[start:, block.columns(self.engine.symbols)] > 0) == live).all(axis=1)
-        due = self._steps[0][0] if self._steps else block.ends[-1]
-        rows = zip(same.tolist(), block.ends[start:], block.others[start:], strict=True)
-        return next((n for n, (alike, end, news) in enumerate(rows) if not alike or end > due or news), len(same))
+        priced = block.mids[start:, block.columns(self.engine.symbols)] > 0
+        has_same_coins = (priced == live).all(axis=1).tolist()
+        next_step = self._steps[0].time if self._steps else block.ends[-1]
+        for count, is_same in enumerate(has_same_coins):
+            if not is_same or block.ends[start + count] > next_step or block.others[start + count]:
+                return count
+        return len(has_same_coins)
 
-    def _readings(self, block: Block, row: int) -> dict[str, Reading]:
-        """A file gives a trail only when it has changed, and a coin that joins must be told the one that stands."""
-        readings = block.readings(row, self.engine.symbols)
-        for symbol in self._trails.keys() & readings.keys() - _trails_in(block, row).keys():
-            readings[symbol] = replace(readings[symbol], jump_log=self._trails[symbol])
+    def _readings(self, period: _Period) -> dict[str, Reading]:
+        """A file gives a jump log only when it has changed, and a coin that joins must be told the latest."""
+        readings = period.block.readings(period.row, self.engine.symbols)
+        changed = period.changed_jump_logs
+        for symbol, jump_log in self._jump_logs.items():
+            if symbol in readings and symbol not in changed:
+                readings[symbol] = replace(readings[symbol], jump_log=jump_log)
         return readings
 
-    def _steps_until(self, time: int, coming: Row | None = None) -> Iterator[Outcome]:
-        while self._steps and self._steps[0][0] <= time:
-            when, step = self._steps.popleft()
+    def _take_steps_until(self, time: int, coming: _Period | None = None) -> Iterator[Outcome]:
+        while self._steps and self._steps[0].time <= time:
+            step = self._steps.popleft()
             self._just_closed = False
-            if isinstance(step, Ending):
-                yield from self._end(when, step)
-            elif isinstance(step, Review):
-                yield self.engine.handle(step)
+            if isinstance(step.what, Ending):
+                yield from self._end_coin(step.time, step.what)
+            elif isinstance(step.what, Review):
+                yield self.engine.handle(step.what)
                 self.engine.handle(file_listing(self.engine.symbols, bool(self.engine.simulated)))
-            elif (
-                step.command.symbol and step.command.symbol not in self.engine.symbols and self.engine.settings.universe
-            ):
-                self.report.idle.append(step.where)
-            elif not self.engine.periods:
-                self.report.outside.append(step.where)
-            elif (inside := self._period_around(when, coming)) and self._is_priced_before(step.command, inside):
-                insort(self._steps, (time + 1, step), key=lambda each: each[0])
-            elif (outcome := self._obey(step.command, inside if step.command.amount else None)).refusal:
-                self.report.refused.append(f"{step.where}: {outcome.refusal}")
             else:
-                yield outcome
+                yield from self._take_event(step.what, self._period_around(step.time, coming))
 
-    def _period_around(self, when: int, coming: Row | None) -> Row | None:
-        """None for the very time of a close, whose prices are known."""
-        return coming if self._last and when > self._last[0].ends[self._last[1]] else None
+    def _take_event(self, event: Dated, period: _Period | None) -> Iterator[Outcome]:
+        """`period` is the one that the event lies within, unless it comes right at a close."""
+        command = event.command
+        if command.symbol and command.symbol not in self.engine.symbols and self.engine.settings.universe:
+            self.unplayed.not_held.append(event.where)
+            return
+        if not self.engine.periods:
+            self.unplayed.outside.append(event.where)
+            return
+        if period and self._closes_on_an_earlier_price(command, period):
+            insort(self._steps, Step(period.end, event), key=lambda step: step.time)
+            return
+        outcome = self._obey(command, period if command.amount else None)
+        if outcome.refusal:
+            self.unplayed.refused.append(f"{event.where}: {outcome.refusal}")
+        else:
+            yield outcome
 
-    def _is_priced_before(self, command: Command, period: Row) -> bool:
+    def _period_around(self, time: int, coming: _Period | None) -> _Period | None:
+        """Returns None for the very time of a close, whose prices are known."""
+        if self._last_closed and time > self._last_closed.end:
+            return coming
+        return None
+
+    def _closes_on_an_earlier_price(self, command: Command, period: _Period) -> bool:
         """A period may close on a price from before a swap or a write-off within it. The event then follows it."""
-        if not (coin := self.engine.view().coins.get(command.symbol)):
+        coin = self.engine.view().coins.get(command.symbol)
+        if coin is None:
             return False
-        if (reading := self._readings(*period)[command.symbol]).sign is not Sign.GOOD:
+        reading = self._readings(period)[command.symbol]
+        if reading.sign is not Sign.GOOD:
             return False
-        return not (
-            command.ratio
-            and coin.trusted
-            and swap_fits(command.ratio, coin.trusted, reading.last, self.engine.settings.checks)
-        )
+        if not (command.ratio and coin.trusted):
+            return True
+        return not swap_fits(command.ratio, coin.trusted, reading.last, self.engine.settings.checks)
 
-    def _obey(self, command: Command, row: Row | None = None) -> Outcome:
-        """At the prices of `row`, or of the last close. A coin that is swapped or written off has stopped trading."""
-        assert self._last
-        readings = self._readings(*row or self._last)
+    def _obey(self, command: Command, period: _Period | None = None) -> Outcome:
+        """It uses the prices of `period`, or of the last close. A coin that the command names has stopped trading."""
+        assert self._last_closed
+        readings = self._readings(period or self._last_closed)
         if command.symbol in readings:
             readings[command.symbol] = Reading(Sign.QUIET, jump_log=readings[command.symbol].jump_log)
         return self.engine.handle(command, readings)
 
-    def _end(self, when: int, ending: Ending) -> Iterator[Outcome]:
+    def _end_coin(self, time: int, ending: Ending) -> Iterator[Outcome]:
         if ending.symbol not in self.engine.symbols:
             return
         self.engine.retire(ending.symbol)
         if ending.how == "sell":
             self._for_sale.append(ending.symbol)
-        elif (outcome := self._obey(Command(when, "write-off", symbol=ending.symbol))).refusal:
+            return
+        outcome = self._obey(Command(time, "write-off", symbol=ending.symbol))
+        if outcome.refusal:
             self.engine.write_off_in_benchmarks(ending.symbol)  # the account has none, but a benchmark may
         else:
             yield outcome

@@ -12,8 +12,9 @@ from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
 from streamer.market.adapter import Instrument
+from streamer.research.backtest.engines import new_engine
 from streamer.research.backtest.run import Backtest
-from streamer.research.request import Request, new_engine
+from streamer.research.request import Request
 from streamer.settings import Settings
 from streamer.store import recording
 
@@ -90,7 +91,7 @@ class _Replay:
         if followers and isinstance(event, Configure):
             return
         for history in self._run.histories:
-            self._run.note(history, outcome := history.engine.handle(event))
+            self._run.record(history, outcome := history.engine.handle(event))
             if self._earlier_rules and history is self._run.histories[0] and _may_differ(outcome):
                 self._say(_OTHER_RULES)
             if any(alert.kind is Kind.LEARNER_CHANGED for alert in outcome.alerts):

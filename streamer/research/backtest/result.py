@@ -16,23 +16,26 @@ from streamer.research.backtest.history import History
 from streamer.research.backtest.run import Backtest
 from streamer.research.backtest.summary import summarise
 from streamer.research.frames import Frames
+from streamer.research.learner_specs import LearnerSpec
 from streamer.research.reports import backtest_page
 from streamer.research.reports.presenting import Presented, Table
-from streamer.research.request import LearnerSpec
 from streamer.runtime.spreadsheet import csv_line
 from streamer.times import DAY, rfc3339
 
 
 class BacktestResult(Presented):
     def __init__(self, run: Backtest, frames: Frames, inputs: Sequence[str]) -> None:
-        self._histories, self._frames, self._inputs = run.histories, frames, inputs
-        self._summary, self._timed = summarise(run), run.period is not None
+        self._histories = run.histories
+        self._frames = frames
+        self._inputs = inputs
+        self._summary = summarise(run)
+        self._timed = run.period is not None
         self.summary = msgspec.json.decode(encode(self._summary.as_json()))
         weakref.finalize(self, run.close)
 
     @cached_property
     def equity(self) -> Any:
-        """At each close and after its fills, with a column for each learner."""
+        """The equity at each close and after its fills, with a column for each learner."""
         return self._frames.timed(self._times, self._timed, self._columns("equity"))
 
     @cached_property
@@ -46,12 +49,12 @@ class BacktestResult(Presented):
         return self._frames.timed(self._times, self._timed, self._columns("wealth"))
 
     def weights(self, learner: LearnerSpec | None = None) -> Any:
-        """Held after each close, with a column for each asset. What is missing from 1 is cash."""
-        return self._frames.timed(self._times, self._timed, self._weights(self._of(learner)))
+        """The weights held after each close, with a column for each asset. What is missing from 1 is cash."""
+        return self._frames.timed(self._times, self._timed, self._weights(self._history_of(learner)))
 
     def fills(self, learner: LearnerSpec | None = None) -> Any:
         """A row for each fill, with its sizes as floats."""
-        rows = self._of(learner).fills
+        rows = self._history_of(learner).fills
         fills = [fill for _, _, fill in rows]
         columns = {
             "seq": np.array([seq for _, seq, _ in rows], dtype=np.int64),
@@ -100,8 +103,9 @@ class BacktestResult(Presented):
     def html(self) -> str:
         return backtest_page.render(self._summary, self._histories, self._inputs)
 
-    def _of(self, learner: LearnerSpec | None) -> History:
-        label, labels = getattr(learner, "__name__", learner), [history.label for history in self._histories]
+    def _history_of(self, learner: LearnerSpec | None) -> History:
+        label = getattr(learner, "__name__", learner)
+        labels = [history.label for history in self._histories]
         if label is not None and label not in labels:
             raise InputError(f"this backtest has no learner {label}.{did_you_mean(str(label), labels)}")
         return self._histories[labels.index(label) if label else 0]

@@ -8,9 +8,13 @@ from streamer import messages
 from streamer.alerts import Alert, Audience, Kind
 from streamer.engine import Engine, Outcome, SkippedCloses
 from streamer.prices import PriceFiles
+from streamer.research.backtest.engines import engine_for_files
 from streamer.research.backtest.history import History, Keep
-from streamer.research.backtest.player import Player, assets_in, halt_notes, notes_of, writes_off
-from streamer.research.request import Request, engine_for_files
+from streamer.research.backtest.player import Player
+from streamer.research.backtest.script import assets_in, writes_off
+from streamer.research.backtest.unplayed import halt_notes, unplayed_notes
+from streamer.research.plan import plan_for, reading_of
+from streamer.research.request import Request
 from streamer.runtime.text import name_list
 
 _MOST_ALERTS = 20
@@ -23,36 +27,39 @@ class Backtest:
         self.reading: dict[str, Any] = {}
         self.notes: list[str] = []
         self.alerts: list[tuple[int, Alert]] = []
-        """The first learner's first few."""
+        """These are the first learner's first few."""
         self.dropped: Counter[str] = Counter()
         self.period: int | None = None
-        """None for prices with no times."""
+        """It is None for prices with no times."""
         self.release = messages.LATEST
         self.is_replay = False
         self.on_progress: Callable[[float], None] = lambda share: None
-        self._orders, self._fills, self._keep = orders, fills, keep
+        self._orders = orders
+        self._fills = fills
+        self._keep = keep
         self._alert_count = 0
         self._collapsed: dict[str, None] = {}
 
     def run_files(self, files: PriceFiles, request: Request, quick: bool = True) -> None:
         variants = request.variants(request.base_for(files))
-        settings = variants[0][1]
-        self.period, self.reading = settings.period_ns if files.timed else None, request.reading(files, settings)
+        settings = variants[0].settings
+        self.period = settings.period_ns if files.timed else None
+        self.reading = reading_of(request, files, settings)
         engines = [(label, engine_for_files(each, self.reading["simulated"])) for label, each in variants]
-        periods, steps, notes = request.plan(files, settings)
+        periods, steps, notes = plan_for(request, files, settings)
         for label, engine in engines:
             self.add(label, engine, assets_in(steps, engine.view().assets))
         players = {history: Player(history.engine, steps, quick) for history in self.histories}
         for block in periods.blocks():
             for history, player in players.items():
                 for happened in player.play(block):
-                    self.note(history, happened)
+                    self.record(history, happened)
             self.on_progress(periods.share_done)
         for history, player in players.items():
             for outcome in player.finish():
-                self.note(history, outcome)
+                self.record(history, outcome)
         self.notes += notes + files.notes + periods.notes()
-        self.notes += notes_of({history.label: player.report for history, player in players.items()})
+        self.notes += unplayed_notes({history.label: player.unplayed for history, player in players.items()})
         if writes_off(steps):
             self.notes.append("a write-off counts in the returns, but the best CRP and the regret see only prices")
         self.dropped += periods.dropped
@@ -63,7 +70,7 @@ class Backtest:
         label = f"{label} #{repeats + 1}" if repeats else label
         self.histories.append(History(label, assets or engine.view().assets, engine, self._keep))
 
-    def note(self, history: History, happened: Outcome | SkippedCloses) -> None:
+    def record(self, history: History, happened: Outcome | SkippedCloses) -> None:
         history.add(happened)
         if history is not self.histories[0] or isinstance(happened, SkippedCloses):
             return
@@ -72,7 +79,8 @@ class Backtest:
                 self._collapsed |= dict.fromkeys(alert.symbols)
             if Audience.BACKTEST in alert.kind.audience:
                 self._alert_count += 1
-                self.alerts += [(happened.time, alert)] * (len(self.alerts) < _MOST_ALERTS)
+                if len(self.alerts) < _MOST_ALERTS:
+                    self.alerts.append((happened.time, alert))
         if happened.trades.fills and self._orders:
             self._orders.write(messages.for_orders(history.engine.view(), happened, self.release).payload + b"\n")
         if happened.trades.fills and self._fills:

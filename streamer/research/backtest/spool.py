@@ -9,7 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 class Spool:
     def __init__(self, row: DTypeLike) -> None:
-        self._row, self._file = np.dtype(row), tempfile.TemporaryFile(buffering=1 << 17)  # noqa: SIM115 (see `close`)
+        self._row = np.dtype(row)
+        self._file = tempfile.TemporaryFile(buffering=1 << 17)  # noqa: SIM115 (see `close`)
 
     def __len__(self) -> int:
         return self._file.tell() // self._row.itemsize
@@ -18,7 +19,7 @@ class Spool:
         self._file.write(rows.tobytes())
 
     def rows(self) -> NDArray[Any]:
-        """All of them, read from the disk as they are used."""
+        """Returns all the rows, which are read from the disk as they are used."""
         self._file.flush()
         return np.asarray(np.memmap(self._file, self._row, "r")) if len(self) else np.empty(0, self._row)
 

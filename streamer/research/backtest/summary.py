@@ -39,7 +39,7 @@ class Summary:
     benchmarks: dict[str, Figures]
     membership: Membership
     money_moved: bool
-    some_asleep: bool
+    had_uninvestable: bool
     taken_over: float | None
     """The value of an account that had begun before the run did."""
     dropped: dict[str, int]
@@ -115,7 +115,7 @@ class Summary:
         said = ["Regret is the best constant rebalanced portfolio's log wealth minus the learner's, before costs."]
         if first.best_crp:
             asleep = f", if its share of a coin that could not be held earned what {first.learner} did"
-            said.append(f"That portfolio returned {returned(first.best_crp)}{asleep * self.some_asleep}.")
+            said.append(f"That portfolio returned {returned(first.best_crp)}{asleep * self.had_uninvestable}.")
             if not math.isclose(first.best_crp * exp(-(first.regret or 0)), first.wealth_before_costs, rel_tol=1e-3):
                 said.append(
                     "In the regret a coin is traded even while it has no price; in the frictionless return, not."
@@ -202,7 +202,7 @@ def summarise(run: Backtest) -> Summary:
         benchmarks={name.replace("_", "-"): first.figures(name, timed) for name in ("buy_and_hold", "uniform")},
         membership=first.membership,
         money_moved=any(history.money_moved for history in run.histories),
-        some_asleep=first.some_asleep,
+        had_uninvestable=first.had_uninvestable,
         taken_over=first.taken_over,
         dropped=dict(run.dropped),
         alerts=run.alerts,

@@ -17,13 +17,15 @@ from streamer.runtime.text import name_list
 from streamer.times import DAY, HOUR, format_duration
 from streamer.vectors import Vector
 
-_MOST_BANDS, _MOST_FALLS = 30, 5
+_MOST_ASSETS = 30
+_MOST_FALLS = 5
 _WINDOWS = (365 * DAY, 90 * DAY, 30 * DAY, 7 * DAY, DAY, HOUR)
 _SERIES = ("wealth", "buy_and_hold", "uniform", "equity", "paid_in", "fees", "slippage")
 
 
 def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]) -> str:
-    timed, span = summary.period is not None, summary.end - summary.start
+    timed = summary.period is not None
+    span = summary.end - summary.start
     window = next((window for window in _WINDOWS if (summary.period or DAY) < window <= span / 4), None)
     runs = [
         _run(h, timed, window) | {"final_regret": r.regret} for h, r in zip(histories, summary.results, strict=True)
@@ -41,22 +43,30 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
         warnings=page.tags("p", warnings),
         footnotes=page.tags("li", [*summary.footnotes(), *notes]),
         alerts=page.tags("li", summary.alert_lines()),
-        window="" if not window else format_duration(window) if timed else f"{window // DAY} rows",
+        window=_window_in_words(window, timed),
         falls="".join(f'<div class="scroll falls">{page.table(*_falls(summary, h))}</div>' for h in histories),
         assumptions=page.tags("li", _assumptions(summary)),
     )
 
 
+def _window_in_words(window: int | None, timed: bool) -> str:
+    if not window:
+        return ""
+    return format_duration(window) if timed else f"{window // DAY} rows"
+
+
 def _run(history: History, timed: bool, window: int | None) -> dict[str, Any]:
     closes = history.to_the_end()
-    times, wealths, rows = closes["time"], closes["wealth"], page.sampled(len(closes))
+    times = closes["time"]
+    wealths = closes["wealth"]
+    rows = page.sampled(len(closes))
     deepest = np.maximum.reduceat(figures.drawdowns(wealths), np.append(0, rows[:-1] + 1))  # since the sample before
     return {
         "label": history.label,
         "x": page.axis(times[rows], timed),
         "drawdown": (-deepest).tolist(),
         "rolling": figures.rolling_returns(times, wealths, window)[rows].tolist() if window else None,
-        "weights": _bands(history.assets, history.weights[np.minimum(rows, len(closes) - 2)]),
+        "weights": _weight_areas(history.assets, history.weights[np.minimum(rows, len(closes) - 2)]),
         "regret": history.played.brackets(closes["rounds"][rows].tolist()),
         "months": _months(times, wealths),
         "contributions": _largest(history.contributions()),
@@ -64,13 +74,14 @@ def _run(history: History, timed: bool, window: int | None) -> dict[str, Any]:
     }
 
 
-def _bands(assets: Sequence[str], weights: Vector) -> list[tuple[str, list[float]]]:
+def _weight_areas(assets: Sequence[str], weights: Vector) -> list[tuple[str, list[float]]]:
     order = [int(index) for index in np.argsort(-weights.mean(axis=0), kind="stable") if weights[:, index].any()]
-    bands = [(assets[index], weights[:, index]) for index in order[:_MOST_BANDS]]
-    if rest := order[_MOST_BANDS:]:
-        bands.append((f"{len(rest)} others", weights[:, rest].sum(axis=1)))
-    bands.append(("cash", np.maximum(1 - weights.sum(axis=1), 0)))
-    return [(name, values.round(5).tolist()) for name, values in bands]
+    areas = [(assets[index], weights[:, index]) for index in order[:_MOST_ASSETS]]
+    rest = order[_MOST_ASSETS:]
+    if rest:
+        areas.append((f"{len(rest)} others", weights[:, rest].sum(axis=1)))
+    areas.append(("cash", np.maximum(1 - weights.sum(axis=1), 0)))
+    return [(name, values.round(5).tolist()) for name, values in areas]
 
 
 def _months(times: Vector, wealths: Vector) -> list[tuple[str, float]]:
@@ -92,8 +103,11 @@ def _falls(summary: Summary, history: History) -> Table:
 
 def _largest(gains: dict[str, float]) -> list[tuple[str, float]]:
     ranked = sorted(gains.items(), key=lambda gain: -abs(gain[1]))
-    rest = [(f"{len(ranked) - _MOST_BANDS} others", sum(gain for _, gain in ranked[_MOST_BANDS:]))]
-    return sorted(ranked[:_MOST_BANDS] + rest * (len(ranked) > _MOST_BANDS), key=lambda gain: -gain[1])
+    shown = ranked[:_MOST_ASSETS]
+    rest = ranked[_MOST_ASSETS:]
+    if rest:
+        shown.append((f"{len(rest)} others", sum(gain for _, gain in rest)))
+    return sorted(shown, key=lambda gain: -gain[1])
 
 
 def _assumptions(summary: Summary) -> list[str]:

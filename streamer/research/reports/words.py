@@ -26,10 +26,15 @@ def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
     fills = f"Orders fill {when} the close that they were decided on."
     if settings.frictionless:
         return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
-    width = settings.rebalance.band
-    band = (", the automatic band" if width == "auto" else f", a band of {width * 100:g}%") * with_band
-    start = start or f"{paper.cash:,.15g} in cash{' and the holdings' * bool(paper.holdings)}"
-    return f"From {start}, with a fee of {paper.fee * 100:g}%{band} and slippage of {paper.slippage * 100:g}%. {fills}"
+    costs = f"a fee of {paper.fee * 100:g}%"
+    if with_band:
+        band = settings.rebalance.band
+        costs += ", the automatic band" if band == "auto" else f", a band of {band * 100:g}%"
+    if not start:
+        start = f"{paper.cash:,.15g} in cash"
+        if paper.holdings:
+            start += " and the holdings"
+    return f"From {start}, with {costs} and slippage of {paper.slippage * 100:g}%. {fills}"
 
 
 def verdict(figures: Mapping[str, Any], span: int | None) -> str:
@@ -41,7 +46,8 @@ def verdict(figures: Mapping[str, Any], span: int | None) -> str:
     interval = f"95% interval {returned(exp(low))} to {returned(exp(high))}"
     if not low <= 0 <= high:
         return f"{lead.verdict(low, high)}, with {ahead} ({interval})"
-    if (edge := lead.detectable_edge(low, high, span or 0)) is None:
+    edge = lead.detectable_edge(low, high, span or 0)
+    if edge is None:
         return f"not significant, with {ahead} ({interval})"
     return f"not significant, with {ahead} ({interval}); it would take an edge of {lead.edge_in_words(edge)} to show"
 
@@ -58,7 +64,9 @@ def returned(wealth: float | None) -> str:
 
 
 def percent(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1%}" if abs(value) < 100 else "over 10,000%"
+    if value is None:
+        return "-"
+    return f"{value:.1%}" if abs(value) < 100 else "over 10,000%"
 
 
 def figure(value: float | None) -> str:
@@ -70,7 +78,7 @@ def figure(value: float | None) -> str:
 
 
 def moment(time: int, span: int | None) -> str:
-    """As exact as a run of this `span` needs. Prices with no times have none."""
+    """Returns a time as exactly as a run of this `span` needs. Prices with no times have none."""
     if span is None:
         return f"row {time // DAY}"
     return rfc3339(time)[:10] if span >= SHORTEST_YEARLY else rfc3339(time)

@@ -16,10 +16,14 @@ from streamer.config import options
 from streamer.errors import InputError
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
-from streamer.research.backtest.player import assets_in, halt_notes, notes_of
+from streamer.research.backtest.engines import engine_for_files
+from streamer.research.backtest.script import assets_in
 from streamer.research.backtest.summary import TOO_SHORT
+from streamer.research.backtest.unplayed import halt_notes, unplayed_notes
+from streamer.research.learner_specs import MOST_LEARNERS
+from streamer.research.plan import plan_for, reading_of
 from streamer.research.reports.words import band_name
-from streamer.research.request import MOST_LEARNERS, Request, engine_for_files
+from streamer.research.request import Request
 from streamer.research.sweep.jobs import Run, arrays_can_model, edges_in_the_engine, in_arrays, in_the_engine
 from streamer.research.sweep.stored_periods import store
 from streamer.research.sweep.workers import Job, Runner, runner
@@ -85,7 +89,7 @@ def run(
         raise InputError(f"the grid is too large: bands times assets must be at most {_MOST_CELLS:,}")
     for _, settings in variants:
         engine_for_files(settings)  # a wrong option is found now, and not by a worker
-    periods, steps, notes = request.plan(files, base)
+    periods, steps, notes = plan_for(request, files, base)
     with tempfile.TemporaryDirectory(prefix="streamer-sweep-") as folder:
         stored = store(periods, Path(folder, "periods"), steps)
         if (count := len(stored.times) - 1) < 1:
@@ -123,9 +127,9 @@ def run(
     if len(periods.dropped):
         notes.append("dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in periods.dropped.items()))
     tried["the baseline"] = uniform
-    notes += uniform.alerts + notes_of({setting: each.unplayed for setting, each in tried.items()})
+    notes += uniform.alerts + unplayed_notes({setting: each.unplayed for setting, each in tried.items()})
     notes += halt_notes([setting for setting, each in tried.items() if each.halted])
-    final, reading = float(uniform.wealths[-1]), request.reading(files, base)
+    final, reading = float(uniform.wealths[-1]), reading_of(request, files, base)
     return Sweep(
         variants,
         bands,

@@ -13,9 +13,11 @@ from streamer.events import Command
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
 from streamer.market.trust import State
+from streamer.research.backtest.engines import engine_for_files
 from streamer.research.backtest.history import History
-from streamer.research.backtest.player import Player, Unplayed, assets_in
-from streamer.research.request import engine_for_files
+from streamer.research.backtest.player import Player
+from streamer.research.backtest.script import assets_in
+from streamer.research.backtest.unplayed import Unplayed
 from streamer.research.sweep import many_accounts
 from streamer.research.sweep.many_accounts import Accounts
 from streamer.research.sweep.stored_periods import StoredPeriods
@@ -27,27 +29,29 @@ _MOST_ALERTS = 10
 
 class Run(NamedTuple):
     wealths: Vector
-    """At every close."""
+    """There is one for every close."""
     holdings: Vector
-    """At each edge, the weights held."""
+    """These are the weights held at each edge of a fold."""
     alerts: list[str]
-    """The first few about prices that should not be taken on trust."""
+    """These are the first few about prices that should not be taken on trust."""
     unplayed: Unplayed
     halted: bool
 
 
 def arrays_can_model(settings: Settings, periods: StoredPeriods) -> bool:
-    return periods.plain and not periods.steps and many_accounts.knows(settings)
+    return not periods.has_spreads and not periods.steps and many_accounts.knows(settings)
 
 
 def in_arrays(
     periods: StoredPeriods, kind: type[Learner], settings: Settings, bands: Sequence[Band], edges: Sequence[int]
 ) -> Vector:
-    """The wealth at each edge, a row for each band. The learner runs once: its weights do not depend on the band."""
-    engine, widths = _engine(kind, settings, "auto"), np.array([band for band in bands if band != "auto"])
+    """Returns the wealth at each edge, a row for each band. The learner runs once, as no band changes its weights."""
+    engine = _engine(kind, settings, "auto")
+    widths = np.array([band for band in bands if band != "auto"])
     if "auto" not in bands:  # else the engine's own account is that row
         engine.handle(Command(0, "pause"))
-    accounts, found = Accounts(widths, len(settings.symbols), settings.paper), []
+    accounts = Accounts(widths, len(settings.symbols), settings.paper)
+    found = []
     due = {*periods.times[list(edges)].tolist()}
     for happened in _played(periods, Player(engine)):
         coins = engine.view().coins.values()
@@ -65,7 +69,9 @@ def in_arrays(
 def in_the_engine(
     periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
 ) -> Run:
-    player, alerts = Player(engine := _engine(kind, settings, band), periods.steps), list[str]()
+    engine = _engine(kind, settings, band)
+    player = Player(engine, periods.steps)
+    alerts: list[str] = []
     with closing(History("", assets_in(periods.steps, engine.view().assets), engine, "weights")) as history:
         for happened in _played(periods, player):
             history.add(happened)
@@ -76,13 +82,13 @@ def in_the_engine(
         closes = history.to_the_end()
         rows = np.searchsorted(closes["time"], periods.times, side="right") - 1
         holdings = history.weights[np.minimum(rows[list(edges)], len(closes) - 2)]
-        return Run(closes["wealth"][rows], holdings, alerts, player.report, history.halted)
+        return Run(closes["wealth"][rows], holdings, alerts, player.unplayed, history.halted)
 
 
 def edges_in_the_engine(
     periods: StoredPeriods, kind: type[Learner], settings: Settings, band: Band, edges: Sequence[int]
 ) -> Run:
-    """With only the wealths at the edges, and no holdings or alerts, as there may be thousands."""
+    """It keeps only the wealths at the edges, and no holdings or alerts, as there may be thousands."""
     run = in_the_engine(periods, kind, settings, band, edges)
     return run._replace(wealths=run.wealths[list(edges)], holdings=np.empty(0), alerts=[])
 
@@ -99,7 +105,7 @@ def _played(periods: StoredPeriods, player: Player) -> Iterator[Outcome | Skippe
 
 
 def _closes(engine: Engine, happened: Outcome | SkippedCloses) -> Iterator[tuple[int, Vector, Vector | None, float]]:
-    """Each one's time, relatives and target, and the engine's own wealth."""
+    """Yields each close's time, relatives and target, and the engine's own wealth."""
     if isinstance(happened, SkippedCloses):
         yield from zip(happened.ends, happened.relatives, happened.targets, happened.wealths.tolist(), strict=True)
     elif happened.relatives is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.market.trust import Sign
-from streamer.research.backtest.player import Step
+from streamer.research.backtest.script import Step
 from streamer.research.periods import Block, Periods
 
 
@@ -19,26 +19,30 @@ class StoredPeriods:
     source: Path | bytes
     times: NDArray[np.int64]
     """The end of each period that has a price."""
-    plain: bool
-    """No quote has a spread."""
+    has_spreads: bool
     steps: Sequence[Step]
 
     def blocks(self) -> Iterator[Block]:
         with self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source) as file:
-            while block := pickle.load(file):  # written by `store`, in this same run
-                yield block
+            yield from iter(lambda: pickle.load(file), None)  # written by `store`, in this same run
 
     def portable(self) -> "StoredPeriods":
-        """For workers that do not share our disk."""
+        """Returns a copy for workers that do not share our disk."""
         return replace(self, source=self.source.read_bytes()) if isinstance(self.source, Path) else self
 
 
 def store(periods: Periods, path: Path, steps: Sequence[Step] = ()) -> StoredPeriods:
-    times, plain = [np.empty(0, np.int64)], True
+    times = [np.empty(0, np.int64)]
+    has_spreads = False
     with path.open("wb") as file:
         for block in periods.blocks():
             pickle.dump(block, file)
             times.append(np.array(block.ends, np.int64)[(block.mids >= 0).any(axis=1)])
-            plain &= all(r.bid == r.ask or r.sign is Sign.QUIET for each in block.others for r in each.values())
+            has_spreads = has_spreads or _has_spreads(block)
         pickle.dump(None, file)
-    return StoredPeriods(path, np.concatenate(times), plain, steps)
+    return StoredPeriods(path, np.concatenate(times), has_spreads, steps)
+
+
+def _has_spreads(block: Block) -> bool:
+    readings = (reading for period in block.others for reading in period.values())
+    return any(reading.bid != reading.ask and reading.sign is not Sign.QUIET for reading in readings)

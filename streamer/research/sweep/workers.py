@@ -14,10 +14,11 @@ from streamer.research.sweep.stored_periods import StoredPeriods
 Job = tuple[Callable[..., Any], tuple[Any, ...]]
 """A function, and its arguments after the periods."""
 Runner = Callable[[Sequence[Job]], Iterator[tuple[int, Any]]]
-"""Gives each job's place and result, as they come."""
+"""Gives each job's number and result, as they come."""
 
 WAIT_FOR_WORKERS = 300.0
-_CONNECTION_SECONDS, _LOOK_SECONDS = 10, 1
+_CONNECTION_SECONDS = 10
+_LOOK_SECONDS = 1
 _WHY_KILLED = "the usual cause is too little memory"
 
 
@@ -41,9 +42,11 @@ def _cores(periods: StoredPeriods, workers: int | None) -> Iterator[Runner]:
     pool = loky.ProcessPoolExecutor(workers or loky.cpu_count(), env=one_thread)
 
     def run(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-        places = {pool.submit(function, periods, *arguments): place for place, (function, arguments) in enumerate(jobs)}
-        for future in as_completed(list(places)):
-            yield places.pop(future), future.result()
+        numbers = {
+            pool.submit(function, periods, *arguments): number for number, (function, arguments) in enumerate(jobs)
+        }
+        for future in as_completed(list(numbers)):
+            yield numbers.pop(future), future.result()
 
     try:
         yield run
@@ -65,7 +68,7 @@ def _cluster(periods: StoredPeriods, scheduler: str) -> Iterator[Runner]:
         raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler} ({describe(error)})") from None
 
     def run(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-        waiting = {client.submit(_call, shared, _Opaque(job), pure=False): place for place, job in enumerate(jobs)}
+        waiting = {client.submit(_call, shared, _Opaque(job), pure=False): number for number, job in enumerate(jobs)}
         while waiting:
             _wait_for_a_worker(client, scheduler)
             with suppress(TimeoutError):
@@ -92,7 +95,8 @@ class _SchedulerLost(Exception):
 
 def _wait_for_a_worker(client: Any, scheduler: str) -> None:
     """A cluster that scales with its work has none at first."""
-    deadline, told = time.monotonic() + WAIT_FOR_WORKERS, False
+    deadline = time.monotonic() + WAIT_FOR_WORKERS
+    told = False
     while not _has_workers(client):
         if time.monotonic() > deadline:
             raise StateError(f"the Dask scheduler at {scheduler} has had no workers for {WAIT_FOR_WORKERS:g} s")

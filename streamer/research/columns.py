@@ -1,0 +1,58 @@
+"""A config names markets, and a price file has columns. This matches the one to the other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from streamer import mixes
+from streamer.errors import InputError
+from streamer.market.symbols import base_of
+from streamer.runtime.text import name_list
+from streamer.settings import Settings
+
+
+def column_of(key: str, symbol: str, columns: Sequence[str]) -> str:
+    """Returns the one column of a symbol that the config's `key` names."""
+    found = _candidates(symbol, columns)
+    if len(found) != 1:
+        raise InputError(f"{key} has {symbol}, which the prices do not")
+    return found[0]
+
+
+def holdings_by_column(configured: Settings, columns: Sequence[str]) -> dict[str, float]:
+    holdings = configured.paper.holdings
+    return {column_of("paper.holdings", symbol, columns): amount for symbol, amount in holdings.items()}
+
+
+def weights_by_column(configured: Settings, of_prices: Settings) -> dict[str, Any]:
+    """Returns the learner's options. A config's weights belong to its symbols, whatever the order of the columns."""
+
+    def renamed(option: str, mix: Any) -> dict[str, float]:
+        weights = {}
+        for asset, number in mixes.by_asset(option, mix, configured).items():
+            if not number:
+                continue
+            if asset == configured.quote:
+                weights[of_prices.quote] = number
+            else:
+                weights[column_of(f"learner.{option}", asset, of_prices.symbols)] = number
+        return weights
+
+    return mixes.changed(configured.learner, configured.learner_options, renamed)
+
+
+def mismatch_notes(symbols: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """Returns notes of the columns that the config lacks, and of the config's symbols that have no column."""
+    candidates = {symbol: _candidates(symbol, columns) for symbol in symbols}
+    notes = []
+    extra = [column for column in columns if [column] not in candidates.values()]
+    if extra:
+        notes.append(f"the config does not list {name_list(extra)}, which this run has; --symbols picks columns")
+    lacking = [symbol for symbol, found in candidates.items() if len(found) != 1]
+    if lacking:
+        notes.append(f"the config lists {name_list(lacking)}, which the prices do not have")
+    return notes
+
+
+def _candidates(symbol: str, columns: Sequence[str]) -> list[str]:
+    """BTC/USD may be among the columns as BTCUSD, as BTC, or as the only BTC/ pair."""
+    return mixes.matches(symbol, columns) or mixes.matches(base_of(symbol), columns)

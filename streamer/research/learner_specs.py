@@ -1,0 +1,62 @@
+"""`--learner`: a learner's name with its options, or from Python its class."""
+
+import math
+import tomllib
+from itertools import product
+from typing import Any, NamedTuple
+
+from streamer.config import checked_learner
+from streamer.config.writing import as_toml
+from streamer.errors import InputError
+from streamer.learners import Learner
+from streamer.learners.registry import name_of
+
+LearnerSpec = str | type[Learner]
+MOST_LEARNERS = 5000
+
+
+class ChosenLearner(NamedTuple):
+    label: str
+    name: str
+    options: dict[str, Any]
+
+
+def learners_in(spec: LearnerSpec, grid: bool) -> list[ChosenLearner]:
+    """`eg,eta=0.1` is the learner eg with one option, written as in config.toml. In a `grid`, `eta=[1,2]` is two."""
+    if isinstance(spec, type) and issubclass(spec, Learner):
+        return [ChosenLearner(spec.__name__, name_of(spec), {})]
+    if not isinstance(spec, str):
+        raise InputError(f"a learner is a name or a subclass of streamer.learners.Learner, not {spec!r}")
+    name, options = _parsed(spec)
+    axes = {key: value for key, value in options.items() if grid and _is_an_axis(name, key, value)}
+    if not axes:
+        return [ChosenLearner(spec, name, checked_learner(name, options))]
+    if not 0 < math.prod(map(len, axes.values())) <= MOST_LEARNERS:
+        raise InputError(f"--learner {name}: its options must give from 1 to {MOST_LEARNERS:,} learners")
+    chosen = []
+    for values in product(*axes.values()):
+        table = options | dict(zip(axes, values, strict=True))
+        chosen.append(ChosenLearner(_label(name, table), name, checked_learner(name, table)))
+    return chosen
+
+
+def _parsed(spec: str) -> tuple[str, dict[str, Any]]:
+    name, _, options = spec.partition(",")
+    try:
+        return name.strip(), tomllib.loads(f"options = {{{options}}}")["options"]
+    except tomllib.TOMLDecodeError:
+        example = 'eg,eta=0.1 or ensemble,members=["eg","olmar"]'
+        raise InputError(f"--learner {spec}: write options as in config.toml, like {example}") from None
+
+
+def _label(name: str, options: dict[str, Any]) -> str:
+    return ",".join([name, *(f"{key}={as_toml(value)}" for key, value in options.items())])
+
+
+def _is_an_axis(name: str, key: str, value: object) -> bool:
+    """A list is an axis of a grid if the option itself takes no list."""
+    try:
+        checked_learner(name, {key: value})
+    except InputError:
+        return isinstance(value, list)
+    return False
