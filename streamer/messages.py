@@ -112,6 +112,7 @@ def portfolio(view: View, learner: LearnerView) -> dict[str, Any]:
         "decision": _decision(view.decision) if view.decision else None,
         "balances": balances,
         "equity": plain(equity),
+        "sure": view.is_sure,
         "paid_in": plain(view.fund.paid_in),
         **{cost: plain(getattr(account, cost)) for cost in COSTS},
         **_coins_in_trouble(view),

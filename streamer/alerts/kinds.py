@@ -131,14 +131,19 @@ class Kind(StrEnum):
         _BOTH | Audience.SWEEP,
         Rank.NEEDS_A_PERSON,
     )
+    DOUBT_EXPIRED = _of_a_portfolio(
+        "doubt-expired",
+        "its price has been unsure for 7 days, so its value of {value:.6g}, and not the trusted {trusted:.6g}, now "
+        "counts in returns and drawdowns; `streamer swap` or `streamer write-off` still settles it",
+        _BOTH | Audience.SWEEP,
+        Rank.NEEDS_A_PERSON,
+    )
     DELISTED = _of_a_portfolio("delisted", "not on offer at the exchange, so suspended", _BOTH, Rank.NEEDS_A_PERSON)
     RELISTED = _of_a_portfolio("relisted", "on offer again", _BOTH, good=True)
 
     # Swaps, write-offs and other commands
 
-    SWAPPED = _of_a_portfolio(
-        "swapped", "{before} {coin} became {after} {coin}{remark}", _BOTH | Audience.COMMAND, good=True
-    )
+    SWAPPED = _of_a_portfolio("swapped", "{before} {coin} became {after} {coin}", _BOTH | Audience.COMMAND, good=True)
     SWAP_KEPT = _of_a_portfolio(
         "swap-kept", "the swap of {ratio} will be made if its next trusted price fits it", Audience.COMMAND
     )

@@ -2,7 +2,7 @@
 
 from streamer import mixes
 from streamer.alerts import Alert, Kind
-from streamer.engine import rounds
+from streamer.engine import targets
 from streamer.engine.outcome import Outcome
 from streamer.engine.state import EngineState
 from streamer.events import Configure, Listing, Review
@@ -12,6 +12,7 @@ from streamer.market.roster import Roster
 from streamer.reconfiguring import carried_over, first_assets_of, learner_for, refuse_other_feed, same_learner
 from streamer.runtime.text import name_list
 from streamer.scoring.game import Game
+from streamer.scoring.scoreboard import Scoreboard
 from streamer.settings import Settings
 from streamer.trading.context import EventContext
 from streamer.trading.execution import forget_other_coins
@@ -19,8 +20,8 @@ from streamer.trading.opening import open_account
 
 
 def new_state(settings: Settings, bracketed: bool) -> EngineState:
-    game = _new_game(settings, bracketed)
-    return EngineState(settings, game, first_assets=len(game.assets))
+    scoreboard = _new_scoreboard(settings, bracketed, Market())
+    return EngineState(settings, scoreboard, first_assets=len(scoreboard.game.assets))
 
 
 def configure(state: EngineState, board: QuoteBoard, event: Configure) -> Outcome:
@@ -65,13 +66,17 @@ def relist(state: EngineState, board: QuoteBoard, event: Listing) -> Outcome:
     if event.reconnected:
         board.reconnected()
     context = EventContext(event.time, state.settings, readings={}, books={})
+    state.scoreboard.market.relist(event.instruments)
     context.alerts.extend(state.portfolio.market.relist(event.instruments))
     return Outcome(event.time, list(context.alerts))
 
 
-def _new_game(settings: Settings, bracketed: bool) -> Game:
+def _new_scoreboard(settings: Settings, bracketed: bool, market: Market) -> Scoreboard:
+    """Of `market`, it takes the venue's rules only."""
     assets = first_assets_of(settings)
-    return Game(learner_for(settings, len(assets)), assets, bracketed)
+    game = Game(learner_for(settings, len(assets)), assets, bracketed)
+    starting_coins = {symbol: amount for symbol, amount in settings.paper.holdings.items() if amount}
+    return Scoreboard(game, Market(instruments=dict(market.instruments)), starting_coins=starting_coins)
 
 
 def _renew_learner(state: EngineState, earlier: Settings) -> None:
@@ -82,21 +87,20 @@ def _renew_learner(state: EngineState, earlier: Settings) -> None:
         game.learner.restore(learned)
         return
     state.first_assets = len(game.assets)
-    held = {} if state.portfolio.holds_only_dust() else rounds.weights_at_close(state)
-    game.hand_over(learner_for(state.settings, state.first_assets), held)
+    targets.hand_over(state, learner_for(state.settings, state.first_assets))
 
 
 def _take_the_list(state: EngineState) -> None:
     settings = state.settings
     portfolio = state.portfolio
     if not state.periods:
-        state.game = _new_game(settings, state.game.bracketed)
+        state.scoreboard = _new_scoreboard(settings, state.game.bracketed, portfolio.market)
         state.first_assets = len(state.game.assets)
         # Only a close would clear away the coins that were on an earlier list, and were never held.
         portfolio.roster = Roster({s: role for s, role in portfolio.roster.items() if s in portfolio.account.coins})
 
     game = state.game
-    game.regroup(list(dict.fromkeys([*game.assets, *settings.assets])))
+    state.scoreboard.set_list(settings)
     mixes.lean(game.learner, settings.learner_options, settings, game.assets)
     if not game.rounds:  # the round that has begun is a new learner's first
         game.fix_weights()

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from streamer.alerts import Alert, Kind
-from streamer.engine import configuring, foresight, rounds, skipping
+from streamer.engine import configuring, foresight, skipping, targets
 from streamer.engine.outcome import Outcome, SkippedCloses
 from streamer.engine.state import EngineState
 from streamer.engine.view import LearnerView, View, view_of
@@ -22,9 +22,10 @@ from streamer.market.books import BookSnapshot
 from streamer.market.prices import Readings
 from streamer.market.quotes import NEVER, QuoteBoard
 from streamer.market.roster import RoleCause
-from streamer.market.trust import Sign, State
+from streamer.market.trust import Sign
 from streamer.reconfiguring import learner_for
 from streamer.scoring.game import Round
+from streamer.scoring.scoreboard import Scored
 from streamer.settings import Settings
 from streamer.times import period_start
 from streamer.trading.commands import obey
@@ -34,7 +35,7 @@ from streamer.trading.liquidation import continue_liquidation
 from streamer.trading.modes import Mode
 from streamer.trading.pricing import take_prices
 from streamer.trading.rebalancing import trade_at_close
-from streamer.vectors import Mask, Vector
+from streamer.vectors import Vector
 
 
 class Engine:
@@ -77,60 +78,66 @@ class Engine:
     def _close(self, context: EventContext, late: bool) -> Outcome:
         state = self._state
         end = context.time if late else period_start(context.time, state.settings.period_ns)
-        has_prices = Sign.GOOD in self._signs(context.readings).values()
+        has_prices = Sign.GOOD in state.scoreboard.quote_signs(context.readings).values()
         if not has_prices and (late or not state.periods):
             return Outcome(end)  # the series starts with the first price
         state.count_closes(1, context.time)
         state.last_close_had_prices = has_prices
 
         take_prices(state.portfolio, context, overdue=True)
-        starting_coins = rounds.starting_coins_with_no_close(state) if has_prices else []
-        relatives, played = self._end_round(has_prices)
-        rounds.update_members(state)
-        rounds.start_holding(state, starting_coins)
-        rounds.begin_round(state)
-        newest_target = rounds.target_of_members(state, state.portfolio)
+        relatives = state.portfolio.market.close() if has_prices else dict.fromkeys(state.symbols, 1.0)
+        scored = self._play_round(context, has_prices)
+        state.portfolio.update_members(still_scored=state.scoreboard.roster)
+        newest_target = targets.target_of_members(state, state.portfolio)
         target = state.delayed.advance(newest_target, relatives, state.settings.delay)
         trades = trade_at_close(state.portfolio, context, target)
-        return Outcome(end, list(context.alerts), trades, context.entries, relatives, played, target=target)
+        alerts = list(context.alerts)
+        return Outcome(
+            end, alerts, trades, context.entries, relatives, scored.round, target=target, losses=scored.losses
+        )
 
-    def _end_round(self, has_prices: bool) -> tuple[dict[str, float], Round | None]:
+    def _play_round(self, context: EventContext, has_prices: bool) -> Scored:
+        """Scores the round that has ended, teaches it to the learner, and fixes the weights of the next."""
         state = self._state
-        if not has_prices:
-            return dict.fromkeys(state.symbols, 1.0), None
-        relatives = state.portfolio.market.close()
-        if not state.game.investable_count:
-            return relatives, None
-        return relatives, state.game.end_round(relatives)
+        scored = state.scoreboard.end_round(context.time, context.readings, state.settings, has_prices)
+        if scored.took_in_starting_coins:
+            targets.hold_the_account(state)
+        state.scoreboard.begin_round(state.settings)
+        return scored
 
     def _obey(self, context: EventContext, command: Command) -> Outcome:
         """A command is decided on a copy, which takes the place of the real thing only if it is not refused."""
         state = self._state
-        portfolio = state.portfolio.copy()
+        before = state.portfolio
+        portfolio = before.copy()
+        # The scoreboard judges prices for itself, so a swap may settle a doubt there that the account never had.
+        is_scored_swap = command.action == "swap" and state.scoreboard.swap(command, context.readings, state.settings)
         try:
             take_prices(portfolio, context)
-            live = portfolio.market.symbols_in(State.LIVE)
-            target = rounds.target_of_members(state, portfolio) if state.periods else None
+            target = targets.target_of_members(state, portfolio) if state.periods else None
             trades = obey(portfolio, context, command, target)
         except Refused as refusal:
+            if is_scored_swap:
+                return Outcome(command.time)
             return Outcome(command.time, [Alert.of(Kind.COMMAND_REFUSED, why=str(refusal))], refusal=str(refusal))
-        units_before = state.portfolio.fund.units
         state.portfolio = portfolio
-        if command.amount and units_before:
-            state.game.cash_moved(portfolio.fund.units / units_before)
-        if command.action == "write-off" and command.symbol not in live:  # else it was dust, of a coin that is well
-            state.game.write_off(command.symbol)
-        return self._outcome(context, trades)
+
+        losses = []
+        if command.action == "write-off":
+            losses = state.scoreboard.write_off(command, context.readings, state.settings)
+        if command.amount and context.entries:
+            targets.follow_cash_flow(state, before, context.entries[-1].cash)
+        return self._outcome(context, trades, losses)
 
     def _look(self, context: EventContext, overdue: bool) -> Outcome:
         portfolio = self._state.portfolio
         take_prices(portfolio, context, overdue)
         return self._outcome(context, continue_liquidation(portfolio, context))
 
-    def _outcome(self, context: EventContext, trades: Trades) -> Outcome:
+    def _outcome(self, context: EventContext, trades: Trades, losses: Sequence[Round] = ()) -> Outcome:
         if trades.fills or context.entries:
             self._state.begun = True
-        return Outcome(context.time, list(context.alerts), trades, context.entries)
+        return Outcome(context.time, list(context.alerts), trades, context.entries, losses=losses)
 
     def _context(self, now: int, readings: Readings | None = None) -> EventContext:
         return EventContext(now, self._state.settings, readings or self._read(now), self._board.books)
@@ -140,10 +147,6 @@ class Engine:
         if opened > now:  # the clock went back
             opened = NEVER + 1
         return self._board.read(now, self._state.symbols, opened)
-
-    def _signs(self, readings: Readings) -> dict[str, Sign]:
-        market = self._state.portfolio.market
-        return {symbol: market.sign_of_quote(symbol, readings[symbol]) for symbol in market.coins}
 
     # Questions. None of these changes anything.
 
@@ -157,11 +160,14 @@ class Engine:
 
     def would_change(self, now: int, overdue: bool = True) -> bool:
         """Would a `Look` raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing?"""
-        return foresight.look_would_change(self._state, self._board, now, overdue)
+        if foresight.has_news_of_a_price(self._state, self._board, now, overdue):
+            return True
+        portfolio = self._state.portfolio
+        return portfolio.mode.is_liquidating and foresight.has_a_sale_due(portfolio, self._context(now))
 
     def quote_signs(self, now: int) -> dict[str, Sign]:
-        """Whether each coin's quote is good, wide, quiet or unlisted now."""
-        return self._signs(self._read(now))
+        """For the coins that a close goes by: whether the quote is good, wide, quiet or unlisted now."""
+        return self._state.scoreboard.quote_signs(self._read(now))
 
     def lacks_close(self, now: int) -> bool:
         """True if it has not opened, or its last close is overdue, lies in the future, or found no price."""
@@ -241,9 +247,9 @@ class Engine:
 
     # For a backtest
 
-    def steady_coins(self) -> Mask | None:
-        """Which coins must have a price, and no other, in the closes given to `skip_to`. None if it cannot skip."""
-        return skipping.steady_coins(self._state)
+    def steady(self) -> skipping.Steady | None:
+        """Just after a close: which closes `skip_to` may be given, or None if it cannot skip."""
+        return skipping.steady(self._state)
 
     def skip_to(
         self, ends: Sequence[int], closes: Vector, first_to_decide: skipping.FirstToDecide
@@ -254,7 +260,5 @@ class Engine:
     def retire(self, symbol: str) -> None:
         """Takes a coin whose prices have ended for good off the list."""
         self._state.portfolio.roster.take_step(symbol, RoleCause.REMOVED)
+        self._state.scoreboard.roster.take_step(symbol, RoleCause.REMOVED)
         self._state.delayed.drop(symbol)  # there is no later close for a delay to wait for
-
-    def write_off_in_benchmarks(self, symbol: str) -> None:
-        self._state.game.write_off(symbol)

@@ -7,10 +7,19 @@ from streamer.market.prices import Market
 from streamer.market.quotes import QuoteBoard
 from streamer.market.signs import has_unseen_jumps
 from streamer.market.trust import Coin, State
+from streamer.trading.context import EventContext
+from streamer.trading.liquidation import has_a_sale_to_make
 from streamer.trading.portfolio import Portfolio
+from streamer.trading.pricing import take_prices
 
 
-def look_would_change(state: EngineState, board: QuoteBoard, now: int, overdue: bool) -> bool:
+def has_a_sale_due(portfolio: Portfolio, context: EventContext) -> bool:
+    trial = portfolio.copy()
+    take_prices(trial, context)
+    return has_a_sale_to_make(trial, context)
+
+
+def has_news_of_a_price(state: EngineState, board: QuoteBoard, now: int, overdue: bool) -> bool:
     portfolio = state.portfolio
     market = portfolio.market
     symbols = [symbol for symbol in market.coins if _is_worth_a_trial(portfolio, board, symbol)]
@@ -27,13 +36,7 @@ def _is_worth_a_trial(portfolio: Portfolio, board: QuoteBoard, symbol: str) -> b
     coin = portfolio.market.coins[symbol]
     if has_unseen_jumps(coin, board.quotes[symbol].jump_log):
         return True
-    if coin.state is State.LIVE:
-        return False
-    return bool(coin.jump or coin.announced_swap or coin.state is State.NEW or _awaits_sale(portfolio, symbol))
-
-
-def _awaits_sale(portfolio: Portfolio, symbol: str) -> bool:
-    return portfolio.mode.is_liquidating and symbol in portfolio.account.coins
+    return bool(coin.jump or coin.announced_swap or coin.state is State.NEW)
 
 
 def _cannot_wait(portfolio: Portfolio, symbol: str, after: Coin, overdue: bool) -> bool:
@@ -41,5 +44,4 @@ def _cannot_wait(portfolio: Portfolio, symbol: str, after: Coin, overdue: bool) 
     has_jumped = bool(before.trusted) and after.jumps_seen != before.jumps_seen
     is_settled = after.jump != before.jump or after.announced_swap != before.announced_swap
     is_missing = overdue and before.state is State.NEW and after.state not in (State.NEW, State.LIVE)
-    can_be_sold = _awaits_sale(portfolio, symbol) and after.state is State.LIVE
-    return has_jumped or is_settled or is_missing or can_be_sold
+    return has_jumped or is_settled or is_missing

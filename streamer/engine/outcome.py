@@ -9,7 +9,7 @@ from streamer.alerts import Alert
 from streamer.scoring.game import Round, Rounds
 from streamer.trading.account import JournalEntry
 from streamer.trading.execution import NO_TRADES, Trades
-from streamer.vectors import Vector
+from streamer.vectors import Mask, Vector
 
 
 class Outcome(Struct, frozen=True):
@@ -26,6 +26,8 @@ class Outcome(Struct, frozen=True):
     """Why a command was not carried out."""
     target: Mapping[str, float] | None = None
     """The weights that a close traded towards, or would have."""
+    losses: Sequence[Round] = ()
+    """Rounds that are no period, and that the learner was not taught: a write-off makes one."""
     forgotten: Mapping[str, Decimal] = {}
     """What was spent on each coin that a review took out of the account's records."""
 
@@ -39,6 +41,8 @@ class SkippedCloses(Struct, frozen=True):
     rounds: Rounds
     equities: Vector
     wealths: Vector
+    sure: Mask
+    """Whether the account's value was sure."""
     weights: Vector
     fees: Vector
     """All fees up to that close."""

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.engine import rounds
 from streamer.engine.outcome import Outcome, SkippedCloses
 from streamer.engine.state import EngineState
 from streamer.market.roster import Role
 from streamer.market.trust import Reading, Sign, State
+from streamer.scoring.game import Rounds
+from streamer.trading import sureness
 from streamer.trading.context import EventContext
 from streamer.trading.modes import Mode
 from streamer.trading.rebalancing import trade_at_close
@@ -38,22 +39,36 @@ FirstToDecide = Callable[[Ahead], int]
 """Gives the first row that may trade, or the number of rows if none may."""
 
 
-def steady_coins(state: EngineState) -> Mask | None:
-    """Just after a close: which coins are live, if closes with a price for just those would change no state."""
+class Steady(NamedTuple):
+    live: Mask
+    """The coins that must have a price at each of the closes. No other may have one."""
+    until: int | None
+    """The closes must come before this time, at which something falls due."""
+
+
+def steady(state: EngineState) -> Steady | None:
     portfolio = state.portfolio
-    if portfolio.mode not in (Mode.RUNNING, Mode.PAUSED) or portfolio.orders.cut_short or not portfolio.decision:
+    scoreboard = state.scoreboard
+    if portfolio.mode not in (Mode.RUNNING, Mode.PAUSED) or portfolio.orders.cut_short or portfolio.is_liquidated:
         return None
     members = portfolio.roster.members(portfolio.market)
     waiting = [list(target) for target in state.delayed.waiting]
-    if waiting != [members] * state.settings.delay or state.game.assets != state.assets:
+    if not portfolio.decision or waiting != [members] * state.settings.delay:
         return None
+    if scoreboard.sold or state.game.assets != state.settings.with_any_cash(list(scoreboard.roster)):
+        return None
+    if any(symbol not in portfolio.account.coins and symbol not in scoreboard.roster for symbol in portfolio.roster):
+        return None  # the next close lets it go
+
     live = []
     for symbol, coin in portfolio.market.coins.items():
         is_live_member = coin.state is State.LIVE and portfolio.roster[symbol] is Role.MEMBER
-        if not (is_live_member or coin.state in _RESTING):
+        is_scored_alike = scoreboard.market.coins.get(symbol, coin).state is coin.state
+        if not ((is_live_member or coin.state in _RESTING) and is_scored_alike):
             return None
         live.append(is_live_member)
-    return np.array(live)
+    deadlines = [time for time in (scoreboard.next_deadline(), sureness.next_deadline(portfolio)) if time is not None]
+    return Steady(np.array(live), min(deadlines, default=None)) if any(live) else None
 
 
 class Skip:
@@ -72,11 +87,8 @@ class Skip:
 
     def play(self, first_to_decide: FirstToDecide) -> Iterator[Outcome | SkippedCloses]:
         state = self._state
-        coins = len(self._live)
-        relatives_with_cash = np.ones((len(self._ends), len(state.game.assets)))
-        relatives_with_cash[:, :coins] = self._relatives
-        played = state.game.play_rounds(relatives_with_cash, rounds.frozen(state))
-        targets = state.delayed.advance_through(state.symbols, played.targets[:, :coins], self._relatives)
+        played, newest_targets = self._play_rounds()
+        targets = state.delayed.advance_through(state.symbols, newest_targets, self._relatives)
 
         self._note_balances(0)
         while self._portfolio.mode is Mode.RUNNING and self._done < len(self._ends):
@@ -92,8 +104,37 @@ class Skip:
         wealths = self._portfolio.fund.wealth(equities) * np.ones(len(equities))
         weights = weights_of(worths, self._cash)
         yield SkippedCloses(
-            self._ends, self._relatives, targets, played, equities, wealths, weights, self._fees, self._slippage
+            self._ends,
+            self._relatives,
+            targets,
+            played,
+            equities,
+            wealths,
+            self._sure(),
+            weights,
+            self._fees,
+            self._slippage,
         )
+
+    def _play_rounds(self) -> tuple[Rounds, Vector]:
+        """The rounds, and the learner's target for each of the portfolio's coins."""
+        scoreboard = self._state.scoreboard
+        symbols = self._state.symbols
+        columns = [symbols.index(symbol) for symbol in scoreboard.roster]
+        relatives = np.ones((len(self._ends), len(scoreboard.game.assets)))  # any cash comes last
+        relatives[:, : len(columns)] = self._relatives[:, columns]
+        played = scoreboard.game.play_rounds(relatives, scoreboard.frozen(self._state.settings))
+        scoreboard.market.close_live_coins_at(self._prices[-1, columns])
+        targets = np.zeros(self._prices.shape)
+        targets[:, columns] = played.targets[:, : len(columns)]
+        return played, targets
+
+    def _sure(self) -> Mask:
+        portfolio = self._portfolio
+        questioned = np.array([sureness.is_questioned(portfolio, symbol) for symbol in portfolio.market.coins])
+        worths = self._amounts * np.where(self._live, self._prices, sureness.unquestioned_prices(portfolio))
+        sure: Mask = sureness.is_small(worths.dot(questioned), worths.sum(axis=1) + self._cash)
+        return sure
 
     def _ahead(self, targets: Vector) -> Ahead:
         row = self._done

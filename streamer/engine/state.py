@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from streamer.engine.delay import DelayedTargets
 from streamer.market.quotes import NEVER
 from streamer.scoring.game import Game
+from streamer.scoring.scoreboard import Scoreboard
 from streamer.settings import Settings
 from streamer.times import period_end, period_start
 from streamer.trading.portfolio import Portfolio
@@ -13,7 +14,7 @@ from streamer.trading.portfolio import Portfolio
 @dataclass
 class EngineState:
     settings: Settings
-    game: Game
+    scoreboard: Scoreboard
     first_assets: int
     """The number of assets that the learner was made for. Some learners take their step size from it."""
     portfolio: Portfolio = field(default_factory=Portfolio)
@@ -29,6 +30,10 @@ class EngineState:
     """When the present period began."""
     period_end: int = NEVER
     last_close_had_prices: bool = False
+
+    @property
+    def game(self) -> Game:
+        return self.scoreboard.game
 
     @property
     def symbols(self) -> list[str]:

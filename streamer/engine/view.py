@@ -1,11 +1,11 @@
 """All that anyone outside the engine may see of it. A view is a copy, so it stays as it was when it was taken."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 
 from msgspec import Struct
-from msgspec.structs import replace
 
-from streamer.engine import rounds
+from streamer.engine import targets
 from streamer.engine.state import EngineState
 from streamer.market.adapter import Instrument
 from streamer.market.roster import Role
@@ -14,10 +14,12 @@ from streamer.scoring.game import Wealths
 from streamer.settings import Settings
 from streamer.trading.account import Account
 from streamer.trading.decision import Decision
+from streamer.trading.drawdown import drawdown
 from streamer.trading.fund import Fund
 from streamer.trading.modes import Mode
 from streamer.trading.portfolio import Portfolio
 from streamer.trading.sizing import is_known_dust
+from streamer.trading.sureness import unsure_coins
 from streamer.vectors import Vector
 
 
@@ -63,6 +65,10 @@ class View(Struct, frozen=True, kw_only=True):
     weights: Vector
     """Each coin's share of the equity, in the order of `coins`."""
     equity: float
+    unsure_coins: Sequence[str]
+    """The holdings, in doubt or valued by a wide quote, that make the equity unsure."""
+    drawdown: float
+    """The fall from the peak that `risk.max_drawdown` sees. It starts anew when a halt is resumed."""
     target: Mapping[str, float]
     """The learner's weights over the assets that can be held now. It is empty before the first close."""
     learner_assets: Sequence[str]
@@ -88,9 +94,8 @@ class View(Struct, frozen=True, kw_only=True):
         return self.fund.wealth(self.equity)
 
     @property
-    def drawdown(self) -> float:
-        """The fall from the peak, which starts anew when a halt is resumed."""
-        return self.fund.drawdown(self.equity)
+    def is_sure(self) -> bool:
+        return not self.unsure_coins
 
     def is_dust(self, symbol: str) -> bool:
         coin = self.coins[symbol]
@@ -128,10 +133,12 @@ def view_of(state: EngineState, portfolio: Portfolio) -> View:
         decision=portfolio.decision,
         coins=coins,
         account=portfolio.account.copy(),
-        fund=replace(portfolio.fund),
+        fund=deepcopy(portfolio.fund),
         weights=weights,
         equity=equity,
-        target=game.target(rounds.investable(state, portfolio)) if state.periods else {},
+        unsure_coins=unsure_coins(portfolio),
+        drawdown=drawdown(portfolio),
+        target=targets.learner_target(state, portfolio) if state.periods else {},
         learner_assets=tuple(game.assets),
         investable_count=game.investable_count,
         benchmarks_at_close=game.wealths,

@@ -11,7 +11,7 @@ class Role(Enum):
     JOINING = auto()  # on the list, but it has no target until its price is live
     MEMBER = auto()
     LEAVING = auto()  # off the list, and sold as soon as it can be
-    DUST = auto()  # off the list, and too little to sell: it is still valued, but the learner is done with it
+    DUST = auto()  # off the list, and too little to sell: it is still valued, and sold if it grows
     GONE = auto()
 
     def after(self, cause: "RoleCause") -> "Role":
@@ -80,9 +80,17 @@ class Roster(dict[str, Role]):
                 members.append(symbol)
         return members
 
-    @property
-    def on_the_list(self) -> list[str]:
-        return [symbol for symbol, role in self.items() if not role.is_leaving]
+    def investable(self, market: Market) -> list[str]:
+        """The members that can be given a weight: those that have had a price, and are on offer."""
+        return [symbol for symbol in self.members(market) if market.coins[symbol].trusted and market.is_listed(symbol)]
+
+    def frozen(self, market: Market, frictionless: bool) -> list[str]:
+        """The coins that have no price to trade at.
+
+        With no frictions a coin is traded at any last price, but it cannot leave at one and so miss its fall.
+        """
+        symbols = self.leavers if frictionless else self
+        return [symbol for symbol in symbols if market.coins[symbol].state is not State.LIVE]
 
     @property
     def leavers(self) -> list[str]:

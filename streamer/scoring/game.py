@@ -5,6 +5,7 @@ relative is taken to be the portfolio's own, so the learner learns nothing about
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from streamer.learners.baselines.fixed import Fixed
 from streamer.scoring.frictionless import FrictionlessPortfolio, bounded
 from streamer.scoring.regret import RegretBracket
 from streamer.vectors import Vector, least, total
-from streamer.weights import NOTHING, growth
+from streamer.weights import NOISE, NOTHING, growth
 
 
 class Wealths(NamedTuple):
@@ -59,6 +60,8 @@ class Game:
         """1 for each asset that can be held in this round."""
         self.weights = np.zeros(len(assets))
         """Those of this round. They are fixed when it begins, so that no change of them can profit from hindsight."""
+        self.last_priced_weights = np.zeros(len(assets))
+        """Each asset's weight in the last round that began with a price for it."""
         self.before_costs = FrictionlessPortfolio(self.weights)
         self.uniform = FrictionlessPortfolio(self.weights)
         self.hold = BuyAndHold(len(assets))
@@ -74,7 +77,7 @@ class Game:
 
     def wealths_after(self, relatives_so_far: Mapping[str, float]) -> Wealths:
         """The wealths in the middle of a round."""
-        relatives = self._vector(relatives_so_far, absent=1.0)
+        relatives = self.vector(relatives_so_far, absent=1.0)
         if (relatives == 1).all():
             return self.wealths
         return Wealths(
@@ -83,9 +86,20 @@ class Game:
             bounded(self.uniform.wealth * growth(self.uniform.weights, relatives)),
         )
 
-    def target(self, investable: Collection[str]) -> dict[str, float]:
-        """The learner's weights over these assets. What is missing from 1 is cash."""
-        weights = self._weights_among(self._mask(investable))
+    def target(
+        self, investable: Collection[str], relatives_so_far: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """The learner's weights over these assets. What is missing from 1 is cash.
+
+        In the middle of a round, those of buy-and-hold have drifted with the relatives so far.
+        """
+        learner = self.learner
+        if relatives_so_far and isinstance(learner, BuyAndHold):
+            relatives = self.vector(relatives_so_far, absent=1.0)
+            if (relatives != 1).any():
+                learner = copy(learner)
+                learner.weights = learner.learn(relatives)
+        weights = _weights_among(learner, self._mask(investable))
         return dict(zip(self.assets, weights.tolist(), strict=True))
 
     def begin_round(
@@ -98,19 +112,18 @@ class Game:
             for holder in self._holders:
                 holder.sell(self._mask(leaving) * (1 - frozen_mask), self.investable * (1 - frozen_mask))
         self.fix_weights()
+        self._note_priced_weights(frozen_mask)
         self.before_costs.trade(self.weights, frozen_mask)
         self.uniform.trade(self._uniform_target, frozen_mask)
 
     def end_round(self, relatives_by_asset: Mapping[str, float]) -> Round:
         """Scores the round, and teaches it to the learner. An asset with no relative, such as cash, has 1."""
-        relatives = self._vector(relatives_by_asset, absent=1.0)
+        relatives = self.vector(relatives_by_asset, absent=1.0)
         grown = growth(self.weights, relatives)
         ratios = self._ratios(relatives, grown) if grown > NOTHING else None
         self._grow_benchmarks(relatives)
         self._teach(relatives)
-        if self.bracketed:
-            self.bracket.add(None if ratios is None else ratios[None])
-        return Round(self.assets, grown, ratios)
+        return self._record(grown, ratios)
 
     def play_rounds(self, relatives: Vector, frozen: Collection[str]) -> Rounds:
         """Ends a round and begins the next for each row, among the same assets. No relative may be 0."""
@@ -125,6 +138,7 @@ class Game:
         growths = growth(weights[:-1], relatives)
 
         frozen_mask = self._mask(frozen)
+        self._note_priced_weights(frozen_mask)
         uniform_targets = np.tile(self._uniform_target, (len(relatives), 1))
         wealths = Wealths(
             self.before_costs.grow_and_trade(relatives, targets, frozen_mask),
@@ -142,32 +156,39 @@ class Game:
         if not abs(total(weights) - 1) < 1e-6:
             whose = type(self.learner).__name__
             raise InputError(f"{whose} gave weights that sum to {total(weights):.7g}; they must sum to 1")
-        self.weights = self._weights_among(self.investable)
+        self.weights = _weights_among(self.learner, self.investable)
 
     def take_in(self, held: Mapping[str, float], share: float = 1.0) -> None:
         """Tells buy-and-hold what to hold: the opening weights, or a holding that has only now had a price."""
         for holder in (self.hold, self.learner):
-            holder.take_in(self._vector(held), share)
+            holder.take_in(self.vector(held), share)
 
-    def write_off(self, asset: str) -> None:
-        """Whoever holds it loses it. It is no round, so nothing is learned and the regret stays."""
-        relatives = self._vector({asset: 0.0}, absent=1.0)
+    def revalue(self, asset: str, relative: float) -> Round:
+        """A coin with no price has turned out to be worth `relative` of its last one, which is 0 in a write-off.
+
+        It is scored as a round of its own, at the weight that the coin had at that last price. The learner is not
+        taught it, so its theorem says nothing of the regret from here on.
+        """
+        relatives = self.vector({asset: relative}, absent=1.0)
+        index = self.assets.index(asset)
+        grown = 1 - float(self.last_priced_weights[index]) * (1 - relative)
+        self.last_priced_weights[index] = 0.0
+        ratios = None
+        if grown > NOISE:
+            ratios = self._ratios(relatives, grown)
+            ratios[index] = relative / grown
         self._grow_benchmarks(relatives)
         if isinstance(self.learner, BuyAndHold):
             self.learner.weights = self.learner.learn(relatives)
+        return self._record(grown, ratios)
 
-    def cash_moved(self, factor: float) -> None:
-        """The account has become `factor` times as large by a deposit or a withdrawal."""
-        if isinstance(self.learner, BuyAndHold) and self.learner.invested < 1 and factor:
-            self.learner.invested = min(self.learner.invested / factor, 1.0)
-
-    def hand_over(self, learner: Learner, held: Mapping[str, float]) -> None:
+    def hand_over(self, learner: Learner) -> None:
         """Goes on with a learner that starts afresh, as does its regret. The wealths go on."""
         self.learner = learner
         self.bracket = RegretBracket(len(self.assets))
         self.rounds = 0
-        if held:
-            learner.take_in(self._vector(held), 1.0)
+        if self.before_costs.weights.any():
+            learner.take_in(self.before_costs.weights.copy(), 1.0)
 
     def regroup(self, assets: list[str]) -> None:
         """Goes on with these assets, keeping what is known of those that stay."""
@@ -180,6 +201,7 @@ class Game:
             part.regroup(sources)
         self.investable = regrouped(self.investable, sources, 0.0)
         self.weights = regrouped(self.weights, sources, 0.0)
+        self.last_priced_weights = regrouped(self.last_priced_weights, sources, 0.0)
 
     @property
     def _holders(self) -> list[BuyAndHold]:
@@ -188,6 +210,14 @@ class Game:
     @property
     def _uniform_target(self) -> Vector:
         return self.investable / max(self.investable_count, 1)
+
+    def _note_priced_weights(self, frozen: Vector) -> None:
+        self.last_priced_weights = np.where(frozen, self.last_priced_weights, self.weights)
+
+    def _record(self, grown: float, ratios: Vector | None) -> Round:
+        if self.bracketed:
+            self.bracket.add(None if ratios is None else ratios[None])
+        return Round(self.assets, grown, ratios)
 
     def _ratios(self, relatives: Vector, grown: Any) -> Vector:
         return np.where(self.investable, relatives, grown) / grown
@@ -216,19 +246,19 @@ class Game:
         return wealths
 
     def _mask(self, assets: Collection[str]) -> Vector:
-        return self._vector(dict.fromkeys(assets, 1.0))
+        return self.vector(dict.fromkeys(assets, 1.0))
 
-    def _vector(self, numbers: Mapping[str, float], absent: float = 0.0) -> Vector:
+    def vector(self, numbers: Mapping[str, float], absent: float = 0.0) -> Vector:
         return np.array([numbers.get(asset, absent) for asset in self.assets])
 
-    def _weights_among(self, investable: Vector) -> Vector:
-        learner = self.learner
-        share = learner.weights.dot(investable)
-        if isinstance(learner, BuyAndHold) and learner.invested < 1:
-            whole = learner.invested * share + 1 - learner.invested
-            return learner.weights * investable * (learner.invested / whole)
-        if share > NOTHING:
-            return learner.weights * investable / share
-        if isinstance(learner, Fixed | BuyAndHold):  # a weight of 0 that the user chose is never bought
-            return np.zeros(len(investable))
-        return investable / max(investable.sum(), 1.0)
+
+def _weights_among(learner: Learner, investable: Vector) -> Vector:
+    share = learner.weights.dot(investable)
+    if isinstance(learner, BuyAndHold) and learner.invested < 1:
+        whole = learner.invested * share + 1 - learner.invested
+        return learner.weights * investable * (learner.invested / whole)
+    if share > NOTHING:
+        return learner.weights * investable / share
+    if isinstance(learner, Fixed | BuyAndHold):  # a weight of 0 that the user chose is never bought
+        return np.zeros(len(investable))
+    return investable / max(investable.sum(), 1.0)

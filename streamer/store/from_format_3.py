@@ -23,7 +23,43 @@ ALTER TABLE commands ADD COLUMN answer BLOB
 
 def state(saved: dict[str, Any]) -> dict[str, Any]:
     """Every engine's state of an older state file or recording passes through here."""
-    return saved
+    desk = {**saved["desk"], "doubts": {}, "liquidated": _is_liquidated(saved["desk"])}
+    before_costs_weights, _ = saved["game"]["before_costs"]
+    game = {**saved["game"], "last_priced": before_costs_weights}
+    return {**saved, "desk": desk, "game": game, "scoreboard": _scoreboard(saved)}
+
+
+def _is_liquidated(desk: Mapping[str, Any]) -> bool:
+    """Format 3 kept no such mark once the coins were sold, but an emptied account had no units."""
+    was_emptied = desk["trader"]["account"]["seq"] and not desk["fund"]["units"]
+    return bool(desk["mode"].startswith("liquidating") or was_emptied)
+
+
+def _scoreboard(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The benchmarks had the account's coins and closes, and go on from those."""
+    account = saved["desk"]["trader"]["account"]
+    roles = {}
+    for symbol, place in saved["places"].items():
+        if symbol in saved["game"]["assets"]:
+            roles[symbol] = "leaving" if place == "dust" else place
+    coins = {symbol: saved["coins"][symbol] for symbol in roles}
+    closes = {symbol: coin.get("close", 0.0) for symbol, coin in saved["coins"].items()}
+    holdings = saved["rare"]["settings"]["paper"]["holdings"]
+    equity = float(account["cash"]) + sum(float(amount) * closes[symbol] for symbol, amount in account["coins"].items())
+    _, hold_wealth = saved["game"]["hold"]
+    return {
+        "coins": coins,
+        "roles": roles,
+        "listed": [symbol for symbol in roles if symbol in saved["rare"]["instruments"]],
+        "starting_coins": {
+            symbol: amount
+            for symbol, amount in holdings.items()
+            if symbol in account["coins"] and symbol in roles and not closes[symbol]
+        },
+        "hold_units": equity / (hold_wealth or 1.0) if saved["periods"] else None,
+        "waiting_since": {},
+        "sold": [symbol for symbol, role in roles.items() if role == "leaving" and symbol not in account["coins"]],
+    }
 
 
 class _Close(NamedTuple):

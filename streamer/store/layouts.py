@@ -51,6 +51,19 @@ class Names(Layout[E]):
         return self._members[stored]
 
 
+class Each(Layout[dict[str, T]]):
+    """A table of values that all have one layout."""
+
+    def __init__(self, layout: Layout[T]) -> None:
+        self._layout = layout
+
+    def save(self, value: dict[str, T]) -> dict[str, Any]:
+        return self._layout.save_each(value)
+
+    def restore(self, stored: Mapping[str, Any]) -> dict[str, T]:
+        return self._layout.restore_each(stored)
+
+
 class Record(Layout[T]):
     """An object, stored as a table. Each field has its stored name, its attribute and its layout.
 

@@ -17,6 +17,7 @@ from streamer.market.roster import Roster
 from streamer.reconfiguring import learner_for
 from streamer.scoring.frictionless import FrictionlessPortfolio
 from streamer.scoring.game import Game
+from streamer.scoring.scoreboard import Scoreboard
 from streamer.settings import Settings
 from streamer.store import stored_names as names
 from streamer.trading.portfolio import Portfolio
@@ -41,6 +42,7 @@ def save(engine: Engine) -> dict[str, Any]:
         "places": names.ROLE.save_each(state.portfolio.roster),
         "desk": _save_portfolio(state.portfolio),
         "game": _save_game(state.game, bracket),
+        "scoreboard": _save_scoreboard(state.scoreboard),
         "rare": {
             "settings": msgspec.to_builtins(state.settings, enc_hook=float),
             "instruments": names.INSTRUMENTS.save(market.instruments),
@@ -53,7 +55,7 @@ def restore(saved: Mapping[str, Any], board: QuoteBoard, bracketed: bool = True)
     settings = msgspec.convert(saved["rare"]["settings"], Settings)
     state = EngineState(
         settings=settings,
-        game=_restore_game(saved, settings, bracketed),
+        scoreboard=_restore_scoreboard(saved, _restore_game(saved, settings, bracketed)),
         first_assets=saved["first_assets"],
         portfolio=_restore_portfolio(saved),
         delayed=DelayedTargets(saved["targets"]),
@@ -88,6 +90,8 @@ def _save_portfolio(portfolio: Portfolio) -> dict[str, Any]:
         "fund": names.FUND.save(portfolio.fund),
         "mode": names.MODE.save(portfolio.mode),
         "collapses": names.COLLAPSES.save(portfolio.collapses),
+        "doubts": names.DOUBTS.save(portfolio.doubts),
+        "liquidated": portfolio.is_liquidated,
         "decision": names.DECISION.save(portfolio.decision) if portfolio.decision else None,
     }
 
@@ -104,7 +108,35 @@ def _restore_portfolio(saved: Mapping[str, Any]) -> Portfolio:
         risk=names.RISK_STATE.restore(trader["limits"]),
         collapses=names.COLLAPSES.restore(desk.get("collapses", {})),
         orders=names.ORDER_MEMORY.restore(trader),
+        doubts=names.DOUBTS.restore(desk["doubts"]),
+        is_liquidated=desk["liquidated"],
         decision=names.DECISION.restore(desk["decision"]) if desk.get("decision") else None,
+    )
+
+
+def _save_scoreboard(scoreboard: Scoreboard) -> dict[str, Any]:
+    return {
+        "coins": names.COIN.save_each(scoreboard.market.coins),
+        "roles": names.ROLE.save_each(scoreboard.roster),
+        "listed": list(scoreboard.market.instruments),
+        "starting_coins": dict(scoreboard.starting_coins),
+        "hold_units": scoreboard.hold_units,
+        "waiting_since": dict(scoreboard.waiting_since),
+        "sold": list(scoreboard.sold),
+    }
+
+
+def _restore_scoreboard(saved: Mapping[str, Any], game: Game) -> Scoreboard:
+    stored = saved["scoreboard"]
+    instruments = names.INSTRUMENTS.restore(saved["rare"]["instruments"])
+    return Scoreboard(
+        game,
+        Market(names.COIN.restore_each(stored["coins"]), {symbol: instruments[symbol] for symbol in stored["listed"]}),
+        Roster(names.ROLE.restore_each(stored["roles"])),
+        dict(stored["starting_coins"]),
+        stored["hold_units"],
+        dict(stored["waiting_since"]),
+        list(stored["sold"]),
     )
 
 
@@ -116,6 +148,7 @@ def _save_game(game: Game, bracket: Mapping[str, Any]) -> dict[str, Any]:
         "rounds": game.rounds,
         "awake": game.investable,
         "target": game.weights,
+        "last_priced": game.last_priced_weights,
         "before_costs": [game.before_costs.weights, game.before_costs.wealth],
         "uniform": [game.uniform.weights, game.uniform.wealth],
         "hold": [game.hold.state(), game.hold_wealth],
@@ -130,6 +163,7 @@ def _restore_game(saved: Mapping[str, Any], settings: Settings, bracketed: bool)
     game.rounds = stored["rounds"]
     game.investable = stored["awake"]
     game.weights = stored["target"]
+    game.last_priced_weights = stored["last_priced"].copy()
     game.before_costs = FrictionlessPortfolio(*stored["before_costs"])
     game.uniform = FrictionlessPortfolio(*stored["uniform"])
     hold, game.hold_wealth = stored["hold"]

@@ -10,13 +10,13 @@ from streamer.market.jump_log import Jump, JumpLog
 from streamer.market.quotes import Quote
 from streamer.market.roster import Role
 from streamer.market.trust import Coin, State
-from streamer.store.layouts import Names, Plain, Record
+from streamer.store.layouts import Each, Names, Plain, Record
 from streamer.trading.account import Account
 from streamer.trading.collapse import Collapses
 from streamer.trading.decision import Decision
-from streamer.trading.fund import Fund
+from streamer.trading.fund import Fund, SidePocket
 from streamer.trading.modes import Mode
-from streamer.trading.portfolio import OrderMemory
+from streamer.trading.portfolio import Doubts, OrderMemory
 from streamer.trading.risk import RiskState
 
 _FLAG = Plain(bool)
@@ -95,12 +95,20 @@ ACCOUNT = Record(
     ("entries", "entries", _COUNT),
 )
 
+_SIDE_POCKET = Record(
+    SidePocket,
+    ("price", "price", _NUMBER),
+    ("share", "share", _NUMBER),
+    ("wealth", "wealth", _NUMBER),
+)
+
 FUND = Record(
     Fund,
     ("units", "units", _NUMBER),
     ("price", "unit_price", _NUMBER),
     ("paid_in", "paid_in", _MONEY),
     ("peak", "peak", _NUMBER),
+    ("side_pockets", "side_pockets", Each(_SIDE_POCKET)),
 )
 
 MODE = Names(
@@ -124,9 +132,17 @@ ORDER_MEMORY = Record(
     OrderMemory,
     ("run", "run", _TEXT),
     ("unfinished", "cut_short", _FLAG),
+    ("cut", "cut_symbols", _SYMBOLS),
     ("reported", "alerted_skipped", _SYMBOLS),
     ("bookless", "alerted_bookless", _SYMBOLS),
     ("taken", "taken_from_books", Plain(dict[str, tuple[int, Decimal]])),
+)
+
+DOUBTS = Record(
+    Doubts,
+    ("since", "since", Plain(dict[str, int])),
+    ("accepted", "accepted", _SYMBOLS),
+    ("quiet", "quiet", _SYMBOLS),
 )
 
 COLLAPSES = Record(Collapses, ("highs", "highs", Plain(dict[str, tuple[float, int]])))

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from streamer.errors import Refused
 from streamer.market.trust import State
 from streamer.runtime.text import name_list
-from streamer.trading.account import plain
+from streamer.trading import side_pockets, sureness
+from streamer.trading.account import EntryKind, plain
 from streamer.trading.context import EventContext
-from streamer.trading.drawdown import halt_on_drawdown, record_peaks
 from streamer.trading.execution import NO_TRADES, Trades, plan_orders, trade
 from streamer.trading.liquidation import sellable
 from streamer.trading.planning import SELL_ALL, Plan
@@ -21,36 +21,45 @@ _HALVINGS = 30
 
 
 def deposit(portfolio: Portfolio, context: EventContext, amount: Decimal) -> None:
-    _prepare(portfolio, context)
-    portfolio.post(context, "deposit", amount, {})
-    portfolio.fund.record_cash_flow(amount, portfolio.trusted_equity())
+    _refuse_unless_worth_is_known(portfolio, context)
+    _move(portfolio, context, "deposit", amount)
 
 
 def withdraw(portfolio: Portfolio, context: EventContext, amount: Decimal) -> Trades:
     """Takes cash out, after selling what it must."""
-    _prepare(portfolio, context)
+    _refuse_unless_worth_is_known(portfolio, context)
     trades = NO_TRADES
     if portfolio.account.cash < amount:
         trades = _raise_cash(portfolio, context, amount)
-    portfolio.post(context, "withdrawal", amount.copy_negate(), {})
-    emptied = portfolio.account.cash * 10_000 < amount and portfolio.holds_only_dust()
-    portfolio.fund.record_cash_flow(amount.copy_negate(), portfolio.trusted_equity(), emptied)
+    _move(portfolio, context, "withdrawal", amount.copy_negate())
     return replace(trades, reason="withdrawal")
 
 
-def _prepare(portfolio: Portfolio, context: EventContext) -> None:
-    held = {symbol: portfolio.market.coins[symbol] for symbol in portfolio.account.coins}
-    unsure = [symbol for symbol, coin in held.items() if coin.jump or coin.value != coin.trusted]
+def why_worth_is_not_known(portfolio: Portfolio, context: EventContext) -> str | None:
+    """None if money may move now."""
+    unsure = sureness.unsure_coins(portfolio)
     if unsure:
-        why = "is in doubt or has a wide quote, so what the account is worth is not known"
-        raise Refused(f"no money can be moved now: {name_list(unsure)} {why}")
-    unheard = [
-        symbol for symbol, coin in held.items() if coin.state is State.STALE and not context.readings[symbol].heard
-    ]
-    if unheard:
-        raise Refused(f"no money can be moved now: {name_list(unheard)} has had no price since the feed connected")
-    record_peaks(portfolio)
-    halt_on_drawdown(portfolio, context)
+        return f"{name_list(unsure)} is in doubt or has a wide quote, so what the account is worth is not known"
+    unheard = []
+    for symbol in portfolio.account.coins:
+        is_newly_stale = portfolio.market.coins[symbol].state is State.STALE and symbol not in portfolio.doubts.quiet
+        if is_newly_stale and not context.readings[symbol].heard:
+            unheard.append(symbol)
+    if sureness.matter(portfolio, unheard):
+        return f"{name_list(unheard)} has had no price since the feed connected"
+    return None
+
+
+def _refuse_unless_worth_is_known(portfolio: Portfolio, context: EventContext) -> None:
+    why = why_worth_is_not_known(portfolio, context)
+    if why:
+        raise Refused(f"no money can be moved now: {why}")
+
+
+def _move(portfolio: Portfolio, context: EventContext, kind: EntryKind, amount: Decimal) -> None:
+    side_pockets.set_aside(portfolio)
+    portfolio.post(context, kind, amount, {})
+    portfolio.fund.record_cash_flow(amount, portfolio.exact_equity_at(portfolio.market.values))
 
 
 def _raise_cash(portfolio: Portfolio, context: EventContext, wanted: Decimal) -> Trades:

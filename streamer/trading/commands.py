@@ -10,7 +10,7 @@ from streamer.events import Command
 from streamer.market.trust import State
 from streamer.trading import cash_flows, pricing
 from streamer.trading.context import EventContext
-from streamer.trading.drawdown import assured_wealth, halt_on_drawdown, record_peaks
+from streamer.trading.drawdown import drawdown, is_past_the_limit, lower_the_peak
 from streamer.trading.execution import NO_TRADES, Trades
 from streamer.trading.liquidation import continue_liquidation, end_liquidation_if_sold
 from streamer.trading.modes import Mode, ModeCause
@@ -32,6 +32,7 @@ def obey(portfolio: Portfolio, context: EventContext, command: Command, target: 
             _resume(portfolio)
         case "liquidate":
             portfolio.mode = portfolio.mode.after(ModeCause.LIQUIDATE)
+            portfolio.is_liquidated = True
             return continue_liquidation(portfolio, context, command.force)
         case "rebalance":
             return _rebalance_now(portfolio, context, target)
@@ -49,7 +50,7 @@ def obey(portfolio: Portfolio, context: EventContext, command: Command, target: 
 
 def _resume(portfolio: Portfolio) -> None:
     if portfolio.mode.is_halted:  # or the same drawdown would halt it again at once
-        portfolio.fund.peak = assured_wealth(portfolio)
+        lower_the_peak(portfolio)
     portfolio.mode = portfolio.mode.after(ModeCause.RESUME)
 
 
@@ -60,9 +61,8 @@ def _rebalance_now(portfolio: Portfolio, context: EventContext, target: Mapping[
         raise Refused("no rebalance while trading is halted; resume first")
     if target is None:
         raise Refused("no rebalance before the first close")
-    record_peaks(portfolio)
-    fall = halt_on_drawdown(portfolio, context)
-    if fall:
+    fall = drawdown(portfolio)
+    if is_past_the_limit(fall, context.settings.risk):
         raise Refused(f"no rebalance while equity is {fall:.1%} below its peak, past risk.max_drawdown")
     if not portfolio.market.symbols_in(State.LIVE):
         raise Refused("no rebalance while no symbol has a fresh price that is trusted")

@@ -44,6 +44,8 @@ def trade(portfolio: Portfolio, context: EventContext, amounts: Mapping[str, flo
     fills = fill_on_paper(plan.orders, context.settings.paper)
     portfolio.account.record_rebalance(fills)
 
+    if any(fill.order.side == "buy" for fill in fills):
+        portfolio.is_liquidated = False
     _remember_cuts(portfolio, plan.skipped)
     _remember_books(portfolio, context, fills)
     _alert_of_skipped(portfolio, context, fills, plan.skipped)
@@ -142,6 +144,10 @@ def _remember_cuts(portfolio: Portfolio, skipped: Sequence[Skipped]) -> None:
     partly_filled = any(order.filled for order in skipped)
     still_held_back = portfolio.orders.cut_short and any(not order.needed for order in skipped)
     portfolio.orders.cut_short = partly_filled or still_held_back
+    instruments = portfolio.market.instruments
+    portfolio.orders.cut_symbols = [
+        order.symbol for order in skipped if not order.needed and instruments[order.symbol].market_orders
+    ]
 
 
 def _alert_of_skipped(

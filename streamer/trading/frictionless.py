@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from streamer.market.trust import State
 from streamer.trading.account import ZERO, exact
 from streamer.trading.execution import NO_TRADES, Trades
 from streamer.trading.portfolio import Portfolio
@@ -22,7 +21,8 @@ def hold_exactly(portfolio: Portfolio, target: Mapping[str, float] | None) -> Tr
     held, equity = portfolio.weigh(prices)
     wanted = np.array([target.get(symbol, 0.0) for symbol in market.coins])
     wanted[prices == 0] = 0.0  # a delayed target may name a coin that has since died
-    frozen = np.array([is_frozen(portfolio, symbol) for symbol in market.coins], dtype=np.float64)
+    stranded = portfolio.roster.frozen(market, frictionless=True)
+    frozen = np.array([symbol in stranded for symbol in market.coins], dtype=np.float64)
     goal = around_frozen_fully_invested(wanted, held, frozen)
 
     account = portfolio.account
@@ -34,8 +34,3 @@ def hold_exactly(portfolio: Portfolio, target: Mapping[str, float] | None) -> Tr
     cash_share = 1 - float(goal.sum())
     account.cash = exact(equity * cash_share) if cash_share > NOISE else ZERO
     return Trades(turnover=turnover(held, goal))
-
-
-def is_frozen(portfolio: Portfolio, symbol: str) -> bool:
-    """With no frictions a coin is traded at any last price, but it cannot leave at one and so miss its fall."""
-    return portfolio.roster[symbol].is_leaving and portfolio.market.coins[symbol].state is not State.LIVE

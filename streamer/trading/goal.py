@@ -101,13 +101,15 @@ def _past_fixed_band(
 def _past_automatic_band(
     goal: Goal, portfolio: Portfolio, settings: Settings, weights: Vector, held: Vector, equity: float
 ) -> Vector | None:
-    """Outside the automatic band, a trade goes only back into it."""
+    """Outside the automatic band, a trade goes only back into it. An account that is all cash goes the whole way."""
     minimums = _minimum_orders(portfolio, settings, equity)
     found = deviation(held, weights, "auto", settings.paper, minimums)
     if found.distance > 1e-9:
         goal.threshold = goal.drift / float(found.distance)
     if not (portfolio.orders.cut_short or found.is_outside()):
         return None
+    if portfolio.is_liquidated or not portfolio.account.coins:
+        return weights
     end = region.with_cash(weights)
     widths = region.half_widths(end, settings.paper.cost)
     after, held_back = region.way_back(region.with_cash(held), end, widths, minimums)

@@ -6,10 +6,10 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from streamer.market.trust import State
+from streamer.trading import side_pockets
 from streamer.trading.account import EXACT, ZERO
 from streamer.trading.context import EventContext
-from streamer.trading.drawdown import halt_on_drawdown, record_peaks
-from streamer.trading.execution import NO_TRADES, Trades, trade
+from streamer.trading.execution import NO_TRADES, Trades, plan_orders, trade
 from streamer.trading.modes import ModeCause
 from streamer.trading.opening import take_in_starting_coins
 from streamer.trading.planning import SELL_ALL
@@ -20,12 +20,23 @@ def continue_liquidation(portfolio: Portfolio, context: EventContext, force: boo
     """Sells what can be sold now, if a liquidation is under way. With `force`, it sells to doubtful bids too."""
     if not portfolio.mode.is_liquidating:
         return NO_TRADES
-    record_peaks(portfolio)
-    halt_on_drawdown(portfolio, context)
-    trades = trade(portfolio, context, dict.fromkeys(sellable(portfolio, context, force), SELL_ALL))
+    symbols = sellable(portfolio, context, force)
+    for symbol in symbols:
+        coin = portfolio.market.coins[symbol]
+        if coin.state is not State.LIVE:
+            side_pockets.empty(portfolio, symbol, coin.value)
+    trades = trade(portfolio, context, dict.fromkeys(symbols, SELL_ALL))
     take_in_starting_coins(portfolio, _proceeds_of_unpriced(portfolio, trades))
     end_liquidation_if_sold(portfolio)
     return replace(trades, reason="command")
+
+
+def has_a_sale_to_make(portfolio: Portfolio, context: EventContext) -> bool:
+    """Can a liquidation sell something now? The rest of an order that the market cut waits for the next close."""
+    if not portfolio.mode.is_liquidating:
+        return False
+    symbols = [symbol for symbol in sellable(portfolio, context) if symbol not in portfolio.orders.cut_symbols]
+    return bool(plan_orders(portfolio, context, dict.fromkeys(symbols, SELL_ALL)).orders)
 
 
 def end_liquidation_if_sold(portfolio: Portfolio) -> None:

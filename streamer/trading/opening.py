@@ -7,6 +7,7 @@ from streamer.trading.account import EXACT, ZERO, exact
 from streamer.trading.context import EventContext
 from streamer.trading.fund import Fund
 from streamer.trading.portfolio import Portfolio
+from streamer.trading.sureness import unquestioned_prices
 
 
 def open_account(portfolio: Portfolio, context: EventContext, earlier_quote: str) -> None:
@@ -34,4 +35,4 @@ def take_in_starting_coins(portfolio: Portfolio, worths: Mapping[str, Decimal]) 
         portfolio.account.add_spent(symbol, worth)
         total = EXACT.add(total, worth)
     if total:
-        portfolio.fund.record_cash_flow(total, portfolio.trusted_equity())
+        portfolio.fund.record_cash_flow(total, portfolio.exact_equity_at(unquestioned_prices(portfolio)))

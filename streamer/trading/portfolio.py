@@ -1,6 +1,6 @@
 """Everything that trading knows and changes, and what it is worth. The other modules here are steps that act on it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from decimal import Decimal
 
@@ -27,12 +27,25 @@ class OrderMemory(Struct):
     """New at each start of a daemon, and part of each order's id."""
     cut_short: bool = False
     """An order was cut, so the next close trades whatever the band."""
+    cut_symbols: list[str] = []
+    """The coins of the last trade of which the market took only a part."""
     alerted_skipped: list[str] = []
     """The symbols whose skipped orders have had their alert."""
     alerted_bookless: list[str] = []
     """The symbols that have had their alert for a fill with no book."""
     taken_from_books: dict[str, tuple[int, Decimal]] = {}
     """By side and symbol, as in "buy BTC/USD": when the book was received, and the amount taken from it."""
+
+
+class Doubts(Struct):
+    """What `streamer.trading.sureness` remembers."""
+
+    since: dict[str, int] = {}
+    """When each coin came into doubt, or began to be valued by a wide quote."""
+    accepted: list[str] = []
+    """Those of them whose value now counts as sure."""
+    quiet: list[str] = []
+    """The coins that had no price at the last close at which others had one."""
 
 
 class Portfolio(Struct):
@@ -46,19 +59,14 @@ class Portfolio(Struct):
     orders: OrderMemory = field(default_factory=OrderMemory)
     decision: Decision | None = None
     """Why the last close traded or did not."""
+    doubts: Doubts = field(default_factory=Doubts)
+    is_liquidated: bool = False
+    """It was told to sell everything, and has bought nothing since."""
 
     def copy(self) -> "Portfolio":
-        return Portfolio(
-            self.market.copy(),
-            Roster(self.roster),
-            self.account.copy(),
-            deepcopy(self.fund),
-            self.mode,
-            deepcopy(self.risk),
-            deepcopy(self.collapses),
-            deepcopy(self.orders),
-            self.decision,
-        )
+        instruments = self.market.instruments.values()
+        unchanging = {id(part): part for part in (self.decision, *instruments)}
+        return deepcopy(self, unchanging)
 
     @property
     def amounts(self) -> Vector:
@@ -73,9 +81,8 @@ class Portfolio(Struct):
     def equity_at(self, prices: Vector) -> float:
         return self.weigh(prices)[1]
 
-    def trusted_equity(self) -> Decimal:
-        """The exact equity at trusted prices, which is what money is paid in and out at."""
-        return self.account.equity({symbol: rounded(coin.trusted) for symbol, coin in self.market.coins.items()})
+    def exact_equity_at(self, prices: Vector) -> Decimal:
+        return self.account.equity(dict(zip(self.market.coins, map(rounded, prices.tolist()), strict=True)))
 
     def trusted_worth(self, symbol: str) -> float:
         return float(self.account.amount_of(symbol)) * self.market.coins[symbol].trusted
@@ -87,6 +94,15 @@ class Portfolio(Struct):
 
     def holds_only_dust(self) -> bool:
         return all(self.is_dust(symbol) for symbol in self.account.coins)
+
+    def update_members(self, still_scored: Collection[str]) -> None:
+        """At a close: admits the newcomers that have a price, and lets go of the leavers that have been sold.
+
+        One that the benchmarks still hold stays too, so that it is priced, alerted of, and can be settled.
+        """
+        dust = [symbol for symbol in self.roster.leavers if self.is_dust(symbol)]
+        self.roster.close(self.market, {*self.account.coins, *still_scored}, dust)
+        self.market.set_symbols(list(self.roster))
 
     def post(
         self, context: EventContext, kind: EntryKind, cash: Decimal, coins: Mapping[str, Decimal], note: str = ""

@@ -8,13 +8,14 @@ from streamer.market.roster import RoleCause
 from streamer.market.symbols import base_of
 from streamer.market.trust import State
 from streamer.runtime.text import money
+from streamer.trading import side_pockets
 from streamer.trading.account import EXACT, ZERO, plain, rounded
 from streamer.trading.context import EventContext
 from streamer.trading.opening import take_in_starting_coins
 from streamer.trading.portfolio import Portfolio
+from streamer.trading.sureness import note_doubts
 
 _BALANCE = Context(prec=60)
-_AFTER_A_DOUBT = "; closes in doubt keep their lower value, so drawdowns and daily returns show a fall and a recovery"
 _MAY_RETURN = "; while it is on the list, a new price makes it a new coin to buy"
 
 
@@ -32,6 +33,8 @@ def take_prices(portfolio: Portfolio, context: EventContext, overdue: bool = Fal
     worths = {
         symbol: EXACT.multiply(account.coins[symbol], rounded(market.coins[symbol].trusted)) for symbol in unpriced
     }
+    note_doubts(portfolio, context)
+    side_pockets.follow_prices(portfolio)
     take_in_starting_coins(portfolio, worths)
 
 
@@ -40,17 +43,17 @@ def swap(portfolio: Portfolio, context: EventContext, symbol: str, ratio: str) -
     news = portfolio.market.swap(symbol, ratio, context.settings.checks)
     context.alerts.extend(news.alerts)
     if news.swaps:
-        remark = _AFTER_A_DOUBT if Decimal(ratio) > 1 else ""
-        _convert_holding(portfolio, context, symbol, Decimal(ratio), remark)
+        _convert_holding(portfolio, context, symbol, Decimal(ratio))
         take_prices(portfolio, context)
 
 
 def write_off(portfolio: Portfolio, context: EventContext, symbol: str) -> None:
-    """Ends a holding that cannot be sold, as a loss."""
+    """Ends a holding that cannot be sold, as a loss. The account need not hold a coin that the benchmarks may."""
     market = portfolio.market
     coin = market.coins[symbol]
     held = portfolio.account.amount_of(symbol)
-    if not (held or coin.jump):
+    has_lost_its_price = coin.trusted and coin.state is not State.LIVE
+    if not (held or has_lost_its_price):
         raise Refused(f"the portfolio holds no {symbol}")
     is_traded = coin.state is State.LIVE and market.instruments[symbol].market_orders
     if is_traded and not portfolio.is_dust(symbol):
@@ -62,6 +65,7 @@ def write_off(portfolio: Portfolio, context: EventContext, symbol: str) -> None:
         Alert.of(Kind.WRITTEN_OFF, symbol, amount=plain(held), coin=base_of(symbol), value=value, remark=remark)
     )
     if held:
+        side_pockets.empty(portfolio, symbol, 0.0)
         portfolio.post(context, "write-off", ZERO, {symbol: held.copy_negate()})
     market.write_off(symbol)
     portfolio.roster.take_step(symbol, RoleCause.WRITTEN_OFF)
@@ -69,9 +73,7 @@ def write_off(portfolio: Portfolio, context: EventContext, symbol: str) -> None:
     portfolio.collapses.forget(symbol)
 
 
-def _convert_holding(
-    portfolio: Portfolio, context: EventContext, symbol: str, ratio: Decimal, remark: str = ""
-) -> None:
+def _convert_holding(portfolio: Portfolio, context: EventContext, symbol: str, ratio: Decimal) -> None:
     before = portfolio.account.amount_of(symbol)
     after = _BALANCE.multiply(before, ratio)
     if after != before:
@@ -81,8 +83,6 @@ def _convert_holding(
     peaks = portfolio.risk.peak_prices
     peaks[symbol] = peaks.get(symbol, 0.0) / float(ratio)
     portfolio.collapses.forget(symbol)
-    if not before:
-        remark = ""
-    context.alerts.add(
-        Alert.of(Kind.SWAPPED, symbol, before=plain(before), after=plain(after), coin=base_of(symbol), remark=remark)
-    )
+    if symbol in portfolio.fund.side_pockets:
+        portfolio.fund.side_pockets[symbol].price /= float(ratio)
+    context.alerts.add(Alert.of(Kind.SWAPPED, symbol, before=plain(before), after=plain(after), coin=base_of(symbol)))

@@ -16,6 +16,7 @@ from streamer.trading.liquidation import continue_liquidation
 from streamer.trading.modes import Mode
 from streamer.trading.planning import SELL_ALL
 from streamer.trading.portfolio import Portfolio
+from streamer.trading.sureness import note_quiet_coins
 from streamer.vectors import Vector
 from streamer.weights import NOISE
 
@@ -24,6 +25,7 @@ def trade_at_close(portfolio: Portfolio, context: EventContext, target: Mapping[
     """There is no `target` while the first of a backtest's delayed ones is still waiting."""
     if context.settings.frictionless:
         return frictionless.hold_exactly(portfolio, target)
+    note_quiet_coins(portfolio)
     record_peaks(portfolio)
     halt_on_drawdown(portfolio, context)
     trades = _decide(portfolio, context, target)

@@ -123,8 +123,12 @@ async def test_under_a_flood_periods_close_on_the_newest_price(tmp_path):
     async with daemon_in_loop(
         write_config(tmp_path, feed={"adapter": f"{__name__}:Flood", "symbols": ["A/USD"]})
     ) as daemon:
-        coin = daemon.league.first.engine.view().coins["A/USD"]
-        daemon.on_close = lambda outcome: lags.append(daemon.adapter.sent - round((coin.close - 100) * 1e6))
+
+        def note_lag(outcome):
+            close = daemon.league.first.engine.view().coins["A/USD"].close
+            lags.append(daemon.adapter.sent - round((close - 100) * 1e6))
+
+        daemon.on_close = note_lag
         await closes(daemon, 5)
         await until(lambda: daemon.status()["bus"]["outbox"] == 0)
     assert set(lags) <= {0, 1}

@@ -96,9 +96,10 @@ def test_a_steep_fall_with_no_jump_is_believed_at_any_period():
     assert (kinds(result), result["portfolio"]["relatives"]["A/USD"]) == (["collapse"], 0.03)
 
 
-def test_the_drawdown_limit_sees_the_lower_price_at_once():
+def test_the_drawdown_limit_waits_for_a_jump_to_last():
     driver = opened(risk=Risk(max_drawdown=0.3))
-    assert kinds(driver.close(A=10, B=100)) == ["price-doubt", "drawdown"]
+    assert kinds(driver.close(A=10, B=100)) == ["price-doubt"]
+    assert kinds(driver.close(A=10, B=100)) == ["price-jump", "drawdown"]
 
 
 @pytest.mark.parametrize("paused", [False, True])

@@ -19,7 +19,8 @@ WAITING = ("price-fall", "ticker-reused")
 @pytest.mark.parametrize("period", [None, "1d", "1w"])
 @pytest.mark.parametrize(("name", "coin"), [swap[:2] for swap in SWAPS])
 def test_a_swap_raises_its_alert_at_any_period(name, coin, period):
-    (alert,) = streamer.backtest(needs.data(f"crises/swap_{name}_1h.csv"), period=period).summary["alerts"]
+    alert, *later = streamer.backtest(needs.data(f"crises/swap_{name}_1h.csv"), period=period).summary["alerts"]
+    assert {each["kind"] for each in later} <= {"doubt-expired"}
     assert alert["kind"] == "price-fall" and alert["message"].startswith(coin)
 
 

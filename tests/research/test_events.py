@@ -46,7 +46,8 @@ def test_a_swap_dated_within_the_halt_settles_the_jump_after_it(day):
 
 def test_a_real_swap_gives_what_holding_gave():
     path = needs.data("crises/swap_strax_2024_1h.csv")
-    (alert,) = streamer.backtest(path, "buy-and-hold").summary["alerts"]
+    alert, expired = streamer.backtest(path, "buy-and-hold").summary["alerts"]
+    assert expired["kind"] == "doubt-expired"
     assert "--events" in alert["message"] and "streamer swap" not in alert["message"]
     events = [("2024-03-25", "swap", alert["message"].partition(":")[0], 10)]
     assert result(path, "buy-and-hold", events=events)["wealth"] == pytest.approx(0.836, abs=5e-4)
@@ -64,7 +65,7 @@ def test_a_real_swap_gives_what_holding_gave():
 def test_a_coin_whose_prices_end(options, wealth):
     found = result(prices(A=[1] * 12 + [2] * 3, B=[1] * 3 + [None] * 12), **options)
     assert [found[key] for key in ("wealth", "wealth_before_costs", "uniform")] == pytest.approx([wealth] * 3)
-    assert any("the best CRP and the regret see only prices" in note for note in found["notes"]) == (wealth == 1)
+    assert any("no learner is taught it" in note for note in found["notes"]) == (wealth == 1)
 
 
 def test_before_costs_does_not_rebalance_into_a_dead_coin():

@@ -59,12 +59,12 @@ def test_a_rebalance_leaves_alone_a_holding_that_has_no_target_yet():
     assert trades(driver.command("rebalance")) == trades(driver.close(A=100, B=10)) == []
 
 
-def test_a_rebalance_sees_the_peaks_between_closes():
+def test_a_rebalance_between_closes_sets_no_peak():
     driver = opened(risk=Risk(max_fall=0.5))
     quote(driver, A=250, B=100)
     driver.command("rebalance")
     quote(driver, A=110)
-    assert ("buy", "A") not in trades(driver.command("rebalance"))
+    assert ("buy", "A") in trades(driver.command("rebalance"))
 
 
 def test_a_rebalance_follows_the_config_as_it_is_now():
@@ -203,7 +203,7 @@ def test_no_money_moves_on_prices_from_before_a_gap():
     assert driver.close()["portfolio"]["wealth"]["portfolio"] == pytest.approx(2)
 
 
-def test_the_dust_in_an_emptied_account_moves_no_return():
+def test_the_dust_in_an_emptied_account_counts_for_the_share_that_it_had():
     driver = Driver(rules={"amount_step": 1}, learner="uniform", paper=Paper(200.0, 0.0, 0.0, holdings={"B/USD": 4e-4}))
     driver.close(A=100, B=100)
     quote(driver, A=100, B=100)
@@ -211,7 +211,7 @@ def test_the_dust_in_an_emptied_account_moves_no_return():
     driver.command("withdraw", amount="200")
     driver.command("write-off", symbol="B/USD")
     driver.command("deposit", amount="10000")
-    assert driver.close(A=100, B=100)["portfolio"]["wealth"]["portfolio"] == pytest.approx(1)
+    assert driver.close(A=100, B=100)["portfolio"]["wealth"]["portfolio"] == pytest.approx(200 / 200.04)
 
 
 def test_an_emptied_account_keeps_its_return():

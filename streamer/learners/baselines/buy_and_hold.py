@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from streamer.learners.base import Learner, Sources, normalised, regrouped
+from streamer.learners.base import Learner, Sources, normalised, regrouped, uniform
 from streamer.vectors import Vector
 
 
@@ -36,6 +36,11 @@ class BuyAndHold(Learner):
     def take_in(self, held: Vector, share: float) -> None:
         mix = (1 - share) * self.invested * self.weights + share * held
         self.weights, self.invested = normalised(mix), 1.0 if mix.sum() > 1 - 1e-12 else float(mix.sum())
+
+    def start_afresh(self) -> None:
+        """It has nothing to hold, so it buys equal amounts."""
+        self.weights = uniform(self.assets)
+        self.invested = 1.0
 
     def sell(self, leaving: Vector, buyable: Vector) -> None:
         """What is `leaving`, with a 1, buys more of what is held and `buyable`, or failing that all that is."""

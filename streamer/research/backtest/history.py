@@ -104,7 +104,10 @@ class History:
         if any(entry.kind in ("deposit", "withdrawal") for entry in happened.entries):
             self.money_moved = True
         if happened.round:
+            self.rounds += 1
             self._add_round(happened.round)
+        for loss in happened.losses:
+            self._add_round(loss)
         if happened.relatives is not None:
             self._add_close(happened.time)
 
@@ -177,7 +180,6 @@ class History:
             self.fills += [(outcome.time, self.engine.seq, fill) for fill in fills]
 
     def _add_round(self, played: Round) -> None:
-        self.rounds += 1
         self._log_growth += log_wealth(played.growth)
         if played.ratios is None:
             self.played.add(None)

@@ -89,12 +89,14 @@ class Player:
         block, start = first
         if not self._quick or not self._just_closed or block.others[start]:
             return 0
-        live = self.engine.steady_coins()
-        if live is None:
+        steady = self.engine.steady()
+        if steady is None:
             return 0
         priced = block.mids[start:, block.columns(self.engine.symbols)] > 0
-        has_same_coins = (priced == live).all(axis=1).tolist()
+        has_same_coins = (priced == steady.live).all(axis=1).tolist()
         next_step = self._steps[0].time if self._steps else block.ends[-1]
+        if steady.until is not None:
+            next_step = min(next_step, steady.until - 1)
         for count, is_same in enumerate(has_same_coins):
             if not is_same or block.ends[start + count] > next_step or block.others[start + count]:
                 return count
@@ -173,7 +175,5 @@ class Player:
             self._for_sale.append(ending.symbol)
             return
         outcome = self._obey(Command(time, "write-off", symbol=ending.symbol))
-        if outcome.refusal:
-            self.engine.write_off_in_benchmarks(ending.symbol)  # the account has none, but a benchmark may
-        else:
+        if not outcome.refusal:  # it is refused if the coin never had a price
             yield outcome

@@ -61,7 +61,9 @@ class Backtest:
         self.notes += notes + files.notes + periods.notes()
         self.notes += unplayed_notes({history.label: player.unplayed for history, player in players.items()})
         if writes_off(steps):
-            self.notes.append("a write-off counts in the returns, but the best CRP and the regret see only prices")
+            self.notes.append(
+                "a write-off counts in the returns, the regret and the best CRP, but no learner is taught it"
+            )
         self.dropped += periods.dropped
         self.finish()
 
