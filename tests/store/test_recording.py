@@ -3,7 +3,6 @@ from contextlib import closing
 from io import BytesIO
 
 import pytest
-from msgspec.structs import replace
 
 from streamer import InputError, Tick
 from streamer.config import Record
@@ -60,17 +59,6 @@ def test_a_recording_cut_short_still_reads(tail, tmp_path):
     (tmp_path / "00000002.rec.gz").touch()
     orders, notes = replayed(tmp_path)
     assert len(live) / 3 < len(orders) < len(live) and orders == live[: len(orders)] and len(notes) == 1
-
-
-def test_a_run_under_other_settings_says_that_it_passes_over_a_change_of_config(tmp_path):
-    driver = Driver()
-    with closing(Recorder(tmp_path, Record(True), driver.engine._board, lambda: [driver.engine])) as recorder:
-        recorder.start_file()
-        for symbols in (("A/USD", "B/USD"), ("A/USD",)):
-            recorder.event(Configure(driver.now, replace(driver.engine.settings, symbols=symbols)))
-    with closing(Backtest()) as run:
-        replay(run, find_recordings([tmp_path]), Request(fee=0.0))
-    assert "the config changed during the recording" in run.notes[0] and replayed(tmp_path)[1] == []
 
 
 def test_a_recording_from_a_later_version_is_refused(tmp_path):

@@ -1,7 +1,7 @@
 """A backtest on a daemon's recordings."""
 
-from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -13,8 +13,11 @@ from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
 from streamer.market.adapter import Instrument
 from streamer.research.backtest.engines import new_engine
+from streamer.research.backtest.history import History
+from streamer.research.backtest.recorded_files import assets_ever_in, files_of, header_of, recordings_at
 from streamer.research.backtest.run import Backtest
-from streamer.research.request import Request
+from streamer.research.reports.words import counted
+from streamer.research.request import Request, Variant
 from streamer.settings import Settings
 from streamer.store import recording
 
@@ -27,128 +30,164 @@ _EARLIER_RULES = (
     Kind.DRAWDOWN,
 )
 _OTHER_RULES = "an earlier release made this recording, and may have traded otherwise under its own rules"
-_ONE_CONFIG = (
-    "the config changed during the recording; this run keeps the first one, with every symbol that was ever in it"
-)
 _TWO_LEARNERS = "the learner changed during the recording; every figure, the regret too, is of the whole run"
 _FOR_FILES = ("period", "since", "until", "events", "top")
 
 
 def replay(run: Backtest, paths: Sequence[Path], request: Request) -> None:
     """Unless the request changes a setting, the recorded engine is restored, and gives the orders it gave live."""
-    if flag := next((flag for flag in _FOR_FILES if getattr(request, flag)), "ended" * (request.ended != "hold")):
-        raise InputError(f"--{flag} does not apply to a recording, which holds its own closes and commands")
-    _Replay(run, request).play(paths)
+    flags = [flag for flag in _FOR_FILES if getattr(request, flag)]
+    if request.ended != "hold":
+        flags.append("ended")
+    if flags:
+        raise InputError(f"--{flags[0]} does not apply to a recording, which holds its own closes and commands")
+    name, ours = files_of(paths, request.portfolio)
+    _Replay(run, request, name).play(ours, last=paths[-1])
 
 
 class _Replay:
-    def __init__(self, run: Backtest, request: Request) -> None:
-        self._run, self._request, self._anew = run, request, request.changes_a_setting
-        self._opened, self._earlier_rules = 0, False
+    """With a changed setting, new portfolios get the recorded events, each config with that setting overridden.
 
-    def play(self, given: Sequence[Path]) -> None:
-        run, (name, paths) = self._run, _files_of(given, self._request.portfolio)
-        first, configured, reviewed, changed = _course(paths, name)
-        assets = list(dict.fromkeys([*configured, *reviewed]))
-        run.period = first.period_ns
+    The recorded engine is replayed beside them all the same, to see whether each file follows on from the last.
+    """
+
+    def __init__(self, run: Backtest, request: Request, name: str) -> None:
+        self._run = run
+        self._request = request
+        self._name = name
+        self._anew = request.changes_a_setting
+        self._recorded: Engine | None = None
+        self._seq_at_opening = 0
+        self._has_earlier_rules = False
+
+    def play(self, paths: Sequence[Path], last: Path) -> None:
+        run = self._run
         run.is_replay = True
-        run.reading = {"text": f"Read {len(paths):,} recording{'s' * (len(paths) > 1)} of the portfolio {name}."}
-        if self._anew:
-            own = tuple(symbol for symbol in configured if symbol != first.quote)
-            base = replace(first.with_members(()), symbols=own).with_members(first.members)
-            holdings = {symbol: amount for symbol, amount in first.paper.holdings.items() if symbol in own}
-            for label, settings in self._request.variants(replace(base, paper=replace(base.paper, holdings=holdings))):
-                run.add(label, engine := new_engine(settings), list(dict.fromkeys([*engine.view().assets, *reviewed])))
-            run.notes += [_ONE_CONFIG] * changed
-
-        recorded: Engine | None = None
+        run.reading = {"text": f"Read {counted(len(paths), 'recording')} of the portfolio {self._name}."}
         for done, path in enumerate(paths):
             run.on_progress(done / len(paths))
-            earlier, recorded = recorded, (header := _header(path)).engine(name)
-            self._check_joint(earlier, recorded, path, paths[0])
-            self._earlier_rules, self._opened = header.streamer_recording < recording.SAME_RULES_SINCE, recorded.seq
-            run.dropped += earlier.dropped_ticks if earlier else Counter()
-            run.release = messages.LATEST if self._anew else header.streamer_recording
+            recorded = self._open(path, paths)
+            engines = [history.engine for history in run.histories]
             if self._anew:
-                self._list(recorded)
-            elif earlier:
-                run.histories[0].engine = recorded
-            else:
-                run.add(first.learner, recorded, assets)
-            followers = [recorded] * self._anew  # it is replayed all the same, to see whether the next file follows on
-            for item in recording.read_events(path, name, run.notes.append, last=path == given[-1]):
+                engines.append(recorded)
+            for item in recording.read_events(path, self._name, run.notes.append, last=path == last):
                 if isinstance(item, tuple):
-                    for engine in (*followers, *(history.engine for history in run.histories)):
+                    for engine in engines:
                         engine.tick(*item)
                 else:
-                    self._handle(item, followers)
-        run.dropped += recorded.dropped_ticks if recorded else Counter()
+                    self._handle(item, recorded)
+            run.dropped += recorded.dropped_ticks
+        run.period = run.histories[0].engine.settings.period_ns
         run.finish()
 
-    def _handle(self, event: Event, followers: Sequence[Engine]) -> None:
-        for engine in followers:
-            engine.handle(event)
-        if followers and isinstance(event, Configure):
+    def _open(self, path: Path, paths: Sequence[Path]) -> Engine:
+        """Returns the recorded engine as this file found it."""
+        run = self._run
+        header = header_of(path)
+        earlier = self._recorded
+        recorded = header.engine(self._name)
+        if earlier:
+            self._check_joint(earlier, recorded, path, paths[0])
+        elif recorded.periods:
+            run.notes.append(f"{path} begins after period {recorded.periods:,}; the figures count from there")
+        self._recorded = recorded
+        self._seq_at_opening = recorded.seq
+        self._has_earlier_rules = header.streamer_recording < recording.SAME_RULES_SINCE
+        run.release = messages.LATEST if self._anew else header.streamer_recording
+
+        if not earlier:
+            self._start(recorded, assets_ever_in(paths, self._name))
+        elif not self._anew:
+            run.histories[0].engine = recorded
+        elif recorded.settings != earlier.settings:  # the config changed between the files
+            self._configure(Configure(recorded.closed_at, recorded.settings))
+        if self._anew:
+            self._list_new_markets(recorded)
+        return recorded
+
+    def _start(self, recorded: Engine, assets: Sequence[str]) -> None:
+        if not self._anew:
+            self._run.add(recorded.settings.learner, recorded, assets)
+            return
+        for label, settings in self._variants(recorded.settings):
+            engine = new_engine(settings)
+            self._run.add(label, engine, list(dict.fromkeys([*engine.view().assets, *assets])))
+
+    def _variants(self, recorded: Settings) -> list[Variant]:
+        """A portfolio with a past may have started from coins that are no longer on its list. A new one cannot."""
+        holdings = {
+            symbol: amount for symbol, amount in recorded.paper.holdings.items() if symbol in recorded.own_symbols
+        }
+        return self._request.variants(replace(recorded, paper=replace(recorded.paper, holdings=holdings)))
+
+    def _handle(self, event: Event, recorded: Engine) -> None:
+        if self._anew:
+            recorded.handle(event)
+        if self._anew and isinstance(event, Configure):
+            self._configure(event)
             return
         for history in self._run.histories:
-            self._run.record(history, outcome := history.engine.handle(event))
-            if self._earlier_rules and history is self._run.histories[0] and _may_differ(outcome):
-                self._say(_OTHER_RULES)
-            if any(alert.kind is Kind.LEARNER_CHANGED for alert in outcome.alerts):
-                self._say(_TWO_LEARNERS)
+            self._give(history, event)
 
-    def _say(self, note: str) -> None:
-        self._run.notes += [note] * (note not in self._run.notes)
+    def _configure(self, event: Configure) -> None:
+        for history, variant in zip(self._run.histories, self._variants(event.settings), strict=True):
+            self._give(history, Configure(event.time, variant.settings, simulated=event.simulated))
 
-    def _list(self, recorded: Engine) -> None:
-        instruments = _instruments(recorded)
-        if instruments and not _instruments(self._run.histories[0].engine):
-            self._handle(Listing(recorded.closed_at, instruments, bool(recorded.simulated)), [])
+    def _give(self, history: History, event: Event) -> None:
+        outcome = history.engine.handle(event)
+        self._run.record(history, outcome)
+        if self._has_earlier_rules and history is self._run.histories[0] and _may_differ(outcome):
+            self._note_once(_OTHER_RULES)
+        if any(alert.kind is Kind.LEARNER_CHANGED for alert in outcome.alerts):
+            self._note_once(_TWO_LEARNERS)
 
-    def _check_joint(self, earlier: Engine | None, later: Engine, path: Path, first: Path) -> None:
+    def _note_once(self, note: str) -> None:
+        if note not in self._run.notes:
+            self._run.notes.append(note)
+
+    def _list_new_markets(self, recorded: Engine) -> None:
+        """A file's header holds the markets that were listed before it began."""
+        listed = _instruments(recorded)
+        for history in self._run.histories:
+            known = _instruments(history.engine)
+            if (listed.keys() - known.keys()) & set(history.engine.symbols):
+                instruments = tuple((known | listed).values())
+                self._give(history, Listing(recorded.closed_at, instruments, bool(recorded.simulated)))
+
+    def _check_joint(self, earlier: Engine, later: Engine, path: Path, first: Path) -> None:
         """Where one file ends, the next must begin."""
-        if earlier is None:
-            if later.periods:
-                self._run.notes.append(f"{path} begins after period {later.periods:,}; the figures count from there")
-            return
-        periods, rebalances = later.periods - earlier.periods, later.seq - earlier.seq
-        same = not (periods or rebalances) and later.view().account.coins == earlier.view().account.coins
-        same = same and later.view().account.cash == earlier.view().account.cash
-        # Under other rules the replay may be ahead of the daemon, which only cannot have gone back within a file.
-        went_back = later.seq < self._opened if self._earlier_rules else min(periods, rebalances) < 0
-        if earlier.periods and (
-            (earlier.life and later.life != earlier.life)
-            or later.settings.period_ns != earlier.settings.period_ns
-            or went_back
-        ):
+        if earlier.periods and self._is_another_portfolio(earlier, later):
             raise InputError(
                 f"{path} records another portfolio than {first}, or this one after it was restored or reset; "
                 "replay one at a time"
             )
-        if periods > 0 or (rebalances and not self._earlier_rules):
+        periods = later.periods - earlier.periods
+        rebalances = later.seq - earlier.seq
+        if periods > 0 or (rebalances and not self._has_earlier_rules):
             missing = f"{periods:,} periods and {max(rebalances, 0):,} rebalances before {path} are missing"
             self._run.notes.append(f"the replay is not whole: {missing}")
-        elif not same and earlier.begun:
+        elif earlier.begun and (periods or rebalances or _balances(later) != _balances(earlier)):
             self._run.notes.append(
                 f"the replay's account is not the daemon's where {path} begins; it goes on from the daemon's"
             )
 
-
-def _files_of(paths: Sequence[Path], name: str | None) -> tuple[str, list[Path]]:
-    names = {path: header.names for path in paths if (header := recording.read_header(path))}
-    if not names:
-        raise InputError(f"{paths[0]} was cut short before anything was recorded")
-    leader = next(iter(names.values()))[0]
-    if other := next((path for path, found in names.items() if found[0] != leader), None):
-        raise InputError(f"{other} records another portfolio than {paths[0]}; replay one at a time")
-    if not (ours := [path for path, found in names.items() if (name or leader) in found]):
-        known = dict.fromkeys(each for found in names.values() for each in found)
-        raise InputError(f'the recording has no portfolio "{name}"; it has: {", ".join(known)}')
-    return name or leader, ours
+    def _is_another_portfolio(self, earlier: Engine, later: Engine) -> bool:
+        if earlier.life and later.life != earlier.life:
+            return True
+        if later.settings.period_ns != earlier.settings.period_ns:
+            return True
+        if self._has_earlier_rules:  # the replay may be ahead of the daemon, which only cannot go back within a file
+            return later.seq < self._seq_at_opening
+        return later.periods < earlier.periods or later.seq < earlier.seq
 
 
-def _instruments(engine: Engine) -> tuple[Instrument, ...]:
-    return tuple(coin.rules for coin in engine.view().coins.values() if coin.rules)
+def _instruments(engine: Engine) -> dict[str, Instrument]:
+    return {symbol: coin.rules for symbol, coin in engine.view().coins.items() if coin.rules}
+
+
+def _balances(engine: Engine) -> tuple[Decimal, dict[str, Decimal]]:
+    account = engine.view().account
+    return account.cash, account.coins
 
 
 def _may_differ(outcome: Outcome) -> bool:
@@ -156,31 +195,9 @@ def _may_differ(outcome: Outcome) -> bool:
     return booked or any(alert.kind in _EARLIER_RULES for alert in outcome.alerts)
 
 
-def _header(path: Path) -> recording.Header:
-    header = recording.read_header(path)
-    assert header
-    return header
-
-
-def _course(paths: Sequence[Path], name: str) -> tuple[Settings, list[str], list[str], bool]:
-    """The first settings of the portfolio `name`, its assets by config and by review, and whether a config changed."""
-    first, assets, reviewed, changed = None, [], [], False
-    for path in paths:
-        engine, (given, members) = _header(path).engine(name), recording.read_settings(path, name)
-        first = first or (given or [engine.settings])[0]
-        own = [settings.with_members(()) for settings in given or [engine.settings]]
-        assets += [asset for settings in own for asset in settings.assets]
-        reviewed += members + [symbol for settings in given for symbol in settings.members]
-        held = engine.view().assets + [asset for asset in engine.view().learner_assets if engine.settings.assets]
-        (reviewed if engine.settings.universe else assets).extend(held)
-        changed = changed or any(settings != first.with_members(()) for settings in own)
-    assert first
-    return first, list(dict.fromkeys(assets)), reviewed, changed
-
-
 def find_recordings(paths: Sequence[Path]) -> list[Path]:
-    """The recordings among `paths` and in its folders, oldest first; none if these are price files."""
-    groups = [sorted(p.rglob(f"*{recording.SUFFIX}")) if p.is_dir() else [p] * recording.is_recording(p) for p in paths]
+    """Returns the recordings among `paths` and in its folders, oldest first; none if these are price files."""
+    groups = [recordings_at(path) for path in paths]
     if any(groups) and not all(groups):
         raise InputError("recordings and price files cannot be backtested together")
     return sorted({path for group in groups for path in group})
