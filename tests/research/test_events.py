@@ -162,3 +162,26 @@ def test_the_last_of_a_longer_period_ends_with_the_prices():
     found = result(frame, period="1w", events=[("2024-03-15", "deposit", "", 1)])
     assert found["annual_return"] == pytest.approx(2 ** (365.25 / 65) - 1)
     assert found["paid_in"] == 10_000 and "outside the run" in found["notes"][-1]
+
+
+@pytest.mark.parametrize("period", ["1d", "1w"])
+@pytest.mark.parametrize("halted_days", [0, 2, 8])
+@pytest.mark.parametrize("money_time", ["2024-01-17", "2024-01-18", "2024-01-18T03:00Z", "2024-01-18T20:00Z"])
+@pytest.mark.parametrize("swap_time", ["2024-01-18", "2024-01-18T12:00Z"])
+def test_money_and_a_swap_in_one_period_leave_each_other_alone(period, halted_days, money_time, swap_time):
+    days_before = 17 if halted_days == 0 else 16
+    frame = prices(A=[10] * days_before + [None] * max(halted_days, 1) + [1] * 18)
+    frame["B"] = 1.0
+    money, swap = (money_time, "deposit", "", 5000), (swap_time, "swap", "A", 10)
+    for events in ([money, swap], [swap, money]):
+        found = result(frame, events=events, period=period)
+        assert (found["wealth"], found["equity"], found["max_drawdown"]) == pytest.approx((1, 15_000, 0))
+
+
+@pytest.mark.parametrize("period", ["1d", "1w"])
+@pytest.mark.parametrize("deposit_time", ["2024-01-18", "2024-01-18T12:00Z"])
+def test_a_deposit_after_a_write_off_neither_shares_the_loss_nor_revives_the_coin(period, deposit_time):
+    frame = prices(A=[1] * 17 + [None] * 18, B=[1] * 35)
+    found = result(frame, events=[("2024-01-18", "write-off", "A"), (deposit_time, "deposit", "", 5000)], period=period)
+    assert (found["wealth"], found["equity"], found["stale_share"]) == pytest.approx((0.5, 10_000, 0))
+    assert [alert["kind"] for alert in found["alerts"]] == ["written-off"]

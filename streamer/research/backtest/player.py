@@ -1,4 +1,8 @@
-"""Plays a file's periods, and what is to happen between them, to one engine."""
+"""Plays a file's periods, and what is to happen between them, to one engine.
+
+The events of one period do not disturb each other. Swaps come first, as they change no value, and the rest keep their
+order. No event is shown an older price than the one before it was, nor a price of a coin that has since stopped.
+"""
 
 from bisect import insort
 from collections import deque
@@ -8,6 +12,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from streamer.alerts import Kind
 from streamer.engine import Engine, Outcome, SkippedCloses
 from streamer.events import Close, Command, Review
 from streamer.market.jump_log import JumpLog
@@ -36,6 +41,16 @@ class _Period(NamedTuple):
         return {symbol: reading.jump_log for symbol, reading in readings.items() if reading.jump_log}
 
 
+def _is_event(step: Step, action: str) -> bool:
+    return isinstance(step.what, Dated) and step.what.command.action == action
+
+
+def _true_order(step: Step) -> tuple[int, int]:
+    """An event that waited for a close comes before those that are dated at it."""
+    own_time = step.what.command.time if isinstance(step.what, Dated) else step.time
+    return step.time, own_time
+
+
 class Player:
     def __init__(self, engine: Engine, steps: Sequence[Step] = (), quick: bool = True) -> None:
         self.engine = engine
@@ -46,6 +61,8 @@ class Player:
         self._last_closed: _Period | None = None
         self._just_closed = False
         self._for_sale: list[str] = []
+        self._stopped: set[str] = set()
+        """An event has said of these coins that they stopped trading after the last close."""
 
     def play(self, block: Block) -> Iterator[Outcome | SkippedCloses]:
         row = 0
@@ -74,6 +91,7 @@ class Player:
         outcome = self.engine.handle(Close(period.end, late=True), self._readings(period))
         self._just_closed = outcome.relatives is not None
         self._last_closed = period
+        self._stopped.clear()
         return outcome
 
     def _skip(self, first: _Period, count: int) -> Iterator[Outcome | SkippedCloses]:
@@ -112,16 +130,26 @@ class Player:
         return readings
 
     def _take_steps_until(self, time: int, coming: _Period | None = None) -> Iterator[Outcome]:
+        due = []
         while self._steps and self._steps[0].time <= time:
-            step = self._steps.popleft()
+            due.append(self._steps.popleft())
+        due.sort(key=lambda step: not _is_event(step, "swap"))
+        waits_for_the_close = False
+        for step in due:
             self._just_closed = False
             if isinstance(step.what, Ending):
                 yield from self._end_coin(step.time, step.what)
-            elif isinstance(step.what, Review):
+                continue
+            if isinstance(step.what, Review):
                 yield self.engine.handle(step.what)
                 self.engine.handle(file_listing(self.engine.symbols, bool(self.engine.simulated)))
+                continue
+            period = self._period_around(step.time, coming)
+            if period and (waits_for_the_close or self._closes_on_an_earlier_price(step.what.command, period)):
+                insort(self._steps, Step(period.end, step.what), key=_true_order)
+                waits_for_the_close = not _is_event(step, "swap")  # later money must not share in a write-off
             else:
-                yield from self._take_event(step.what, self._period_around(step.time, coming))
+                yield from self._take_event(step.what, period)
 
     def _take_event(self, event: Dated, period: _Period | None) -> Iterator[Outcome]:
         """`period` is the one that the event lies within, unless it comes right at a close."""
@@ -132,10 +160,8 @@ class Player:
         if not self.engine.periods:
             self.unplayed.outside.append(event.where)
             return
-        if period and self._closes_on_an_earlier_price(command, period):
-            insort(self._steps, Step(period.end, event), key=lambda step: step.time)
-            return
-        outcome = self._obey(command, period if command.amount else None)
+        # A swap is announced at the last close's prices, so that the jump after it raises no alarm.
+        outcome = self._obey(command, None if command.action == "swap" else period)
         if outcome.refusal:
             self.unplayed.refused.append(f"{event.where}: {outcome.refusal}")
         else:
@@ -150,7 +176,7 @@ class Player:
     def _closes_on_an_earlier_price(self, command: Command, period: _Period) -> bool:
         """A period may close on a price from before a swap or a write-off within it. The event then follows it."""
         coin = self.engine.view().coins.get(command.symbol)
-        if coin is None:
+        if coin is None or not self.engine.periods:
             return False
         reading = self._readings(period)[command.symbol]
         if reading.sign is not Sign.GOOD:
@@ -163,9 +189,14 @@ class Player:
         """It uses the prices of `period`, or of the last close. A coin that the command names has stopped trading."""
         assert self._last_closed
         readings = self._readings(period or self._last_closed)
-        if command.symbol in readings:
-            readings[command.symbol] = Reading(Sign.QUIET, jump_log=readings[command.symbol].jump_log)
-        return self.engine.handle(command, readings)
+        stopped = {command.symbol} if period else {command.symbol, *self._stopped}
+        for symbol in stopped & readings.keys():
+            readings[symbol] = Reading(Sign.QUIET, jump_log=readings[symbol].jump_log)
+        outcome = self.engine.handle(command, readings)
+        is_trading_again = any(alert.kind is Kind.SWAPPED for alert in outcome.alerts)
+        if command.symbol and not outcome.refusal and not is_trading_again:
+            self._stopped.add(command.symbol)
+        return outcome
 
     def _end_coin(self, time: int, ending: Ending) -> Iterator[Outcome]:
         if ending.symbol not in self.engine.symbols:
