@@ -21,6 +21,7 @@ from streamer.runtime.text import name_list
 from streamer.settings import Settings
 
 Options = Mapping[str, Any]
+CASH = "cash"
 
 
 def changed(learner: str, options: Options, change: Callable[[str, Any], Any]) -> dict[str, Any]:
@@ -69,7 +70,7 @@ def lean(learner: Learner, options: Options, settings: Settings, assets: Sequenc
 def unused(settings: Settings) -> list[str]:
     """Returns the names in a universe's prior that match no asset now."""
     names = (name for mix in given(settings.learner, settings.learner_options) for name in mix)
-    return [name for name in names if not matches(name, settings.assets)]
+    return [name for name in names if not assets_named(name, settings.assets, settings.quote)]
 
 
 def shares(option: str, given: Any, settings: Settings) -> dict[str, float]:
@@ -112,6 +113,18 @@ def by_asset(option: str, given: Any, settings: Settings) -> dict[str, float]:
     return found
 
 
+def assets_named(name: str, assets: Sequence[str], quote: str) -> list[str]:
+    """Returns the assets that the name of a weight may mean. `cash` and the quote currency both mean the cash."""
+    found = matches(name, assets)
+    if not found and quote in assets and names_the_cash(name, quote):
+        return [quote]
+    return found
+
+
+def names_the_cash(name: str, quote: str) -> bool:
+    return bool(matches(name, [CASH, quote]))
+
+
 def matches(name: str, symbols: Sequence[str]) -> list[str]:
     """The symbols that `name` may mean, whatever its case and spelling: as a whole, or failing that as their coin."""
     if name in symbols:
@@ -125,23 +138,25 @@ def _in_a_universe(option: str, given: Any, settings: Settings) -> dict[str, flo
     if not (isinstance(given, dict) and given):
         raise InputError(f"learner.{option} must name its coins, as in {{ BTC = 6, ETH = 3 }}: a universe has no order")
     if option != "prior":
-        stray = [name for name in given if not matches(name, [*settings.own_symbols, settings.quote])]
+        lasting = [*settings.own_symbols, settings.quote]
+        stray = [name for name in given if not assets_named(name, lasting, settings.quote)]
         if stray:
             raise InputError(f"learner.{option} names {stray[0]}, which may leave the universe; add it to feed.symbols")
         return by_asset(option, given, settings)
     if not all(_is_a_weight(number, least=1e-100) for number in given.values()):
         raise InputError("learner.prior needs a weight above 0 for each coin that it names")
-    here = {name: number for name, number in given.items() if matches(name, [*settings.assets, settings.quote])}
+    present = [*settings.symbols, settings.quote]
+    here = {name: number for name, number in given.items() if assets_named(name, present, settings.quote)}
     return dict.fromkeys(settings.assets, min(given.values())) | by_asset(option, here, settings)
 
 
 def _asset(key: str, name: str, settings: Settings) -> str:
-    found = matches(name, settings.assets)
+    found = assets_named(name, settings.assets, settings.quote)
     if len(found) == 1:
         return found[0]
     if found:
         raise InputError(f"{key}: {name} may be {' or '.join(found)}; write the whole symbol")
-    if matches(name, [settings.quote]):
+    if names_the_cash(name, settings.quote):
         raise InputError(f"{key} gives {name}, the cash, a weight; that needs hold_cash")
     hint = did_you_mean(name, map(base_of, settings.symbols))
     raise InputError(f"{key} names {name}, which is not among {name_list(settings.symbols)}.{hint}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from streamer import mixes
 from streamer.errors import InputError
-from streamer.market.symbols import base_of
+from streamer.market.symbols import base_of, split_all
 from streamer.runtime.text import name_list
 from streamer.settings import Settings
 
@@ -40,6 +40,43 @@ def weights_by_column(configured: Settings, of_prices: Settings) -> dict[str, An
     return mixes.changed(configured.learner, configured.learner_options, renamed)
 
 
+def names_by_column(settings: Settings, currency: str, columns: Sequence[str]) -> dict[str, Any]:
+    """Returns the learner's options, with its weights under the prices' names. `currency` is the cash's name."""
+
+    def renamed(option: str, mix: Any) -> Any:
+        if not isinstance(mix, dict):
+            return mix
+        weights = {}
+        for name, number in mix.items():
+            column = _name_in_the_prices(name, currency, settings.quote, columns)
+            if column in weights:
+                raise InputError(f"learner.{option} has {column} twice")
+            weights[column] = number
+        return weights
+
+    return mixes.changed(settings.learner, settings.learner_options, renamed)
+
+
+def currency_of(columns: Sequence[str]) -> str:
+    """Returns the quote currency that the columns' names share, or "" if they show none."""
+    parts = split_all(columns).values()
+    quotes = {quote for _, quote in parts if quote}
+    coins = {coin for coin, _ in parts}
+    if len(quotes) != 1 or quotes & coins:
+        return ""
+    return quotes.pop()
+
+
+def _name_in_the_prices(name: str, currency: str, cash: str, columns: Sequence[str]) -> str:
+    """A name that fits no column stays as it is, for the engine to refuse or to report."""
+    if currency and mixes.matches(name, [currency]):
+        return cash
+    found = _candidates(name, columns)
+    if len(found) == 1 and not mixes.matches(name, columns):
+        return found[0]
+    return name
+
+
 def mismatch_notes(symbols: Sequence[str], columns: Sequence[str]) -> list[str]:
     """Returns notes of the columns that the config lacks, and of the config's symbols that have no column."""
     candidates = {symbol: _candidates(symbol, columns) for symbol in symbols}
@@ -54,5 +91,7 @@ def mismatch_notes(symbols: Sequence[str], columns: Sequence[str]) -> list[str]:
 
 
 def _candidates(symbol: str, columns: Sequence[str]) -> list[str]:
-    """BTC/USD may be among the columns as BTCUSD, as BTC, or as the only BTC/ pair."""
-    return mixes.matches(symbol, columns) or mixes.matches(base_of(symbol), columns)
+    """BTC/USD may be among the columns as BTCUSD, as BTC, or as the only pair of BTC."""
+    coin = base_of(symbol)
+    found = mixes.matches(symbol, columns) or mixes.matches(coin, columns)
+    return found or [column for column, (own_coin, _) in split_all(columns).items() if own_coin == coin.upper()]

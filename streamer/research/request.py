@@ -25,7 +25,8 @@ from streamer.settings import Band, Settings, Universe
 from streamer.times import format_duration, parse_duration
 
 Moment = str | date
-_PLACEHOLDER_FEED = {"symbols": ["X/CASH"]}
+_PLACEHOLDER_QUOTE = "CASH"
+_PLACEHOLDER_FEED = {"symbols": [f"X/{_PLACEHOLDER_QUOTE}"]}
 """This stands in for the feed of a dict that has none, as a backtest needs none."""
 _OF_THE_PRICES = ("symbols", "quote", "period_ns", "standing_ns", "universe", "members", "pinned")
 _LONGEST_DELAY = 10_000
@@ -101,15 +102,19 @@ class Request:
     def changes_a_setting(self) -> bool:
         return bool(self.learners or self.loaded_config or self.frictionless or self.delay or self._flags())
 
-    def variants(self, base: Settings, grid: bool = False) -> list[Variant]:
+    def variants(self, base: Settings, file_columns: Sequence[str] = (), grid: bool = False) -> list[Variant]:
         """Returns one for each learner. The config wins over the `base` that the input implies, and flags over both."""
-        settings = self._with_flags(self._with_config(base))
-        chosen = self._chosen_learners(grid)
-        if not chosen:
-            return [Variant(settings.learner, settings)]
-        return [
-            Variant(each.label, replace(settings, learner=each.name, learner_options=each.options)) for each in chosen
+        settings = self._with_config(base)
+        settings = self._with_flags(settings)
+        chosen = self._chosen_learners(grid) or [
+            ChosenLearner(settings.learner, settings.learner, settings.learner_options)
         ]
+        variants = []
+        for label, name, learner_options in chosen:
+            own = replace(settings, learner=name, learner_options=learner_options)
+            renamed = columns.names_by_column(own, self._currency(file_columns), file_columns or base.symbols)
+            variants.append(Variant(label, replace(own, learner_options=renamed)))
+        return variants
 
     def base_for(self, files: PriceFiles) -> Settings:
         """Returns the settings that the prices imply."""
@@ -122,7 +127,7 @@ class Request:
         config = self.loaded_config
         if self.portfolio and not config:
             raise InputError("--portfolio names one in a config or a recording, and there is neither")
-        base = Settings(symbols=tuple(files.symbols), quote="cash", period_ns=period or files.period)
+        base = Settings(symbols=tuple(files.symbols), quote=mixes.CASH, period_ns=period or files.period)
         if not self.universe:
             return base
         pinned = []
@@ -149,13 +154,20 @@ class Request:
             notes.append(f"a list of weights in --learner follows the prices' order: {name_list(settings.symbols)}")
         return notes
 
+    def _currency(self, file_columns: Sequence[str]) -> str:
+        """Returns the name of the quote currency, or "" if neither the config nor the columns give it."""
+        config = self.loaded_config
+        if config and config.settings.quote != _PLACEHOLDER_QUOTE:
+            return config.settings.quote
+        return columns.currency_of(file_columns)
+
     def _chosen_learners(self, grid: bool) -> list[ChosenLearner]:
         return [each for spec in self.learners for each in learners_in(spec, grid)]
 
     def _with_config(self, base: Settings) -> Settings:
         if not self.loaded_config:
             return base
-        configured = self.loaded_config.named(self.portfolio)
+        configured = self._with_flags(self.loaded_config.named(self.portfolio))  # `hold_cash` decides the assets
         paper = replace(configured.paper, holdings=columns.holdings_by_column(configured, base.symbols))
         learner_options = configured.learner_options
         if self._config_has("feed") and not (self.learners or base.universe):

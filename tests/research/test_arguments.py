@@ -5,6 +5,9 @@ import pytest
 
 import streamer
 from streamer import InputError
+from streamer.config import from_table
+from streamer.events import Review
+from streamer.research.backtest.engines import new_engine
 from tests.support.running import write_config
 
 FRAME = pd.DataFrame(
@@ -57,3 +60,42 @@ def test_every_bad_argument_is_an_input_error(value):
     for name in ("band", "folds", "workers", "scheduler", "progress", "write_config", "exchange"):
         with pytest.raises(InputError):
             streamer.sweep(FRAME, **{"folds": 1, "workers": 1, name: value})
+
+
+@pytest.mark.parametrize("name", ["cash", "Cash", "USDT", "usdt"])
+@pytest.mark.parametrize("given_in", ["a config", "a dict with no feed", "the learner"])
+def test_cash_and_the_quote_currency_both_name_the_cash(name, given_in):
+    frame = FRAME[["BTC", "ETH"]].add_suffix("USDT")
+    learner = {"name": "fixed", "weights": {"BTC": 1, name: 3}}
+    options = {
+        "a config": {"config": {"feed": {"symbols": ["BTC/USDT", "ETH/USDT"]}, "learner": learner}},
+        "a dict with no feed": {"config": {"learner": learner}},
+        "the learner": {"learners": f"fixed,weights={{BTC=1,{name}=3}}"},
+    }[given_in]
+    weights = streamer.backtest(frame, hold_cash=True, fee=0, slippage=0, **options).weights()
+    assert weights.iloc[0].tolist() == pytest.approx([0.25, 0, 0.75])
+
+
+@pytest.mark.parametrize("name", ["cash", "USDT"])
+def test_a_universes_prior_gives_the_same_weights_in_a_backtest_and_in_a_daemons_engine(name):
+    config = {
+        "universe": {"top": 2, "quote": "USDT", "window": "2d", "min_age": "0d"},
+        "learner": {"prior": {"BTC/USDT": 3, "ETH": 1, name: 6}},
+        "rebalance": {"hold_cash": True},
+        "paper": {"fee": 0, "slippage": 0},
+    }
+    days = pd.date_range("2024-01-01", periods=6)
+    frame = pd.DataFrame({"BTC": [50, 60, 45, 55, 65, 50], "ETH": [30, 20, 25, 35, 30, 20]}, days)
+    result = streamer.backtest(frame, config=config, volumes=frame * 1000)
+    assert result.weights().iloc[0].to_dict() == pytest.approx({"BTC": 0.3, "ETH": 0.1, "cash": 0.6})
+
+    settings = from_table({"feed": {}, **config}).settings
+    engine = new_engine(settings)
+    engine.handle(Review(0, ("BTC/USDT", "ETH/USDT"), ""))
+    assets = ["BTC/USDT", "ETH/USDT", "USDT"]
+    assert engine.target_among(assets) == pytest.approx(dict(zip(assets, [0.3, 0.1, 0.6], strict=True)))
+
+
+def test_the_cash_under_both_its_names_is_refused():
+    with pytest.raises(InputError, match="has cash twice"):
+        streamer.backtest(FRAME.add_suffix("/USD"), "fixed,weights={cash=1,USD=1}", hold_cash=True)

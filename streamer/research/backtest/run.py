@@ -41,7 +41,7 @@ class Backtest:
         self._collapsed: dict[str, None] = {}
 
     def run_files(self, files: PriceFiles, request: Request, quick: bool = True) -> None:
-        variants = request.variants(request.base_for(files))
+        variants = request.variants(request.base_for(files), files.symbols)
         settings = variants[0].settings
         self.period = settings.period_ns if files.timed else None
         self.reading = reading_of(request, files, settings)

@@ -82,7 +82,7 @@ def run(
     where: tuple[int | None, str | None],
     on_progress: Callable[[str, float], None],
 ) -> Sweep:
-    variants = list(dict(request.variants(request.base_for(files), grid=True)).items())
+    variants = list(dict(request.variants(request.base_for(files), files.symbols, grid=True)).items())
     base = variants[0][1]
     bands = bands or [base.rebalance.band]
     if len(bands) * len(files.symbols) > _MOST_CELLS:
