@@ -3,6 +3,7 @@
 
 const PERCENT = { tickformat: "+.2~%", hoverformat: "+.3%" };
 const DAY_MS = 864e5;
+const MARKS_STRIP = 0.1; // the share of the chart of value that the marks of cash flows take
 const UNSEEN_REGRET = 5e-5;
 
 function storedClose([period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown]) {
@@ -35,7 +36,7 @@ function inRange(points, since, now) {
   return [points.slice(first), times.slice(first).map(iso)];
 }
 
-// The marks stand along the bottom, on an axis of their own. Only the last has a label, as more would overlap.
+// The marks stand in a strip below the curves. Only the last has a label, as more would overlap.
 function cashFlowMarks(flows) {
   const arrows = flows.map((flow) => (flow.amount > 0 ? "triangle-up" : "triangle-down"));
   return {
@@ -43,10 +44,10 @@ function cashFlowMarks(flows) {
     type: "scatter",
     mode: "markers+text",
     x: flows.map((flow) => flow.time),
-    y: flows.map(() => 0.04),
+    y: flows.map(() => 0.5),
     yaxis: "y2",
     text: flows.map((flow) => (flow === flows.at(-1) ? money(flow.amount, "", { sign: "+" }) : "")),
-    textposition: "top left",
+    textposition: "middle left",
     hovertext: flows.map((flow) => paidInOrOut(flow.amount)),
     hovertemplate: "%{hovertext}<extra></extra>",
     cliponaxis: false,
@@ -63,9 +64,12 @@ function showValueChart(closes, status, since) {
   const flows = status.display.cash_flows.filter((flow) => Date.parse(flow.time) >= points[0].time);
   if (flows.length) traces.push(cashFlowMarks(flows));
   const decimals = decimalsFor(status.portfolio.equity);
+  const strip = flows.length ? MARKS_STRIP : 0;
   draw("value-chart", traces, {
-    yaxis: { tickformat: `,.${decimals}~f`, hoverformat: `,.${decimals}f` },
-    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    xaxis: { anchor: "free", position: 0 },
+    hoversubplots: "axis",
+    yaxis: { tickformat: `,.${decimals}~f`, hoverformat: `,.${decimals}f`, domain: [strip, 1] },
+    yaxis2: { domain: [0, MARKS_STRIP], range: [0, 1], visible: false, fixedrange: true },
     uirevision: range,
   });
 }
