@@ -85,7 +85,7 @@ class World:
         self.timekeeper = Timekeeper(self.league, self, lambda: self.now, lambda outcome: None, asyncio.Event())
         self.controls = Controls(self.league, self.timekeeper, "token")
         self.reloader = Reloader(
-            self.league, self.timekeeper, Publishing(self.league, self.controls, None, None), False
+            self.league, self.timekeeper, Publishing(self.league, self.controls, None, None), own_adapter=True
         )
         self.league.listeners.append(self._hear)
         for portfolio in self.league.portfolios:
