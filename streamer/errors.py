@@ -3,7 +3,8 @@
 import difflib
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 _CREDENTIALS = re.compile(r"(?<=://)[^/\s]*@")
 _LONGEST_MESSAGE = 500
@@ -18,7 +19,14 @@ class StateError(Exception):
 
 
 class Refused(Exception):
-    """A command cannot be carried out, and none of it was."""
+    """A portfolio cannot carry out a command, and did none of it.
+
+    From `Daemon.command` it has the whole `answer`, which says what each portfolio of a league did.
+    """
+
+    def __init__(self, message: str = "", answer: Mapping[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.answer = answer
 
 
 class FeedError(Exception):

@@ -1,7 +1,6 @@
 """Commands from the bus. They are signed with the token, which any subscriber could otherwise read."""
 
 import hmac
-from collections.abc import Callable
 from datetime import datetime
 from typing import Annotated
 
@@ -32,22 +31,26 @@ def sign(token: str, name: str, action: str, command_id: str, time: str, *argume
     ).hexdigest()
 
 
-def verify(payload: bytes, retained: bool, token: str, name: str, now: int, seen: Callable[[str], bool]) -> Command:
-    """The reason of a refusal repeats nothing from the payload, where a careless sender may have put a secret."""
+def verify(payload: bytes, retained: bool, token: str, name: str) -> Command:
+    """Returns the command, with the time at which it was sent.
+
+    The reason of a refusal repeats nothing from the payload, where a careless sender may have put a secret.
+    """
     if retained:
         raise Refused("it was retained")
     try:
         request = msgspec.json.decode(payload[:_LARGEST], type=_Request)
         sent = from_datetime(datetime.fromisoformat(request.time))
         arguments = request.symbol, request.ratio, request.amount, request.force
-        command = Command(now, request.action, request.id, "mqtt", *arguments)
+        command = Command(sent, request.action, request.id, "mqtt", *arguments)
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Refused("it is malformed") from None
     expected = sign(token, name, request.action, request.id, request.time, *command.arguments)
     if not hmac.compare_digest(expected.encode(), request.signature.encode()):
         raise Refused("its signature is wrong")
-    if abs(now - sent) > LIFETIME_SECONDS * SECOND:
-        raise Refused(f"it has expired: its time is over {LIFETIME_SECONDS} seconds from ours")
-    if seen(request.id):
-        raise Refused("it is a repeat")
     return command
+
+
+def refuse_if_expired(command: Command, now: int) -> None:
+    if abs(now - command.time) > LIFETIME_SECONDS * SECOND:
+        raise Refused(f"it has expired: its time is over {LIFETIME_SECONDS} seconds from ours")

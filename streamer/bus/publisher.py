@@ -19,6 +19,7 @@ from streamer.runtime.tasks import race, wait_for
 
 _RETAINED = ("portfolio", "status")
 _CLASH_SECONDS = 60.0
+_MOST_ANSWERS = 100
 _Window = window.Window[tuple[int, Message]]
 
 
@@ -45,7 +46,7 @@ class Publisher:
         retained_check: RetainedCheck,
         announcement: Callable[[str], Message],
         alert: Callable[[Alert], None],
-        on_command: Callable[[bytes, bool], Awaitable[None]] | None,
+        on_command: Callable[[bytes, bool], Awaitable[Message | None]] | None,
         on_sent: Callable[[Message], None],
         embedded: bool,
     ) -> None:
@@ -54,6 +55,8 @@ class Publisher:
         self._alert, self._on_command, self._on_sent = alert, on_command, on_sent
         self._announcement = announcement
         self._wake = asyncio.Event()
+        self._answers: deque[Message] = deque(maxlen=_MOST_ANSWERS)
+        """They are not in the outbox, as a sender that misses one asks again."""
         self._announced: str | None = None
         self._asks_the_past, self._finishing = not embedded, False
         self._blocked_since: float | None = time.monotonic()
@@ -96,7 +99,10 @@ class Publisher:
         async for message in client.messages:
             topic = message.topic.value.rpartition("/")[2]
             if topic == "commands" and self._on_command:
-                await self._on_command(message.payload, message.retain)
+                answer = await self._on_command(message.payload, message.retain)
+                if answer:
+                    self._answers.append(answer)
+                    self._wake.set()
             elif past and message.retain:
                 if alert := self._retained_check.of_the_past(message.payload):
                     self._alert(alert)
@@ -149,8 +155,9 @@ class Publisher:
         waiting = self._outbox.waiting(cursor, room) if room > 0 else []
         for cursor, topic, payload in waiting:
             self._send(flying, Message(topic, payload), cursor)
-        while self._owner.unstored and len(flying) < window.SIZE:
-            self._send(flying, self._owner.unstored.popleft())
+        for unstored in (self._owner.unstored, self._answers):
+            while unstored and len(flying) < window.SIZE:
+                self._send(flying, unstored.popleft())
         return cursor
 
     def _settle(self, number: int, message: Message, reason: str | None) -> bool:

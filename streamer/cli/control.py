@@ -1,5 +1,6 @@
 """The commands that watch and steer a daemon."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,9 @@ from streamer.cli.common import (
     show,
 )
 from streamer.errors import InputError, StateError
-from streamer.runtime.text import money
+from streamer.runtime.text import money, name_list
+
+_EXIT_NOT_KNOWN = 3
 
 
 @click.command()
@@ -33,7 +36,10 @@ def status(config_path: Path, portfolio: str | None, as_json: bool) -> None:
     from streamer.live.control import http_client
 
     found, _ = http_client.status(load_config(config_path), portfolio)
-    print_json(found) if as_json else show(render(found))
+    if as_json:
+        print_json(found)
+    else:
+        show(render(found))
 
 
 @click.command()
@@ -45,7 +51,10 @@ def league(config_path: Path, as_json: bool) -> None:
     from streamer.live.control import http_client
 
     found, rows = http_client.status(load_config(config_path), None, of_league=True)
-    print_json(rows) if as_json else show(render(found, rows, console().width))
+    if as_json:
+        print_json(rows)
+    else:
+        show(render(found, rows, console().width))
 
 
 @click.command()
@@ -67,7 +76,7 @@ def dashboard(config_path: Path) -> None:
 def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], count: int | None) -> None:
     """Print the portfolios' messages as they cross the bus.
 
-    TOPICS are any of orders, fills, journal, portfolio, status and alerts; the default is all.
+    TOPICS are any of orders, fills, journal, portfolio, status, alerts and answers; the default is all.
     """
     import asyncio
     from contextlib import suppress
@@ -114,19 +123,24 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
 
 
 def _command(action: str, text: str, *arguments: str) -> click.Command:
-    def command(config_path: Path, portfolio: str | None, **given: str | bool) -> None:
-        from streamer.live.control.http_client import ask
+    def command(config_path: Path, portfolio: str | None, command_id: str | None, **given: str | bool) -> None:
+        from streamer.live.control.giving import NotKnownYet, give
 
         config = load_config(config_path)
-        result = ask(config, f"/api/commands/{action}", portfolio, given)
-        for answer in result.get("portfolios") or [{**result, "name": config.settings.name}]:
-            if not answer["error"]:
-                click.echo(printable(_said(action, answer, config.settings.quote)))
-        if result["error"]:
-            raise StateError(f"refused: {result['error']}")
+        try:
+            answers = give(config, action, portfolio, given, command_id)
+        except NotKnownYet as unknown:
+            advice = f"To find out, give it again with --id {unknown.command_id}, and it is done once at most."
+            click.echo(printable(f"not known yet: {unknown}, and the command may still be done.\n{advice}"), err=True)
+            sys.exit(_EXIT_NOT_KNOWN)
+        except StateError as error:
+            raise StateError(f"not done: {error}") from None
+        _report(action, answers, config.settings.quote)
 
     for argument in reversed(arguments):
         command = click.argument(argument)(command)
+    once = "A name for this command. Given again with the same one, it is not done twice."
+    command = click.option("--id", "command_id", metavar="ID", help=once)(command)
     if action == "liquidate":
         force = "Also sell now into a wide quote, or at a fallen price that is in doubt."
         command = click.option("--force", is_flag=True, help=force)(command)
@@ -134,14 +148,42 @@ def _command(action: str, text: str, *arguments: str) -> click.Command:
     return click.command(action, help=text)(config_option(whose(command)))
 
 
-def _said(action: str, answer: dict[str, Any], quote: str) -> str:
-    parts = [f"{answer['name']} is {answer['state']}"]
+def _report(action: str, answers: list[dict[str, Any]], quote: str) -> None:
+    """Prints a line for each portfolio, and raises if any refused."""
+    if len(answers) == 1 and answers[0]["error"]:
+        raise StateError(f"refused{_when_if_earlier(answers[0])}: {answers[0]['error']}")
+    for answer in answers:
+        click.echo(printable(_in_words(action, answer, quote)))
+    refused = [answer["name"] for answer in answers if answer["error"]]
+    done = [answer["name"] for answer in answers if not answer["error"]]
+    if refused and done:
+        raise StateError(f"done in {name_list(done)}, but refused by {name_list(refused)}")
+    if refused:
+        raise StateError("refused by every portfolio")
+
+
+def _when_if_earlier(answer: dict[str, Any]) -> str:
+    return f" at {answer['time'][:19]}Z" if answer.get("repeat") else ""
+
+
+def _in_words(action: str, answer: dict[str, Any], quote: str) -> str:
+    name = answer["name"]
+    if answer["error"]:
+        return f"{name} refused{_when_if_earlier(answer)}: {answer['error']}"
+    if answer.get("repeat"):
+        parts = [f"{name} did this{_when_if_earlier(answer)}, and has not done it again"]
+        equity_is = "equity was then"
+    else:
+        parts = [f"{name} is {answer['state']}"]
+        equity_is = "equity is now"
     if action in ("rebalance", "liquidate") or answer["orders"]:
         parts.append(f"{answer['orders']} orders filled")
     if action in ("deposit", "withdraw", "swap", "write-off"):
-        parts.append(f"equity is now {money(answer['equity'], quote)}")
+        parts.append(f"{equity_is} {money(answer['equity'], quote)}")
+    if answer.get("message"):
+        parts.append(answer["message"])
     unsold = [f"  unsold: {symbol}, {why}" for symbol, why in answer.get("unsold", {}).items()]
-    return "\n".join(["; ".join(filter(None, [*parts, answer.get("message")])), *unsold])
+    return "\n".join(["; ".join(parts), *unsold])
 
 
 @click.command()

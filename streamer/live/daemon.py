@@ -98,17 +98,19 @@ class Daemon:
         return subscription
 
     async def command(
-        self, action: str, *values: object, portfolio: str | None = None, **named: object
+        self, action: str, *values: object, portfolio: str | None = None, id: str | None = None, **named: object
     ) -> dict[str, Any]:
-        """As the command line's: `command("deposit", 500)`, `command("swap", "BTC/USD", 1000)`. A refusal raises."""
+        """Gives a command, such as `command("deposit", 500)` or `command("swap", "BTC/USD", 1000)`.
+
+        Given again with the same `id`, it is not done twice. If any portfolio refuses it, Refused is raised.
+        """
         names = ARGUMENTS.get(action, ())
         if len(values) > len(names):
             raise InputError(f"{action} takes {' and '.join(names) or 'no argument'}")
-        answer = await self._running().command(
-            action, portfolio, {**dict(zip(names, values, strict=False)), **named}, "python"
-        )
+        arguments = dict(zip(names, values, strict=False)) | named
+        answer = await self._running().command(action, portfolio, arguments, "python", id)
         if answer["error"]:
-            raise Refused(answer["error"])
+            raise Refused(answer["error"], answer)
         return answer
 
     async def reload(self, config: Source | None = None) -> dict[str, list[str]]:

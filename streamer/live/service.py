@@ -12,6 +12,7 @@ from streamer.config import Config
 from streamer.engine import Outcome
 from streamer.errors import InputError, StateError
 from streamer.feeds.loading import build_adapter, refuse_without_volumes
+from streamer.live.control.bus_commands import BusCommands
 from streamer.live.control.commands import Controls
 from streamer.live.control.reloading import Reloader
 from streamer.live.control.settings_in_force import in_force
@@ -24,6 +25,7 @@ from streamer.live.status.standings import Standings
 from streamer.live.timing.timekeeper import Timekeeper
 from streamer.live.universe.reviewer import Reviewer
 from streamer.market.adapter import Adapter
+from streamer.market.symbols import base_of
 from streamer.runtime.logs import log
 from streamer.runtime.tasks import race
 from streamer.store import export
@@ -79,9 +81,10 @@ class Service:
         self.token = ensure_token(config.state_file("token"))
         self._notifier = Notifier(league, clock)
         self.timekeeper = Timekeeper(league, self.adapter, clock, self._closed, self.stopping)
-        self._controls = Controls(league, self.timekeeper, self.token)
+        self._controls = Controls(league, self.timekeeper)
+        bus_commands = BusCommands(league, self.timekeeper, self._controls, self.token)
         metrics = Metrics(self, clock)
-        self.publishing = Publishing(league, self._controls, clock, metrics.published)
+        self.publishing = Publishing(league, bus_commands, clock, metrics.published)
         self.reloader = Reloader(league, self.timekeeper, self.publishing, self._own_adapter)
         self._reviewer = Reviewer(league, self.timekeeper, self.adapter, clock)
         self._health = Health(league, self.timekeeper, self.adapter, self.publishing, clock)
@@ -161,6 +164,12 @@ class Service:
         portfolio = self.league.named(name)
         return export.lines({portfolio.name: portfolio.records}, export.Request("fills", "spreadsheet"))
 
+    def known_names(self) -> set[str]:
+        """The names of the portfolios, of their symbols and of their coins."""
+        portfolios = self.league.portfolios
+        symbols = {symbol for portfolio in portfolios for symbol in portfolio.engine.symbols}
+        return {*(portfolio.name for portfolio in portfolios), *symbols, *map(base_of, symbols)}
+
     def problems(self) -> list[str]:
         return self._health.problems()
 
@@ -175,6 +184,11 @@ class Service:
         return await self.reloader.reload()
 
     async def command(
-        self, action: str, name: str | None = None, arguments: Mapping[str, object] | None = None, source: str = "http"
+        self,
+        action: str,
+        name: str | None = None,
+        arguments: Mapping[str, object] | None = None,
+        source: str = "http",
+        command_id: str | None = None,
     ) -> dict[str, Any]:
-        return await self._controls.command(action, name, arguments or {}, source)
+        return await self._controls.command(action, name, arguments or {}, source, command_id)

@@ -4,6 +4,10 @@ import sqlite3
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import msgspec
+
+from streamer.errors import InputError
+from streamer.events import Command
 from streamer.messages import Message
 from streamer.store.database import IS_CASH_FLOW, SECOND_OF
 from streamer.times import DAY, rfc3339
@@ -32,6 +36,21 @@ class StoredClose(NamedTuple):
     """It is None for some closes of an older format, whose journal could not tell."""
 
 
+class StoredCommand(NamedTuple):
+    action: str
+    arguments: str
+    answer: bytes | None
+    """An older format kept none."""
+
+    def answer_to(self, retry: Command) -> dict[str, Any]:
+        """The stored answer, for a command that has the same id. It must be the same command."""
+        is_the_same = (self.action, self.arguments) == (retry.action, " ".join(retry.arguments))
+        if self.answer is None or not is_the_same:
+            words = f"{self.action} {self.arguments}".strip()
+            raise InputError(f"this id was used for an earlier `{words}`; give each command an id of its own")
+        return msgspec.json.decode(self.answer, type=dict[str, Any])
+
+
 class PortfolioRecords:
     def __init__(self, db: sqlite3.Connection, key: str) -> None:
         self._db, self.key = db, key
@@ -49,8 +68,9 @@ class PortfolioRecords:
         unsent = "topic NOT IN (SELECT topic FROM outbox WHERE portfolio = ?1 AND id > ?)"
         return [Message(*row) for row in self._rows("topic, payload FROM retained", unsent, self.sent)]
 
-    def has_command(self, command_id: str) -> bool:
-        return bool(self._rows("1 FROM commands", "id = ?", command_id))
+    def command(self, command_id: str) -> StoredCommand | None:
+        rows = self._rows("action, arguments, answer FROM commands", "id = ?", command_id)
+        return StoredCommand(*rows[0]) if rows else None
 
     def last_command(self, actions: Sequence[str], until: int = 2**63 - 1) -> str | None:
         """Which of `actions` was the last to be carried out."""

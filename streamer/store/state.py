@@ -55,6 +55,7 @@ class Change(NamedTuple):
     rare: bytes | None = None
     command: Command | None = None
     refusal: str | None = None
+    answer: bytes | None = None
 
 
 @contextmanager
@@ -187,7 +188,7 @@ class Store:
         if command := change.command:
             row = (command.time, command.id, command.action, command.source, " ".join(command.arguments), key)
             outcome = ("refused", change.refusal) if change.refusal else ("done", "")
-            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", (*row, *outcome))
+            db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, *outcome, change.answer))
         for payload in (message.payload for message in change.messages if message.topic == "journal"):
             found = msgspec.json.decode(payload, type=_Entry)
             db.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (key, found.entry, found.seq, payload))

@@ -14,10 +14,11 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from streamer.config import Web
 from streamer.errors import InputError, StateError
-from streamer.events import ARGUMENTS, Action
+from streamer.events import Action
 from streamer.messages import encode
 from streamer.runtime.logs import log
 from streamer.runtime.network import Address, claim
+from streamer.web import command_request
 from streamer.web.charts import STATIC, plotly_script
 from streamer.web.guard import Guard
 from streamer.web.metrics import Metrics, Source
@@ -35,6 +36,7 @@ _SILENT = logging.Logger("streamer.web", logging.CRITICAL)
 ORDERS_A_PAGE = 100
 _MOST_POINTS = 2000
 _LINES_AT_ONCE = 100
+_LARGEST_BODY = 65_536
 _arguments = msgspec.json.Decoder(dict[str, Any], float_hook=str)
 
 
@@ -45,6 +47,7 @@ class Stored(Protocol):
 
 class Service(Source, Protocol):
     def problems(self) -> list[str]: ...
+    def known_names(self) -> set[str]: ...
     def ranking(self) -> dict[str, Any] | None: ...
     def records(self, name: str | None) -> Stored: ...
     def history(self, name: str | None, after: int) -> list[tuple[Any, ...]]: ...
@@ -53,7 +56,9 @@ class Service(Source, Protocol):
     def trades(self, name: str | None, to_seq: int) -> list[dict[str, Any]]: ...
     def fills_as_csv(self, name: str | None) -> Iterator[str]: ...
     async def reload(self, file: str | None) -> dict[str, list[str]]: ...
-    async def command(self, action: str, name: str | None, arguments: Mapping[str, object]) -> dict[str, Any]: ...
+    async def command(
+        self, action: str, name: str | None, arguments: Mapping[str, object], *, command_id: str | None
+    ) -> dict[str, Any]: ...
 
 
 @asynccontextmanager
@@ -76,6 +81,10 @@ async def serving(config: Web, token: str, service: Service, metrics: Metrics) -
 
 def _json(body: object, status: int = 200) -> web.Response:
     return web.Response(body=encode(body), status=status, content_type="application/json")
+
+
+def _not_done(why: str, status: int) -> web.Response:
+    return _json({"outcome": "not done", "error": why}, status)
 
 
 def _count(request: web.Request, key: str) -> int:
@@ -159,21 +168,20 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         return _json(found)
 
     async def command(request: web.Request) -> web.Response:
-        action, arguments = request.match_info["action"], dict[str, Any](request.query)
+        action = request.match_info["action"]
         if action not in get_args(Action):
-            return _json({"error": f"the commands are {', '.join(get_args(Action))}"}, 404)
+            return _not_done(f"the commands are {', '.join(get_args(Action))}", 404)
+        command_id = request.headers.get("Idempotency-Key")
+        if command_id is not None:
+            command_id = command_id.strip('"')  # the header's specification puts it in quotes
         try:
-            body = _arguments.decode(await request.read() or b"{}")
-        except msgspec.DecodeError:
-            body = {}
-            if action in ARGUMENTS:
-                raise InputError(f"the body must be a JSON object of {' and '.join(ARGUMENTS[action])}") from None
-        arguments |= body
-        name = arguments.pop("portfolio", None)
-        if action not in ARGUMENTS:  # these have always ignored whatever else is sent
-            arguments = {key: value for key, value in arguments.items() if (action, key) == ("liquidate", "force")}
-        result = await service.command(action, None if name is None else str(name), arguments)
-        return _json(result, 409 if result["error"] else 200)
+            name, arguments = await command_request.read(request, action, service.known_names())
+            answer = await service.command(action, name, arguments, command_id=command_id)
+        except InputError as error:
+            return _not_done(str(error), 400)
+        except StateError as error:
+            return _not_done(str(error), 503)
+        return _json(answer, 409 if answer["error"] else 200)
 
     async def reload(request: web.Request) -> web.Response:
         try:
@@ -189,7 +197,7 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
     async def scrape(request: web.Request) -> web.Response:
         return web.Response(body=metrics.render(), headers={"Content-Type": CONTENT_TYPE_LATEST})
 
-    app = web.Application(middlewares=[guarded], client_max_size=4096)
+    app = web.Application(middlewares=[guarded], client_max_size=_LARGEST_BODY)
     app.add_routes([web.get(path, file) for path in files])
     app.add_routes([web.get("/api/status", status), web.get("/api/history", history), web.get("/api/orders", orders)])
     app.add_routes([web.get("/api/days", days), web.get("/api/settings", settings), web.get("/api/universe", universe)])

@@ -145,7 +145,7 @@ def signed(token, action="pause", age=0, name="main"):
 )
 def test_a_bad_command_is_refused(payload, reason):
     with pytest.raises(Refused, match=reason):
-        commands.verify(payload.encode(), False, "token", "main", time.time_ns(), lambda command_id: False)
+        commands.refuse_if_expired(commands.verify(payload.encode(), False, "token", "main"), time.time_ns())
 
 
 async def test_commands_from_the_bus(tmp_path, mosquitto, subscribe):
@@ -176,7 +176,7 @@ async def test_commands_from_the_bus(tmp_path, mosquitto, subscribe):
         periods = daemon.league.first.engine.periods
         await until(lambda: subscriber.last("portfolio")["period"] > periods)
         await send(pause)
-        await until(lambda: any("repeat" in text for text in alerts(daemon, "command-refused")))
+        await until(lambda: subscriber.last("answers").get("repeat"))
         assert daemon.league.first.state == "running"
 
 

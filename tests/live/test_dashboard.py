@@ -220,3 +220,30 @@ async def test_a_heat_map_keeps_its_numbers_on_a_phone(page, tmp_path):
         await page.goto(report.as_uri())
         await expect(page.locator(f"{chart} .heatmap-label", has_text="%").nth(least - 1)).to_be_attached()
         await fits(page)
+
+
+async def test_a_command_whose_answer_is_lost_is_not_known_yet_and_is_done_once(page, tmp_path):
+    with past(path := quiet_config(tmp_path, **HALVES)) as run:
+        run.close(AAA=100, BBB=10)
+
+    async def lose_the_answer(route):
+        await route.fetch()
+        await route.fulfill(status=200, body="")
+
+    async with opened(page, path, run, Puppet(AAA=104, BBB=10)) as daemon:
+        await page.route("**/api/commands/*", lose_the_answer)
+        await page.click("#rebalance")
+        await shows(page, {"#toast": "Not known yet"})
+        await page.unroute_all(behavior="wait")
+        await shows(page, {"#toast": "2 orders filled"})
+        assert actions(daemon) == ["rebalance"]
+
+
+async def test_a_rebalance_of_a_league_says_what_each_portfolio_did(page, tmp_path):
+    portfolios = [{"name": "calm"}, {"name": "bold", "risk": {"max_drawdown": 0.05}}]
+    with past(path := quiet_config(tmp_path, portfolios=portfolios, **HALVES)) as run:
+        for price in (100, 80):
+            run.close(AAA=price, BBB=10)
+    async with opened(page, path, run, Puppet(AAA=80, BBB=10)):
+        await page.click("#rebalance")
+        await shows(page, {"#toast": re.compile(r"main(,| and) calm: 2 orders filled\s+bold: Not done: .*halted")})

@@ -1,10 +1,11 @@
 """Asks a running daemon, over its web server, from another process."""
 
+import http.client
 import json
-import urllib.error
-import urllib.request
+from contextlib import closing
+from http import HTTPStatus
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
 from streamer.config import Config
 from streamer.errors import InputError, StateError
@@ -12,7 +13,15 @@ from streamer.store.token import read_token
 
 
 class NoAnswer(StateError):
-    pass
+    """The daemon did not answer. Unless this is an AnswerLost, the request never reached it."""
+
+
+class AnswerLost(NoAnswer):
+    """The request was sent, and the daemon may act on it yet."""
+
+
+class NotLetIn(StateError):
+    """The request was turned away unread, as for a wrong token."""
 
 
 def found_at(config: Config, what: str) -> str | None:
@@ -31,29 +40,57 @@ def web_url(config: Config) -> str:
 
 
 def ask(
-    config: Config, path: str, name: str | None = None, body: dict[str, Any] | None = None, seconds: float = 20
+    config: Config,
+    path: str,
+    name: str | None = None,
+    body: dict[str, Any] | None = None,
+    seconds: float = 20,
+    command_id: str | None = None,
 ) -> Any:
     """With a `body` it is a command, whose answer is returned even if it was refused."""
-    url, token = web_url(config), config.state_file("token")
-    gone = NoAnswer(f"the daemon {config.settings.name} does not answer at {url}; is `streamer run` running?")
-    if not token.exists():
-        raise gone
-    request = urllib.request.Request(
-        f"{url}{path}?{urlencode({'portfolio': name} if name else {})}",
-        data=None if body is None else json.dumps(body).encode(),
-        headers={"Authorization": f"Bearer {read_token(token)}", "Content-Type": "application/json"},
-    )
+    url = web_url(config)
+    token_file = config.state_file("token")
+    daemon = f"the daemon {config.settings.name}"
+    not_there = NoAnswer(f"{daemon} does not answer at {url}; is `streamer run` running?")
+    if not token_file.exists():
+        raise not_there
+    headers = {"Authorization": f"Bearer {read_token(token_file)}", "Content-Type": "application/json"}
+    if command_id:
+        headers["Idempotency-Key"] = command_id
+    query = "" if name is None else urlencode({"portfolio": name})
+    data = None if body is None else json.dumps(body).encode()
+
+    # Unlike urllib, this tells connecting from sending, and shows the token to no proxy of the environment.
+    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=seconds)) as connection:
+        try:
+            connection.connect()
+        except OSError:
+            raise not_there from None
+        try:
+            connection.request("GET" if data is None else "POST", f"{path}?{query}", data, headers)
+            reply = connection.getresponse()
+            content = reply.read()
+        except TimeoutError:
+            raise AnswerLost(f"{daemon} at {url} did not answer within {seconds:g} seconds") from None
+        except (OSError, http.client.HTTPException):
+            raise AnswerLost(f"{daemon} at {url} hung up before it had answered") from None
+    return _understood(url, reply.status, content)
+
+
+def _understood(url: str, status: int, content: bytes) -> Any:
     try:
-        # No proxy from the environment may see the token.
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=seconds) as reply:
-            return json.load(reply)
-    except urllib.error.HTTPError as error:
-        answer = json.load(error) if error.headers.get_content_type() == "application/json" else {"error": error}
-        if "portfolios" in answer:
-            return answer
-        raise (InputError if error.code == 400 else StateError)(f"{url} refused: {answer['error']}") from None
-    except (OSError, ValueError):
-        raise gone from None
+        answer = json.loads(content)
+    except ValueError:
+        raise AnswerLost(f"the answer from {url} cannot be read (HTTP {status})") from None
+    if status in (HTTPStatus.OK, HTTPStatus.CONFLICT):
+        return answer
+    why = answer.get("error") if isinstance(answer, dict) else None
+    refusal = f"{url} refused: {why or f'HTTP {status}'}"
+    if status == HTTPStatus.BAD_REQUEST:
+        raise InputError(refusal)
+    if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        raise NotLetIn(refusal)
+    raise StateError(refusal)
 
 
 def reload(config: Config) -> dict[str, list[str]]:
@@ -65,16 +102,24 @@ def reload(config: Config) -> dict[str, list[str]]:
 
 def status(config: Config, name: str | None, of_league: bool = False) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """A status and the standings: from the daemon, or from the state file if it is stopped or has no web server."""
-    stored = config.state_file("sqlite").exists()
-    if not stored or (config.web.address() and found_at(config, "web")):
+    is_stored = config.state_file("sqlite").exists()
+    if not is_stored or (config.web.address() and found_at(config, "web")):
         try:
-            found = ask(config, "/api/status", name)
-            if (theirs := found.get("portfolios", [found["name"]])[0]) != config.settings.name:
-                raise StateError(f"the daemon at {web_url(config)} is {theirs}, not {config.settings.name}")
-            return found, ask(config, "/api/league") if of_league else []
+            return _status_of_the_daemon(config, name, of_league)
         except NoAnswer:
-            if not stored:
+            if not is_stored:
                 raise
     from streamer.live.status.health import from_file  # brings in numpy, which asking a daemon does without
 
     return from_file(config, name)
+
+
+def _status_of_the_daemon(
+    config: Config, name: str | None, of_league: bool
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    found = ask(config, "/api/status", name)
+    its_name = found.get("portfolios", [found["name"]])[0]
+    if its_name != config.settings.name:
+        raise StateError(f"the daemon at {web_url(config)} is {its_name}, not {config.settings.name}")
+    standings = ask(config, "/api/league") if of_league else []
+    return found, standings

@@ -10,7 +10,7 @@ from streamer.alerts import Alert
 from streamer.bus.link import Link
 from streamer.bus.publisher import Publisher
 from streamer.bus.retained_check import Claim, RetainedCheck
-from streamer.live.control.commands import Controls
+from streamer.live.control.bus_commands import BusCommands
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.messages import Message
@@ -23,9 +23,9 @@ _HEAD_START_SECONDS = 1.0
 
 class Publishing:
     def __init__(
-        self, league: League, controls: Controls, clock: Callable[[], int], on_sent: Callable[[Message], None]
+        self, league: League, commands: BusCommands, clock: Callable[[], int], on_sent: Callable[[Message], None]
     ) -> None:
-        self._league, self._clock, self._on_sent, self._controls = league, clock, on_sent, controls
+        self._league, self._clock, self._on_sent, self._commands = league, clock, on_sent, commands
         self._progress, self._finished = asyncio.Event(), asyncio.Event()
         self._publishers: dict[LivePortfolio, Publisher] = {}
         bus, restarted = league.config.bus, any(portfolio.engine.periods for portfolio in league.portfolios)
@@ -50,7 +50,7 @@ class Publishing:
             RetainedCheck(portfolio.name, Claim(None, engine.life, engine.view().run, engine.seq, engine.periods)),
             partial(self._announcement, portfolio),
             partial(self._alert, [portfolio]),
-            partial(self._controls.from_bus, portfolio) if self._league.config.bus.commands else None,
+            partial(self._commands.take, portfolio) if self._league.config.bus.commands else None,
             self._sent,
             embedded=self._league.config.bus.scheme == "embedded",
         )

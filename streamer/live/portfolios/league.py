@@ -11,6 +11,7 @@ from streamer.config import Config
 from streamer.engine import Engine, Outcome
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
+from streamer.live.portfolios import answers
 from streamer.live.portfolios.portfolio import LivePortfolio, blaming, member, restored
 from streamer.market.adapter import Tick
 from streamer.messages import Message
@@ -161,6 +162,9 @@ class League:
                     pending[portfolio] = self._change(portfolio, event, outcome, outcomes.get(self.first))
                 outcomes[portfolio] = outcome
             except Exception as error:
+                if isinstance(event, Command):  # the daemon goes on, so no portfolio may keep a part of it
+                    for reached in (*outcomes, portfolio):
+                        reached.roll_back()
                 if not isinstance(event, Close | Review) or len(self.working) == 1:
                     raise
                 self._stop(portfolio, error, event.time)
@@ -197,9 +201,12 @@ class League:
             portfolio.valued_at = outcome.time
         sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))
         state, rare = packed = portfolio.packed()
-        command = event if isinstance(event, Command) else None
         changed = None if rare == portfolio.stored_rare else rare
-        return Change(portfolio.key, sent, outcome.time, state, changed, command, outcome.refusal), packed
+        change = Change(portfolio.key, sent, outcome.time, state, changed)
+        if isinstance(event, Command):
+            answer = messages.encode(answers.of_one(portfolio, event, outcome))
+            change = change._replace(command=event, refusal=outcome.refusal, answer=answer)
+        return change, packed
 
     def _commit(
         self, event: Event, pending: dict[LivePortfolio, _Pending], outcomes: Mapping[LivePortfolio, Outcome]

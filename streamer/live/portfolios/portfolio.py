@@ -80,7 +80,12 @@ class LivePortfolio:
 
     @property
     def state(self) -> str:
-        return "halted" if self.disk_problem or self.failure else self.engine.mode.shown
+        return "halted" if self.disk_problem else self.state_once_stored
+
+    @property
+    def state_once_stored(self) -> str:
+        """A commit that succeeds ends any halt for want of a disk."""
+        return "halted" if self.failure else self.engine.mode.shown
 
     @property
     def position(self) -> Position:

@@ -40,19 +40,66 @@ async function isMeant(action, rows) {
   return true;
 }
 
-function outcomeInWords(action, { state, orders, portfolios }) {
+function outcomeInWords(action, { state, orders, error, unsold }) {
+  if (error) return `Not done: ${error}`;
   if (action === "pause" || action === "resume") return `Trading is ${state}`;
   const filled = `${orders} ${orders === 1 ? "order" : "orders"} filled`;
-  const unsold = new Set(portfolios.flatMap((answer) => Object.keys(answer.unsold)));
-  return unsold.size ? `${filled}. Still unsold: ${some([...unsold])}` : filled;
+  const symbols = Object.keys(unsold);
+  return symbols.length ? `${filled}. Still unsold: ${some(symbols)}` : filled;
+}
+
+// Portfolios that did the same share a line.
+function answerInWords(action, answer) {
+  const portfolios = answer.portfolios ?? [answer];
+  if (portfolios.length === 1) return outcomeInWords(action, portfolios[0]);
+  const lines = [];
+  for (const [words, group] of Map.groupBy(portfolios, (each) => outcomeInWords(action, each))) {
+    lines.push(`${some(group.map((each) => each.name))}: ${words}`);
+  }
+  return lines.join("\n");
+}
+
+const SECONDS_OF_ASKING = 60;
+const NOT_KNOWN_YET = "Not known yet: the daemon has not answered. Asking again, which cannot do it twice.";
+const NEVER_ANSWERED = "Not known: the daemon did not answer, and may still do it. See the state and the trades.";
+
+// The command whose answer is awaited. A later one takes its place, so that no retry can undo that.
+let awaited = null;
+
+function newCommandId() {
+  const bytes = crypto.getRandomValues(new Uint8Array(16));
+  return [...bytes].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+// Resolves to the daemon's answer, or to null if it is not known what came of the command.
+async function send(action, commandId, isRetry) {
+  try {
+    const reply = await request(`api/commands/${action}`, { method: "POST", commandId });
+    return await reply.json();
+  } catch (error) {
+    if (error.answer?.outcome) return error.answer;
+    if (isRetry) return null; // that this try was turned away says nothing of the first
+    if (error.code === 401) return { error: "That token is wrong" };
+    return error.code === 403 ? error.answer : null;
+  }
 }
 
 async function command(action, rows) {
   if (!(await isMeant(action, rows))) return;
   if (!sessionStorage.getItem("token") && !(await askForToken())) return;
-  try {
-    toast(outcomeInWords(action, await ask(`api/commands/${action}`, "POST")));
-  } catch (error) {
-    toast(error.code === 401 ? "That token is wrong" : `Not done: ${error.message}`);
+  if (awaited?.action === action) return;
+  const ours = { action, id: newCommandId() };
+  awaited = ours;
+
+  const deadline = performance.now() + 1000 * SECONDS_OF_ASKING;
+  let answer = await send(action, ours.id, false);
+  while (!answer && awaited === ours && performance.now() < deadline) {
+    toast(NOT_KNOWN_YET, { lasting: true });
+    await new Promise((resolve) => setTimeout(resolve, 1000));
+    if (awaited === ours) answer = await send(action, ours.id, true);
   }
+  if (awaited !== ours) return;
+  awaited = null;
+  if (answer) toast(answerInWords(action, answer), { lasting: Boolean(answer.error) });
+  else toast(NEVER_ANSWERED, { lasting: true });
 }

@@ -100,8 +100,10 @@ function confirmed(dialog) {
 
 let toastTimer;
 
-function toast(text) {
+// One that is `lasting` stays until it is clicked, or the next takes its place.
+function toast(text, { lasting = false } = {}) {
   putOrHide("toast", text);
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => putOrHide("toast", ""), 4000);
+  $("toast").onclick = () => putOrHide("toast", "");
+  if (!lasting) toastTimer = setTimeout(() => putOrHide("toast", ""), 4000);
 }

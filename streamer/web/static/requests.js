@@ -20,20 +20,23 @@ async function askForToken() {
   return given;
 }
 
-async function request(path, { method = "GET", seconds = 5 } = {}) {
+async function request(path, { method = "GET", seconds = 5, commandId } = {}) {
   const token = sessionStorage.getItem("token");
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  if (commandId) headers["Idempotency-Key"] = commandId;
   const url = new URL(path, location.href);
   if (chosenPortfolio) url.searchParams.set("portfolio", chosenPortfolio);
   const reply = await fetch(url, { method, headers, signal: AbortSignal.timeout(1000 * seconds) });
   if (reply.ok) return reply;
   if (reply.status === 401) sessionStorage.removeItem("token");
-  const error = new Error((await reply.json()).error);
+  const answer = await reply.json();
+  const error = new Error(answer.error);
+  error.answer = answer;
   error.code = reply.status;
   throw error;
 }
 
-async function ask(path, method) {
-  const reply = await request(path, { method });
+async function ask(path) {
+  const reply = await request(path);
   return reply.json();
 }
