@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SUITE := -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py --ignore tests/wheels.py tests streamer/learners
+SUITE := -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py --ignore tests/wheels.py tests streamer/learners streamer/limits
 
 .PHONY: demo run test test-long test-install test-wheels simulate lint install bench learner-study clean
 

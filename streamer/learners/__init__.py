@@ -9,5 +9,6 @@ array([0.33, 0.33, 0.33])
 from streamer.learners.base import Learner
 from streamer.learners.paper.barrier import LogBarrier
 from streamer.learners.registry import create, names
+from streamer.limits.allowed import Limits
 
-__all__ = ["Learner", "LogBarrier", "create", "names"]
+__all__ = ["Learner", "Limits", "LogBarrier", "create", "names"]

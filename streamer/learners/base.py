@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamer.errors import InputError
+from streamer.limits.allowed import Limits
 from streamer.vectors import Vector, greatest, least
 
 Sources = Sequence[int | None]
@@ -96,6 +97,12 @@ class Learner:
 
     def lean(self, mix: Vector) -> None:
         """Take these shares as the value of `mix_option`, keeping what was learned."""
+
+    def set_limits(self, limits: Limits | None) -> None:
+        """A learner that can choose within limits does so from now on, keeping what it has learned.
+
+        Any other goes on as it was, and whoever uses its weights brings them within the limits.
+        """
 
     def take_in(self, held: Vector, share: float) -> None:
         """This `share` of the account stands at the weights `held`, and not by the learner's doing."""

@@ -38,7 +38,7 @@ def _differing(ours: Learner, theirs: Learner) -> list[str]:
         return [name for pair in zip(ours.members, theirs.members, strict=True) for name in _differing(*pair)]
     slots = [name for kind in type(ours).__mro__ for name, slot in vars(kind).items() if ismemberdescriptor(slot)]
     own = vars(ours) | {name: getattr(ours, name, _ABSENT) for name in slots} if is_foreign(ours) else {}
-    kept = {*ours.state()}
+    kept = {*ours.state(), "_limits"}  # the config gives the limits again
     lost = [name for name in own if name not in kept and not _same(own[name], getattr(theirs, name, _ABSENT))]
     return [f"{type(ours).__name__}.{name}" for name in lost]
 

@@ -7,6 +7,7 @@ from typing import Any
 from streamer import plugins
 from streamer.errors import InputError, did_you_mean
 from streamer.learners.base import Learner
+from streamer.learners.limited import within
 
 GROUPS = {
     "The four of Tsai, Lin and Li (2023)": {
@@ -70,9 +71,15 @@ def name_of(kind: type[Learner]) -> str:
 
 
 def create(name: str, assets: int, **options: Any) -> Learner:
-    """A new learner by name or as `module:Class`. A wrong name or option raises ValueError."""
+    """A new learner by name or as `module:Class`. A wrong name or option raises ValueError.
+
+    With `limits=Limits(...)`, its weights keep to them.
+    """
     kind = find(name)
     try:
+        if "limits" in options and "limits" not in inspect.signature(kind).parameters:
+            limits = options.pop("limits")
+            return within(limits, kind(assets, **options))
         return kind(assets, **options)
     except (TypeError, ValueError) as error:
         known = list(inspect.signature(kind).parameters)[1:]

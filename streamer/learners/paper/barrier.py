@@ -11,17 +11,24 @@ import numpy as np
 
 from streamer.learners.base import Mix
 from streamer.learners.paper.prior import WithPrior
-from streamer.vectors import Vector, at_least, greatest, least, total
+from streamer.limits.allowed import Limits
+from streamer.limits.solver import on_simplex
+from streamer.vectors import Vector, at_least, least, total
 
-_TOLERANCE = 1e-13
-_MOST_STEPS = 100
 
-
-def step(gradients: Vector, rate: float | Vector, hint: Vector | None, prior: Vector | None = None) -> Vector:
+def step(
+    gradients: Vector,
+    rate: float | Vector,
+    hint: Vector | None,
+    prior: Vector | None = None,
+    limits: Limits | None = None,
+) -> Vector:
     """x(i) = (1 - eta p(i)) / (lambda + eta G(i) + 1 / w(i)), with the lambda that makes the entries sum to 1.
 
     Given a column and a rate for each of several copies, it steps them all at once.
     """
+    if limits is not None:
+        return _step_within(limits, gradients, rate, hint, prior)
     assets = len(gradients)
     # The paper's appendix starts from the index that minimises -G; its proof needs the one that minimises G.
     costs = rate * (gradients - least(gradients))
@@ -31,15 +38,18 @@ def step(gradients: Vector, rate: float | Vector, hint: Vector | None, prior: Ve
     mass = 1.0 if hint is None else 1.0 - rate * hint
     # Both 1 and, by Jensen's inequality, d minus the mean cost lie at or below the root.
     multiplier = at_least(1.0, assets - total(costs) / assets)
-    for _ in range(_MOST_STEPS):
-        divisors = multiplier + costs
-        weights = mass / divisors
-        size = total(weights)
-        if greatest(size) < 1 + _TOLERANCE:
-            break
-        # Newton on 1 / size, which is concave and almost straight, so it rises to the root in a few steps.
-        multiplier = multiplier + size * (size - 1) / total(weights / divisors)
-    return weights / size
+    return on_simplex(mass, costs, multiplier)
+
+
+def _step_within(
+    limits: Limits, gradients: Vector, rate: float | Vector, hint: Vector | None, prior: Vector | None
+) -> Vector:
+    """Algorithm 1 is stated for any convex set, and so its bounds hold against the best mix that is allowed."""
+    costs = rate * gradients
+    if prior is not None:
+        costs = (costs.T + 1 / prior).T
+    mass = np.ones(costs.shape) if hint is None else 1.0 - rate * hint
+    return limits.solve(mass, costs)
 
 
 class LogBarrier(WithPrior):
@@ -62,14 +72,16 @@ class LogBarrier(WithPrior):
         raise NotImplementedError
 
     def learn(self, relatives: Vector) -> Vector:
+        if self._limits is not None and self._is_all_lost(relatives):
+            return self.weights
         ratios = relatives / relatives.dot(self.weights)
         # G itself grows like -t and would cancel against lambda; adding 1 to every entry changes no weight.
         self.gradients += 1.0 - ratios
         self.rate, hint = self.tune(relatives, ratios)
-        return step(self.gradients, self.rate, hint, self._prior)
+        return step(self.gradients, self.rate, hint, self._prior, self._limits)
 
     def _afresh(self) -> Vector:
-        return step(self.gradients, self.rate, None, self._prior)
+        return step(self.gradients, self.rate, None, self._prior, self._limits)
 
     def diagnostics(self) -> dict[str, float]:
         return {"rate": self.rate}

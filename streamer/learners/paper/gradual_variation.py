@@ -35,8 +35,10 @@ class GradualVariation(LogBarrier):
         if self.rounds == 1:
             rate = 1 / (16 * math.sqrt(2))
         else:
-            # The new loss at the old portfolio, against the old loss there.
-            change = self.previous * relatives / -relatives.dot(self.previous) - self.hint
+            # The new loss at the old portfolio, against the old loss there. That portfolio can have lost everything
+            # only if the limits have changed since.
+            old_growth = relatives.dot(self.previous) or 1.0
+            change = self.previous * relatives / -old_growth - self.hint
             self.variation += float(change.dot(change))
             rate = math.sqrt(self.assets / (512 * self.assets + 2 + self.variation))
         self.previous = self.weights

@@ -43,8 +43,12 @@ class SecondOrder(Doubling, WithPrior):
         self.copies = np.full((self.assets, count), 1 / self.assets if self._prior is None else self._prior[:, None])
         self.gradients = np.zeros((self.assets, count))
         self.shares = np.zeros((self.assets, count))
+        if self._limits is not None:
+            self.weights = self._afresh()
 
     def step(self, relatives: Vector) -> Vector:
+        if self._limits is not None and self._is_all_lost(relatives):
+            return self.weights
         growths = relatives.dot(self.copies)
         ratios = relatives[:, None] / growths
         self.log_wealths += np.log(growths / growths[0])  # only their differences count; this keeps them small
@@ -53,7 +57,7 @@ class SecondOrder(Doubling, WithPrior):
         return self._afresh()
 
     def _afresh(self) -> Vector:
-        self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1), self._prior)
+        self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1), self._prior, self._limits)
         return self.copies.dot(softmax(self.log_wealths))
 
     def diagnostics(self) -> dict[str, float]:
