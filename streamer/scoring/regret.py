@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.learners.base import Sources, regrouped
+from streamer.learners.base import Sources, regrouped, uniform
+from streamer.limits.allowed import Limits
 from streamer.scoring.second_order import SecondOrderBracket
 from streamer.vectors import Vector
 
@@ -19,9 +20,13 @@ class RegretBracket:
 
     To first order, the regret is at least that against the best single asset and against the uniform CRP, and by
     convexity at most the largest sum of `ratio - 1`. `low` and `high` are where that meets the second-order bracket.
+
+    Under limits it is the regret, over the whole past, against the mixes that the present limits allow.
     """
 
-    def __init__(self, assets: int) -> None:
+    def __init__(self, assets: int, limits: Limits | None = None) -> None:
+        self.limits = limits
+        """They come from the config, and are no part of the state."""
         self.excess = np.zeros(assets)
         self.against_asset = np.zeros(assets)
         self.against_uniform = 0.0
@@ -44,16 +49,38 @@ class RegretBracket:
                 self._finer.add(rounds)
         self._narrow(steps)
 
+    def set_limits(self, limits: Limits | None) -> None:
+        if limits != self.limits:
+            self.limits = limits
+            self._narrow(10)
+
     def _narrow(self, steps: int | None) -> None:
-        low, high = max(float(self.against_asset.max()), self.against_uniform), float(self.excess.max())
+        low, high = self._first_order() if self.limits is None else self._first_order_within(self.limits)
         if self.ruined:
             low = high = math.inf
         elif self._finer and steps is not None:
-            least, most = self._finer.bounds(steps)
+            least, most = self._finer.bounds(steps, self.limits)
             low = max(low, min(least, high))
             # It knows only the assets that remain, and a mix with one that has left may have done better.
             high = max(low, min(most, high)) if self.gone[1] == -math.inf else high
-        self.low, self.high = max(low, self.gone[0]), max(high, self.gone[1])
+        if self.limits is None:
+            low, high = max(low, self.gone[0]), max(high, self.gone[1])
+        self.low, self.high = low, high
+
+    def _first_order(self) -> tuple[float, float]:
+        return max(float(self.against_asset.max()), self.against_uniform), float(self.excess.max())
+
+    def _first_order_within(self, limits: Limits) -> tuple[float, float]:
+        """By concavity, a mix has done no worse than the weighted mean of its assets' results."""
+        assets = limits.assets
+        low = limits.greatest(self.against_asset)
+        if limits.allow(uniform(assets)):
+            low = max(low, self.against_uniform)
+        if self.gone[1] == -math.inf:
+            return low, limits.greatest(self.excess)
+        # The limits of those that have left are not known, so they count as one asset that has none.
+        with_those_gone = limits.regrouped([*range(assets), None])
+        return low, with_those_gone.greatest(np.append(self.excess, self.gone[1]))
 
     def _new_finer(self) -> SecondOrderBracket | None:
         """It can begin at any time: by concavity, the past lies between these two sums."""
@@ -61,6 +88,8 @@ class RegretBracket:
 
     def regroup(self, sources: Sources) -> None:
         """A newcomer has been asleep all along, with a ratio of 1. One that leaves sleeps from now on."""
+        if self.limits is not None:
+            self.limits = self.limits.regrouped(sources)
         for place in set(range(len(self.excess))) - set(sources):
             self.gone = max(self.gone[0], self.against_asset.item(place)), max(self.gone[1], self.excess.item(place))
         reordered = None not in sources and len(sources) == len(self.excess)

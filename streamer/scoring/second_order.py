@@ -14,6 +14,8 @@ import numpy as np
 
 from streamer.learners.base import Sources, regrouped, regrouped_weights, uniform
 from streamer.learners.simplex import minimise_quadratic
+from streamer.limits.allowed import Limits
+from streamer.limits.quadratic import top_within
 from streamer.vectors import Vector
 
 KEPT = 64
@@ -56,22 +58,26 @@ class SecondOrderBracket:
                     self.linear[end] = math.inf if end else -math.inf
         self.kept, self.recent = rows[order[:KEPT]], rows[:0]
 
-    def bounds(self, steps: int) -> tuple[float, float]:
+    def bounds(self, steps: int, limits: Limits | None = None) -> tuple[float, float]:
         """True at any portfolio, and narrowest at the best one, which up to `steps` Newton steps move towards."""
         rows = np.concatenate([self.kept, self.recent])
+        if limits is not None and not limits.allow(self.best):
+            self.best = limits.nearest(self.best)
         with np.errstate(all="ignore"):
             if not (rows @ self.best).all():
-                self.best = (self.best + uniform(len(self.best))) / 2
+                centre = uniform(len(self.best)) if limits is None else limits.centre()
+                self.best = (self.best + centre) / 2
             while True:
                 u = self.best
                 low, high = self._value(0, rows, u), self._value(1, rows, u)
                 scaled = (rows - 1) / (rows @ u)[:, None]
                 slope = scaled.sum(axis=0) + self.linear[1] - 2 * self.quadratic[1] @ u
-                gap = float(slope.max() - slope @ u)  # by concavity, no portfolio does better by more
+                steepest = slope.max() if limits is None else limits.greatest(slope)
+                gap = float(steepest - slope @ u)  # by concavity, no portfolio does better by more
                 if not (steps and 1e-6 + min(high - low, 0.05) / 50 < gap < math.inf):
                     break
                 steps -= 1
-                if not self._climb(rows, high, slope, scaled.T @ scaled + 2 * self.quadratic[1]):
+                if not self._climb(rows, high, slope, scaled.T @ scaled + 2 * self.quadratic[1], limits):
                     break
         return (low if low < math.inf else -math.inf), (high + gap if high + gap > -math.inf else math.inf)
 
@@ -79,11 +85,14 @@ class SecondOrderBracket:
         held = u > 0
         return float(np.log(rows @ u).sum() + self.linear[end, held] @ u[held] - u @ self.quadratic[end] @ u)
 
-    def _climb(self, rows: Vector, height: float, slope: Vector, hessian: Vector) -> bool:
+    def _climb(self, rows: Vector, height: float, slope: Vector, hessian: Vector, limits: Limits | None) -> bool:
         u = self.best
         hessian += (1e-9 * hessian.max() + 1e-18) * np.eye(len(u))
         with suppress(np.linalg.LinAlgError):
-            goal = minimise_quadratic(hessian, slope + hessian @ u, u)
+            if limits is None:
+                goal = minimise_quadratic(hessian, slope + hessian @ u, u)
+            else:
+                goal = top_within(limits, u, slope, hessian, start=u)
             for _ in range(20):
                 if self._value(1, rows, goal) > height:
                     self.best = goal

@@ -8,14 +8,15 @@ from streamer.learners import create
 from tests.support.sequences import growths, play
 
 
-def bound(name, rows, played, best, copies=2):
+def bound(name, rows, played, best, copies=2, limits=None):
     """From the inputs and the weights played, not from the learner's own counters. `best` is a log wealth.
 
-    The first weights are the prior, which adds to `log T`.
+    The first weights are the prior, which adds to `log T`. Under `limits` there must be no prior.
     """
     rounds, d = rows.shape
     plain = math.log(rounds)
-    log = plain + 1 / (d * played[0].min()) - 1
+    prior = played[0] if limits is None else np.full(d, 1 / d)
+    log = plain + 1 / (d * prior.min()) - 1
     shares = played[:-1] * rows / growths(played, rows)[:, None]
     if name == "small-loss":
         loss = np.log(rows.max(axis=1)).sum() - best
@@ -29,7 +30,10 @@ def bound(name, rows, played, best, copies=2):
         count = 1 + math.ceil(math.log2(rounds))
         rates = [math.sqrt(d * plain) / (2 * math.sqrt(2 * d * plain) + 2 ** (k / 2)) for k in range(1, count + 1)]
         # The least over some of the copies is no lower than the least over all, and is quicker to find.
-        runs = [(eta, play(create("average-optimism", d, eta=eta, prior=played[0]), rows)) for eta in rates[:copies]]
-        return math.log(count) + min(bound(eta, rows, copy, best) for eta, copy in runs)
+        runs = [
+            (eta, play(create("average-optimism", d, eta=eta, prior=prior, limits=limits), rows))
+            for eta in rates[:copies]
+        ]
+        return math.log(count) + min(bound(eta, rows, copy, best, limits=limits) for eta, copy in runs)
     eta = 0.25 if name == "average-optimism" else name
     return d * log / eta + 2 * eta * (log + 1) + 2 + eta * ((shares - shares.mean(axis=0)) ** 2).sum()

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from streamer.learners import best_crp
+from streamer.limits.allowed import Limits
 from streamer.research.backtest.spool import Spool
 from streamer.scoring.regret import RegretBracket
 from streamer.vectors import Vector
@@ -24,7 +25,9 @@ class Regret(NamedTuple):
 
 
 class Rounds:
-    def __init__(self, assets: int) -> None:
+    def __init__(self, assets: int, limits: Limits | None = None) -> None:
+        """Under `limits`, the regret is against the mixes that they allow."""
+        self._limits = limits
         self._assets, self._block = assets, max(_CELLS_A_BLOCK // assets, 1)
         self._spool = Spool(("f8", (assets,)))
         self.ruined = False
@@ -38,18 +41,21 @@ class Rounds:
     def regret(self) -> Regret:
         if self.ruined:
             return Regret(math.inf, None, math.inf, math.inf)
-        bracket = RegretBracket(self._assets)
+        bracket = RegretBracket(self._assets, self._limits)
         for block in self._blocks():
             bracket.add(block, _STEPS)
         if self._assets > MOST_ASSETS:
             return Regret(None, None, bracket.low, bracket.high)
-        best = best_crp.solve(self._blocks, self._assets)
+        if self._limits is None:
+            best = best_crp.solve(self._blocks, self._assets)
+        else:
+            best = best_crp.solve_within(self._blocks, self._limits)
         # The solver stops just short of the best CRP, which a single asset may be.
         return Regret(max(best.log_wealth, bracket.low), best.gap, bracket.low, bracket.high)
 
     def brackets(self, counts: Sequence[int]) -> list[tuple[float, float]]:
         """The bracket's two ends after each count of rounds; nothing for a learner that lost everything."""
-        ends, bracket = [], RegretBracket(self._assets)
+        ends, bracket = [], RegretBracket(self._assets, self._limits)
         for done, count in () if self.ruined else pairwise([0, *counts]):
             for block in self._blocks(done, count):
                 bracket.add(block)
