@@ -11,6 +11,7 @@ from benchmarks import backtests, computing, fleet, flood, latency, league, riva
 QUICK = {
     "quotes": computing.quotes,
     "learners": computing.learners,
+    "limits": computing.limits,
     "backtest": backtests.backtest,
     "frame": backtests.frame,
     "top": backtests.top,

@@ -17,7 +17,7 @@ from benchmarks.harness import answer, best_of, cpu_of, cpu_of_process, peer_com
 from streamer import Instrument, Tick, vectors
 from streamer.engine import Engine
 from streamer.events import Close, Configure, Listing
-from streamer.learners import create
+from streamer.learners import Limits, create
 from streamer.research.api import run_backtest
 from streamer.scoring import regret
 from streamer.settings import Settings
@@ -56,8 +56,8 @@ def quotes() -> None:
     verdict(f"{count / mine:,.0f} quotes a second, NautilusTrader {count / peer:,.0f}; ratio", peer / mine, at_least=15)
 
 
-def _round(name: str, rows: Vector, passes: int = 1) -> float:
-    fresh = [create(name, rows.shape[1]) for _ in range(passes)]
+def _round(name: str, rows: Vector, passes: int = 1, limits: Limits | None = None) -> float:
+    fresh = [create(name, rows.shape[1], limits=limits) for _ in range(passes)]
     return cpu_of(lambda: [learner.update(row) for learner in fresh for row in rows]) / len(rows) / passes
 
 
@@ -76,6 +76,19 @@ def learners() -> None:
     verdict(f"second-order with 21 copies {second * 1e6:.1f} us; over small-loss", second / small, at_most=4)
     low, high = best_of(5, *(partial(_round, "small-loss", market(0, 200, d)) for d in (10_000, 100_000)))
     verdict(f"d = 10,000 {low * 1e6:.0f} us, d = 100,000 {high * 1e6:.0f} us; ratio", high / low, at_most=15)
+
+
+def limits() -> None:
+    """A fixed weight, a floor and a group that bind, and a cap on each of the other assets."""
+    rows = classic("nyse_o")
+    plan = Limits(low=[0.4, 0.2, 0.1] + [0] * 33, high=[0.4, 0.3, 1] + [0.06] * 33, groups=[([3, 4, 5], 0, 0.02)])
+    for name in ("small-loss", "second-order"):
+        plain, limited = best_of(7, partial(_round, name, rows, 3), partial(_round, name, rows, 1, plan))
+        verdict(
+            f"{name} {plain * 1e6:.1f} us a round, with limits {limited * 1e6:.1f} us; ratio",
+            limited / plain,
+            at_most=4,
+        )
 
 
 def bracket() -> None:

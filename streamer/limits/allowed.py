@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from streamer.errors import InputError
 from streamer.limits import solver
 from streamer.limits.solver import Group
+from streamer.limits.warm_start import WarmStart
 from streamer.vectors import Vector
 
 SLACK = 1e-9
@@ -34,6 +35,7 @@ class Limits:
             raise InputError(f"limits: low has {len(self.low)} numbers, and high has {len(self.high)}")
         self.groups = tuple(_group(number, given, self.assets) for number, given in enumerate(groups))
         self._refuse_clashes()
+        self._warm_starts: dict[int, WarmStart] = {}
 
     @property
     def assets(self) -> int:
@@ -54,11 +56,20 @@ class Limits:
             return False
         return all(least - SLACK <= weights[assets].sum() <= most + SLACK for assets, least, most in self.groups)
 
-    def solve(self, mass: Vector, costs: Vector | None = None) -> Vector:
-        """The allowed portfolio with the least `<costs, x> - sum mass log x`; given columns, one for each."""
+    def solve(self, mass: Vector, costs: Vector, earlier: Vector | None = None) -> Vector:
+        """The allowed portfolio with the least `<costs, x> - sum mass log x`; given columns, one for each.
+
+        An `earlier` answer, to much the same problem, makes it quicker.
+        """
+        columns = mass.size // len(mass)
+        if earlier is not None:
+            if columns not in self._warm_starts:
+                self._warm_starts[columns] = WarmStart(self.low, self.high, self.groups, columns)
+            weights = self._warm_starts[columns].solve(mass, costs, earlier)
+            if weights is not None:
+                return weights
         if mass.ndim == 1:
             return solver.solve(mass, costs, self.low, self.high, self.groups)
-        columns = mass.shape[1]
         low = self.low[:, None].repeat(columns, axis=1)
         high = self.high[:, None].repeat(columns, axis=1)
         return solver.solve(mass, costs, low, high, self.groups)
@@ -69,7 +80,7 @@ class Limits:
 
     def centre(self) -> Vector:
         """The allowed portfolio nearest to equal weights. It holds every asset that any allowed one does."""
-        return self.solve(np.ones(self.assets))
+        return self.nearest(np.ones(self.assets))
 
     def best_for(self, scores: Vector) -> Vector:
         """The allowed portfolio with the greatest `<scores, x>`: each floor, and then the best assets to their caps."""

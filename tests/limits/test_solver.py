@@ -6,6 +6,7 @@ import pytest
 from streamer.learners import Limits
 from streamer.limits import solver
 from streamer.limits.quadratic import top_within
+from streamer.limits.warm_start import WarmStart
 from tests.support.limits import are_allowed, assert_allowed, corners, in_tenths, random_arguments, random_limits
 
 
@@ -82,6 +83,28 @@ def test_the_best_corner_and_the_top_of_a_quadratic_are_found(seed):
         top = top_within(limits, around, slope, root.T @ root, start=limits.best_for(-slope))
         assert_allowed(top, limits)
         assert ((corners(limits) - top) @ (slope - root.T @ root @ (top - around))).max() < 1e-8
+
+
+@pytest.mark.parametrize("columns", [1, 3])
+@pytest.mark.parametrize("change", [1e-3, 0.3, 30])
+def test_a_warm_start_gives_the_same_answer_or_none(columns, change):
+    rng = np.random.default_rng(columns)
+    answers = 0
+    for _ in range(150):
+        limits = random_limits(rng, 5)
+        mass = rng.uniform(1, 2, (5, columns))
+        costs = rng.normal(0, 3, (5, columns))
+        earlier = limits.solve(mass, costs + rng.normal(0, change, costs.shape))
+        warm = WarmStart(limits.low, limits.high, limits.groups, columns).solve(mass, costs, earlier)
+        if warm is not None:
+            answers += 1
+            np.testing.assert_allclose(warm, limits.solve(mass, costs), atol=1e-11)
+    assert answers > 75 or change > 0.01
+
+
+def test_a_warm_start_does_not_keep_two_groups_at_limits_that_have_ceased_to_bind():
+    limits = limits_of(2, groups=[([0], 0, 0.6), ([1], 0.4, 1)])
+    assert limits.solve(np.ones(2), np.zeros(2), earlier=np.array([0.6, 0.4])) == pytest.approx([0.5, 0.5])
 
 
 def test_just_the_limits_that_no_portfolio_keeps_are_refused():

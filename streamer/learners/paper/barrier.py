@@ -16,19 +16,11 @@ from streamer.limits.solver import on_simplex
 from streamer.vectors import Vector, at_least, least, total
 
 
-def step(
-    gradients: Vector,
-    rate: float | Vector,
-    hint: Vector | None,
-    prior: Vector | None = None,
-    limits: Limits | None = None,
-) -> Vector:
+def step(gradients: Vector, rate: float | Vector, hint: Vector | None, prior: Vector | None = None) -> Vector:
     """x(i) = (1 - eta p(i)) / (lambda + eta G(i) + 1 / w(i)), with the lambda that makes the entries sum to 1.
 
     Given a column and a rate for each of several copies, it steps them all at once.
     """
-    if limits is not None:
-        return _step_within(limits, gradients, rate, hint, prior)
     assets = len(gradients)
     # The paper's appendix starts from the index that minimises -G; its proof needs the one that minimises G.
     costs = rate * (gradients - least(gradients))
@@ -41,15 +33,22 @@ def step(
     return on_simplex(mass, costs, multiplier)
 
 
-def _step_within(
-    limits: Limits, gradients: Vector, rate: float | Vector, hint: Vector | None, prior: Vector | None
+def step_within(
+    limits: Limits | None,
+    gradients: Vector,
+    rate: float | Vector,
+    hint: Vector | None,
+    prior: Vector | None,
+    earlier: Vector | None = None,
 ) -> Vector:
-    """Algorithm 1 is stated for any convex set, and so its bounds hold against the best mix that is allowed."""
+    """Algorithm 1 is stated for any convex set, so the step can choose within limits. `earlier` is the last step's."""
+    if limits is None:
+        return step(gradients, rate, hint, prior)
     costs = rate * gradients
     if prior is not None:
         costs = (costs.T + 1 / prior).T
     mass = np.ones(costs.shape) if hint is None else 1.0 - rate * hint
-    return limits.solve(mass, costs)
+    return limits.solve(mass, costs, earlier)
 
 
 class LogBarrier(WithPrior):
@@ -78,10 +77,10 @@ class LogBarrier(WithPrior):
         # G itself grows like -t and would cancel against lambda; adding 1 to every entry changes no weight.
         self.gradients += 1.0 - ratios
         self.rate, hint = self.tune(relatives, ratios)
-        return step(self.gradients, self.rate, hint, self._prior, self._limits)
+        return step_within(self._limits, self.gradients, self.rate, hint, self._prior, self.weights)
 
     def _afresh(self) -> Vector:
-        return step(self.gradients, self.rate, None, self._prior, self._limits)
+        return step_within(self._limits, self.gradients, self.rate, None, self._prior)
 
     def diagnostics(self) -> dict[str, float]:
         return {"rate": self.rate}

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer.learners.base import Mix, softmax
 from streamer.learners.horizon import DEFAULT_HORIZON, Doubling
-from streamer.learners.paper.barrier import step
+from streamer.learners.paper.barrier import step_within
 from streamer.learners.paper.prior import WithPrior
 from streamer.vectors import Vector
 
@@ -54,10 +54,14 @@ class SecondOrder(Doubling, WithPrior):
         self.log_wealths += np.log(growths / growths[0])  # only their differences count; this keeps them small
         self.gradients += 1.0 - ratios
         self.shares += self.copies * ratios
-        return self._afresh()
+        return self._step_copies(self.copies)
 
     def _afresh(self) -> Vector:
-        self.copies = step(self.gradients, self.rates, self.shares / -max(self.age, 1), self._prior, self._limits)
+        return self._step_copies(None)
+
+    def _step_copies(self, earlier: Vector | None) -> Vector:
+        hints = self.shares / -max(self.age, 1)
+        self.copies = step_within(self._limits, self.gradients, self.rates, hints, self._prior, earlier)
         return self.copies.dot(softmax(self.log_wealths))
 
     def diagnostics(self) -> dict[str, float]:
