@@ -77,7 +77,7 @@ def _events(request: Request, files: PriceFiles) -> list[dated_events.Dated]:
         return []
     if not files.timed:
         raise InputError("--events needs prices with times")
-    return dated_events.read(request.events, files.symbols)
+    return dated_events.read(request.events, files.symbols, files.hints)
 
 
 def _ending_notes(ended: list[str], on_holiday: list[str], how: Ended) -> list[str]:

@@ -93,13 +93,14 @@ def test_a_sweep_takes_them_too():
     [
         ("", "must begin with the header"),
         ("2024-01-02,deposit,,5\n", "must begin with the header"),
-        ("time,action,symbol,value\n01/02/2024,deposit,,5\n", 'row 2: "01/02/2024" is not a time'),
+        ("time,action,symbol,value\n01/02/2024,deposit,,5\n", 'row 2: "01/02/2024" may have .*--date-order'),
+        ("time,action,symbol,value\n,write-off,A,\n", 'row 2: "" is not a time'),
         ("time,action,symbol,value\n2024-01-02,deposit,,1,500\n", "row 2: 5 cells, not 4"),
         ("time,action,symbol,value\n2024-01-02,pause,,\n", 'no action "pause"'),
         ("time,action,symbol,value\n2024-01-02,swap,AA,10\n", "the prices have no AA"),
         ("time,action,symbol,value\n2024-01-02,swap,A,\n", "swap needs its ratio"),
         ("time,action,symbol,value\n2024-01-02,deposit,,-5\n", "the amount must be a number"),
-        ("time,action,symbol,value\n9999-01-02,deposit,,5,\n2024-01-02,deposit,A,5\n", "deposit takes no symbol"),
+        ("time,action,symbol,value\n2199-01-02,deposit,,5,\n2024-01-02,deposit,A,5\n", "deposit takes no symbol"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_row(text, words, tmp_path):

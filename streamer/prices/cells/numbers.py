@@ -15,6 +15,7 @@ _MARKS = ["", "-", "--", "—", ".", "null", "None", "nil", "NaN", "na", "n/a", 
 MISSING = frozenset(spelled for mark in _MARKS for spelled in (mark, mark.lower(), mark.upper(), mark.title()))
 WRITTEN_AS_MISSING = MISSING - {""}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _FACTORS = {"K": 1e3, "M": 1e6, "B": 1e9}
 _CURRENCY = "$€£¥₩₹₽₿ "
 _NUMBER = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
@@ -64,13 +65,21 @@ def style_when_undecided(cell: str, delimiter: str) -> Style:
     return "point"
 
 
-def parse(cell: str, style: Style) -> float | None:
-    """Returns None for anything that is not a number in this style."""
+def plain_text(cell: str, style: Style) -> str | None:
+    """Returns 1500.50 for the likes of €1.500,50, and None for anything that is not a number in this style."""
     text = _cleaned(cell)
     if not _STYLES[style].fullmatch(text):
         return None
     text = re.sub("[, '\u2019]" if style == "point" else "[. '\u2019]", "", text)
-    return float(text.replace(",", "."))
+    return text.replace(",", ".")
+
+
+def parse(cell: str, style: Style) -> float | None:
+    """Returns None for anything that is not a number in this style."""
+    if style == "point" and _PLAIN.fullmatch(cell):
+        return float(cell)
+    text = plain_text(cell, style)
+    return None if text is None else float(text)
 
 
 def quantity(cell: str, style: Style, noun: str) -> float | None:

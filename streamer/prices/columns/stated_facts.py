@@ -27,6 +27,10 @@ def stated(sample: Sample, in_replies: Iterable[tuple[str, str]]) -> Stated:
     return Stated(symbols[0] if symbols else None, " and ".join(zones) or None)
 
 
+def zone_in_titles(sample: Sample) -> str | None:
+    return stated(sample, ()).zone
+
+
 def _fact_in_a_title(row: list[str], header: list[str]) -> tuple[str, str] | None:
     """A title has its key and value in two cells, or in one as in "Symbol: AAPL"."""
     cells = [cell.strip() for cell in row if cell.strip()]

@@ -1,23 +1,19 @@
-"""`--events`: the swaps, write-offs, deposits and withdrawals of a backtest, each with its time."""
+"""Turns `--events` into commands: the swaps, write-offs, deposits and withdrawals of a backtest."""
 
-import csv
-import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from streamer import mixes
 from streamer.errors import InputError, did_you_mean
-from streamer.events import ARGUMENTS, Command
+from streamer.events import ARGUMENTS, Action, Command
+from streamer.prices import Hints
+from streamer.research.backtest.events_file import COLUMNS, read_events_file
 from streamer.research.outputs import path_of
-from streamer.runtime.text import marked_encoding
 from streamer.times import from_datetime
 
 Given = str | os.PathLike[str] | Iterable[Sequence[Any] | Mapping[str, Any]]
-COLUMNS = ("time", "action", "symbol", "value")
-_LARGEST_FILE = 16 << 20
 
 
 class Dated(NamedTuple):
@@ -25,10 +21,12 @@ class Dated(NamedTuple):
     where: str
 
 
-def read(given: Given, symbols: Sequence[str]) -> list[Dated]:
-    """In time order. From Python they may be rows, as tuples or dicts."""
+def read(given: Given, symbols: Sequence[str], price_hints: Hints) -> list[Dated]:
+    """Returns the events in time order. From Python they may be rows, as tuples or dicts."""
+    rows: list[tuple[str, Any]]
     if isinstance(given, str | os.PathLike):
-        rows = [(f"{given}, row {number}", row) for number, row in _rows_of(path_of("events", given))]
+        numbered = read_events_file(path_of("events", given), price_hints)
+        rows = [(f"{given}, row {number}", row) for number, row in numbered]
     elif isinstance(given, Iterable):
         rows = [(f"events, row {number}", row) for number, row in enumerate(given)]
     else:
@@ -42,44 +40,33 @@ def read(given: Given, symbols: Sequence[str]) -> list[Dated]:
     return sorted(found, key=lambda dated: dated.command.time)
 
 
-def _rows_of(path: Path) -> list[tuple[int, Any]]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    if len(data) > _LARGEST_FILE:
-        raise InputError(f"{path} is over {_LARGEST_FILE >> 20} MiB, too large for a file of events")
-    text = data.decode(marked_encoding(data[:512]), errors="replace")
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    try:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-        rows = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table: {error}") from None
-    names = [name.strip().lower() for name in rows[0][1]] if rows else []
-    if any(names.count(name) != 1 for name in COLUMNS):
-        raise InputError(f"{path} must begin with the header {','.join(COLUMNS)}")
-    for number, cells in rows[1:]:
-        if "".join(cells[len(names) :]).strip():
-            raise InputError(f"{path}, row {number}: {len(cells)} cells, not {len(names)}; write a number like 1500.5")
-    return [(number, dict(zip(names, cells, strict=False))) for number, cells in rows[1:]]
-
-
 def _command(row: Any, symbols: Sequence[str]) -> Command:
     if isinstance(row, list | tuple) and len(row) <= len(COLUMNS):
         row = dict(zip(COLUMNS, row, strict=False))
     if not isinstance(row, Mapping):
         raise InputError(f"an event is its {', '.join(COLUMNS)}")
-    action, symbol, value = ("" if row.get(key) is None else str(row[key]).strip() for key in COLUMNS[1:])
-    if (action := action.lower()) not in ARGUMENTS:
+    action = _text(row.get("action")).lower()
+    if action not in ARGUMENTS:
         raise InputError(f'there is no action "{action[:40]}"; there is: {", ".join(ARGUMENTS)}')
-    if symbol:
-        if len(found := mixes.matches(symbol, symbols)) != 1:
-            raise InputError(f"the prices have no {symbol[:40]}.{did_you_mean(symbol, found or symbols, most=3)}")
-        symbol = found[0]
-    number = {"ratio" if action == "swap" else "amount": value}
-    return Command(_time(row.get("time")), action, symbol=symbol, **number)  # type: ignore[arg-type]
+    symbol = _symbol(_text(row.get("symbol")), symbols)
+    time = _time(row.get("time"))
+    value = _text(row.get("value"))
+    if action == "swap":
+        return Command(time, "swap", symbol=symbol, ratio=value)
+    return Command(time, cast(Action, action), symbol=symbol, amount=value)
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else str(cell).strip()
+
+
+def _symbol(name: str, symbols: Sequence[str]) -> str:
+    if not name:
+        return ""
+    found = mixes.matches(name, symbols)
+    if len(found) != 1:
+        raise InputError(f"the prices have no {name[:40]}.{did_you_mean(name, found or symbols, most=3)}")
+    return found[0]
 
 
 def _time(given: object) -> int:
