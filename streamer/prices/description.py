@@ -173,7 +173,12 @@ def _about_times(tables: Sequence[Table], reading: dict[str, Any]) -> str:
         return f"There are no times, so each of the {rows:,} rows is one period, in the order given."
     first = reading["first"].removesuffix("T00:00:00Z")
     last = reading["last"].removesuffix("T00:00:00Z")
-    return f"Times are from {times['column']} ({times['form']}; {times['zone']}) and run from {first} to {last}."
+    text = f"Times are from {times['column']} ({times['form']}; {times['zone']}) and run from {first} to {last}."
+    if any(table.timed_rows.end_stamps for table in tables):
+        text += " A stamp such as 23:59:59 was taken for the end of its candle."
+    if any(table.counts_by_date for table in tables):
+        text += " Each close counts on its own date, as if that were a date in UTC."
+    return text
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import combinations, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,14 @@ from streamer.prices.cells import symbol_matching
 from streamer.prices.hints import Hints
 from streamer.prices.sources.files import find_sources
 from streamer.prices.sources.frames import InMemory
+from streamer.prices.ticks.dates import line_up_dates
 from streamer.prices.ticks.given_volumes import GivenVolumes
 from streamer.prices.ticks.merging import merged
 from streamer.prices.ticks.price_row import PriceRow
 from streamer.prices.ticks.repeats import Traded, traded_once_each, with_agreeing_closes
 from streamer.prices.ticks.table import Table
 from streamer.prices.times.candle_lengths import SHORTEST_MONTH
-from streamer.runtime.text import name_list
-from streamer.times import DAY, HOUR, MINUTE, SECOND, rfc3339
+from streamer.times import DAY, HOUR, MINUTE, SECOND
 
 _ROUND_PERIODS = (SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, DAY)
 _TICKS_A_PERIOD = 5
@@ -44,7 +44,7 @@ class PriceFiles:
 
         tables, self.symbols, self._left_out = _select(tables, hints.symbols)
         self._tables = tables
-        self.notes = [note for table in tables for note in table.notes] + _line_up_days(tables)
+        self.notes = [note for table in tables for note in table.notes] + line_up_dates(tables)
         self.row_count = sum(table.extent.count for table in tables)
         self.only_closes = all(table.has_only_closes for table in tables)
 
@@ -174,20 +174,3 @@ def _common_names(symbols_by_table: list[list[str]]) -> list[dict[str, str]]:
 
 def _without_marks(symbol: str) -> str:
     return re.sub("[-_/]", "", symbol)
-
-
-def _line_up_days(tables: list[Table]) -> list[str]:
-    """Daily closes that are stamped at the midnights of different zones belong to one period. Returns the notes."""
-    times_of_day = {table.extent.daily_stamps for table in tables}
-    if not all(times_of_day):
-        return []
-    files_differ = any(one.isdisjoint(other) for one, other in combinations(times_of_day, 2))
-    if not files_differ and not any(table.extent.has_several_zones for table in tables):
-        return []
-    for table in tables:
-        table.move_to_midnights()
-    clocks = [rfc3339(time)[11:16] for time in sorted(frozenset().union(*times_of_day))]
-    return [
-        f"the daily closes are stamped at different times ({name_list(clocks)} UTC), so each was moved to the nearest "
-        "midnight UTC; closes of one date are traded together, though they were hours apart"
-    ]

@@ -15,7 +15,7 @@ from streamer.prices.ticks.price_row import PriceRow
 from streamer.research.period_prices import FromCloses, FromTicks
 from streamer.runtime.text import name_list
 from streamer.settings import Settings
-from streamer.times import DAY, format_duration, period_end, rfc3339
+from streamer.times import DAY, format_duration, period_end, period_start, rfc3339
 from streamer.vectors import Vector
 
 _CELLS_A_BLOCK = 25_000
@@ -23,6 +23,7 @@ _PERIODS_A_NOTED_GAP = 5
 _MOST_GAP_NOTES = 5
 _LONGEST_HOLIDAY = 5 * DAY
 _HOLIDAY_SHARE_OF_A_RUN = 0.1
+_SHORTEST_SHARE_OF_A_PERIOD = 0.9  # a day of 23 hours is still a day
 _QUIET = Reading(Sign.QUIET)
 
 
@@ -68,6 +69,7 @@ class Periods:
         self._places = {symbol: place for place, symbol in enumerate(files.symbols)}
         self._coverage = _Coverage(len(files.symbols))
         self._rows_read = 0
+        self._second_rows = 0
 
     def blocks(self) -> Iterator[Block]:
         prices: FromCloses | FromTicks
@@ -87,7 +89,7 @@ class Periods:
             yield self._block(ends, prices)
 
     def notes(self) -> list[str]:
-        """Returns notes of the longest gaps with no price, which a wealth does not show."""
+        """Returns notes of what a wealth does not show: long gaps with no price, and rows that share a period."""
         if not self._files.timed:
             return []
         period = self._settings.period_ns
@@ -103,6 +105,11 @@ class Periods:
                 f"{rfc3339(gap.start + gap.length - period)}, {gap.length // period - 1:,} periods of "
                 f"{format_duration(period)}; a move across it counts as one period's, "
                 "unless it is a jump, which has an alert"
+            )
+        if self._second_rows:
+            notes.append(
+                f"rows that came second within one period of {format_duration(period)}: {self._second_rows:,}; "
+                "the last row of a period is its close"
             )
         return notes
 
@@ -134,6 +141,10 @@ class Periods:
         lowest_price, _ = price_range(self._settings)
         period = None
         for row in self._rows_in_span():
+            if period and self._is_a_second_row(row, period):
+                self._second_rows += 1
+                prices.add(row)
+                continue
             if period and row.known < period.end and period.would_lose_a_close_to(row):
                 period.end = period.last_known + 1  # uneven rows have met in one period, so it is split
             if period and row.known >= period.end:
@@ -143,6 +154,7 @@ class Periods:
             if period is None:
                 period = _OpenPeriod(self._end_of_period(row.known), lowest_price)
             period.last_known = row.known
+            period.last_stamp = row.stamp
             if self._each_row_counts:
                 period.rows_to_keep.append(row)
             prices.add(row)
@@ -152,6 +164,14 @@ class Periods:
         if self._resampled:  # the last period ends with the prices, or a yearly figure would count days they lack
             period.end = min(period.end, period_end(period.last_known, self._files.period))
         yield period.end
+
+    def _is_a_second_row(self, row: PriceRow, period: "_OpenPeriod") -> bool:
+        """Whether a row is a later price within the candle that its symbol has in the period, and no new candle."""
+        length = self._settings.period_ns
+        if row.stamp - period.last_stamp >= _SHORTEST_SHARE_OF_A_PERIOD * length or self._files.by_calendar:
+            return False
+        in_one_candle = period_start(row.stamp, length) == period_start(period.last_stamp, length)
+        return in_one_candle and period.would_lose_a_close_to(row)
 
     def _end_of_period(self, known: int) -> int:
         if self._each_row_counts and self._files.by_calendar:
@@ -178,6 +198,7 @@ class _OpenPeriod:
     def __init__(self, end: int, lowest_price: float) -> None:
         self.end = end
         self.last_known = 0
+        self.last_stamp = 0
         self.rows_to_keep: list[PriceRow] = []
         """No later row may replace the closes of these."""
         self._symbols_to_keep: set[str] = set()

@@ -51,7 +51,7 @@ def test_an_ordinary_variant_gives_the_same_events(text, tmp_path):
 def test_a_workbook_and_json(tmp_path):
     frame = pd.read_csv(save(tmp_path, HEADER + ROWS), parse_dates=["time"])
     assert events(CASES / "events.xlsx") == EXPECTED
-    assert events(save(tmp_path, frame.to_json(orient="records"), "e.json")) == EXPECTED
+    assert events(save(tmp_path, frame.to_json(orient="records", date_format="iso"), "e.json")) == EXPECTED
 
 
 def test_a_json_row_may_lack_what_its_action_does_not_take(tmp_path):

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import time
 from functools import cached_property, partial
 from itertools import islice
 
 from streamer.errors import InputError
 from streamer.prices.cells import numbers, vocabulary
+from streamer.prices.cells.zones import zone_called
 from streamer.prices.columns import header
 from streamer.prices.columns.price_columns import check_layout, find_layout
 from streamer.prices.columns.sample import kind_of
@@ -23,11 +25,12 @@ from streamer.prices.ticks.price_row import Origin, PriceRow
 from streamer.prices.ticks.row_symbols import NamedSymbols, OneAsset
 from streamer.prices.ticks.values_traded import ValuesTraded, doubt_of_unit
 from streamer.prices.times.candle_lengths import end_of
+from streamer.prices.times.end_stamps import grid_of_end_stamps
 from streamer.prices.times.extent import Extent, measure
-from streamer.prices.times.timed_rows import TimedRows
+from streamer.prices.times.timed_rows import TimedRows, nearest_midnight
 from streamer.prices.times.timing import find_timing, with_date_order
 from streamer.runtime.text import LEGACY_ENCODING
-from streamer.times import DAY
+from streamer.times import DAY, to_datetime
 
 _SAMPLE_ROWS = 120
 
@@ -45,6 +48,8 @@ class Table:
         self.source = source
         self.length_of_a_lone_candle = 0
         """A table of one row cannot show how long its candle is, so the other tables say."""
+        self.counts_by_date = False
+        """Whether a close counts as if its stamp were a bare date."""
         self._hints = hints
         self._of_volumes = of_volumes
         self._rows = Rows(source, hints)
@@ -136,10 +141,22 @@ class Table:
         """Returns when the prices of a row became known. Its candle is of the usual length, unless one is given."""
         if self.timing and self.timing.at_close:
             return stamp - 1
+        if self.counts_by_date:
+            stamp = nearest_midnight(stamp)
         length = length or self.extent.interval
-        if not length and self.extent.holds_closes and self.extent.count == 1:
+        if not length and self._has_a_lone_opening():
             length = self.length_of_a_lone_candle
         return end_of(stamp, length) - 1 if length else stamp
+
+    def starts_at_a_local_midnight(self) -> bool:
+        """Whether the first candle opens at midnight in the zone that the table has its times in."""
+        if not self.timing:
+            return False
+        zone = self.timing.zone_of(self.sample)
+        if isinstance(self.source, InMemory) and self.source.zones:
+            zone = zone_called(self.source.zones[self.timing.dates[0]] or zone) or zone
+        first, _, _ = next(iter(self.timed_rows))
+        return to_datetime(first).astimezone(zone).time() == time.min
 
     @property
     def first_known(self) -> int:
@@ -170,9 +187,13 @@ class Table:
             notes.append(f"{self.source} is not UTF-8; its names were read as {LEGACY_ENCODING} (see --encoding)")
         return notes
 
+    def _has_a_lone_opening(self) -> bool:
+        extent = self.extent
+        return extent.holds_closes and extent.count == 1 and not grid_of_end_stamps(extent.times_of_day)
+
     def _values_traded(self) -> ValuesTraded:
-        times = self.timing.sampled(self.sample.data) if self.timing else []
-        all_week = self.extent.interval == DAY and len({time // DAY % 7 for time in times}) == 7
+        stamps = self.timing.sampled(self.sample.data) if self.timing else []
+        all_week = self.extent.interval == DAY and len({stamp // DAY % 7 for stamp in stamps}) == 7
         doubt = doubt_of_unit(self.sample, self.volumes, self._own_symbols, all_week)
         if doubt:
             raise InputError(f"{self.source} {doubt}")

@@ -49,7 +49,7 @@ def end_of(stamp: int, length: int) -> int:
         return stamp + length
     day = to_datetime(stamp).day
     if day > 24:  # a month that is stamped with its last day
-        return stamp + DAY
+        return min(stamp + DAY, next_month(stamp))
     if day <= 4:  # or with its first trading day
         return next_month(stamp, months)
     return next_month(stamp, months) + stamp - next_month(stamp, 0)

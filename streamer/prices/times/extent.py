@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from streamer.prices.columns.layout import Kind
-from streamer.prices.times.candle_lengths import FOREVER, Run, Spacing, nominal_length
+from streamer.prices.times.candle_lengths import FOREVER, SHORTEST_MONTH, Run, Spacing, nominal_length
+from streamer.prices.times.end_stamps import grid_of_end_stamps
 from streamer.prices.times.timed_rows import TimedRows
 from streamer.times import DAY, HOUR, MINUTE, SECOND
 
@@ -26,6 +27,8 @@ class Extent:
     count: int
     in_order: bool
     mean_gap: int
+    times_of_day: Counter[int]
+    """This counts the rows by their time of day, until those are too many to be of use."""
     holds_closes: bool = False
     """Whether a row is a close, and not a tick."""
     interval: int = 0
@@ -58,7 +61,7 @@ class _Tally:
         """This is the least step from a row to the next. It is negative if they are out of order."""
         self.common_step = 0
         """Every step is a multiple of this."""
-        self.times_of_day: set[int] = set()
+        self.times_of_day: Counter[int] = Counter()
         self.symbols: set[str] = set()
         self.spacing = Spacing()
         self._has_a_symbol_column = has_a_symbol_column
@@ -77,7 +80,7 @@ class _Tally:
         if time > self.last:
             self.last = time
         if len(self.times_of_day) <= DAY // _ZONE_STEP:
-            self.times_of_day.add(time % DAY)
+            self.times_of_day[time % DAY] += 1
         if self._has_a_symbol_column:
             self.symbols.add(symbols[0])
         if self.count < _SAMPLE_TIMES:
@@ -98,14 +101,33 @@ class _Tally:
 
 
 def measure(rows: TimedRows, symbols_in: SymbolsIn) -> Extent | None:
-    """Returns None if there is no row."""
+    """Returns None if there is no row. It sets `rows` to give the opening of a candle that is stamped with its end."""
+    extent = _measure(rows, symbols_in)
+    if not extent or not extent.holds_closes or not rows.timing or rows.timing.at_close or rows.end_stamps:
+        return extent
+    grid = grid_of_end_stamps(extent.times_of_day)
+    if not grid:
+        return extent
+    rows.end_stamps = grid
+    by_ends = _measure(rows, symbols_in)
+    if not by_ends or not by_ends.interval:  # with no candle to wait for, a price is known at its stamp
+        rows.end_stamps = None
+        return extent
+    rows.end_to_opening = DAY if by_ends.interval >= SHORTEST_MONTH else by_ends.interval  # to a month's last day
+    by_openings = _measure(rows, symbols_in)
+    if by_openings and all(time % grid.step for time in extent.times_of_day):
+        by_openings.longer_candles = {}  # every row gave its own end, however long its candle
+    return by_openings
+
+
+def _measure(rows: TimedRows, symbols_in: SymbolsIn) -> Extent | None:
     has_a_symbol_column = rows.layout.symbol_column is not None
     tally = _Tally(has_a_symbol_column)
     for time, number, cells in rows:
         tally.add(time, symbols_in(number, cells))
     if not tally.count:
         return None
-    extent = Extent(tally.first, tally.last, tally.count, tally.least_step >= 0, tally.mean_gap())
+    extent = Extent(tally.first, tally.last, tally.count, tally.least_step >= 0, tally.mean_gap(), tally.times_of_day)
     _find_usual_candle(extent, rows.layout.kind, tally)
     if extent.interval and rows.timing and not rows.timing.at_close:
         if not extent.in_order:

@@ -14,6 +14,7 @@ from streamer.prices.columns.layout import Layout
 from streamer.prices.columns.remarks import is_a_remark
 from streamer.prices.columns.sample import Sample
 from streamer.prices.rows.reader import Rows
+from streamer.prices.times.end_stamps import Grid
 from streamer.prices.times.timing import Timing
 from streamer.times import DAY, HOUR, MINUTE
 
@@ -21,6 +22,11 @@ TimedRow = tuple[int, int, list[str]]
 """A timed row is its time, its number and its cells."""
 
 _FARTHEST_EAST = 13 * HOUR + 30 * MINUTE
+
+
+def nearest_midnight(stamp: int) -> int:
+    """Returns the start of the UTC day that has the date of a local midnight."""
+    return (stamp + _FARTHEST_EAST) // DAY * DAY
 
 
 class TimedRows:
@@ -31,6 +37,9 @@ class TimedRows:
         self.layout = layout
         self.only_symbols: Collection[str] | None = None
         """These are the symbols to keep, where a column gives each row's."""
+        self.end_stamps: Grid | None = None
+        """Where it is set, a stamp that marks a candle's end is moved to that end, and then `end_to_opening` back."""
+        self.end_to_opening = 0
         self.moves_to_midnight = False
         """Whether each time is moved to the nearest midnight UTC."""
         self.lines_passed_over: set[int] = set()
@@ -48,8 +57,10 @@ class TimedRows:
         if self.only_symbols is not None:
             only_symbols = self.only_symbols
             rows = (row for row in rows if vocabulary.symbol_in(self._symbol_cell(row[2])) in only_symbols)
+        if self.end_stamps:
+            rows = self._at_their_openings(rows, self.end_stamps)
         if self.moves_to_midnight:
-            rows = (((time + _FARTHEST_EAST) // DAY * DAY, number, cells) for time, number, cells in rows)
+            rows = ((nearest_midnight(time), number, cells) for time, number, cells in rows)
         return rows
 
     def in_time_order(self) -> Iterator[TimedRow]:
@@ -88,6 +99,12 @@ class TimedRows:
                 yield early, number, cells
             else:
                 yield self._in_the_repeated_hour(early, late, self._symbol_cell(cells), last_times), number, cells
+
+    def _at_their_openings(self, rows: Iterator[TimedRow], grid: Grid) -> Iterator[TimedRow]:
+        for time, number, cells in rows:
+            if grid.marks_an_end(time):
+                time = grid.end_at(time) - self.end_to_opening
+            yield time, number, cells
 
     def _counted(self) -> Iterator[TimedRow]:
         count = 0

@@ -8,13 +8,16 @@ from datetime import UTC, datetime, time, tzinfo
 
 from streamer.errors import InputError
 from streamer.prices.cells import stamps, zones
-from streamer.prices.columns.sample import Sample
+from streamer.prices.columns.sample import TIMELIKE, Sample
 from streamer.prices.columns.time_column import find_times
 from streamer.prices.hints import Hints
 from streamer.prices.rows.reader import Row
-from streamer.times import from_datetime
+from streamer.times import HOUR, MINUTE, from_datetime
 
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*(?:[a-zA-Z]+, +)?\d\d?[-/ ]+\d")
+_NAMES_AN_INSTANT = re.compile("time|date|stamp|unix|epoch|utc", re.IGNORECASE)
+_NAMES_ANOTHER_INSTANT = re.compile("close|end|next|expir|high|low", re.IGNORECASE)
+_IN_UTC = re.compile(r"(?<![a-z])(utc|gmt)\W*$", re.IGNORECASE)
 _SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)")
 
 
@@ -59,6 +62,12 @@ class Timing:
         """Returns the times of those rows that have one."""
         return list(map(stamps.instant_of, _written_times(self, rows)))
 
+    def zone_of(self, sample: Sample) -> tzinfo:
+        """Returns the zone or the offset of the first row's time."""
+        first = next(iter(_written_times(self, sample.data)), 0)
+        written_zone = first.tzinfo if isinstance(first, datetime) else None
+        return written_zone or self.zone or UTC
+
     def in_words(self, sample: Sample) -> dict[str, str]:
         row = next((row for row in sample.data if _written_times(self, [row])), sample.data[0])
         first = next(iter(_written_times(self, [row])), 0)
@@ -81,15 +90,20 @@ def find_timing(sample: Sample, hints: Hints, stated_zone: str | None) -> Timing
     if not (form or hints.date_order):
         _refuse_short_years(sample, dates[0])
     written_times = _written_times(timing, sample.data)
+    has_bare_dates = False
     if all(isinstance(written, datetime) and written.time() == time() for written in written_times):
         timing = replace(timing, clock=_clock_column(sample, dates))
-        if timing.clock is None:
-            stated_zone = "UTC"  # a date is the same date everywhere
+        has_bare_dates = timing.clock is None
     if hints.time_zone:
         return replace(timing, zone=zones.zone_called(hints.time_zone))
-    if all(map(stamps.states_its_instant, written_times)):
+    if has_bare_dates or all(map(stamps.states_its_instant, written_times)):  # a date is the same date everywhere
         return timing
-    return replace(timing, zone=_zone_of_the_file(sample, timing, stated_zone))
+    zone_name = stated_zone or _zone_in_names(sample, timing)
+    if zone_name:
+        return replace(timing, zone=_zone_called(zone_name))
+    if hints.time_column or hints.time_format:
+        return timing
+    return _column_with_the_instant(sample, timing) or timing
 
 
 def with_date_order(timing: Timing, rows: Iterable[Row], source: str) -> Timing:
@@ -116,12 +130,37 @@ def with_date_order(timing: Timing, rows: Iterable[Row], source: str) -> Timing:
     return timing
 
 
-def _zone_of_the_file(sample: Sample, timing: Timing, stated_zone: str | None) -> tzinfo | None:
-    """Returns the zone that a title or a column's name states, or None for UTC."""
-    in_column_names = (zones.named_in(sample.names[index]) for index in timing.columns)
-    name = stated_zone or next(filter(None, in_column_names), None)
-    if not name:
+def _column_with_the_instant(sample: Sample, unmarked: Timing) -> Timing | None:
+    """Finds a column that has the same times with their zone settled, and so shows that `unmarked` is not in UTC."""
+    if any(_IN_UTC.search(sample.names[index]) for index in unmarked.columns):
         return None
+    for index, name in enumerate(sample.names):
+        if index in unmarked.columns or sample.kinds[index] not in TIMELIKE or _NAMES_ANOTHER_INSTANT.search(name):
+            continue
+        if sample.roles[index] != "time" and not _NAMES_AN_INSTANT.search(name):
+            continue
+        other = Timing((index,), None, unmarked.order, unmarked.at_close)
+        is_marked = _IN_UTC.search(name) or all(map(stamps.states_its_instant, _written_times(other, sample.data)))
+        if is_marked and _differ_by_a_zone(sample, unmarked, other):
+            return other
+    return None
+
+
+def _differ_by_a_zone(sample: Sample, one: Timing, other: Timing) -> bool:
+    for order in ("dmy", "mdy"):
+        times, other_times = (replace(timing, order=order).sampled(sample.data) for timing in (one, other))
+        offsets = {time - other_time for time, other_time in zip(times, other_times, strict=False)}
+        if any(offsets) and all(offset % (15 * MINUTE) == 0 and abs(offset) <= 14 * HOUR for offset in offsets):
+            return True
+    return False
+
+
+def _zone_in_names(sample: Sample, timing: Timing) -> str | None:
+    return next(filter(None, (zones.named_in(sample.names[index]) for index in timing.columns)), None)
+
+
+def _zone_called(name: str) -> tzinfo | None:
+    """Returns None for UTC, which needs no conversion."""
     zone = zones.zone_called(name)
     if not zone:
         raise InputError(f'gives its zone as "{name}", which is not certain; for --time-zone, {zones.EXAMPLES}')
