@@ -16,7 +16,6 @@ from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
 from streamer.live.timing.timekeeper import Timekeeper
 from streamer.live.universe.reviewer import Reviewer
-from streamer.market.quotes import QuoteBoard
 from streamer.store import snapshot
 from streamer.store.codec import pack, unpack
 from streamer.times import DAY, SECOND
@@ -83,7 +82,7 @@ class World:
         self._configure()
         self.league = League(self.config, lambda: False, lambda: self.now)
         self.timekeeper = Timekeeper(self.league, self, lambda: self.now, lambda outcome: None, asyncio.Event())
-        self.controls = Controls(self.league, self.timekeeper, "token")
+        self.controls = Controls(self.league, self.timekeeper)
         self.reloader = Reloader(
             self.league, self.timekeeper, Publishing(self.league, self.controls, None, None), own_adapter=True
         )
@@ -142,7 +141,7 @@ class World:
         before = [(portfolio.packed(), self.audits[portfolio.name].entries) for portfolio in to]
         for portfolio in to:
             self.audits[portfolio.name].command = action, arguments
-        answer = await self.controls.command(action, name, arguments, "test")
+        answer = await self.controls.command(action, name, arguments, "test", None)
         for portfolio, (state, entries), one in zip(to, before, answer["portfolios"], strict=True):
             audit = self.audits[portfolio.name]
             audit.command = None
@@ -272,7 +271,9 @@ class World:
             audit.watch()
         if self.forgetful and self.steps % 2:
             board = self.league.board
-            board.quotes = QuoteBoard(self.config.settings, unpack(pack(snapshot.save_quotes(board)))).quotes
+            board.quotes = snapshot.restore_board(
+                self.config.settings, unpack(pack(snapshot.save_quotes(board)))
+            ).quotes
             for portfolio in self.league.portfolios:
                 portfolio.roll_back()
             if self.steps % 14 == 1:
