@@ -122,8 +122,10 @@ def download(
     ]
     where = f"They are in {output}{', and are SIMULATED' * adapter.simulated}."
     show(table(["Symbol", "Candles", "First", "Last"], rows), "", where)
-    for text in notes(spans, length, since) + [SURVIVORS] * bool(quote and not adapter.simulated):
+    for text in notes(spans, length, since):
         note(text)
+    if quote and not adapter.simulated:
+        note(SURVIVORS)
 
 
 COMMANDS = [inspect, download]

@@ -24,11 +24,12 @@ class RowJumps:
         self._logs = [JumpLog()] * symbol_count
         self._last_closes = np.zeros(symbol_count)
         self._last_ends = np.zeros(symbol_count, dtype=np.int64)
-        self._last_row_ends = np.zeros(2, dtype=np.int64)
+        self._last_row_ends = np.array([np.iinfo(np.int64).min])
 
     def add(self, ends: Integers, columns: Integers, closes: Vector) -> Iterator[tuple[int, JumpLog]]:
         """Takes closes in time order, each with its candle's end. Yields the index of each that changes a log."""
-        row_ends = np.unique(np.append(self._last_row_ends, ends[np.flatnonzero(np.diff(ends, prepend=0))]))
+        row_ends = np.append(self._last_row_ends, ends)
+        row_ends = row_ends[np.append(True, row_ends[1:] != row_ends[:-1])]
         self._last_row_ends = row_ends[-2:]
         for column, indices in _indices_by_column(columns):
             own_ends = np.append(self._last_ends[column], ends[indices])
@@ -68,9 +69,10 @@ class RowJumps:
 
 
 def _indices_by_column(columns: Integers) -> Iterator[tuple[int, Integers]]:
-    order = np.argsort(columns.astype(np.uint32), kind="stable")
+    counts = np.bincount(columns).tolist()
+    order = np.argsort(columns.astype(np.min_scalar_type(len(counts))), kind="stable")  # small types sort quickest
     start = 0
-    for column, count in enumerate(np.bincount(columns).tolist()):
+    for column, count in enumerate(counts):
         if count:
             yield column, order[start : start + count]
         start += count

@@ -67,12 +67,14 @@ class FromCloses:
         self._mids = np.empty((0, len(self._symbols)))
         self._changed_logs: defaultdict[int, dict[int, JumpLog]] = defaultdict(dict)
         """They are kept by period and column."""
-        self._waiting_rows: list[PriceRow] = []
+        self._waiting_symbols: list[tuple[str, ...]] = []
+        self._waiting_ends: list[int] = []
         self._waiting_periods: list[int] = []
         self._waiting_closes: list[float | None] = []
 
     def add(self, row: PriceRow) -> None:
-        self._waiting_rows.append(row)
+        self._waiting_symbols.append(row.symbols)
+        self._waiting_ends.append(row.known + 1)
         self._waiting_periods.append(self._open_period)
         self._waiting_closes += row.bids
         if len(self._waiting_closes) >= _MOST_WAITING_CLOSES:
@@ -97,17 +99,17 @@ class FromCloses:
 
     def _enter_waiting_rows(self) -> None:
         """Spreads the rows into arrays with an item for each close, and enters the valid ones."""
-        rows = self._waiting_rows
-        if not rows:
+        if not self._waiting_closes:
             return
-        widths = [len(row.symbols) for row in rows]
+        widths = list(map(len, self._waiting_symbols))
         closes = np.array(self._waiting_closes, dtype=np.float64)
-        columns = np.concatenate([self._columns_of(row.symbols) for row in rows])
+        columns = np.concatenate(list(map(self._columns_of, self._waiting_symbols)))
         periods = np.repeat(self._waiting_periods, widths)
-        ends = np.repeat([row.known + 1 for row in rows], widths)
+        ends = np.repeat(self._waiting_ends, widths)
         new_periods = np.full((self._waiting_periods[-1] + 1 - len(self._mids), len(self._symbols)), np.nan)
         self._mids = np.concatenate([self._mids, new_periods])
-        self._waiting_rows = []
+        self._waiting_symbols = []
+        self._waiting_ends = []
         self._waiting_periods = []
         self._waiting_closes = []
 

@@ -110,10 +110,18 @@ def volume(cell: str, style: Style) -> float | None:
 
 def parse_plain(cells: Sequence[str]) -> list[float | None] | None:
     """Reads many cells at once if each is missing or a plain positive number, as nearly all are. Else returns None."""
-    text = ",".join(["null" if cell in MISSING else cell for cell in cells])
+    values = _as_json([cell or "null" for cell in cells])
+    if values is None:  # looking for the other marks takes longer than reading the numbers
+        values = _as_json(["null" if cell in MISSING else cell for cell in cells])
+    return values
+
+
+def _as_json(cells: list[str]) -> list[float | None] | None:
+    """JSON is read several times quicker than by `float`."""
+    text = ",".join(cells)
     if "-" in text and (text.startswith("-") or ",-" in text or " -" in text or "\t" in text):
         return None
-    try:  # as JSON, which is read several times quicker than by `float`
+    try:
         values = _floats.decode(f"[{text}]")
     except msgspec.DecodeError:
         return None

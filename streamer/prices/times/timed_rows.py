@@ -80,11 +80,12 @@ class TimedRows:
 
     def _stamped(self, timing: Timing) -> Iterator[TimedRow]:
         time_cells_of = itemgetter(*timing.columns)
+        usual_widths = set(range(self._least_width, self._width + 1))
         last_time_cells = None
         early = late = 0
         last_times: dict[str, int] = {}
         for number, cells in islice(self._rows, len(self._sample.above), None):
-            if not self._has_a_usable_width(cells):
+            if len(cells) not in usual_widths and not self._has_a_usable_width(cells):
                 self._pass_over_or_refuse(number, cells, f"{len(cells)} cells, not {self._width}")
                 continue
             time_cells = time_cells_of(cells)
