@@ -19,6 +19,7 @@ class Audit:
         self.state, self.selling, self.command = "running", False, None
         self.seq = self.entries = 0
         self.taken, self.ids = {}, set()
+        self.closes = {}
         # A peak is at least the highest at a close, and at most the highest at any time.
         self.least_peak, self.most_peak = 0.0, 1.0
         self.least_highs, self.most_highs = defaultdict(float), defaultdict(float)
@@ -36,6 +37,16 @@ class Audit:
 
     def wealth(self, as_shown=False):
         return self.emptied_at or self.equity(as_shown) / self.units
+
+    def is_sure(self):
+        doubtful = [
+            name for name, coin in self.market.items() if coin.mood == "false" or self.splits[name] != coin.split
+        ]
+        return sum(float(self.balances[name]) * self.price(name) for name in doubtful) <= 0.005 * self.equity()
+
+    def equity_at_close(self):
+        worths = [float(self.balances[name]) * worth / self.splits[name] for name, worth in self.closes.items()]
+        return float(self.balances["USD"]) + sum(worths)
 
     def watch(self):
         self.most_peak = max(self.most_peak, self.wealth())
@@ -65,7 +76,7 @@ class Audit:
 
     def obeyed(self, action):
         if action == "resume" and self.state == "halted":
-            self.least_peak = self.wealth(as_shown=True)
+            self.least_peak = min(self.wealth(), self.wealth() * self.equity_at_close() / self.equity())
             self.most_peak = self.wealth()
         if action in ("pause", "resume", "liquidate"):
             self.state = "running" if action == "resume" else "halted" if self.state == "halted" else "paused"
@@ -79,14 +90,16 @@ class Audit:
         self.paid_in += amount
 
     def _note_peaks(self, close):
-        self.least_peak = max(self.least_peak, self.wealth(as_shown=True))
+        self.closes = {name: coin.worth for name, coin in self.market.items() if name not in self.unpriced}
+        if self.is_sure():
+            self.least_peak = max(self.least_peak, self.wealth(as_shown=True))
         for name, coin in self.market.items():
             gone = f"{name}/USD" in close["leaving"] and float(self.balances[name]) * self.price(name) < 1.01  # dust
             known = f"{name}/USD" in close["prices"] and not gone
             self.least_highs[name] = max(self.least_highs[name], coin.worth) if known else 0.0
 
     def _limits(self, said, at_close):
-        wealth, kept = self.wealth(as_shown=True), 1 - self.risk.get("max_drawdown", 1)
+        wealth, kept = self.wealth(), 1 - self.risk.get("max_drawdown", 1)
         if "drawdown" in said:
             assert wealth <= kept * self.most_peak + MARGIN, "halted with no drawdown"
             self.state = "halted"

@@ -84,7 +84,7 @@ class World:
         self.timekeeper = Timekeeper(self.league, self, lambda: self.now, lambda outcome: None, asyncio.Event())
         self.controls = Controls(self.league, self.timekeeper)
         self.reloader = Reloader(
-            self.league, self.timekeeper, Publishing(self.league, self.controls, None, None), own_adapter=True
+            self.league, self.timekeeper, Publishing(self.league, None, None, None), own_adapter=True
         )
         self.league.listeners.append(self._hear)
         for portfolio in self.league.portfolios:
@@ -271,9 +271,8 @@ class World:
             audit.watch()
         if self.forgetful and self.steps % 2:
             board = self.league.board
-            board.quotes = snapshot.restore_board(
-                self.config.settings, unpack(pack(snapshot.save_quotes(board)))
-            ).quotes
+            stored = unpack(pack(snapshot.save_quotes(board)))
+            board.quotes = snapshot.restore_board(self.config.settings, stored).quotes
             for portfolio in self.league.portfolios:
                 portfolio.roll_back()
             if self.steps % 14 == 1:
