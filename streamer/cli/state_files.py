@@ -32,13 +32,13 @@ def restore(config_path: Path, file: Path) -> None:
 
     Nothing is deleted. The daemon must be stopped, and the backup must fit the config.
     """
-    from streamer.live.portfolios.portfolio import restored
+    from streamer.live.portfolios.restoring import restore_all
     from streamer.store import backups, database
 
     config, lines = load_config(config_path), []
 
     def check(saved: database.Saved) -> None:
-        for portfolio, settings in zip(restored(config, saved), config.portfolios, strict=True):
+        for portfolio, settings in zip(restore_all(config, saved), config.portfolios, strict=True):
             engine = portfolio.engine
             held = f"{engine.periods:,} periods and {engine.seq:,} rebalances" if engine.life else "not in it, so new"
             lines.append(f"  {settings.name}: {held}")

@@ -30,6 +30,7 @@ def headline(status: dict[str, Any]) -> Text:
         f"  period {portfolio['period']}  equity ",
         (money(portfolio["equity"], status["quote"]), "bold"),
         f" ({percent(portfolio['wealth']['portfolio'] - 1)})",
+        ("" if portfolio.get("sure", True) else " unsure", "yellow"),
     )
 
 
@@ -122,6 +123,8 @@ def _today(status: dict[str, Any]) -> list[str]:
     line = f"{label}   {figures} since {since}"
     if today["latest_prices"]:
         line += ", at the last prices seen"
+    elif not status["portfolio"].get("sure", True):
+        line += f", up to the last sure close at {moment(today['until'])[11:-3]}"
     if today.get("cash_flow"):
         line += f", apart from {money(abs(today['cash_flow']))} paid {'in' if today['cash_flow'] > 0 else 'out'}"
     return [line]
@@ -134,6 +137,8 @@ def _decision(status: dict[str, Any]) -> list[str]:
     display, lines = status["display"], []
     if display["decision"]:
         lines.append(f"Decision {display['decision']['what']}: {display['decision']['why']}")
+    if display.get("unsure_because"):
+        lines.append(f"Unsure   {display['unsure_because']}")
     if display["halted_because"]:
         lines.append(f"Halted   {display['halted_because']}")
     return lines

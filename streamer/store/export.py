@@ -23,10 +23,10 @@ COLUMNS = {
     "fills": ["seq", "time", "order_id", "symbol", "side", "amount", "price", "fee", "simulated", *_COSTS, *_ADDED],
     "orders": ["seq", "time", "id", "symbol", "side", "type", "amount", "price", "simulated", *_ADDED],
     "journal": ["time", "portfolio", "kind", "asset", "amount", "seq", "entry", "order_id", "note", "simulated"],
-    "equity": ["period", "time", "seq", "equity", *_SCORES, "decision"],
+    "equity": ["period", "time", "seq", "equity", *_SCORES, "decision", "paid_in", "sure"],
     "commands": ["number", "time", "id", "action", "source", "arguments", "outcome", "reason"],
 }
-_FIGURES = {"amount", "price", "fee", "spread", "impact", "slippage", "value", "equity", *_SCORES}
+_FIGURES = {"amount", "price", "fee", "spread", "impact", "slippage", "value", "equity", "paid_in", *_SCORES}
 _ROUNDED = Context(prec=12)
 _TABLES = {"equity": "history", "commands": "commands"}
 _PAGE = 100
@@ -82,7 +82,10 @@ def _rows(records: PortfolioRecords, request: Request) -> Iterator[dict[str, Any
 def _table_rows(records: PortfolioRecords, what: str, since: int) -> Iterator[dict[str, Any]]:
     columns = COLUMNS[what]
     for number, time, *rest in records.columns(_TABLES[what], columns, since):
-        yield dict(zip(columns, (number, rfc3339(time), *rest), strict=True))
+        row = dict(zip(columns, (number, rfc3339(time), *rest), strict=True))
+        if "sure" in row:
+            row["sure"] = bool(row["sure"])
+        yield row
 
 
 def _message_rows(records: PortfolioRecords, what: str, after: Position) -> Iterator[dict[str, Any]]:

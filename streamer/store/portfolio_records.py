@@ -84,21 +84,30 @@ class PortfolioRecords:
         rows = self._rows("decision FROM history", "time > ? AND time <= ? ORDER BY period DESC LIMIT 1", after, until)
         return rows[0][0] if rows else None
 
-    def wealth_by_period(self) -> list[tuple[int, float]]:
-        return self._rows("period, wealth FROM history", "wealth IS NOT NULL ORDER BY period")
+    def sure_wealth_by_period(self) -> list[tuple[int, float]]:
+        return self._rows("period, wealth FROM history", "sure AND wealth IS NOT NULL ORDER BY period")
 
     def history(self, after: int = 0) -> list[tuple[Any, ...]]:
-        return self._rows(f"{_HISTORY}, CAST(paid_in AS REAL) FROM history", "period > ? ORDER BY period", after)
+        return self._rows(f"{_HISTORY}, CAST(paid_in AS REAL), sure FROM history", "period > ? ORDER BY period", after)
 
-    def first_close(self, since: int = 0, from_period: int = 0) -> StoredClose | None:
-        return next(iter(self._closes("time >= ? AND period >= ? ORDER BY period LIMIT 1", since, from_period)), None)
+    def close_count(self) -> int:
+        return self._number("count(*) FROM history", "1")
 
-    def last_close(self, until: int = 2**63 - 1) -> StoredClose | None:
-        return next(iter(self._closes("time <= ? ORDER BY period DESC LIMIT 1", until)), None)
+    def first_close(self) -> StoredClose | None:
+        return self._close("1 ORDER BY period")
+
+    def last_close(self) -> StoredClose | None:
+        return self._close("1 ORDER BY period DESC")
+
+    def first_sure_close(self, since: int, from_period: int) -> StoredClose | None:
+        return self._close("sure AND time >= ? AND period >= ? ORDER BY period", since, from_period)
+
+    def last_sure_close(self, until: int = 2**63 - 1) -> StoredClose | None:
+        return self._close("sure AND time <= ? ORDER BY period DESC", until)
 
     def day_ends(self, most: int) -> list[StoredClose]:
-        """The last close of each of the latest days, oldest first. One at midnight ends the day before."""
-        ends = f"SELECT max(period) FROM history WHERE portfolio = ?1 GROUP BY (time - 1) / {DAY}"
+        """The last sure close of each of the latest days, oldest first. One at midnight ends the day before."""
+        ends = f"SELECT max(period) FROM history WHERE portfolio = ?1 AND sure GROUP BY (time - 1) / {DAY}"
         return self._closes(f"period IN ({ends}) ORDER BY period DESC LIMIT ?", most)[::-1]
 
     def recent_cash_flows(self, most: int) -> list[bytes]:
@@ -126,10 +135,12 @@ class PortfolioRecords:
         return Position(first_seq - 1, first_entry - 1)
 
     def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]:
-        """About `most` points from `since_ms` on, each found by its key: a league has many curves."""
-        ((first, last),) = self._rows("min(period), max(period) FROM history", "time >= ?", since_ms * 1_000_000)
+        """About `most` sure closes from `since_ms` on, each found by its key: a league has many curves."""
+        ((first, last),) = self._rows(
+            "min(period), max(period) FROM history", "sure AND time >= ?", since_ms * 1_000_000
+        )
         periods = {first + (last - first) * step // most for step in range(most + 1)} if first else set()
-        found = "period, time / 1000000, wealth FROM history", "period >= ? ORDER BY period LIMIT 1"
+        found = "period, time / 1000000, wealth FROM history", "sure AND period >= ? ORDER BY period LIMIT 1"
         return [row[1:] for row in sorted({self._rows(*found, period)[0] for period in periods})]
 
     def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]:
@@ -173,6 +184,10 @@ class PortfolioRecords:
         if not rows or rows[0][0] is None:
             return END.seq
         return int(rows[0][0])
+
+    def _close(self, where: str, *values: object) -> StoredClose | None:
+        closes = self._closes(f"{where} LIMIT 1", *values)
+        return closes[0] if closes else None
 
     def _closes(self, where: str, *values: object) -> list[StoredClose]:
         return [StoredClose(*row) for row in self._rows(_CLOSE, where, *values)]

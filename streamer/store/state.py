@@ -23,9 +23,11 @@ KEPT_ALERTS = 1000
 WAITING_UPDATES = 1000
 """How many `portfolio` and how many `alerts` messages wait for a broker. Orders, fills and the journal all wait."""
 _OPENINGS = "SELECT time FROM engine CROSS JOIN history USING (portfolio) WHERE period <= 2"
-_DAY_OF_THE_NEXT = (
-    f"SELECT (time - 1) / {DAY} FROM history WHERE portfolio = ?1 AND period > ?2 ORDER BY period LIMIT 1"
-)
+_DAY_OF_THE_NEXT = f"""
+SELECT (later.time - 1) / {DAY} FROM history AS later
+WHERE later.portfolio = ?1 AND later.period > ?2 AND later.sure >= history.sure ORDER BY later.period LIMIT 1
+"""
+"""SQL for the day of the next close that can stand in for a row. Only a sure one can for a sure one."""
 
 
 class _Entry(msgspec.Struct):
@@ -229,11 +231,13 @@ class Store:
         return now.period
 
     def _thin(self, closed: dict[str, int]) -> None:
-        """A day's last close stays, for daily returns. So does one at which a portfolio joined, for the league."""
-        if old := [(key, period) for key, newest in closed.items() for period in thinned_at(newest)]:
-            openings = ", ".join({str(time) for (time,) in self._db.execute(_OPENINGS)})
-            spare = f"time NOT IN ({openings}) AND (time - 1) / {DAY} = ({_DAY_OF_THE_NEXT})"
-            self._db.executemany(f"DELETE FROM history WHERE portfolio = ?1 AND period = ?2 AND {spare}", old)
+        """A day's last sure close stays, for daily returns. So does one at which a portfolio joined."""
+        old = [(key, period) for key, newest in closed.items() for period in thinned_at(newest)]
+        if not old:
+            return
+        openings = ", ".join({str(time) for (time,) in self._db.execute(_OPENINGS)})
+        is_spare = f"time NOT IN ({openings}) AND (time - 1) / {DAY} = ({_DAY_OF_THE_NEXT})"
+        self._db.executemany(f"DELETE FROM history WHERE portfolio = ?1 AND period = ?2 AND {is_spare}", old)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

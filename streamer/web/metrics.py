@@ -62,6 +62,7 @@ class Metrics(Collector):
             ("equity", "Equity in the quote currency at the last close", float(portfolio["equity"])),
             ("paid_in", "The starting value, plus deposits, less withdrawals", float(portfolio["paid_in"])),
             ("drawdown", "The share below the peak, as risk.max_drawdown sees it", status["drawdown"]),
+            ("sure", "0 while coins that are in doubt or widely quoted make the equity unsure", portfolio["sure"]),
             ("outbox_depth", "Messages that wait for the broker", bus["outbox"]),
             ("broker_connected", "1 while connected to the broker", bus["connected"]),
             ("healthy", "1 while /healthz answers 200", not status["problems"]),
@@ -108,6 +109,7 @@ def _of_each_portfolio(rows: list[dict[str, Any]]) -> Iterator[Metric]:
     for key, text in [
         ("equity", "Equity in the quote currency"),
         ("wealth", "Time-weighted wealth, from 1"),
+        ("sure", "0 while the equity and the wealth are unsure"),
         ("drawdown", "The share below the peak"),
         ("lead", "Lead over the first portfolio, in log wealth"),
         ("lead_low", "The lead's lower end"),

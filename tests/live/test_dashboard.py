@@ -247,3 +247,15 @@ async def test_a_rebalance_of_a_league_says_what_each_portfolio_did(page, tmp_pa
     async with opened(page, path, run, Puppet(AAA=80, BBB=10)):
         await page.click("#rebalance")
         await shows(page, {"#toast": re.compile(r"main(,| and) calm: 2 orders filled\s+bold: Not done: .*halted")})
+
+
+async def test_an_unsure_value_is_called_so_and_stands_apart_from_the_curve(page, tmp_path):
+    with past(path := quiet_config(tmp_path, **HALVES)) as run:
+        run.close(AAA=100, BBB=10)
+        run.close(AAA=110)
+        run.close(AAA=110, BBB=1)
+    async with opened(page, path, run, Puppet(AAA=110, BBB=1)):
+        await shows(page, {"#unsure": "BBB/USD is not trusted", "#return": "unsure", "#deepest": "at worst 0"})
+        await shows(page, {"#value-chart": "Unsure"})
+        drawn = await page.locator("#value-chart").evaluate("(chart) => chart.data.map(({ name, y }) => [name, y])")
+        assert (dict(drawn)["Value"][:3], dict(drawn)["Unsure"][:3]) == ([10000, 10500, None], [None, None, 6000])

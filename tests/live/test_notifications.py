@@ -8,7 +8,7 @@ import pytest
 from aiohttp import web
 
 from streamer import notify
-from streamer.alerts import Rank
+from streamer.alerts import Alert, Kind, Rank
 from streamer.notify import courier
 from streamer.notify.digest import BURST, SECONDS_A_MESSAGE, Digest, as_text
 from streamer.runtime.backoff import Backoff
@@ -128,6 +128,24 @@ async def test_news_that_one_run_did_not_get_out_is_sent_by_the_next_and_then_no
     async with daemon_in_loop(path, adapter=feed) as daemon:
         await until(lambda: heard and not daemon.league.store.unnotified())
     assert len(heard) == 1 and heard[0].startswith("collapse, at 20")
+
+
+async def test_different_changes_are_each_told_and_only_the_same_news_is_counted(phone, tmp_path):
+    heard = phone("ok")
+    changes = ["AAA joined; BBB left", "CCC joined; DDD left", "BBB joined; AAA left"]
+    async with daemon_in_loop(quiet_config(tmp_path, notify=QUICK), adapter=Puppet()) as daemon:
+        told = [Alert.of(Kind.UNIVERSE, news=news) for news in changes]
+        told += [Alert.of(Kind.SWAPPED, "AAA/USD", before=n, after=10 * n, coin="AAA", remark="") for n in (1, 10)]
+        told += [Alert.of(Kind.PRICE_RESTORED, "BBB/USD")] * 2
+        for alert in told:
+            daemon.league.alert(alert, 0)
+        await until(lambda: heard)
+    assert heard[0].splitlines() == [
+        *(f"universe: {news}" for news in changes),
+        "swapped: AAA/USD: 1 AAA became 10 AAA",
+        "swapped: AAA/USD: 10 AAA became 100 AAA",
+        "price-restored: BBB/USD: priced again (2 times)",
+    ]
 
 
 def test_portfolios_share_a_line_only_if_they_have_the_same_words():

@@ -47,7 +47,8 @@ def test_a_deposit_or_a_withdrawal_is_no_change_and_an_outage_is_one_row_that_sa
         ]
         assert paid_in(run) == [10_000, 10_000, 11_000, 11_000, 10_600]
         assert (
-            brief([daily_returns.today(run.league.first, run.now)]) == brief(daily_returns.days(run.league.first))[:1]
+            brief([daily_returns.today(run.league.first, run.league.first.engine.view(), run.now)])
+            == brief(daily_returns.days(run.league.first))[:1]
         )
     assert from_file(config.load(path), None)[0]["today"] is None
 
@@ -136,14 +137,12 @@ def test_a_small_account_in_bitcoin_keeps_its_digits(tmp_path):
 def test_a_portfolio_that_joins_during_a_doubt_is_compared_once_that_is_settled(tmp_path):
     with past(quiet_config(tmp_path, period="1d", **HALVES)) as run:
         run.close(AAA=100, BBB=10)
-        for _ in range(3):
-            run.close(skipping=1, AAA=100, BBB=1)
+        run.close(skipping=1, AAA=100, BBB=1)
     with past(quiet_config(tmp_path, period="1d", portfolios=[{"name": "late"}], **HALVES), run.now) as run:
         for _ in range(3):
             run.close(AAA=100, BBB=1)
         assert [bool(row["span"]) for row in Standings().rows(run.league.portfolios)] == [True, False]
         run.command("swap", symbol="BBB/USD", ratio="10", prices={"AAA": 100, "BBB": 1})
-        assert "show a fall and a recovery" in run.league.first.records.recent_alerts(1)[0].decode()
         for price in (100, 110):
             run.close(AAA=price, BBB=1)
         main, late = Standings().rows(run.league.portfolios)

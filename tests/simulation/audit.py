@@ -189,23 +189,23 @@ class Audit:
 class LeadAudit:
     """The log growth of one portfolio less the first's, but for any stretch in which one had fewer closes.
 
-    Such a stretch lasts until a close at which neither holds a coin in doubt.
+    A close at which either is unsure makes no step, and ends no such stretch.
     """
 
     def __init__(self):
         self.lead, self._gap, self._first, self._more = 0.0, 0.0, (None, None, False), 0
 
     def first_closed(self, event, audit, close):
-        self._first, self._more = (event, audit.wealth(as_shown=True), _holds_a_doubt(audit, close)), self._more + 1
+        self._first, self._more = (event, audit.wealth(as_shown=True), close["sure"]), self._more + 1
 
     def other_closed(self, event, audit, close):
         self._more -= 1
-        firsts_event, firsts_wealth, doubt = self._first
-        if firsts_event == event:
-            gap, broken = math.log(audit.wealth(as_shown=True) / firsts_wealth), self._more or self._gap is None
-            self.lead += 0.0 if broken else gap - self._gap
-            self._gap, self._more = None if broken and (doubt or _holds_a_doubt(audit, close)) else gap, 0
-
-
-def _holds_a_doubt(audit, close):
-    return any(audit.balances[symbol[:3]] for symbol in close["in_doubt"])
+        firsts_event, firsts_wealth, first_is_sure = self._first
+        if firsts_event != event:
+            return
+        if self._more:
+            self._gap, self._more = None, 0
+        if first_is_sure and close["sure"]:
+            gap = math.log(audit.wealth(as_shown=True) / firsts_wealth)
+            self.lead += 0.0 if self._gap is None else gap - self._gap
+            self._gap = gap

@@ -9,6 +9,7 @@ import msgspec
 from streamer import notify
 from streamer.alerts import Alert, Audience, Kind, Rank, Scope
 from streamer.errors import describe
+from streamer.live.delivery.summary import DailySummary
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.market.symbols import base_of
@@ -16,14 +17,11 @@ from streamer.messages import Message
 from streamer.notify.courier import Courier
 from streamer.notify.digest import Digest, as_text
 from streamer.runtime.tasks import forever, race
-from streamer.runtime.text import money, percent
 from streamer.scoring import lead
-from streamer.times import DAY, SECOND, parse_duration, period_end, rfc3339
+from streamer.times import DAY, SECOND, parse_duration, rfc3339
 
 _KINDS = {kind.value: kind for kind in Kind}
 """An alert that an earlier release stored may be of a kind that is no more."""
-_SUMMARISED = 10
-_AFTER_MIDNIGHT = 15 * SECOND  # so that a daily close is in the summary
 _LAST_SECONDS = 5.0
 
 
@@ -33,8 +31,7 @@ class Notifier:
         self._couriers = [Courier(number, self._title, self._failed) for number in range(len(notify.urls()))]
         self._digest = Digest(parse_duration(self._wanted.batch) / SECOND)
         self._halted = {portfolio for portfolio in league.portfolios if portfolio.state == "halted"}
-        self._summary_due = period_end(clock(), DAY) + _AFTER_MIDNIGHT
-        self._summarised: dict[LivePortfolio, float] = {}
+        self._summary = DailySummary(clock())
         self._unnoted = True
         if self._couriers:
             league.listeners.append(self._hear)
@@ -54,8 +51,8 @@ class Notifier:
     async def _gather(self) -> None:
         while True:
             await asyncio.sleep(0.25)
-            if self._wanted.summary:
-                self._summarise(self._clock())
+            if self._wanted.summary and self._summary.has_come_due(self._clock()):
+                self._summarise()
             if self._digest and time.monotonic() >= self._digest.due():
                 self._dispatch()
             self._note_progress()
@@ -104,26 +101,13 @@ class Notifier:
             text = f"the halt is over, and trading is {portfolio.state}"
             self._add(Rank.HALT, text, text, portfolio)
 
-    def _summarise(self, now: int) -> None:
-        due, self._summary_due = self._summary_due, period_end(now - _AFTER_MIDNIGHT, DAY) + _AFTER_MIDNIGHT
-        if now < due:
-            self._summary_due = min(due, self._summary_due + DAY)
-            return
+    def _summarise(self) -> None:
         portfolios = self._league.portfolios
-        for portfolio in sorted(portfolios, key=lambda p: (p is not portfolios[0], -p.lead.total))[:_SUMMARISED]:
-            view = portfolio.engine.view()
-            change = view.wealth / (self._summarised.get(portfolio, portfolio.first_wealth) or 1.0) - 1
-            text = (
-                f"daily summary: {portfolio.state}, equity {money(view.equity, portfolio.settings.quote)}, "
-                f"{percent(change)} since the last one or a restart, {percent(view.wealth - 1)} since its start"
-            )
-            if portfolio.key:
-                text += f"; against {portfolios[0].name} so far: {_standing(portfolio, len(portfolios) - 1)}"
-            self._add(Rank.SUMMARY, portfolio.name, text, portfolio)
+        for portfolio, line in self._summary.take(portfolios).items():
+            self._add(Rank.SUMMARY, portfolio.name, line, portfolio)
         if len(portfolios) > 1:
             for portfolio in portfolios:
                 self._add(Rank.SUMMARY, lead.LIMIT, lead.LIMIT, portfolio)
-        self._summarised = {portfolio: portfolio.engine.view().wealth for portfolio in portfolios}
 
     def _failed(self, why: str) -> None:
         self._league.alert(Alert.of(Kind.NOTIFY_FAILED, why=why), self._clock())
@@ -133,17 +117,13 @@ class Notifier:
 
 
 def _subject(alert: Alert) -> str:
-    """In a digest, a later alert replaces an earlier one on the same subject."""
+    """In a digest, a later alert replaces an earlier one on the same subject.
+
+    That is right for how the daemon or a coin's price stands now, and not for a change that was made.
+    """
     if alert.kind.scope is Scope.DAEMON:
         return alert.kind
-    if alert.symbols:
+    answers_a_command = Audience.COMMAND in alert.kind.audience
+    if alert.symbols and not answers_a_command:
         return " ".join([alert.kind, *alert.symbols])
     return f"{alert.kind} {alert.message}"
-
-
-def _standing(portfolio: LivePortfolio, compared: int) -> str:
-    figures = portfolio.lead_figures(compared)
-    ends = figures["lead_low"], figures["lead_high"]
-    text = f"{lead.verdict(*ends)}, with a lead of {percent(lead.as_share(figures['lead']))}"
-    edge = lead.detectable_edge(*ends, portfolio.shared_ns)
-    return f"{text} (detectable edge: {lead.edge_in_words(edge)})" if edge and ends[0] <= 0 <= ends[1] else text

@@ -12,7 +12,8 @@ from streamer.engine import Engine, Outcome
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
 from streamer.live.portfolios import answers
-from streamer.live.portfolios.portfolio import LivePortfolio, blaming, member, restored
+from streamer.live.portfolios.portfolio import LivePortfolio
+from streamer.live.portfolios.restoring import naming_the_portfolio, restore_all, restore_one
 from streamer.market.adapter import Tick
 from streamer.messages import Message
 from streamer.reconfiguring import members_after, refuse_other_feed
@@ -40,13 +41,13 @@ class League:
         with ExitStack() as stack:
             self.store = Store(config.state_file("sqlite"), outbox=not config.bus.off)
             stack.callback(self.store.close)
-            self.portfolios = restored(config, self.store.saved)
+            self.portfolios = restore_all(config, self.store.saved)
             self.store.saved.states.clear()
             self.store.open()
             self.first = self.portfolios[0]
             self.board = self.first.board
             for portfolio in self.portfolios:
-                portfolio.records = self.store.records(portfolio.key)
+                portfolio.attach(self.store.records(portfolio.key))
             self.tick = self.board.accept
             if config.record.enabled:
                 self._recorder = Recorder(
@@ -84,7 +85,7 @@ class League:
                 self._book_kept = {s: time for s, time in self._book_kept.items() if s in self.board.quotes}
                 self.store.forget_books(self.board.quotes)
             for portfolio in (portfolio for portfolio, outcome in outcomes.items() if outcome.round):
-                if alert := portfolio.forgetting():
+                if alert := portfolio.forgetting_alert():
                     self.alert(alert, event.time, [portfolio])
         return outcomes
 
@@ -92,7 +93,7 @@ class League:
         """The portfolios that `config` would run, as they are now. One that cannot take it raises InputError."""
         running, found = {portfolio.name: portfolio for portfolio in self.portfolios}, []
         for settings in config.portfolios:
-            with blaming(config, settings):
+            with naming_the_portfolio(config, settings):
                 portfolio = running.get(settings.name) or self._newcomer(config, settings)
                 portfolio.tried(settings)
             found.append(portfolio)
@@ -103,7 +104,7 @@ class League:
         members, events = self.members_for(config), {}
         for portfolio, settings in zip(members, config.portfolios, strict=True):
             if portfolio not in self.portfolios:
-                portfolio.records = self.store.records(portfolio.key)
+                portfolio.attach(self.store.records(portfolio.key))
                 events[portfolio] = self._first_config(now, settings)
             elif settings != self.config.named(portfolio.name):
                 events[portfolio] = Configure(now, self.with_the_list(settings), simulated=self.simulated())
@@ -130,7 +131,7 @@ class League:
         return Configure(now, self.with_the_list(settings), life, run, self.simulated())
 
     def _newcomer(self, config: Config, settings: Settings) -> LivePortfolio:
-        portfolio = member(config, settings, self.store.state_of(config.key(settings.name)), self.board)
+        portfolio = restore_one(config, settings, self.store.state_of(config.key(settings.name)), self.board)
         if portfolio.engine.periods:
             refuse_other_feed(portfolio.engine.simulated, self.simulated())
         return portfolio
@@ -141,8 +142,7 @@ class League:
             self.board.configure(self.config.settings)
             raise StateError(self.first.disk_problem)
         for portfolio in events:
-            portfolio.line_up(self.first)
-            portfolio.reconfigured()
+            portfolio.note_new_config(self.first)
         return outcomes
 
     def _keep_quotes(self) -> None:
@@ -196,7 +196,7 @@ class League:
 
     def _change(self, portfolio: LivePortfolio, event: Event, outcome: Outcome, firsts: Outcome | None) -> _Pending:
         if outcome.relatives is not None and firsts and firsts.relatives is not None:
-            portfolio.compare(self.first, outcome.time)
+            portfolio.comparison.add_close(portfolio.engine, self.first.engine)
         if isinstance(event, Close | Command | Look) and not outcome.refusal:
             portfolio.valued_at = outcome.time
         sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))

@@ -26,7 +26,7 @@ from streamer.feeds.loading import build_adapter, connection, list_instruments
 from streamer.feeds.retries import asked_wait
 from streamer.feeds.survey import Survey
 from streamer.learners import forgetting
-from streamer.live.portfolios.portfolio import restored
+from streamer.live.portfolios.restoring import restore_all
 from streamer.live.preflight.affordability import shortfall
 from streamer.market import books
 from streamer.market.adapter import Adapter, Instrument
@@ -131,7 +131,7 @@ class _Checks:
     def _try(self, saved: database.Saved) -> list[str]:
         """Gives each portfolio the config, as a run would. Returns what a person should know of that."""
         news = []
-        for portfolio, settings in zip(restored(self.config, saved), self.config.portfolios, strict=True):
+        for portfolio, settings in zip(restore_all(self.config, saved), self.config.portfolios, strict=True):
             engine, alerts = portfolio.tried(settings)
             self.engines.append(engine)
             news += [f"{settings.name}: {a.message}" for a in alerts if Audience.CHECK in a.kind.audience]

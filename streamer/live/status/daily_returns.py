@@ -1,19 +1,21 @@
 """What a portfolio gained today and on each day before, apart from the money that was paid in or out.
 
-Old closes are thinned and a daemon can be down, so every figure comes with the two moments that it lies between.
+Old closes are thinned, a daemon can be down and a value can be unsure. So every figure comes with the two moments that
+it lies between.
 """
 
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from streamer.engine import Engine
+from streamer.engine import Engine, View
 from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.status.drawdowns import stored_drawdowns
-from streamer.market.trust import State
+from streamer.market.trust import DOUBTFUL, State
 from streamer.store.portfolio_records import StoredClose
 from streamer.times import DAY, period_start, rfc3339
 
 MOST_DAYS = 366
+_QUOTED = (State.LIVE, State.WIDE, *DOUBTFUL)
 
 
 class _Point(NamedTuple):
@@ -26,49 +28,69 @@ class _Point(NamedTuple):
 
 def valued_at(portfolio: LivePortfolio) -> int | None:
     """The moment of its prices. An older state file has only its last close to go by."""
-    if portfolio.valued_at is None and (last := portfolio.records.last_close()):
-        return last.time
-    return portfolio.valued_at
+    if portfolio.valued_at is not None:
+        return portfolio.valued_at
+    last = portfolio.records.last_close()
+    return last.time if last else None
 
 
 def history(portfolio: LivePortfolio, after: int) -> list[tuple[Any, ...]]:
-    """The stored rows, each with its drawdown."""
+    """The stored closes. Each ends with what had been paid in, its drawdown if it is sure, and whether it is."""
     drawdowns = stored_drawdowns(portfolio.records).by_period
-    return [(*row, drawdowns.get(row[0])) for row in portfolio.records.history(after)]
+    return [
+        (period, *figures, drawdowns.get(period), bool(sure))
+        for period, *figures, sure in portfolio.records.history(after)
+    ]
 
 
 def days(portfolio: LivePortfolio) -> list[dict[str, Any]]:
-    """Newest first, each from the last stored close of an earlier day to the last of its own."""
+    """Newest first, each from the last sure close of an earlier day to the last of its own."""
     first = portfolio.records.first_close()
     if first is None:
         return []
-    points = [_start(first), *(_point(close) for close in portfolio.records.day_ends(MOST_DAYS + 1))]
-    return [_between(*pair) for pair in pairwise(points)][::-1][:MOST_DAYS]
+    points = [_start(first), *map(_at_close, portfolio.records.day_ends(MOST_DAYS + 1))]
+    oldest_first = [_between(since, until) for since, until in pairwise(points)]
+    return oldest_first[::-1][:MOST_DAYS]
 
 
-def today(portfolio: LivePortfolio, now: int) -> dict[str, Any] | None:
-    """Since midnight UTC, or the last close before it. None while the account has had no value since."""
-    engine, midnight, first = portfolio.engine, period_start(now, DAY), portfolio.records.first_close()
+def today(portfolio: LivePortfolio, view: View, now: int) -> dict[str, Any] | None:
+    """The change since the last sure close up to midnight UTC. It is None while there has been no sure value since."""
+    first = portfolio.records.first_close()
     if first is None:
         return None
-    valued = _Point(
-        valued_at(portfolio) or 0, engine.view().equity, engine.view().wealth, float(engine.view().fund.paid_in)
-    )
-    seldom = valued.time <= midnight or engine.settings.period_ns >= DAY
-    latest = _at_the_latest_prices(engine, now) if seldom else None
-    if not latest and valued.time <= midnight:
+    midnight = period_start(now, DAY)
+    until = _last_sure_value(portfolio, view)
+    if until and until.time <= midnight:
+        until = None
+
+    latest = None
+    if until is None or view.settings.period_ns >= DAY:
+        latest = _at_the_latest_prices(portfolio.engine, now)
+    until = latest or until
+    if until is None:
         return None
-    before = portfolio.records.last_close(until=midnight)
-    since = _point(before) if before else _start(first)
-    return _between(since, latest or valued) | {"latest_prices": bool(latest)}
+    before = portfolio.records.last_sure_close(until=midnight)
+    since = _at_close(before) if before else _start(first)
+    return _between(since, until) | {"latest_prices": latest is not None}
+
+
+def _last_sure_value(portfolio: LivePortfolio, view: View) -> _Point | None:
+    if view.is_sure:
+        return _at_view(view, valued_at(portfolio) or 0)
+    close = portfolio.records.last_sure_close()
+    return _at_close(close) if close else None
 
 
 def _at_the_latest_prices(engine: Engine, now: int) -> _Point | None:
-    """As a command would value it now. None unless each coin that is held has a fresh, trusted price."""
+    """The value that a command would find now. It is None if that is unsure, or a held coin has no fresh quote."""
     view = engine.view(now)
-    if any(view.coins[symbol].state is not State.LIVE for symbol in view.account.coins):
+    if not view.is_sure or any(view.coins[symbol].state not in _QUOTED for symbol in view.account.coins):
         return None
-    return _Point(now, view.equity, view.wealth, float(view.fund.paid_in))
+    return _at_view(view, now)
+
+
+def _at_view(view: View, time: int) -> _Point:
+    return _Point(time, view.equity, view.wealth, float(view.fund.paid_in))
 
 
 def _start(first: StoredClose) -> _Point:
@@ -76,7 +98,7 @@ def _start(first: StoredClose) -> _Point:
     return _Point(first.time, 0.0, 1.0, 0.0, is_start=True)
 
 
-def _point(close: StoredClose) -> _Point:
+def _at_close(close: StoredClose) -> _Point:
     return _Point(close.time, close.equity, close.wealth, close.paid_in)
 
 

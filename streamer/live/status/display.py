@@ -6,25 +6,28 @@ from typing import Any
 import msgspec
 
 from streamer.alerts.kinds import Kind
+from streamer.engine import View
 from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.status.drawdowns import drawdown, stored_drawdowns
 from streamer.live.status.last_trade import last_decision, last_trade
+from streamer.runtime.text import name_list
 from streamer.trading.account import COSTS
 
 _UNSEEN_DRAWDOWN = 1e-4
 _MOST_CASH_FLOWS = 100
 
 
-def display(portfolio: LivePortfolio, status: dict[str, Any]) -> dict[str, Any]:
+def display(portfolio: LivePortfolio, view: View, status: dict[str, Any]) -> dict[str, Any]:
     body = status["portfolio"]
     trade = last_trade(portfolio.records)
     close_text = body["decision"]["text"] if body["decision"] else None
     return {
         **condition(portfolio),
         **_value(status),
+        "unsure_because": _unsure_because(view),
         **_drawdown(portfolio, status),
         "returns": {name: wealth - 1 for name, wealth in body["wealth"].items()},
-        "against_buy_and_hold": _against_buy_and_hold(body["wealth"]),
+        "against_buy_and_hold": _against_buy_and_hold(body["wealth"]) if view.is_sure else None,
         "costs": float(sum(Decimal(body[cost]) for cost in COSTS)),
         "cash_weight": _cash_weight(status),
         "former_coins_profit": _former_coins_profit(status),
@@ -62,13 +65,25 @@ def _value(status: dict[str, Any]) -> dict[str, Any]:
     return {"value": value, "valued_at": valued_at, "gain": value - float(body["paid_in"])}
 
 
+def _unsure_because(view: View) -> str | None:
+    if view.is_sure:
+        return None
+    return f"the price of {name_list(view.unsure_coins)} is not trusted, so this value makes no return or drawdown"
+
+
 def _drawdown(portfolio: LivePortfolio, status: dict[str, Any]) -> dict[str, Any]:
-    body, stored = status["portfolio"], stored_drawdowns(portfolio.records)
-    below_all_time_peak = drawdown(body["wealth"]["portfolio"], stored.peak)
+    body = status["portfolio"]
+    stored = stored_drawdowns(portfolio.records)
+    worst = max(stored.by_period.values(), default=0.0)
+    peak_was_reset = False
+    if body["sure"]:
+        below_all_time_peak = drawdown(body["wealth"]["portfolio"], stored.peak)
+        worst = max(worst, status["drawdown"], below_all_time_peak)
+        peak_was_reset = below_all_time_peak > status["drawdown"] + _UNSEEN_DRAWDOWN
     return {
-        "worst_drawdown": max(status["drawdown"], below_all_time_peak, *stored.by_period.values()),
-        "peak_was_reset": below_all_time_peak > status["drawdown"] + _UNSEEN_DRAWDOWN,
-        "thinned": len(stored.by_period) < body["period"],
+        "worst_drawdown": worst,
+        "peak_was_reset": peak_was_reset,
+        "thinned": portfolio.records.close_count() < body["period"],
     }
 
 

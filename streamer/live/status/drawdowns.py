@@ -1,4 +1,4 @@
-"""How far each stored close was below the best before it."""
+"""How far each sure close was below the best before it."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from streamer.store.portfolio_records import PortfolioRecords
 class Drawdowns(NamedTuple):
     by_period: dict[int, float]
     peak: float
-    """The greatest wealth at a stored close. Unlike the peak of `risk.max_drawdown`, no resume sets it anew."""
+    """The greatest wealth at a sure close. Unlike the peak of `risk.max_drawdown`, no resume sets it anew."""
 
 
 def drawdown(wealth: float, peak: float) -> float:
@@ -18,7 +18,7 @@ def drawdown(wealth: float, peak: float) -> float:
 def stored_drawdowns(records: PortfolioRecords) -> Drawdowns:
     peak = 1.0
     by_period = {}
-    for period, wealth in records.wealth_by_period():
+    for period, wealth in records.sure_wealth_by_period():
         peak = max(peak, wealth)
         by_period[period] = drawdown(wealth, peak)
     return Drawdowns(by_period, peak)

@@ -15,7 +15,8 @@ from streamer.events import Configure
 from streamer.live.control.settings_in_force import unapplied
 from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
-from streamer.live.portfolios.portfolio import LivePortfolio, blaming, restored
+from streamer.live.portfolios.portfolio import LivePortfolio
+from streamer.live.portfolios.restoring import naming_the_portfolio, restore_all
 from streamer.live.status import daily_returns
 from streamer.live.status.display import display
 from streamer.live.status.standings import Standings
@@ -87,10 +88,10 @@ def from_file(config: Config, name: str | None) -> tuple[dict[str, Any], list[di
     path = config.state_file("sqlite")
     with database.reading(path) as db:
         db.execute("BEGIN")
-        portfolios = restored(config, database.read(db), checked=False)
+        portfolios = restore_all(config, database.read(db), checked=False)
         differences = _differences(config, portfolios)
         for each in portfolios:
-            each.records = PortfolioRecords(db, each.key)
+            each.attach(PortfolioRecords(db, each.key))
             if not each.position.entry:  # as it will start
                 each.engine.handle(Configure(0, each.settings))
         portfolio = portfolios[config.portfolios.index(config.named(name))]
@@ -119,7 +120,7 @@ def _differences(config: Config, portfolios: Sequence[LivePortfolio]) -> dict[st
         found |= unapplied([portfolio for portfolio in portfolios if portfolio.position.entry], config.portfolios)
     try:
         for portfolio, settings in zip(portfolios, config.portfolios, strict=True):
-            with blaming(config, settings):
+            with naming_the_portfolio(config, settings):
                 portfolio.tried(settings)
     except InputError as error:
         found["error"] = str(error)
@@ -129,8 +130,9 @@ def _differences(config: Config, portfolios: Sequence[LivePortfolio]) -> dict[st
 def _described(config: Config, portfolio: LivePortfolio, now: int) -> dict[str, Any]:
     """The part of a status that needs no running daemon."""
     engine, settings, records = portfolio.engine, portfolio.settings, portfolio.records
-    body = messages.portfolio(engine.view(), engine.learner_view()) | portfolio.lead_figures(len(config.portfolios) - 1)
-    account, coins = engine.view().account, {}
+    view = engine.view()
+    body = messages.portfolio(view, engine.learner_view()) | portfolio.lead_figures(len(config.portfolios) - 1)
+    account, coins = view.account, {}
     for symbol in {**body["prices"], **account.spent}:  # one that is sold or written off keeps its profit
         value = EXACT.multiply(account.coins.get(symbol, ZERO), Decimal(body["prices"].get(symbol, 0)))
         coins[symbol] = {"value": plain(value), "profit": plain(EXACT.subtract(value, account.spent.get(symbol, ZERO)))}
@@ -151,11 +153,11 @@ def _described(config: Config, portfolio: LivePortfolio, now: int) -> dict[str, 
         "quotes": {},
         "symbols": list(settings.symbols),
         "valued_at": rfc3339(valued_at) if (valued_at := daily_returns.valued_at(portfolio)) else None,
-        "today": daily_returns.today(portfolio, now),
-        "drawdown": portfolio.drawdown,
+        "today": daily_returns.today(portfolio, view, now),
+        "drawdown": view.drawdown,
         "portfolio": body,
         "coins": coins,
         "fills": [msgspec.json.decode(payload) for payload in records.recent_fills(10)],
         "alerts": [msgspec.json.decode(payload) for payload in alerts],
     }
-    return found | {"display": display(portfolio, found)}
+    return found | {"display": display(portfolio, view, found)}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from streamer.runtime.text import percent
+from streamer.runtime.text import name_list, percent
 from streamer.scoring import lead
 
 _LEVEL = 0.00005
@@ -36,9 +36,12 @@ def span_words(rows: list[dict[str, Any]]) -> str:
         return "There are no returns to compare yet."
     since, until = (span[end][:19].replace("T", " ") for end in ("since", "until"))
     text = f"Returns are all from {since} to {until} UTC."
-    if all(row["span"] for row in rows):
-        return text
-    return f"{text} One with none has just joined, or missed the last close."
+    if not all(row["span"] for row in rows):
+        text += " One with none has just joined, or missed the last close."
+    unsure = [row["name"] for row in rows if not row.get("sure", True)]
+    if unsure:
+        text += f" The value of {name_list(unsure)} is unsure now, and makes no return or lead."
+    return text
 
 
 def explanation(baseline: str) -> list[str]:

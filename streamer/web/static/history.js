@@ -4,10 +4,12 @@
 const PERCENT = { tickformat: "+.2~%", hoverformat: "+.3%" };
 const DAY_MS = 864e5;
 const MARKS_STRIP = 0.1; // the share of the chart of value that the marks of cash flows take
+const OVER_GAPS = { zorder: 1, connectgaps: true };
 const UNSEEN_REGRET = 5e-5;
 
-function storedClose([period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown]) {
-  return { period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown };
+function storedClose(row) {
+  const [period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown, sure] = row;
+  return { period, time, equity, buyAndHold, uniform, regretLow, regretHigh, wealth, paidIn, drawdown, sure };
 }
 
 // A close that was made while the clock ran ahead is drawn no later than the closes after it.
@@ -25,7 +27,7 @@ function inOrder(times, now) {
 function withLatestValue(closes, { portfolio, valued_at: valuedAt }) {
   const time = Date.parse(valuedAt);
   if (closes.length === 0 || !(time > closes.at(-1).time)) return closes;
-  return [...closes, { time, equity: Number(portfolio.equity), paidIn: Number(portfolio.paid_in) }];
+  return [...closes, { time, equity: Number(portfolio.equity), paidIn: Number(portfolio.paid_in), sure: portfolio.sure }];
 }
 
 // Returns the points from the last one before `since` on, but at least two, and their times for the x axis.
@@ -55,12 +57,25 @@ function cashFlowMarks(flows) {
   };
 }
 
+// The curve of value passes over the unsure closes, which stand apart from it.
+function unsureMarks(points, x) {
+  return {
+    name: "Unsure",
+    type: "scatter",
+    mode: "markers",
+    x,
+    y: points.map((point) => (point.sure ? null : point.equity)),
+    marker: { size: 7, color: PALETTE[1], symbol: "circle-open" },
+  };
+}
+
 function showValueChart(closes, status, since) {
   const [points, x] = inRange(withLatestValue(closes, status), since, status.time);
   const traces = [
-    curve("Value", x, points.map((point) => point.equity), PALETTE[0], { width: 2.4 }, { zorder: 1 }),
+    curve("Value", x, points.map((point) => (point.sure ? point.equity : null)), PALETTE[0], { width: 2.4 }, OVER_GAPS),
     curve("Paid in", x, points.map((point) => point.paidIn), BENCHMARK, { width: 1.4, dash: "dash" }),
   ];
+  if (points.some((point) => !point.sure)) traces.push(unsureMarks(points, x));
   const flows = status.display.cash_flows.filter((flow) => Date.parse(flow.time) >= points[0].time);
   if (flows.length) traces.push(cashFlowMarks(flows));
   const decimals = decimalsFor(status.portfolio.equity);
@@ -109,7 +124,7 @@ function showRegretChart(points, x) {
 function showCharts(closes, status, since) {
   $("thinned").hidden = !status.display.thinned;
   showValueChart(closes, status, since);
-  const [points, x] = inRange(closes, since, status.time);
+  const [points, x] = inRange(closes.filter((close) => close.sure), since, status.time);
   showReturnChart(points, x);
   showDrawdownChart(points, x);
   showRegretChart(points, x);

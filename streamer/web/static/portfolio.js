@@ -16,6 +16,7 @@ function showValue({ portfolio, display, quote, valued_at: closedAt, time }) {
   const earlier = money(portfolio.equity, "", { beside });
   const isNewer = display.valued_at !== closedAt;
   putOrHide("earlier-value", isNewer ? `Was ${earlier} at ${when(closedAt, time)}` : "");
+  putOrHide("unsure", display.unsure_because && !isNewer ? `Unsure: ${display.unsure_because}` : "");
   for (const heading of document.querySelectorAll("[data-unit]")) heading.dataset.unit = `, ${quote}`;
 }
 
@@ -23,7 +24,7 @@ function showToday({ today, quote, time, portfolio }) {
   if (!today) {
     put("today-label", "Today");
     putSigned("today", UNKNOWN);
-    put("today-note", portfolio.period ? "It needs a fresh price for each coin" : "It comes with the first close");
+    put("today-note", portfolio.period ? "It needs a fresh, trusted price for each coin" : "It comes with the first close");
     return;
   }
   const beganToday = dateOf(today.since) === dateOf(time);
@@ -34,6 +35,7 @@ function showToday({ today, quote, time, portfolio }) {
   if (today.from_start) since = "the start";
   else if (beganToday) since = today.since.slice(11, 16);
   let note = `${signed(today.return)} since ${since}`;
+  if (!portfolio.sure && !today.latest_prices) note += `, up to the last sure close at ${when(today.until, time)}`;
   if (today.cash_flow) note += `, apart from ${paidInOrOut(today.cash_flow)}`;
   put("today-note", note);
 }
@@ -54,7 +56,8 @@ function showPerformance({ portfolio, display, drawdown, quote, valued_at: value
   const { returns } = display;
   const beside = portfolio.equity;
   put("return-label", valuedAt ? `Return from the start to ${when(valuedAt, time)}` : "Return since the start");
-  putSigned("return", signed(returns.portfolio));
+  if (portfolio.sure) putSigned("return", signed(returns.portfolio));
+  else put("return", `${signed(returns.portfolio)}, unsure`, "muted");
   put("benchmarks", `Buy-and-hold ${signed(returns.buy_and_hold)}, uniform ${signed(returns.uniform)}`);
   putSigned("versus", signed(display.against_buy_and_hold));
 
