@@ -45,7 +45,7 @@ class RowJumps:
                     continue
                 since, end = own_ends[step : step + 2].tolist()
                 before, after = own_closes[step : step + 2].tolist()
-                if before and (end > since or after != before):
+                if before and end > since:
                     across_gap = self._is_gap(since, end, row_ends)
                     log = log.extended(end - self._spacing, (before, after), across_gap, 1.0, self._least_jump)
                     self._logs[column] = log

@@ -141,16 +141,17 @@ class Periods:
         lowest_price, _ = price_range(self._settings)
         period = None
         for row in self._rows_in_span():
-            if period and self._is_a_second_row(row, period):
-                self._second_rows += 1
-                prices.add(row)
-                continue
-            if period and row.known < period.end and period.would_lose_a_close_to(row):
-                period.end = period.last_known + 1  # uneven rows have met in one period, so it is split
-            if period and row.known >= period.end:
-                prices.close(period.end)
-                yield period.end
-                period = None
+            if period and row.known != period.last_known:
+                if self._is_a_second_row(row, period):
+                    self._second_rows += 1
+                    prices.add(row)
+                    continue
+                if row.known < period.end and period.would_lose_a_close_to(row):
+                    period.end = period.last_known + 1  # uneven rows have met in one period, so it is split
+                if row.known >= period.end:
+                    prices.close(period.end)
+                    yield period.end
+                    period = None
             if period is None:
                 period = _OpenPeriod(self._end_of_period(row.known), lowest_price)
             period.last_known = row.known
@@ -205,8 +206,6 @@ class _OpenPeriod:
         self._lowest_price = lowest_price
 
     def would_lose_a_close_to(self, row: PriceRow) -> bool:
-        if row.known == self.last_known:
-            return False
         while self.rows_to_keep:
             ticks = self.rows_to_keep.pop().ticks()
             self._symbols_to_keep.update(tick.symbol for tick in ticks if tick.bid >= self._lowest_price)

@@ -103,10 +103,10 @@ def test_a_later_row_of_a_day_is_that_days_close(tmp_path):
     assert list(equity / equity.iloc[0]) == pytest.approx([1, 1, 1, 1, 1.1, 1, 1, 1, 1, 1.2])
 
 
-def test_a_jump_in_a_second_row_has_its_alert(tmp_path):
-    rows = [[f"2024-03-{day:02} 00:00", 100] for day in range(1, 11)] + [["2024-03-05 14:23", 1]]
-    summary = streamer.backtest(save(tmp_path, table(["time", "close"], rows))).summary
-    assert summary["alerts"] and summary["buy_and_hold"] == pytest.approx(1)
+def test_a_jump_in_a_second_row_is_not_booked(tmp_path):
+    rows = [[f"2024-03-{day:02} 00:00", 100 if day <= 5 else 1000] for day in range(1, 11)]
+    path = save(tmp_path, table(["time", "close"], [*rows, ["2024-03-05 14:23", 1000]]))
+    assert streamer.backtest(path).summary["alerts"][0]["time"] == "2024-03-06T00:00:00Z"
 
 
 MONTHLY_RETURNS = {"2024-01": 0.05, "2024-02": 0.1, "2024-03": 0.2}

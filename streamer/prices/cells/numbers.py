@@ -15,7 +15,7 @@ _MARKS = ["", "-", "--", "—", ".", "null", "None", "nil", "NaN", "na", "n/a", 
 MISSING = frozenset(spelled for mark in _MARKS for spelled in (mark, mark.lower(), mark.upper(), mark.title()))
 WRITTEN_AS_MISSING = MISSING - {""}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
-_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_PLAIN = re.compile(r"[0-9]{1,99}(?:\.[0-9]+)?(?:e[-+][0-9]{2})?")
 _FACTORS = {"K": 1e3, "M": 1e6, "B": 1e9}
 _CURRENCY = "$€£¥₩₹₽₿ "
 _NUMBER = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP '\u2019]\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][-+]?\d+)?"
@@ -110,6 +110,8 @@ def volume(cell: str, style: Style) -> float | None:
 
 def parse_plain(cells: Sequence[str]) -> list[float | None] | None:
     """Reads many cells at once if each is missing or a plain positive number, as nearly all are. Else returns None."""
+    if len(cells) == 1 and _PLAIN.fullmatch(cells[0]):
+        return [float(cells[0])]
     values = _as_json([cell or "null" for cell in cells])
     if values is None:  # looking for the other marks takes longer than reading the numbers
         values = _as_json(["null" if cell in MISSING else cell for cell in cells])

@@ -11,6 +11,7 @@ from streamer.prices.cells import numbers, vocabulary
 from streamer.prices.columns.sample import Sample
 from streamer.prices.rows.reader import Row, Rows
 from streamer.prices.sources.frames import InMemory
+from streamer.vectors import Mask
 
 Parse = Callable[[str, numbers.Style], float | None]
 
@@ -71,21 +72,32 @@ class FrameNumbers:
         self._values = source.numbers(columns)
         is_bad = (self._values < 0) | np.isinf(self._values)
         self._bad_rows = set(np.flatnonzero(is_bad.any(axis=1)).tolist())
-        self._is_filled = ~np.isnan(self._values)
-        self._rows_with_a_gap = set(np.flatnonzero(~self._is_filled.all(axis=1)).tolist())
+        self._gaps = _gaps_by_row(np.isnan(self._values))
 
     def of_row(self, number: int, cells: list[str]) -> list[float | None]:
         if number in self._bad_rows:
             return self._from_text.of_row(number, next(self._source.rows(start=number)))
         values: list[float | None] = self._values[number].tolist()
-        if number in self._rows_with_a_gap:
-            return [value if value == value else None for value in values]  # NaN differs from itself
+        for place in self._gaps[number]:
+            values[place] = None
         return values
 
     def present(self, number: int, cells: list[str], symbols: tuple[str, ...]) -> tuple[str, ...]:
-        if number in self._rows_with_a_gap:
-            return tuple(compress(symbols, self._is_filled[number].tolist()))
-        return symbols
+        if not self._gaps[number]:
+            return symbols
+        present = list(symbols)
+        for place in reversed(self._gaps[number]):
+            del present[place]
+        return tuple(present)
+
+
+def _gaps_by_row(is_empty: Mask) -> list[list[int]]:
+    """Returns the places of each row's empty cells. Most rows have those of the row before, and share its list."""
+    is_new = np.append(True, (is_empty[1:] != is_empty[:-1]).any(axis=1))
+    gaps: list[list[int]] = []
+    for number, new in enumerate(is_new.tolist()):
+        gaps.append(np.flatnonzero(is_empty[number]).tolist() if new else gaps[-1])
+    return gaps
 
 
 NumberReader = TextNumbers | FrameNumbers

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import time
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 
 from streamer.errors import InputError
@@ -16,7 +16,7 @@ from streamer.prices.columns.stated_facts import stated
 from streamer.prices.columns.symbol_column import advice_on_symbols, named_like_symbols
 from streamer.prices.columns.volume_columns import find_volumes
 from streamer.prices.hints import Hints
-from streamer.prices.rows.reader import Row, Rows
+from streamer.prices.rows.reader import MOST_COLUMNS, Row, Rows
 from streamer.prices.sources.file_names import symbol_from_path
 from streamer.prices.sources.files import Source, naming
 from streamer.prices.sources.frames import InMemory
@@ -124,13 +124,19 @@ class Table:
         symbols = self._column_symbols
         symbol_column = self.layout.symbol_column
         values_traded = self._values_traded() if with_volumes else None
+        symbols_in = lru_cache(MOST_COLUMNS)(self._symbols_in)
+        last_stamp = None
+        known = 0
         needs_sorting = in_time_order and not self.extent.in_order
         for stamp, number, cells in self.timed_rows.in_time_order() if needs_sorting else self.timed_rows:
             if symbol_column is not None:
-                symbols = (self._common_name(vocabulary.symbol_in(cells[symbol_column])),)
+                symbols = symbols_in(cells[symbol_column])
+            if stamp != last_stamp:
+                last_stamp = stamp
+                known = self.known_at(stamp)
             bids = self._bids.of_row(number, cells)
             asks = self._asks.of_row(number, cells) if self._asks else bids
-            row = PriceRow(self.known_at(stamp), stamp, number, origin, is_close, symbols, bids, asks)
+            row = PriceRow(known, stamp, number, origin, is_close, symbols, bids, asks)
             if values_traded:
                 row.values_traded = values_traded.of_row(row, cells)
             yield row
@@ -250,6 +256,9 @@ class Table:
             raise InputError(f"{self.source} has no rows of prices")
         self.extent = extent
         self._apply_common_names()
+
+    def _symbols_in(self, cell: str) -> tuple[str, ...]:
+        return (self._common_name(vocabulary.symbol_in(cell)),)
 
     def _common_name(self, symbol: str) -> str:
         return self._common_names.get(symbol, symbol)
