@@ -129,7 +129,7 @@ def _prices(view: View) -> dict[str, Decimal]:
 
 def _weights(view: View, equity: Decimal) -> dict[str, float]:
     weights = dict(zip(view.coins, view.weights.tolist(), strict=True))
-    if view.settings.rebalance.hold_cash:
+    if view.settings.holds_cash:
         weights[view.settings.quote] = float(view.account.cash) / (float(equity) or 1.0)
     return weights
 

@@ -18,10 +18,9 @@ from streamer.learners.paper.prior import LEAST_SHARE
 from streamer.learners.registry import find
 from streamer.market.symbols import base_of
 from streamer.runtime.text import name_list
-from streamer.settings import Settings
+from streamer.settings import CASH, Settings
 
 Options = Mapping[str, Any]
-CASH = "cash"
 
 
 def changed(learner: str, options: Options, change: Callable[[str, Any], Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from streamer.alerts import Alert, Kind
 from streamer.errors import InputError
 from streamer.learners import Learner
 from streamer.learners.registry import create, find
+from streamer.limits.clashes import refuse_clashes
 from streamer.market.symbols import base_of
 from streamer.settings import Paper, Settings
 from streamer.times import format_duration
@@ -20,6 +21,7 @@ def carried_over(old: Settings, new: Settings, begun: bool, periods: int) -> tup
     """Returns the settings to go on under, and the news. A change that the past cannot bear raises InputError."""
     if not new.members:
         new = new.with_members(members_after(old, new, periods))
+    refuse_clashes(new)
     if not begun:
         _check_start(new)
         return new, []

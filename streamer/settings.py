@@ -2,18 +2,24 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from streamer.errors import InputError
 from streamer.times import DAY, HOUR, MINUTE, SECOND, parse_duration
 
 Duration = Annotated[str, "duration"]
 Cost = Annotated[float, Meta(ge=0, le=0.5)]
 Share = Annotated[float, Meta(gt=0, le=1)]
 Band = Annotated[float, Meta(ge=0, lt=1)] | Literal["auto"]
+Weight = float | tuple[float, float]
+"""A share of the equity: one that is fixed, or the least and the most."""
+CASH = "cash"
+ROUNDING = 1e-12
+"""Weights that a person wrote to add up to 1 may miss it by this much."""
 
 
 class Rebalance(Struct, frozen=True):
@@ -40,6 +46,75 @@ class Risk(Struct, frozen=True):
     max_turnover: Share | None = None
     max_fall: Share | None = None
     max_drawdown: Share | None = None
+
+
+class LimitsGroup(Struct, frozen=True):
+    coins: tuple[str, ...]
+    weight: Weight
+    """It limits the sum of the coins' weights."""
+
+
+class LimitsTable(Struct, frozen=True):
+    weights: dict[str, Weight] = {}
+    """By symbol, and under `CASH` for the cash."""
+    others: Weight = (0.0, 1.0)
+    """For each coin that `weights` does not name."""
+    groups: tuple[LimitsGroup, ...] = ()
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.weights or self.groups) or self.others != (0.0, 1.0)
+
+    @property
+    def names_the_cash(self) -> bool:
+        return CASH in self.weights
+
+    @property
+    def coins_with_a_floor(self) -> list[str]:
+        return [name for name, weight in self.weights.items() if name != CASH and ends_of(weight)[0] > 0]
+
+    def keys_by_coin(self) -> dict[str, str]:
+        """Each coin that the table names, with a key that does."""
+        keys = {coin: "limits.weights" for coin in self.weights if coin != CASH}
+        for number, group in enumerate(self.groups, start=1):
+            keys |= dict.fromkeys(group.coins, f"limits.groups[{number}].coins")
+        return keys
+
+    def left_by_caps(self, symbols: Sequence[str]) -> float:
+        """The share of the equity that is left when these coins are at their caps."""
+        caps = {symbol: ends_of(self.weights.get(symbol, self.others))[1] for symbol in symbols}
+        left = 1.0
+        for group in self.groups:
+            left -= min(sum(caps.pop(coin, 0.0) for coin in group.coins), ends_of(group.weight)[1])
+        left -= sum(caps.values())
+        return left if left > ROUNDING else 0.0
+
+    def renamed(self, new_name: Callable[[str, str], str]) -> "LimitsTable":
+        """With `new_name(key, name)` for each name. Two names for one asset raise InputError."""
+        weights = {}
+        for name, weight in self.weights.items():
+            asset = new_name("limits.weights", name)
+            if asset in weights:
+                raise InputError(f"limits.weights has {asset} twice")
+            weights[asset] = weight
+        groups = []
+        keys: dict[str, str] = {}
+        for number, group in enumerate(self.groups, start=1):
+            key = f"limits.groups[{number}].coins"
+            coins = tuple(new_name(key, name) for name in group.coins)
+            for coin in coins:
+                if coin == CASH:
+                    raise InputError(f"{key} names the cash, which can have limits only in limits.weights")
+                if coin in keys:
+                    raise InputError(f"{key} names {coin}, which {keys[coin]} already has; a coin is in one group")
+                keys[coin] = key
+            groups.append(LimitsGroup(coins, group.weight))
+        return LimitsTable(weights, self.others, tuple(groups))
+
+
+def ends_of(weight: Weight) -> tuple[float, float]:
+    """The least and the most."""
+    return weight if isinstance(weight, tuple) else (weight, weight)
 
 
 class Checks(Struct, frozen=True):
@@ -102,6 +177,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     rebalance: Rebalance = Rebalance()
     paper: Paper = Paper()
     risk: Risk = Risk()
+    limits: LimitsTable = LimitsTable()
     checks: Checks = Checks()
     frictionless: bool = False
     delay: int = 0
@@ -129,9 +205,28 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     def with_any_cash(self, symbols: Sequence[str]) -> list[str]:
         """These coins, and the quote currency if the learner may hold it."""
-        if self.rebalance.hold_cash:
+        if self.holds_cash:
             return [*symbols, self.quote]
         return list(symbols)
+
+    @property
+    def holds_cash(self) -> bool:
+        """The cash is one of the learner's assets: by choice, or to take what the coins' caps leave."""
+        if self.rebalance.hold_cash or self.limits.names_the_cash:
+            return True
+        awaits_its_list = self.universe is not None and not self.members
+        return self.limits.is_set and not awaits_its_list and self.limits.left_by_caps(self.symbols) > 0
+
+    def limits_of(self, asset: str) -> tuple[float, float]:
+        """The least and the most weight of a coin, or of the quote currency. A coin off the list has no floor."""
+        if asset != self.quote:
+            least, most = ends_of(self.limits.weights.get(asset, self.limits.others))
+            return (least, most) if asset in self.symbols else (0.0, most)
+        if self.limits.names_the_cash:
+            return ends_of(self.limits.weights[CASH])
+        if self.rebalance.hold_cash:
+            return 0.0, 1.0
+        return 0.0, self.limits.left_by_caps(self.symbols)
 
     @property
     def least_jump(self) -> float:

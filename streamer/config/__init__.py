@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from streamer import plugins
 from streamer.config import options, reading, size
+from streamer.config.limits import WrittenLimits, checked_limits
 from streamer.config.tables import Bus, Notify, Record, Web
 from streamer.config.universe import checked_universe
 from streamer.errors import InputError
@@ -29,6 +30,7 @@ class _Portfolio(Struct, frozen=True, kw_only=True):
     rebalance: Rebalance = Rebalance()
     paper: Paper = Paper()
     risk: Risk = Risk()
+    limits: WrittenLimits = WrittenLimits()
 
 
 class _File(_Portfolio, frozen=True, kw_only=True):
@@ -156,8 +158,18 @@ def _build(source: str, folder: Path, table: Mapping[str, Any], one_quote: bool)
                 raise InputError(f"another portfolio is named {portfolios[-1].name}")
         except InputError as error:
             raise InputError(f"[[portfolios]] number {number}: {error}") from None
+    if universe:
+        portfolios = _with_coins_that_have_floors(portfolios)
     edges = file.bus, file.web, file.record, file.notify
     return Config(source, folder, tuple(portfolios), folder / file.state_dir, file.warmup, adapter, feed, *edges)
+
+
+def _with_coins_that_have_floors(portfolios: list[Settings]) -> list[Settings]:
+    """They join `feed.symbols`, and so every portfolio holds them, as a league has one list."""
+    symbols = list(portfolios[0].symbols)
+    for settings in portfolios:
+        symbols += settings.limits.coins_with_a_floor
+    return [replace(settings, symbols=tuple(dict.fromkeys(symbols))) for settings in portfolios]
 
 
 def _symbols(given: object, universe: Universe | None, one_quote: bool) -> tuple[tuple[str, ...], str]:
@@ -186,7 +198,9 @@ def _companion(top: Mapping[str, Any], own: Mapping[str, Any]) -> _Portfolio:
     if shared := own.keys() & ({*_File.__struct_fields__} - {*_Portfolio.__struct_fields__}):
         raise InputError(f"unknown key {min(shared)}. All portfolios share it, so it belongs at the top level")
     options.checked(_Portfolio, own, "")
-    merged = {key: {**top.get(key, {}), **own.get(key, {})} for key in ("learner", "rebalance", "paper", "risk")}
+    merged = {
+        key: {**top.get(key, {}), **own.get(key, {})} for key in ("learner", "rebalance", "paper", "risk", "limits")
+    }
     if merged["learner"].get("name", "small-loss") != top.get("learner", {}).get("name", "small-loss"):
         merged["learner"] = own["learner"]
     return _Portfolio(**options.checked(_Portfolio, {"name": own["name"], **merged}, ""))
@@ -206,6 +220,7 @@ def _settings(shared: Settings, own: _Portfolio, folder: Path) -> Settings:
         rebalance=own.rebalance,
         paper=_paper(own.paper, shared),
         risk=own.risk,
+        limits=checked_limits(own.limits, shared.symbols, shared.quote),
     )
 
 

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from streamer.errors import InputError
 from streamer.runtime.network import Address, parse_address
-from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Universe
+from streamer.settings import Checks, Duration, LimitsTable, Paper, Rebalance, Risk, Universe
 
 _MQTT_PORTS = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}
 
@@ -61,9 +61,10 @@ _TABLES: dict[str, type[Struct]] = {
 _HOMES = {
     **{f"in [{name}]": kind.__struct_fields__ for name, kind in _TABLES.items()},
     "in [feed]": ("adapter", "symbols", "exchange"),
+    "in [limits]": LimitsTable.__struct_fields__,
     "in [learner]": ("prior", "weights", "members"),
     "at the top of the file, above the first table": ("name", "period", "state_dir", "warmup"),
-    "in a table of its own, at the top level": ("feed", "learner", "portfolios", *_TABLES),
+    "in a table of its own, at the top level": ("feed", "learner", "limits", "portfolios", *_TABLES),
 }
 
 

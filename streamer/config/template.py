@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 from msgspec.structs import asdict
 
 from streamer.config import checked_name, from_table
@@ -15,7 +15,7 @@ from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure
 from streamer.reconfiguring import refuse_growth
-from streamer.settings import Paper, Settings, Universe
+from streamer.settings import LimitsTable, Paper, Settings, Universe
 from streamer.times import format_duration
 
 _ADAPTERS = "            # `streamer adapters` lists the others"
@@ -29,6 +29,12 @@ _UNIVERSE = {
     "exclude": "coins never to hold; pegs, shares, gold and copies are out anyway",
     "allow": "coins to rank, though a rule would leave them out",
 }
+_EXAMPLE_LIMITS = """\
+# [limits]                  # shares of the equity: one number fixes a weight, and two give its least and its most
+# weights = { BTC = 0.4, ETH = [0.2, 0.3], cash = [0.1, 1] }
+# others = [0, 0.25]        # for each coin that `weights` does not name
+# groups = [{ coins = ["ETH", "SOL"], weight = [0, 0.45] }]
+"""
 
 
 def feed_of(exchange: str) -> dict[str, Any]:
@@ -61,6 +67,7 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         "checks": f"[checks]\n{checks}\n" * bool(checks),
         "beside": "                # any that are always held, beside the top coins" * bool(settings.universe),
         "universe": _universe(settings.universe),
+        "limits": _limits(settings.limits),
     }
     template = Path(__file__).with_name("config.template").read_text("utf-8")
     text = template.format(fee_source=fee_source, **tables, **{key: as_toml(value) for key, value in values.items()})
@@ -82,6 +89,12 @@ def _universe(universe: Universe | None) -> str:
     keys = asdict(universe) | {"leave_below": universe.last_rank}
     lines = (f"{f'{key} = {as_toml(value)}':<27} # {_UNIVERSE[key]}\n" for key, value in keys.items())
     return "[universe]\n" + "".join(lines)
+
+
+def _limits(limits: LimitsTable) -> str:
+    if not limits.is_set:
+        return _EXAMPLE_LIMITS
+    return "[limits]\n" + _lines(to_builtins(_unusual(limits)))
 
 
 def _unusual(table: Struct) -> dict[str, Any]:
