@@ -162,6 +162,12 @@ class Kind(StrEnum):
     MAX_TURNOVER = _of_a_portfolio(
         "max-turnover", "a turnover of {wanted:.1%} was cut to risk.max_turnover ({limit:.1%})", _BACKTEST
     )
+    LIMITS_OUT_OF_REACH = _of_a_portfolio(
+        "limits-out-of-reach",
+        "no portfolio of the coins that can be traded now keeps [limits], so the coins' caps win, floors shrink in "
+        "proportion, and the rest is cash",
+        _BOTH,
+    )
     DRAWDOWN = _of_a_portfolio(
         "drawdown",
         "equity is {fall:.1%} below its peak, past risk.max_drawdown; "

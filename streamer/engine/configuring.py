@@ -85,6 +85,7 @@ def _renew_learner(state: EngineState, earlier: Settings) -> None:
         learned = game.learner.state()
         game.learner = learner_for(state.settings, state.first_assets)
         game.learner.restore(learned)
+        game.set_limits(earlier)
         return
     state.first_assets = len(game.assets)
     targets.hand_over(state, learner_for(state.settings, state.first_assets))

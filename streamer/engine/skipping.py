@@ -14,7 +14,7 @@ from streamer.engine.state import EngineState
 from streamer.market.roster import Role
 from streamer.market.trust import Reading, Sign, State
 from streamer.scoring.game import Rounds
-from streamer.trading import sureness
+from streamer.trading import limiting, sureness
 from streamer.trading.context import EventContext
 from streamer.trading.modes import Mode
 from streamer.trading.rebalancing import trade_at_close
@@ -33,6 +33,8 @@ class Ahead(NamedTuple):
     live: Mask
     amounts: Vector
     cash: float
+    symbols: Sequence[str]
+    limits_were_out_of_reach: bool
 
 
 FirstToDecide = Callable[[Ahead], int]
@@ -138,7 +140,15 @@ class Skip:
 
     def _ahead(self, targets: Vector) -> Ahead:
         row = self._done
-        return Ahead(self._prices[row:], targets[row:], self._live, self._amounts[row], self._cash[row])
+        return Ahead(
+            self._prices[row:],
+            targets[row:],
+            self._live,
+            self._amounts[row],
+            self._cash[row],
+            self._state.symbols,
+            limiting.were_out_of_reach(self._portfolio),
+        )
 
     def _pass_closes_before(self, row: int) -> None:
         if row == self._done:

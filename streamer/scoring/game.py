@@ -1,7 +1,8 @@
 """A learner among assets that come and go, and the scores it is measured by.
 
 An asset that cannot be held in a round is not investable. Its weight is spread over the others in proportion, and its
-relative is taken to be the portfolio's own, so the learner learns nothing about it, good or bad.
+relative is taken to be the portfolio's own, so the learner learns nothing about it, good or bad. Under `[limits]` the
+weights are then brought within them again.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -14,8 +15,10 @@ from streamer.errors import InputError
 from streamer.learners.base import Learner, regrouped
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.learners.baselines.fixed import Fixed
+from streamer.limits.named import NamedLimits, limits_among
 from streamer.scoring.frictionless import FrictionlessPortfolio, bounded
 from streamer.scoring.regret import RegretBracket
+from streamer.settings import Settings
 from streamer.vectors import Vector, least, total
 from streamer.weights import NOISE, NOTHING, growth
 
@@ -66,6 +69,8 @@ class Game:
         self.uniform = FrictionlessPortfolio(self.weights)
         self.hold = BuyAndHold(len(assets))
         self.hold_wealth = 1.0
+        self._limited_by: Settings | None = None
+        self._limits: NamedLimits | None = None
 
     @property
     def investable_count(self) -> int:
@@ -99,7 +104,8 @@ class Game:
             if (relatives != 1).any():
                 learner = copy(learner)
                 learner.weights = learner.learn(relatives)
-        weights = _weights_among(learner, self._mask(investable))
+        mask = self._mask(investable)
+        weights = self._within_limits(_weights_among(learner, mask), mask)
         return dict(zip(self.assets, weights.tolist(), strict=True))
 
     def begin_round(
@@ -131,9 +137,11 @@ class Game:
         played = [self.weights]
         for row in relatives.copy():  # a learner may write on what it is given
             self._teach(row)
-            self.fix_weights()
+            self._take_learners_weights()
             played.append(self.weights)
         weights = np.array(played)
+        weights[1:] = self._within_limits(weights[1:], self.investable)
+        self.weights = weights[-1].copy()
         targets = weights[1:]
         growths = growth(weights[:-1], relatives)
 
@@ -149,6 +157,15 @@ class Game:
 
     def fix_weights(self) -> None:
         """Takes the learner's present weights as those of the round."""
+        self._take_learners_weights()
+        self.weights = self._within_limits(self.weights, self.investable)
+
+    def set_limits(self, settings: Settings) -> None:
+        """The learner and the regret go by the config's limits from now on. The round that has begun stays."""
+        self._limited_by = settings
+        self._lay_out_limits()
+
+    def _take_learners_weights(self) -> None:
         weights = self.learner.weights
         if not least(weights) >= 0:
             whose = type(self.learner).__name__
@@ -186,6 +203,7 @@ class Game:
         """Goes on with a learner that starts afresh, as does its regret. The wealths go on."""
         self.learner = learner
         self.bracket = RegretBracket(len(self.assets))
+        self._lay_out_limits()
         self.rounds = 0
         if self.before_costs.weights.any():
             learner.take_in(self.before_costs.weights.copy(), 1.0)
@@ -197,11 +215,14 @@ class Game:
         old_indexes = {asset: index for index, asset in enumerate(self.assets)}
         sources = [old_indexes.get(asset) for asset in assets]
         self.assets = assets
+        self.learner.set_limits(None)
+        self.bracket.set_limits(None)
         for part in (self.learner, self.bracket, self.before_costs, self.hold, self.uniform):
             part.regroup(sources)
         self.investable = regrouped(self.investable, sources, 0.0)
         self.weights = regrouped(self.weights, sources, 0.0)
         self.last_priced_weights = regrouped(self.last_priced_weights, sources, 0.0)
+        self._lay_out_limits()
 
     @property
     def _holders(self) -> list[BuyAndHold]:
@@ -210,6 +231,18 @@ class Game:
     @property
     def _uniform_target(self) -> Vector:
         return self.investable / max(self.investable_count, 1)
+
+    def _lay_out_limits(self) -> None:
+        self._limits = limits_among(self._limited_by, self.assets) if self._limited_by else None
+        allowed = self._limits.allowed() if self._limits else None
+        self.learner.set_limits(allowed)
+        self.bracket.set_limits(allowed)
+
+    def _within_limits(self, weights: Vector, investable: Vector) -> Vector:
+        if self._limits is None:
+            return weights
+        # Cash comes before a coin to which the user gave no weight.
+        return self._limits.kept(weights, investable == 0, spare_cash=isinstance(self.learner, Fixed | BuyAndHold))
 
     def _note_priced_weights(self, frozen: Vector) -> None:
         self.last_priced_weights = np.where(frozen, self.last_priced_weights, self.weights)
@@ -224,7 +257,8 @@ class Game:
 
     def _teach(self, relatives: Vector) -> None:
         if self.investable_count < len(self.assets) and not isinstance(self.learner, BuyAndHold):
-            relatives = np.where(self.investable, relatives, growth(self.weights, relatives))
+            own_weights = self.weights if self._limits is None else _weights_among(self.learner, self.investable)
+            relatives = np.where(self.investable, relatives, growth(own_weights, relatives))
         self.rounds += 1
         try:
             self.learner.update(relatives)

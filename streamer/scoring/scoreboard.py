@@ -44,6 +44,7 @@ class Scoreboard:
 
     def set_list(self, settings: Settings) -> None:
         self.game.regroup(list(dict.fromkeys([*self.game.assets, *settings.assets])))
+        self.game.set_limits(settings)
         self.roster.set_list(settings.symbols)
         self.market.set_symbols(list(self.roster))
 

@@ -159,6 +159,7 @@ def _restore_game(saved: Mapping[str, Any], settings: Settings, bracketed: bool)
     stored = saved["game"]
     game = Game(learner_for(settings, saved["first_assets"]), stored["assets"], bracketed)
     game.learner.restore(stored["learner"])
+    game.set_limits(settings)
     game.bracket.restore(stored["bracket"], saved["rare"]["bracket"])
     game.rounds = stored["rounds"]
     game.investable = stored["awake"]

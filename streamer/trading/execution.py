@@ -93,7 +93,10 @@ def _room(portfolio: Portfolio, context: EventContext, plan: Plan, symbol: str) 
     sold = sum(float(sale.order.amount) * market.coins[sale.order.symbol].trusted for sale in plan.orders)
     proceeds = float(plan.cash) - float(portfolio.account.cash)
     equity = portfolio.equity_at(market.trusted) - sold + proceeds
-    return weight_cap(context.settings.risk) * equity - portfolio.trusted_worth(symbol)
+    cap = weight_cap(context.settings.risk)
+    if context.settings.limits.is_set:
+        cap = min(cap, context.settings.limits_of(symbol)[1])
+    return cap * equity - portfolio.trusted_worth(symbol)
 
 
 def _offer(portfolio: Portfolio, context: EventContext, symbol: str, side: Side) -> Offer:

@@ -7,13 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from streamer.limits.named import limits_among
+from streamer.trading import limiting
 from streamer.trading.account import ZERO, exact
+from streamer.trading.context import EventContext
 from streamer.trading.execution import NO_TRADES, Trades
 from streamer.trading.portfolio import Portfolio
 from streamer.weights import NOISE, around_frozen_fully_invested, turnover
 
 
-def hold_exactly(portfolio: Portfolio, target: Mapping[str, float] | None) -> Trades:
+def hold_exactly(portfolio: Portfolio, context: EventContext, target: Mapping[str, float] | None) -> Trades:
     if target is None:
         return NO_TRADES
     market = portfolio.market
@@ -24,6 +27,12 @@ def hold_exactly(portfolio: Portfolio, target: Mapping[str, float] | None) -> Tr
     stranded = portfolio.roster.frozen(market, frictionless=True)
     frozen = np.array([symbol in stranded for symbol in market.coins], dtype=np.float64)
     goal = around_frozen_fully_invested(wanted, held, frozen)
+    limits = limits_among(context.settings, list(market.coins))
+    if limits:
+        investable = portfolio.roster.investable(market)
+        pinned = np.array([symbol not in target or symbol not in investable for symbol in market.coins])
+        context.alerts.extend(limiting.note_reach(portfolio, limits.are_out_of_reach(goal, pinned)))
+        goal = limits.kept(goal, pinned)
 
     account = portfolio.account
     account.coins = {}

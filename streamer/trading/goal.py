@@ -1,6 +1,6 @@
 """From the learner's target to the weights that one rebalance trades to. It changes nothing.
 
-The steps are: what can be traded, the ceilings of `[risk]`, the band, and the cap on turnover.
+The steps are: what can be traded, `[limits]`, the ceilings of `[risk]`, the band, and the cap on turnover.
 """
 
 from collections.abc import Mapping
@@ -9,15 +9,17 @@ from itertools import compress
 import numpy as np
 from msgspec import Struct
 
+from streamer.limits.named import limits_among
 from streamer.market.trust import State
 from streamer.settings import Band, Settings
 from streamer.trading import region, risk
 from streamer.trading.band import deviation
 from streamer.trading.decision import Limit
+from streamer.trading.limiting import cash_floor
 from streamer.trading.portfolio import Portfolio
 from streamer.trading.sizing import least_worth
 from streamer.vectors import Mask, Vector
-from streamer.weights import around_frozen, turnover
+from streamer.weights import NOISE, around_frozen, turnover
 
 
 class Goal(Struct):
@@ -33,6 +35,7 @@ class Goal(Struct):
     by_max_weight: list[str] = []
     by_max_fall: list[str] = []
     turnover_cut_from: float | None = None
+    limits_are_out_of_reach: bool = False
 
 
 def goal_for(portfolio: Portfolio, settings: Settings, target: Mapping[str, float], band: Band) -> Goal:
@@ -45,7 +48,14 @@ def goal_for(portfolio: Portfolio, settings: Settings, target: Mapping[str, floa
 
     goal = Goal()
     weights = np.where(leaving, 0.0, around_frozen(wanted, held, frozen))
-    weights = _under_ceilings(goal, portfolio, settings, weights, held, tradable)
+    pinned = ~tradable | leaving
+    limits = limits_among(settings, list(market.coins))
+    if limits:
+        goal.limits_are_out_of_reach = bool(limits.are_out_of_reach(weights, pinned))
+        weights = limits.kept(weights, pinned)
+    weights, ceilings = _under_ceilings(goal, portfolio, settings, weights, held, tradable)
+    if limits and ceilings is not None:  # what a ceiling took from one coin may have put another over its cap
+        weights = limits.kept(weights, pinned, ceilings=ceilings)
     if frozen.dot(wanted + held):
         goal.limits.append("stale")
     goal.drift = turnover(held, weights)
@@ -73,9 +83,10 @@ def _tradable_and_leaving(portfolio: Portfolio, target: Mapping[str, float]) -> 
 
 def _under_ceilings(
     goal: Goal, portfolio: Portfolio, settings: Settings, weights: Vector, held: Vector, tradable: Mask
-) -> Vector:
+) -> tuple[Vector, Vector | None]:
+    """Returns the weights, and the ceilings if there are any."""
     if settings.risk.max_weight is None and settings.risk.max_fall is None:
-        return weights
+        return weights, None
     market = portfolio.market
     peaks = np.array([portfolio.risk.peak_prices.get(symbol, 0.0) for symbol in market.coins])
     capped = risk.capped(weights, held, tradable, market.trusted, peaks, settings.risk)
@@ -85,7 +96,7 @@ def _under_ceilings(
         goal.limits.append("max_weight")
     if goal.by_max_fall:
         goal.limits.append("max_fall")
-    return capped.weights
+    return capped.weights, capped.ceilings
 
 
 def _past_fixed_band(
@@ -113,6 +124,9 @@ def _past_automatic_band(
     end = region.with_cash(weights)
     widths = region.half_widths(end, settings.paper.cost)
     after, held_back = region.way_back(region.with_cash(held), end, widths, minimums)
+    if after[-1] < cash_floor(settings) - NOISE:  # no purchase could be paid for, so the cash goes the whole way
+        widths[-1] = 0.0
+        after, held_back = region.way_back(region.with_cash(held), end, widths, minimums)
     if held_back:
         goal.limits.append("minimum")
     return after[:-1]

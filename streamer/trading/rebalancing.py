@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from streamer.market.trust import State
 from streamer.settings import Band
-from streamer.trading import frictionless
+from streamer.trading import frictionless, limiting
 from streamer.trading.context import EventContext
 from streamer.trading.decision import Decision, Reason
 from streamer.trading.drawdown import halt_on_drawdown, record_peaks
@@ -24,7 +24,7 @@ from streamer.weights import NOISE
 def trade_at_close(portfolio: Portfolio, context: EventContext, target: Mapping[str, float] | None) -> Trades:
     """There is no `target` while the first of a backtest's delayed ones is still waiting."""
     if context.settings.frictionless:
-        return frictionless.hold_exactly(portfolio, target)
+        return frictionless.hold_exactly(portfolio, context, target)
     note_quiet_coins(portfolio)
     record_peaks(portfolio)
     halt_on_drawdown(portfolio, context)
@@ -41,6 +41,7 @@ def rebalance(
     is_retry = portfolio.orders.cut_short
     goal = goal_for(portfolio, context.settings, target, band)
     context.alerts.extend(portfolio.risk.note_ceilings(goal.by_max_weight, goal.by_max_fall, risk))
+    context.alerts.extend(limiting.note_reach(portfolio, goal.limits_are_out_of_reach))
     if goal.leaves_band:
         context.alerts.extend(portfolio.risk.note_turnover(goal.turnover_cut_from, risk))
 
@@ -93,7 +94,7 @@ def _trade_to(portfolio: Portfolio, context: EventContext, goal: Vector) -> Trad
             amounts[symbol] = (after - before) * equity / market.coins[symbol].trusted
         else:
             amounts[symbol] = SELL_ALL
-    cash_kept = max(1 - float(goal.sum()), 0.0) * equity
+    cash_kept = max(1 - float(goal.sum()), limiting.cash_floor(context.settings)) * equity
     return trade(portfolio, context, amounts, cash_kept)
 
 

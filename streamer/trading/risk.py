@@ -17,6 +17,7 @@ class Capped(NamedTuple):
     weights: Vector
     by_max_weight: Mask
     by_max_fall: Mask
+    ceilings: Vector
 
 
 def weight_cap(risk: Risk) -> float:
@@ -49,7 +50,7 @@ def capped(goal: Vector, held: Vector, tradable: Mask, prices: Vector, peaks: Ve
         if free_weight > NOISE:
             goal[free] *= 1 + excess / free_weight
     by_max_fall = pinned & (ceilings < cap)
-    return Capped(goal, pinned & ~by_max_fall, by_max_fall)
+    return Capped(goal, pinned & ~by_max_fall, by_max_fall, ceilings)
 
 
 def slowed(goal: Vector, held: Vector, risk: Risk) -> Vector | None:
@@ -74,7 +75,8 @@ class RiskState(Struct):
 
     def note_ceilings(self, by_max_weight: Sequence[str], by_max_fall: Sequence[str], risk: Risk) -> list[Alert]:
         if risk.max_weight is None and risk.max_fall is None:
-            self.held_back = {}
+            self.held_back.pop(Kind.MAX_WEIGHT.value, None)
+            self.held_back.pop(Kind.MAX_FALL.value, None)
             return []
         alerts = [
             Alert.of(Kind.MAX_WEIGHT, symbol, limit=risk.max_weight)
