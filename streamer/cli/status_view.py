@@ -67,6 +67,7 @@ def render(status: dict[str, Any]) -> Group:
     lines = [
         *_today(status),
         *_decision(status),
+        *_limits(status),
         f"Costs    {_costs(portfolio)}, in {status['quote']}",
         f"Learner  {portfolio['learner']['name']}, regret {_regret(portfolio['regret_low'], portfolio['regret_high'])}",
         f"Feed     {feed['adapter']}, {feed['state']}, {feed['ticks']:,} ticks, "
@@ -142,6 +143,11 @@ def _decision(status: dict[str, Any]) -> list[str]:
     if display["halted_because"]:
         lines.append(f"Halted   {display['halted_because']}")
     return lines
+
+
+def _limits(status: dict[str, Any]) -> list[str]:
+    lines = status.get("display", {}).get("limits_lines", [])
+    return [f"{'' if number else 'Limits':<8} {line}" for number, line in enumerate(lines)]
 
 
 def _costs(portfolio: dict[str, Any]) -> str:

@@ -7,14 +7,14 @@ from streamer import mixes
 from streamer.errors import InputError
 from streamer.market.symbols import base_of, split_all
 from streamer.runtime.text import name_list
-from streamer.settings import Settings
+from streamer.settings import CASH, LimitsTable, Settings
 
 
 def column_of(key: str, symbol: str, columns: Sequence[str]) -> str:
     """Returns the one column of a symbol that the config's `key` names."""
     found = _candidates(symbol, columns)
     if len(found) != 1:
-        raise InputError(f"{key} has {symbol}, which the prices do not")
+        raise InputError(f"{key} has {symbol.removesuffix('/CASH')}, which the prices do not")
     return found[0]
 
 
@@ -55,6 +55,19 @@ def names_by_column(settings: Settings, currency: str, columns: Sequence[str]) -
         return weights
 
     return mixes.changed(settings.learner, settings.learner_options, renamed)
+
+
+def limits_by_column(limits: LimitsTable, currency: str, columns: Sequence[str]) -> LimitsTable:
+    """A coin that fits no column keeps its name, unless it has a floor: a universe's caps may name any coin."""
+
+    def renamed(key: str, symbol: str) -> str:
+        if symbol == CASH or (currency and mixes.matches(base_of(symbol), [currency])):
+            return CASH
+        if len(_candidates(symbol, columns)) == 1 or symbol in limits.coins_with_a_floor:
+            return column_of(key, symbol, columns)
+        return symbol
+
+    return limits.renamed(renamed)
 
 
 def currency_of(columns: Sequence[str]) -> str:

@@ -21,7 +21,7 @@ from streamer.research.backtest.script import Ended
 from streamer.research.learner_specs import ChosenLearner, LearnerSpec, learners_in
 from streamer.research.outputs import path_of
 from streamer.runtime.text import name_list
-from streamer.settings import Band, Settings, Universe
+from streamer.settings import CASH, Band, Settings, Universe
 from streamer.times import format_duration, parse_duration
 
 Moment = str | date
@@ -106,6 +106,11 @@ class Request:
         """Returns one for each learner. The config wins over the `base` that the input implies, and flags over both."""
         settings = self._with_config(base)
         settings = self._with_flags(settings)
+        if self.loaded_config:
+            limits = columns.limits_by_column(
+                settings.limits, self._currency(file_columns), file_columns or base.symbols
+            )
+            settings = replace(settings, limits=limits)
         chosen = self._chosen_learners(grid) or [
             ChosenLearner(settings.learner, settings.learner, settings.learner_options)
         ]
@@ -127,13 +132,16 @@ class Request:
         config = self.loaded_config
         if self.portfolio and not config:
             raise InputError("--portfolio names one in a config or a recording, and there is neither")
-        base = Settings(symbols=tuple(files.symbols), quote=mixes.CASH, period_ns=period or files.period)
+        base = Settings(symbols=tuple(files.symbols), quote=CASH, period_ns=period or files.period)
         if not self.universe:
             return base
         pinned = []
         if config and config.settings.universe and self._config_has("feed"):
             pinned = [columns.column_of("feed.symbols", symbol, files.symbols) for symbol in config.settings.symbols]
-        return replace(base, symbols=tuple(pinned), universe=self.universe)
+        for portfolio in config.portfolios if config else ():
+            limits = columns.limits_by_column(portfolio.limits, self._currency(files.symbols), files.symbols)
+            pinned += limits.coins_with_a_floor
+        return replace(base, symbols=tuple(dict.fromkeys(pinned)), universe=self.universe)
 
     def config_notes(self, settings: Settings) -> list[str]:
         """Returns notes of where the config would run otherwise than this run does."""

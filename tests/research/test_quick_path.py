@@ -20,6 +20,12 @@ from tests.support.sequences import market
 
 LEARNERS = ["small-loss", "uniform", "buy-and-hold", "olmar", "ensemble", "fixed,weights={A=5,B=3,D=2}", "eg"]
 DAYS = 120
+LIMITS = [
+    {"weights": {"A": 0.4, "cash": [0.25, 1]}},
+    {"others": [0.1, 0.3]},
+    {"weights": {"B": [0.3, 0.5]}, "groups": [{"coins": ["C", "D"], "weight": [0.1, 0.3]}]},
+    {"others": [0, 0.2]},
+]
 
 
 def scenario(seed):
@@ -32,6 +38,9 @@ def scenario(seed):
         prices[50:55, 2], prices[55:, 2] = np.nan, prices[55:, 2] / 1000
         events += [(date(2024, 1, 1) + timedelta(53), "swap", "C", 1000)] * int(rng.integers(2))
     prices[60:, 3] *= (0.9 if collapsing else 1.0) ** np.arange(DAYS - 60)
+    config = {"feed": {"symbols": ["D/USD"]}, "paper": {"holdings": {"D": 50}}} if held else {}
+    if seed >= 42:
+        config["limits"] = LIMITS[seed % len(LIMITS)]
     request = Request(
         [LEARNERS[seed % len(LEARNERS)]],
         band=[0.0, 0.02, 0.1, "auto"][rng.integers(4)],
@@ -39,7 +48,7 @@ def scenario(seed):
         delay=int(rng.choice([0, 0, 1, 3])),
         ended=["hold", "hold", "sell", "write-off"][rng.integers(4)],
         events=events,
-        config={"feed": {"symbols": ["D/USD"]}, "paper": {"holdings": {"D": 50}}} if held else None,
+        config=config or None,
     )
     return pd.DataFrame(prices, pd.date_range("2024-01-01", periods=DAYS), list("ABCD")), request
 
@@ -58,7 +67,7 @@ def played(prices, request, quick):
         return words, figures, np.array(history.closes), np.array(history.weights)
 
 
-@pytest.mark.parametrize("seed", range(42))
+@pytest.mark.parametrize("seed", range(70))
 def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     prices, request = scenario(seed)
     words, figures, closes, weights = played(prices, request, quick=False)

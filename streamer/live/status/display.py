@@ -10,6 +10,7 @@ from streamer.engine import View
 from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.live.status.drawdowns import drawdown, stored_drawdowns
 from streamer.live.status.last_trade import last_decision, last_trade
+from streamer.live.status.limits import limits_shown
 from streamer.runtime.text import name_list
 from streamer.trading.account import COSTS
 
@@ -30,6 +31,7 @@ def display(portfolio: LivePortfolio, view: View, status: dict[str, Any]) -> dic
         "against_buy_and_hold": _against_buy_and_hold(body["wealth"]) if view.is_sure else None,
         "costs": float(sum(Decimal(body[cost]) for cost in COSTS)),
         "cash_weight": _cash_weight(status),
+        **limits_shown(view.settings, body["target"]),
         "former_coins_profit": _former_coins_profit(status),
         "decision": last_decision(portfolio.records, close_text, trade),
         "last_trade": trade,

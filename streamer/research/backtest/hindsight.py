@@ -25,9 +25,7 @@ class Regret(NamedTuple):
 
 
 class Rounds:
-    def __init__(self, assets: int, limits: Limits | None = None) -> None:
-        """Under `limits`, the regret is against the mixes that they allow."""
-        self._limits = limits
+    def __init__(self, assets: int) -> None:
         self._assets, self._block = assets, max(_CELLS_A_BLOCK // assets, 1)
         self._spool = Spool(("f8", (assets,)))
         self.ruined = False
@@ -38,24 +36,25 @@ class Rounds:
         else:
             self._spool.add(ratios)
 
-    def regret(self) -> Regret:
+    def regret(self, limits: Limits | None = None) -> Regret:
+        """Under `limits`, it is against the mixes that they allow."""
         if self.ruined:
             return Regret(math.inf, None, math.inf, math.inf)
-        bracket = RegretBracket(self._assets, self._limits)
+        bracket = RegretBracket(self._assets, limits)
         for block in self._blocks():
             bracket.add(block, _STEPS)
         if self._assets > MOST_ASSETS:
             return Regret(None, None, bracket.low, bracket.high)
-        if self._limits is None:
+        if limits is None:
             best = best_crp.solve(self._blocks, self._assets)
         else:
-            best = best_crp.solve_within(self._blocks, self._limits)
+            best = best_crp.solve_within(self._blocks, limits)
         # The solver stops just short of the best CRP, which a single asset may be.
         return Regret(max(best.log_wealth, bracket.low), best.gap, bracket.low, bracket.high)
 
-    def brackets(self, counts: Sequence[int]) -> list[tuple[float, float]]:
+    def brackets(self, counts: Sequence[int], limits: Limits | None = None) -> list[tuple[float, float]]:
         """The bracket's two ends after each count of rounds; nothing for a learner that lost everything."""
-        ends, bracket = [], RegretBracket(self._assets, self._limits)
+        ends, bracket = [], RegretBracket(self._assets, limits)
         for done, count in () if self.ruined else pairwise([0, *counts]):
             for block in self._blocks(done, count):
                 bracket.add(block)

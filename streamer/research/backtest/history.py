@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from streamer.alerts import Kind
 from streamer.engine import Engine, Outcome, SkippedCloses, View
+from streamer.limits.allowed import Limits
+from streamer.limits.named import limits_among
 from streamer.market.trust import State
 from streamer.research.backtest import figures
 from streamer.research.backtest.hindsight import Rounds
@@ -120,6 +122,12 @@ class History:
     def weights(self) -> Vector:
         return self._weights.rows()
 
+    @property
+    def allowed(self) -> Limits | None:
+        """The mixes that the regret is against. If the limits have changed, the last ones count."""
+        limits = limits_among(self.engine.settings, self.assets)
+        return limits.allowed() if limits else None
+
     def to_the_end(self) -> NDArray[Any]:
         """Returns the closes, and a last row for any command that came after them."""
         closes = self.closes
@@ -134,7 +142,7 @@ class History:
     def result(self, timed: bool, first: "History", compared: int) -> Result:
         """Prices with no times have no yearly figures."""
         view = self.engine.view()
-        regret = self.played.regret()
+        regret = self.played.regret(self.allowed)
         solved = regret.exact is not None and regret.gap is not None
         stale = [coin.state is not State.LIVE for coin in view.coins.values()]
         lead: dict[str, Any] = NO_LEAD

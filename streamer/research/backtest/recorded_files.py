@@ -53,4 +53,7 @@ def assets_ever_in(paths: Sequence[Path], name: str) -> list[str]:
         for settings in configs:
             assets += settings.assets
         assets += members
+        for settings in (view.settings, *configs):
+            if settings.universe and settings.limits.is_set:  # the cash takes what the caps of a short list leave
+                assets.append(settings.quote)
     return list(dict.fromkeys(assets))

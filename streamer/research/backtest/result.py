@@ -91,7 +91,7 @@ class BacktestResult(Presented):
     def _weights(self, history: History) -> dict[str, Any]:
         rows = np.array(history.weights)
         columns = {self._name(asset): rows[:, place] for place, asset in enumerate(history.assets)}
-        if history.engine.settings.rebalance.hold_cash:
+        if history.engine.settings.quote in history.assets:
             columns[history.engine.settings.quote] = np.maximum(1 - rows.sum(axis=1), 0.0)
         return columns
 

@@ -48,7 +48,7 @@ class Backtest:
         engines = [(label, engine_for_files(each, self.reading["simulated"])) for label, each in variants]
         periods, steps, notes = plan_for(request, files, settings)
         for label, engine in engines:
-            self.add(label, engine, assets_in(steps, engine.view().assets))
+            self.add(label, engine, assets_in(steps, engine.settings))
         players = {history: Player(history.engine, steps, quick) for history in self.histories}
         for block in periods.blocks():
             for history, player in players.items():

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from streamer.events import Review
 from streamer.research.backtest.dated_events import Dated
+from streamer.settings import Settings
 
 Ended = Literal["hold", "sell", "write-off"]
 
@@ -36,12 +37,12 @@ def script(
     return sorted(steps, key=lambda step: step.time)
 
 
-def assets_in(steps: Sequence[Step], first: Sequence[str]) -> list[str]:
-    """Returns every asset that an engine with these `first` ones will have had."""
-    assets = dict.fromkeys(first)
+def assets_in(steps: Sequence[Step], settings: Settings) -> list[str]:
+    """Returns every asset that an engine with these settings will have had."""
+    assets = dict.fromkeys(settings.assets)
     for step in steps:
         if isinstance(step.what, Review):
-            assets |= dict.fromkeys(step.what.members)
+            assets |= dict.fromkeys(settings.with_members(step.what.members).assets)
     return list(assets)
 
 

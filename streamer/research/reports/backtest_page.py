@@ -67,7 +67,7 @@ def _run(history: History, timed: bool, window: int | None) -> dict[str, Any]:
         "drawdown": (-deepest).tolist(),
         "rolling": figures.rolling_returns(times, wealths, window)[rows].tolist() if window else None,
         "weights": _weight_areas(history.assets, history.weights[np.minimum(rows, len(closes) - 2)]),
-        "regret": history.played.brackets(closes["rounds"][rows].tolist()),
+        "regret": history.played.brackets(closes["rounds"][rows].tolist(), history.allowed),
         "months": _months(times, wealths),
         "contributions": _largest(history.contributions()),
         **{key: closes[key][rows].tolist() for key in _SERIES},

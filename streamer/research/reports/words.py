@@ -24,6 +24,8 @@ def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
     paper = settings.paper
     when = f"{counted(settings.delay, 'period')} after" if settings.delay else "at"
     fills = f"Orders fill {when} the close that they were decided on."
+    if settings.limits.is_set:
+        fills += " The learner keeps to [limits], and so does the best CRP."
     if settings.frictionless:
         return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
     costs = f"a fee of {paper.fee * 100:g}%"

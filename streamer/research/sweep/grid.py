@@ -141,7 +141,7 @@ def run(
         stored.times,
         reading,
         files.symbols,
-        len(assets_in(steps, base.symbols)),
+        len({*assets_in(steps, base)} - {base.quote}),
         notes,
         files.timed,
     )

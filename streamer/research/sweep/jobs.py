@@ -72,7 +72,7 @@ def in_the_engine(
     engine = _engine(kind, settings, band)
     player = Player(engine, periods.steps)
     alerts: list[str] = []
-    with closing(History("", assets_in(periods.steps, engine.view().assets), engine, "weights")) as history:
+    with closing(History("", assets_in(periods.steps, engine.settings), engine, "weights")) as history:
         for happened in _played(periods, player):
             history.add(happened)
             if isinstance(happened, Outcome) and len(alerts) < _MOST_ALERTS:

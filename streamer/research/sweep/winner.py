@@ -12,7 +12,7 @@ from streamer.config import Config, template
 from streamer.errors import InputError
 from streamer.feeds.loading import exchange_adapter
 from streamer.market.symbols import base_of, normalise_all, quote_of, split_all
-from streamer.settings import Settings
+from streamer.settings import CASH, Settings
 
 
 def write(path: Path, winner: Settings, columns: Sequence[str], source: Config | None, exchange: str | None) -> str:
@@ -37,7 +37,8 @@ def write(path: Path, winner: Settings, columns: Sequence[str], source: Config |
     holdings = {base_of(names[symbol]): amount for symbol, amount in winner.paper.holdings.items()}
     options = mixes.changed(winner.learner, winner.learner_options, renamed)
     paper = replace(winner.paper, holdings=holdings, fills=winner.paper.fills if source else "book")
-    settings = replace(winner, symbols=symbols, learner_options=options, paper=paper, universe=universe)
+    limits = winner.limits.renamed(lambda key, name: base_of(names.get(name, name)) if name != CASH else CASH)
+    settings = replace(winner, limits=limits, symbols=symbols, learner_options=options, paper=paper, universe=universe)
     template.write(path, settings, feed, "the one that the sweep used")
     coins = [*symbols, *([f"the top {universe.top} in {universe.quote}"] if universe else [])]
     return f"{', '.join(coins)} on {feed.get('exchange', feed['adapter'])}"
