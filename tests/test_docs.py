@@ -125,6 +125,7 @@ def test_every_key_and_option_is_described():
     assert SimulatedAdapter in adapters
     for text, kinds, skip in [
         (page("configuration"), tables, 0),
+        (page("limits"), [settings.LimitsTable, settings.LimitsGroup], 0),
         (page("top-coins"), [settings.Universe], 0),
         (page("adapters") + page("scaling"), adapters, 0),
         (page("learners"), map(find, BUILT_IN), 1),
@@ -215,7 +216,7 @@ def test_the_routes_are_those_of_the_server():
 
 def test_no_python_example_is_left_untested():
     counts = {name: len(found) for name in PAGES if (found := snippets(name))}
-    assert counts == {"adapters": 2, "learners": 2, "library": 3, "messages": 1, "price-files": 1}
+    assert counts == {"adapters": 2, "learners": 2, "library": 3, "limits": 1, "messages": 1, "price-files": 1}
 
 
 async def test_the_example_command_is_obeyed_twice(tmp_path):

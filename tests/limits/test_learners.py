@@ -8,6 +8,7 @@ from streamer.learners.best_crp import solve_within
 from streamer.learners.registry import BUILT_IN
 from streamer.scoring.regret import MOST_ASSETS, RegretBracket
 from streamer.store.codec import pack, unpack
+from tests.support import manual
 from tests.support.bounds import bound
 from tests.support.limits import assert_allowed, corners, random_limits
 from tests.support.sequences import growths, hostile, market, play
@@ -202,3 +203,9 @@ def test_with_many_assets_the_first_order_bounds_are_of_the_allowed_mixes_too():
     ratios = ratios_of(rows, limits)
     bracket = feed(RegretBracket(assets, limits), ratios)
     assert bracket.low <= solve_within(lambda: [ratios], limits).log_wealth <= bracket.high < 1
+
+
+def test_the_manuals_example_prints_what_it_says(capsys):
+    (example,) = manual.blocks(manual.page("limits"), "python")
+    exec(example)
+    assert capsys.readouterr().out == example.rpartition("# ")[2]

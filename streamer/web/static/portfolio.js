@@ -74,6 +74,11 @@ function showPerformance({ portfolio, display, drawdown, quote, valued_at: value
   put("regret", low === high ? low : `${low} to ${high}`);
 }
 
+function limitsNote(limits) {
+  if (!limits) return "";
+  return make("small", limits.binds ? "limits binding" : "limits", limits.text);
+}
+
 function weightCells(weight, target, largest) {
   const bar = make("i", "");
   const mark = make("b", "");
@@ -82,7 +87,7 @@ function weightCells(weight, target, largest) {
   return [cell("meter", make("div", "", bar, mark)), cell("", share(weight)), cell("muted", share(target))];
 }
 
-function coinRow({ portfolio, coins }, symbol, largest) {
+function coinRow({ portfolio, coins, display }, symbol, largest) {
   const beside = portfolio.equity;
   const worth = coins[symbol];
   const price = portfolio.prices[symbol] ? precise(portfolio.prices[symbol]) : UNKNOWN;
@@ -90,7 +95,7 @@ function coinRow({ portfolio, coins }, symbol, largest) {
   const remarks = [flagOf(portfolio, symbol)];
   if (portfolio.leaving.includes(symbol)) remarks.push("to be sold");
   return make("tr", "",
-    cell("asset", symbol, make("small", "warn", remarks.filter(Boolean).join(", "))),
+    cell("asset", symbol, make("small", "warn", remarks.filter(Boolean).join(", ")), limitsNote(display.limits[symbol])),
     cell("optional", price),
     cell("optional amount", amount),
     cell("", worth ? money(worth.value, "", { beside }) : UNKNOWN),
@@ -101,7 +106,7 @@ function coinRow({ portfolio, coins }, symbol, largest) {
 
 function cashRow({ portfolio, display, quote }, largest) {
   return make("tr", "",
-    cell("asset", quote, make("small", "muted", "cash")),
+    cell("asset", quote, make("small", "muted", "cash"), limitsNote(display.limits[quote])),
     cell("optional", UNKNOWN),
     cell("optional", UNKNOWN),
     cell("", money(portfolio.balances[quote], "", { beside: portfolio.equity })),
@@ -132,6 +137,8 @@ function showHoldings(status) {
   if (quote.includes(wanted)) rows.push(cashRow(status, largest));
   if (display.former_coins_profit !== null && !wanted) rows.push(formerCoinsRow(status));
   fill("holdings", rows);
+  put("group-limits", display.group_limits.map((group) => group.text).join("; "));
+  $("group-limits").hidden = !display.group_limits.length;
   $("filter").hidden = symbols.length < MOST_WITHOUT_A_FILTER && !wanted;
   put("holdings-time", valuedAt ? `In ${quote}, as of ${when(valuedAt, time)}` : `In ${quote}`);
 }
