@@ -61,7 +61,10 @@ def for_entry(entry: JournalEntry, time: int, simulated: bool | None, life: str)
     moves |= {base_of(symbol): amount for symbol, amount in entry.coins.items()}
     amounts = {asset: plain(amount) for asset, amount in moves.items() if amount}
     whose = {"life": life, "entry": entry.number, "seq": entry.seq}
-    return message("journal", time, simulated, **whose, kind=entry.kind, amounts=amounts, note=entry.note)
+    fields: dict[str, Any] = {"kind": entry.kind, "amounts": amounts, "note": entry.note}
+    if entry.count_as:
+        fields |= {"count_as": entry.count_as, "value": plain(entry.value)}
+    return message("journal", time, simulated, **whose, **fields)
 
 
 def for_orders(view: View, outcome: Outcome, release: int = LATEST) -> Message:
@@ -115,7 +118,10 @@ def portfolio(view: View, learner: LearnerView) -> dict[str, Any]:
         "sure": view.is_sure,
         "paid_in": plain(view.fund.paid_in),
         **{cost: plain(getattr(account, cost)) for cost in COSTS},
+        "adjustments": plain(account.adjustments),
+        "reconciled_at": None if view.reconciled_at is None else rfc3339(view.reconciled_at),
         **_coins_in_trouble(view),
+        "stopped": {symbol: None if end is None else rfc3339(end) for symbol, end in view.stopped.items()},
         "regret_low": view.regret_low,
         "regret_high": view.regret_high,
         "learner": {"name": view.settings.learner, "rounds": learner.rounds, **learner.diagnostics},

@@ -113,5 +113,7 @@ def _check_start(settings: Settings) -> None:
     paper = settings.paper
     for symbol in paper.holdings.keys() - {*settings.own_symbols}:
         raise InputError(f"paper.holdings.{base_of(symbol)} has no price; add {symbol} to feed.symbols")
-    if paper.cash < 1e-9 and not any(paper.holdings.values()):
-        raise InputError("paper.cash must be above 0, unless paper.holdings has coins to start from")
+    if paper.cash < 1e-9 and not any(paper.holdings.values()) and not settings.savings:
+        raise InputError(
+            "paper.cash must be above 0, unless paper.holdings has coins to start from, or [savings] pays in"
+        )

@@ -3,15 +3,20 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
 from streamer.errors import InputError
-from streamer.times import DAY, HOUR, MINUTE, SECOND, parse_duration
+from streamer.times import DAY, HOUR, MINUTE, SECOND, from_datetime, parse_duration
 
 Duration = Annotated[str, "duration"]
+Interval = Annotated[str, "interval"]
+"""A duration, or a number of calendar months."""
+Instant = Annotated[str, "instant"]
+"""A time in UTC, as RFC 3339 writes it."""
 Cost = Annotated[float, Meta(ge=0, le=0.5)]
 Share = Annotated[float, Meta(gt=0, le=1)]
 Band = Annotated[float, Meta(ge=0, lt=1)] | Literal["auto"]
@@ -24,16 +29,30 @@ ROUNDING = 1e-12
 
 class Rebalance(Struct, frozen=True):
     band: Band = 0.02
+    """The share of the portfolio that may be out of place before it is traded back."""
     hold_cash: bool = False
+    """The quote currency is one more asset for the learner."""
+    every: Interval | None = None
+    """Only the first close of each of these rebalances."""
+    min_order: Annotated[float, Meta(ge=0, le=1e15)] = 0.0
+    """The user's own least order, in the quote currency."""
+    sell: bool = True
+    """If false, a close only buys, with the cash that there is."""
 
 
 class Paper(Struct, frozen=True):
     cash: Annotated[float, Meta(ge=0, le=1e15)] = 10000.0
+    """The starting balance, in the quote currency."""
     fee: Cost = 0.001
+    """A share of each fill's worth."""
     slippage: Cost = 0.0005
+    """The share by which each fill's price is moved against us."""
     fills: Literal["quote", "book"] = "quote"
+    """Whether an order fills at the best price whatever its size, or walks the order book."""
     max_impact: Annotated[float, Meta(ge=0, lt=1)] = 0.01
+    """How far from the best price an order may walk."""
     holdings: dict[str, Annotated[float, Meta(ge=0, le=1e30)]] = {}
+    """The amount of each coin that is held from the start."""
 
     @property
     def cost(self) -> float:
@@ -43,9 +62,33 @@ class Paper(Struct, frozen=True):
 
 class Risk(Struct, frozen=True):
     max_weight: Share | None = None
+    """The most that a rebalance aims at for one coin."""
     max_turnover: Share | None = None
+    """The most that one rebalance trades."""
     max_fall: Share | None = None
+    """A coin this far below its highest close is not bought."""
     max_drawdown: Share | None = None
+    """A wealth this far below its peak halts the portfolio."""
+    stop: Share | None = None
+    """A coin that closes this far below its highest close since it was bought is sold."""
+    cool_off: Duration | None = None
+    """How long a stopped coin is not bought. With none, it is until a person says."""
+
+    @property
+    def has_ceilings(self) -> bool:
+        return self.max_weight is not None or self.max_fall is not None
+
+
+class Savings(Struct, frozen=True):
+    amount: Annotated[float, Meta(ge=1e-9, le=1e15)]
+    """Each payment, in the quote currency."""
+    every: Interval
+    first: Instant = field(name="from")
+    """The date of the first payment."""
+
+    @property
+    def first_ns(self) -> int:
+        return from_datetime(datetime.fromisoformat(self.first))
 
 
 class LimitsGroup(Struct, frozen=True):
@@ -119,13 +162,21 @@ def ends_of(weight: Weight) -> tuple[float, float]:
 
 class Checks(Struct, frozen=True):
     spike: Annotated[float, Meta(gt=0, le=1e6)] = 0.1
+    """A tick that moves by more than this share is held back."""
     confirm_ticks: Annotated[int, Meta(ge=0, le=100)] = 2
+    """The further ticks that confirm such a move."""
     jump: Annotated[float, Meta(ge=1.1, le=1e60)] = 4.0
+    """A move by this factor, up or down, puts a coin in doubt."""
     reuse: Annotated[float, Meta(gt=1, le=1e60)] = 20.0
+    """A rise by this factor is never believed without a person."""
     stale_after: Duration | None = None
+    """The age at which a price is no longer traded on. By default it follows the period."""
     silence: Duration = "30s"
+    """A connection with no good tick for this long is made again."""
     recheck: Duration = "10m"
+    """How often the exchange's markets are read again."""
     max_spread: Annotated[float, Meta(gt=0, lt=2)] = 0.05
+    """A quote whose spread is a greater share of its mid is no price."""
 
     @property
     def least_jump(self) -> float:
@@ -178,6 +229,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     paper: Paper = Paper()
     risk: Risk = Risk()
     limits: LimitsTable = LimitsTable()
+    savings: Savings | None = None
     checks: Checks = Checks()
     frictionless: bool = False
     delay: int = 0

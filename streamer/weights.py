@@ -48,6 +48,14 @@ def one_way(gross: Any, net: Any) -> Any:
     return (gross + abs(net)) / 2
 
 
+def by_purchases_only(goal: Vector, held: Vector) -> Vector:
+    """The weights nearest to `goal` that need no sale: the cash that it does not want goes to what is short of it."""
+    shortfalls = np.maximum(goal - held, 0.0)
+    spare_cash = np.maximum((goal - held).sum(axis=-1, keepdims=True), 0.0)
+    share_mended = spare_cash / np.maximum(shortfalls.sum(axis=-1, keepdims=True), NOTHING)
+    return held + shortfalls * share_mended
+
+
 def around_frozen(target: Vector, held: Vector, frozen: Vector) -> Vector:
     """An account's goal when the coins marked 1 in `frozen` cannot be traded.
 
@@ -66,7 +74,10 @@ def scale_around_frozen(target_frozen: Any, target_free: Any, held_frozen: Any, 
     """The factor by which `around_frozen` multiplies the targets of the coins that can be traded."""
     with_all_the_rest = (1 - held_frozen) / np.maximum(1 - target_frozen, NOISE)
     as_invested_now = held_free / np.maximum(target_free, NOISE)
-    return np.minimum(with_all_the_rest, np.maximum(as_invested_now, 1.0))
+    # The free coins are bought up to their own targets, and are not sold down to them just to raise cash.
+    wanted = np.maximum(as_invested_now, 1.0)
+    # But they cannot have more than the frozen ones leave.
+    return np.minimum(with_all_the_rest, wanted)
 
 
 def around_frozen_fully_invested(target: Vector, held: Vector, frozen: Vector) -> Vector:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamer.alerts.kinds import Audience, Kind, Rank, Scope
+from streamer.alerts.kinds import Audience, Kind, Rank, Scope, for_a_backtest
 from streamer.runtime.text import name_list
 
 __all__ = ["Alert", "AlertLog", "Audience", "Kind", "Rank", "Scope"]
@@ -23,18 +23,14 @@ class Alert(Struct, frozen=True):
 
     @property
     def message(self) -> str:
-        return self._in_words(self.kind.wording)
-
-    @property
-    def message_in_a_backtest(self) -> str:
-        """The message, with no advice that needs a running daemon."""
-        return self._in_words(self.kind.backtest_wording)
-
-    def _in_words(self, wording: str) -> str:
-        words = wording.format_map(self.figures)
+        words = self.kind.wording.format_map(self.figures)
         if not self.symbols:
             return words
         return f"{name_list(self.symbols)}: {words}"
+
+    @property
+    def message_in_a_backtest(self) -> str:
+        return for_a_backtest(self.message)
 
 
 class AlertLog:

@@ -48,8 +48,16 @@ _MOVE = "from {before:.6g} to {after:.6g} at {time}"
 _UNTIL_SETTLED = f"{_IN_DOUBT} until the old level returns, or `streamer swap` or `streamer write-off` settles it"
 _ADVICE_IN_A_BACKTEST = {
     "`streamer swap` or `streamer write-off`": "a swap or a write-off in --events",
+    "until you give `streamer resume` its name": "for the rest of the run",
     "until you run `streamer resume`": "for the rest of the run",
 }
+
+
+def for_a_backtest(message: str) -> str:
+    """The message, with no advice that needs a running daemon."""
+    for live_advice, backtest_advice in _ADVICE_IN_A_BACKTEST.items():
+        message = message.replace(live_advice, backtest_advice)
+    return message
 
 
 def _of_a_portfolio(
@@ -90,13 +98,6 @@ class Kind(StrEnum):
         kind.scope = scope
         kind.is_good_news = is_good_news
         return kind
-
-    @property
-    def backtest_wording(self) -> str:
-        reworded = self.wording
-        for live_advice, backtest_advice in _ADVICE_IN_A_BACKTEST.items():
-            reworded = reworded.replace(live_advice, backtest_advice)
-        return reworded
 
     # Prices
 
@@ -151,6 +152,10 @@ class Kind(StrEnum):
     WRITTEN_OFF = _of_a_portfolio(
         "written-off", "wrote off {amount} {coin}, last valued at {value}{remark}", _BOTH | Audience.COMMAND
     )
+    RECONCILED = _of_a_portfolio(
+        "reconciled", "the real account differed by {value}, which counts as a {count_as}", Audience.COMMAND, good=True
+    )
+    SAVINGS_WAIT = _of_a_portfolio("savings-wait", "a savings payment is due, and waits: {why}", _BOTH)
     COMMAND_REFUSED = _of_a_portfolio("command-refused", "{why}", _BACKTEST)
 
     # Trading and risk
@@ -175,10 +180,18 @@ class Kind(StrEnum):
         _BOTH,
         Rank.HALT,
     )
+    STOP = _of_a_portfolio(
+        "stop",
+        "closed at {price:.6g}, {fall:.1%} below its high of {high:.6g} and past risk.stop; it is sold as soon as it "
+        "can be, and its share stays in cash {until}",
+        _BOTH,
+        Rank.NEEDS_A_PERSON,
+    )
+    STOP_LIFTED = _of_a_portfolio("stop-lifted", "may be bought again", _BOTH | Audience.COMMAND, good=True)
     COLLAPSE = _of_a_portfolio(  # a backtest sums these up in one note, as they would crowd out the rest
         "collapse",
         "bought after a fall from {high:.6g} at {time} to {price:.6g}. If it goes on falling, rebalancing can move "
-        "the whole account into it; risk.max_fall or a pause stops that",
+        "the whole account into it; risk.stop, risk.max_fall or a pause stops that",
         _NOTIFICATION,
         Rank.NEEDS_A_PERSON,
     )

@@ -15,7 +15,7 @@ from streamer.config.tables import Bus, Notify, Record, Web
 from streamer.config.universe import checked_universe
 from streamer.errors import InputError
 from streamer.market.symbols import normalise, normalise_all, shared_quote
-from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Settings, Universe
+from streamer.settings import Checks, Duration, Paper, Rebalance, Risk, Savings, Settings, Universe
 from streamer.times import SECOND, parse_duration
 
 __all__ = ["Bus", "Config", "Notify", "Record", "Web", "checked_learner", "checked_name", "from_table", "load"]
@@ -31,6 +31,10 @@ class _Portfolio(Struct, frozen=True, kw_only=True):
     paper: Paper = Paper()
     risk: Risk = Risk()
     limits: WrittenLimits = WrittenLimits()
+    savings: Savings | None = None
+
+
+_TABLES_OF_A_PORTFOLIO = set(_Portfolio.__struct_fields__) - {"name"}
 
 
 class _File(_Portfolio, frozen=True, kw_only=True):
@@ -197,13 +201,19 @@ def _companion(top: Mapping[str, Any], own: Mapping[str, Any]) -> _Portfolio:
         raise InputError("name is missing")
     if shared := own.keys() & ({*_File.__struct_fields__} - {*_Portfolio.__struct_fields__}):
         raise InputError(f"unknown key {min(shared)}. All portfolios share it, so it belongs at the top level")
-    options.checked(_Portfolio, own, "")
-    merged = {
-        key: {**top.get(key, {}), **own.get(key, {})} for key in ("learner", "rebalance", "paper", "risk", "limits")
-    }
+    merged = {key: _over(top.get(key), own.get(key)) for key in {*top, *own} & _TABLES_OF_A_PORTFOLIO}
+    options.checked(_Portfolio, {**own, **merged}, "")
+    merged.setdefault("learner", {})
     if merged["learner"].get("name", "small-loss") != top.get("learner", {}).get("name", "small-loss"):
         merged["learner"] = own["learner"]
     return _Portfolio(**options.checked(_Portfolio, {"name": own["name"], **merged}, ""))
+
+
+def _over(shared: Any, own: Any) -> Any:
+    """A portfolio's own table laid over the top level's. What is no table is left for the checks to refuse."""
+    if isinstance(shared, Mapping) and isinstance(own, Mapping):
+        return {**shared, **own}
+    return shared if own is None else own
 
 
 def _settings(shared: Settings, own: _Portfolio, folder: Path) -> Settings:
@@ -212,6 +222,8 @@ def _settings(shared: Settings, own: _Portfolio, folder: Path) -> Settings:
     members = given.get("members")
     for member in [learner, *(members if isinstance(members, list) else ())]:
         plugins.look_beside(str(member.get("name") if isinstance(member, dict) else member), folder)
+    if own.risk.cool_off and not own.risk.stop:
+        raise InputError("risk.cool_off has no effect without risk.stop; set that, or leave it out")
     return replace(
         shared,
         name=checked_name(own.name),
@@ -221,6 +233,7 @@ def _settings(shared: Settings, own: _Portfolio, folder: Path) -> Settings:
         paper=_paper(own.paper, shared),
         risk=own.risk,
         limits=checked_limits(own.limits, shared.symbols, shared.quote),
+        savings=own.savings,
     )
 
 

@@ -48,6 +48,7 @@ def by_key(settings: Settings) -> dict[str, Any]:
     tables = {name: asdict(getattr(settings, name)) for name in ("rebalance", "paper", "risk", "checks")}
     tables["limits"] = msgspec.to_builtins(settings.limits)
     tables["universe"] = asdict(settings.universe) if settings.universe else {}
+    tables["savings"] = msgspec.to_builtins(settings.savings) or {}
     learner = {"name": settings.learner, **msgspec.to_builtins(settings.learner_options, enc_hook=str)}
     return _dotted({"feed": {"symbols": settings.own_symbols}, "learner": learner, **tables})
 

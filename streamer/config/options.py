@@ -4,15 +4,17 @@ import inspect
 import types
 import typing
 from collections.abc import Collection, Mapping
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
 
+from streamer import intervals
 from streamer.config.tables import where_it_belongs
 from streamer.errors import InputError, did_you_mean
-from streamer.settings import Duration
-from streamer.times import parse_duration
+from streamer.settings import Duration, Instant, Interval
+from streamer.times import from_datetime, parse_duration, rfc3339
 
 _PLAIN_WORDS = {
     "`float | str`": 'a number or "auto"',
@@ -50,7 +52,9 @@ def checked(
     taken: Collection[str] = (),
 ) -> dict[str, Any]:
     """`table` as keyword arguments for `kind`. `where` prefixes keys in errors; `taken` are the table's others."""
-    known = parameters(kind, skip)
+    attributes = _attributes_by_key(kind, skip)
+    signature = parameters(kind, skip)
+    known = {key: signature[attribute] for key, attribute in attributes.items()}
     open_ended = any(p.kind == p.VAR_KEYWORD for p in inspect.signature(kind).parameters.values())
     for key in table:
         if not isinstance(key, str):
@@ -63,7 +67,11 @@ def checked(
         if parameter.default is parameter.empty and key not in table:
             raise InputError(f"{where}{key} is missing")
     hints = _hints(kind)
-    return {key: converted(value, hints.get(key, Any), f"{where}{key}", folder) for key, value in table.items()}
+    arguments = {}
+    for key, value in table.items():
+        attribute = attributes.get(key, key)
+        arguments[attribute] = converted(value, hints.get(attribute, Any), f"{where}{key}", folder)
+    return arguments
 
 
 def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
@@ -75,13 +83,38 @@ def converted(value: Any, hint: Any, key: str, folder: Path = Path()) -> Any:
             item_kind = typing.get_args(kind)[0]
             items = [converted(item, item_kind, f"{key}[{n}]", folder) for n, item in enumerate(value, start=1)]
             return typing.get_origin(kind)(items)
+    if Instant in _alternatives(hint):
+        return _instant(value, key)
     result = _plain_value(value, hint, key, folder)
-    if isinstance(result, str) and Duration in _alternatives(hint):
-        try:
+    try:
+        if isinstance(result, str) and Duration in _alternatives(hint):
             parse_duration(result)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
+        if isinstance(result, str) and Interval in _alternatives(hint):
+            intervals.check(result)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
     return result
+
+
+def _attributes_by_key(kind: type, skip: int) -> dict[str, str]:
+    """They differ where a key, such as `from`, is a word of Python's."""
+    if _is_table(kind):
+        return {field.encode_name: field.name for field in msgspec.structs.fields(kind)}
+    return {name: name for name in parameters(kind, skip)}
+
+
+def _instant(value: Any, key: str) -> str:
+    """TOML gives a bare date or time as an object, and a quoted one as text."""
+    advice = f"{key}: expected a date such as 2026-01-01, or a time such as 2026-01-01T09:00:00Z, from 1970 to 2200"
+    if not isinstance(value, str | date):
+        raise InputError(advice)
+    try:
+        moment = datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise InputError(advice) from None
+    if not 1970 <= moment.year <= 2200:
+        raise InputError(advice)
+    return rfc3339(from_datetime(moment))
 
 
 def _alternatives(hint: Any) -> tuple[Any, ...]:

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 
 from streamer.errors import InputError
 from streamer.runtime.network import Address, parse_address
-from streamer.settings import Checks, Duration, LimitsTable, Paper, Rebalance, Risk, Universe
+from streamer.settings import Checks, Duration, LimitsTable, Paper, Rebalance, Risk, Savings, Universe
 
 _MQTT_PORTS = {"embedded": 1883, "mqtt": 1883, "mqtts": 8883}
 
@@ -56,10 +56,11 @@ class Notify(Struct, frozen=True):
 
 
 _TABLES: dict[str, type[Struct]] = {
-    kind.__name__.lower(): kind for kind in (Rebalance, Paper, Risk, Checks, Universe, Bus, Web, Record, Notify)
+    kind.__name__.lower(): kind
+    for kind in (Rebalance, Paper, Risk, Savings, Checks, Universe, Bus, Web, Record, Notify)
 }
 _HOMES = {
-    **{f"in [{name}]": kind.__struct_fields__ for name, kind in _TABLES.items()},
+    **{f"in [{name}]": kind.__struct_encode_fields__ for name, kind in _TABLES.items()},
     "in [feed]": ("adapter", "symbols", "exchange"),
     "in [limits]": LimitsTable.__struct_fields__,
     "in [learner]": ("prior", "weights", "members"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from msgspec import Struct, to_builtins
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from streamer.config import checked_name, from_table
 from streamer.config.ports import unclaimed_ports
@@ -15,7 +15,7 @@ from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure
 from streamer.reconfiguring import refuse_growth
-from streamer.settings import LimitsTable, Paper, Settings, Universe
+from streamer.settings import LimitsTable, Paper, Rebalance, Savings, Settings, Universe
 from streamer.times import format_duration
 
 _ADAPTERS = "            # `streamer adapters` lists the others"
@@ -50,7 +50,8 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         "period": format_duration(settings.period_ns),
         "symbols": settings.symbols,
         "learner": settings.learner,
-        **asdict(settings.rebalance),
+        "band": settings.rebalance.band,
+        "hold_cash": settings.rebalance.hold_cash,
         "cash": int(paper.cash) if paper.cash % 1 == 0 else paper.cash,
         "fee": paper.fee,
         "fills": paper.fills,
@@ -63,6 +64,8 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         "feed": _lines(feed).replace('adapter = "ccxt"', f'adapter = "ccxt"{_ADAPTERS}'),
         "options": _lines(settings.learner_options),
         "paper": _lines(_unusual(Paper(max_impact=paper.max_impact, holdings=paper.holdings))),
+        "rebalance": _lines(_unusual(replace(settings.rebalance, band=Rebalance().band, hold_cash=False))),
+        "savings": _savings(settings.savings),
         "risk": _lines(_unusual(settings.risk)),
         "checks": f"[checks]\n{checks}\n" * bool(checks),
         "beside": "                # any that are always held, beside the top coins" * bool(settings.universe),
@@ -95,6 +98,14 @@ def _limits(limits: LimitsTable) -> str:
     if not limits.is_set:
         return _EXAMPLE_LIMITS
     return "[limits]\n" + _lines(to_builtins(_unusual(limits)))
+
+
+def _savings(savings: Savings | None) -> str:
+    if savings is None:
+        return (
+            '# [savings]                 # pay in on a schedule\n# amount = 500\n# every = "1mo"\n# from = 2026-01-01'
+        )
+    return "[savings]\n" + _lines(to_builtins(savings)).rstrip()
 
 
 def _unusual(table: Struct) -> dict[str, Any]:

@@ -43,6 +43,8 @@ def configure(state: EngineState, board: QuoteBoard, event: Configure) -> Outcom
     _take_the_list(state)
 
     context = EventContext(event.time, state.settings, readings={}, books={})
+    if portfolio.savings.paid_until is None and event.life:  # only a daemon's config comes with its real time
+        portfolio.savings.paid_until = event.time - 1
     if not state.begun:
         open_account(portfolio, context, earlier.quote)
     return Outcome(event.time, alerts, entries=context.entries)

@@ -28,10 +28,10 @@ from streamer.scoring.game import Round
 from streamer.scoring.scoreboard import Scored
 from streamer.settings import Settings
 from streamer.times import period_start
+from streamer.trading import ordered_sales, reconciling, savings
 from streamer.trading.commands import obey
 from streamer.trading.context import EventContext
 from streamer.trading.execution import Trades
-from streamer.trading.liquidation import continue_liquidation
 from streamer.trading.modes import Mode
 from streamer.trading.pricing import take_prices
 from streamer.trading.rebalancing import trade_at_close
@@ -87,7 +87,9 @@ class Engine:
         take_prices(state.portfolio, context, overdue=True)
         relatives = state.portfolio.market.close() if has_prices else dict.fromkeys(state.symbols, 1.0)
         scored = self._play_round(context, has_prices)
-        state.portfolio.update_members(still_scored=state.scoreboard.roster)
+        self._update_members(context)
+        if has_prices:
+            self._pay_savings(context)
         newest_target = targets.target_of_members(state, state.portfolio)
         target = state.delayed.advance(newest_target, relatives, state.settings.delay)
         trades = trade_at_close(state.portfolio, context, target)
@@ -100,16 +102,26 @@ class Engine:
         """Scores the round that has ended, teaches it to the learner, and fixes the weights of the next."""
         state = self._state
         scored = state.scoreboard.end_round(context.time, context.readings, state.settings, has_prices)
-        if scored.took_in_starting_coins:
+        if scored.took_in_starting_coins or (state.periods == 1 and state.portfolio.account.coins):
             targets.hold_the_account(state)
         state.scoreboard.begin_round(state.settings)
         return scored
 
+    def _update_members(self, context: EventContext) -> None:
+        """A leaver stays priced while the benchmarks hold it, or the real account may."""
+        portfolio = self._state.portfolio
+        unconfirmed = reconciling.unconfirmed_sales(portfolio, context.time)
+        portfolio.update_members(still_needed=[*self._state.scoreboard.roster, *unconfirmed])
+
+    def _pay_savings(self, context: EventContext) -> None:
+        paid = savings.pay_in(self._state.portfolio, context)
+        if paid:
+            targets.follow_cash_flow(self._state, paid)
+
     def _obey(self, context: EventContext, command: Command) -> Outcome:
         """A command is decided on a copy, which takes the place of the real thing only if it is not refused."""
         state = self._state
-        before = state.portfolio
-        portfolio = before.copy()
+        portfolio = state.portfolio.copy()
         # The scoreboard judges prices for itself, so a swap may settle a doubt there that the account never had.
         is_scored_swap = command.action == "swap" and state.scoreboard.swap(command, context.readings, state.settings)
         try:
@@ -125,14 +137,17 @@ class Engine:
         losses = []
         if command.action == "write-off":
             losses = state.scoreboard.write_off(command, context.readings, state.settings)
-        if command.amount and context.entries:
-            targets.follow_cash_flow(state, before, context.entries[-1].cash)
+        for entry in context.entries:
+            if entry.count_as == "transfer" and entry.coins:
+                targets.hold_the_account(state)
+            elif entry.cash_flow:
+                targets.follow_cash_flow(state, entry.cash_flow)
         return self._outcome(context, trades, losses)
 
     def _look(self, context: EventContext, overdue: bool) -> Outcome:
         portfolio = self._state.portfolio
         take_prices(portfolio, context, overdue)
-        return self._outcome(context, continue_liquidation(portfolio, context))
+        return self._outcome(context, ordered_sales.continue_between_closes(portfolio, context))
 
     def _outcome(self, context: EventContext, trades: Trades, losses: Sequence[Round] = ()) -> Outcome:
         if trades.fills or context.entries:
@@ -162,8 +177,7 @@ class Engine:
         """Would a `Look` raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing?"""
         if foresight.has_news_of_a_price(self._state, self._board, now, overdue):
             return True
-        portfolio = self._state.portfolio
-        return portfolio.mode.is_liquidating and foresight.has_a_sale_due(portfolio, self._context(now))
+        return self.awaits_a_sale and foresight.has_a_sale_due(self._state.portfolio, self._context(now))
 
     def quote_signs(self, now: int) -> dict[str, Sign]:
         """For the coins that a close goes by: whether the quote is good, wide, quiet or unlisted now."""
@@ -211,6 +225,11 @@ class Engine:
     @property
     def mode(self) -> Mode:
         return self._state.portfolio.mode
+
+    @property
+    def awaits_a_sale(self) -> bool:
+        """A liquidation or a stop has coins left to sell."""
+        return bool(ordered_sales.waiting(self._state.portfolio))
 
     @property
     def seq(self) -> int:

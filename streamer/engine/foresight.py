@@ -8,7 +8,7 @@ from streamer.market.quotes import QuoteBoard
 from streamer.market.signs import has_unseen_jumps
 from streamer.market.trust import Coin, State
 from streamer.trading.context import EventContext
-from streamer.trading.liquidation import has_a_sale_to_make
+from streamer.trading.ordered_sales import has_a_sale_to_make
 from streamer.trading.portfolio import Portfolio
 from streamer.trading.pricing import take_prices
 
@@ -27,7 +27,7 @@ def has_news_of_a_price(state: EngineState, board: QuoteBoard, now: int, overdue
         return False
     readings = board.read(now, symbols, state.closed_at)
     trial = Market({symbol: copy(market.coins[symbol]) for symbol in symbols}, market.instruments)
-    trial.observe(now, readings, state.settings.checks, overdue)
+    trial.observe(now, readings, state.settings.checks, portfolio.expected_to_have_prices if overdue else ())
     return any(_cannot_wait(portfolio, symbol, after, overdue) for symbol, after in trial.coins.items())
 
 

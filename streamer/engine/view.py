@@ -12,6 +12,7 @@ from streamer.market.roster import Role
 from streamer.market.trust import State
 from streamer.scoring.game import Wealths
 from streamer.settings import Settings
+from streamer.trading import ordered_sales, savings, stops
 from streamer.trading.account import Account
 from streamer.trading.decision import Decision
 from streamer.trading.drawdown import drawdown
@@ -71,6 +72,13 @@ class View(Struct, frozen=True, kw_only=True):
     """The fall from the peak that `risk.max_drawdown` sees. It starts anew when a halt is resumed."""
     target: Mapping[str, float]
     """The learner's weights over the assets that can be held now. It is empty before the first close."""
+    stopped: Mapping[str, int | None]
+    """The coins that may not be bought, each with the end of its cool-off if it has one."""
+    awaiting_sale: Sequence[str]
+    """The coins that a liquidation or a stop has yet to sell."""
+    next_payment: int | None
+    """The date of the next payment under `[savings]`."""
+    reconciled_at: int | None
     learner_assets: Sequence[str]
     investable_count: int
     """How many of the learner's assets can be held in this round."""
@@ -139,6 +147,10 @@ def view_of(state: EngineState, portfolio: Portfolio) -> View:
         unsure_coins=unsure_coins(portfolio),
         drawdown=drawdown(portfolio),
         target=targets.learner_target(state, portfolio) if state.periods else {},
+        stopped={symbol: stops.end_of(stop, state.settings.risk) for symbol, stop in portfolio.stops.out.items()},
+        awaiting_sale=ordered_sales.waiting(portfolio),
+        next_payment=savings.next_payment(portfolio, state.settings),
+        reconciled_at=portfolio.reports.last_time,
         learner_assets=tuple(game.assets),
         investable_count=game.investable_count,
         benchmarks_at_close=game.wealths,

@@ -49,7 +49,7 @@ class NamedLimits:
             high[self._cash] = 1.0
         if ceilings is not None:
             free = np.flatnonzero(~pinned)
-            high[free] = np.minimum(high[free], ceilings[free, None])
+            high[free] = np.minimum(high[free], np.atleast_2d(ceilings).T[free])
             low = np.minimum(low, high)
         return self._nearest(target, low, high, pinned)[: self._count].T.reshape(weights.shape)
 

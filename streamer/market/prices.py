@@ -1,6 +1,6 @@
 """One portfolio's view of the market: each coin's price, and the venue's rules for it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from decimal import Decimal
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from streamer.market.trust import Coin, Evidence, Reading, Sign, State
 from streamer.market.valuation import value_of
 from streamer.settings import Checks
 from streamer.times import rfc3339
-from streamer.vectors import Vector
+from streamer.vectors import Mask, Vector
 
 Readings = Mapping[str, Reading]
 
@@ -62,13 +62,13 @@ class Market(Struct):
     def sign_of_quote(self, symbol: str, reading: Reading) -> Sign:
         return sign_of_quote(self.coins[symbol], reading, self.is_listed(symbol))
 
-    def observe(self, now: int, readings: Readings, checks: Checks, overdue: bool) -> PriceNews:
-        """Takes each coin that was read through its signs, and values it."""
+    def observe(self, now: int, readings: Readings, checks: Checks, overdue: Collection[str]) -> PriceNews:
+        """Takes each coin that was read through its signs, and values it. The `overdue` ones should have a price."""
         news = PriceNews([], {})
         for symbol, reading in readings.items():
             coin = self.coins[symbol]
             alerts = []
-            for evidence in signs_of(coin, now, reading, self.is_listed(symbol), checks, overdue):
+            for evidence in signs_of(coin, now, reading, self.is_listed(symbol), checks, symbol in overdue):
                 alert = _take_step(symbol, coin, evidence, checks)
                 if alert:
                     alerts.append(alert)
@@ -112,6 +112,13 @@ class Market(Struct):
 
     def relatives_since_close(self) -> dict[str, float]:
         return {symbol: coin.trusted / coin.close if coin.close else 1.0 for symbol, coin in self.coins.items()}
+
+    def vector(self, by_symbol: Mapping[str, float]) -> Vector:
+        """These numbers in the order of the coins, with 0 for a coin that has none."""
+        return np.array([by_symbol.get(symbol, 0.0) for symbol in self.coins])
+
+    def mask(self, symbols: Collection[str]) -> Mask:
+        return np.array([symbol in symbols for symbol in self.coins])
 
     def symbols_in(self, *states: State) -> list[str]:
         return [symbol for symbol, coin in self.coins.items() if coin.state in states]

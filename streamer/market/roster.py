@@ -61,12 +61,12 @@ class Roster(dict[str, Role]):
         for symbol in sorted(earlier.keys() - self.keys()):
             self[symbol] = earlier[symbol].after(RoleCause.REMOVED)
 
-    def close(self, market: Market, held: Collection[str], dust: Collection[str]) -> None:
-        """Admits each newcomer whose price is live, and lets each leaver go that is no longer `held`."""
-        for symbol in market.symbols_in(State.LIVE):
+    def close(self, market: Market, kept: Collection[str], dust: Collection[str]) -> None:
+        """Admits each newcomer whose price is live, and lets each leaver go that is not to be `kept`."""
+        for symbol in self.members(market):
             self.take_step(symbol, RoleCause.LIVE)
         for symbol in self.leavers:
-            if symbol not in held:
+            if symbol not in kept:
                 self.take_step(symbol, RoleCause.SOLD)
             elif symbol in dust:
                 self.take_step(symbol, RoleCause.ONLY_DUST)

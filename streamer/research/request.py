@@ -189,7 +189,7 @@ class Request:
             given = {key: value for key, value in self._flags().items() if hasattr(table, key)}
             table = replace(table, **options.checked(type(table), given, "--"))
             settings = replace(settings, **{name: table})
-        if settings.paper.cash < 1e-9 and not any(settings.paper.holdings.values()):
+        if settings.paper.cash < 1e-9 and not any(settings.paper.holdings.values()) and not settings.savings:
             raise InputError("--cash must be above 0")
         return replace(settings, frictionless=bool(self.frictionless), delay=int(self.delay))
 

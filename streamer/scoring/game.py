@@ -187,17 +187,22 @@ class Game:
         taught it, so its theorem says nothing of the regret from here on.
         """
         relatives = self.vector({asset: relative}, absent=1.0)
-        index = self.assets.index(asset)
-        grown = 1 - float(self.last_priced_weights[index]) * (1 - relative)
-        self.last_priced_weights[index] = 0.0
-        ratios = None
-        if grown > NOISE:
-            ratios = self._ratios(relatives, grown)
-            ratios[index] = relative / grown
         self._grow_benchmarks(relatives)
         if isinstance(self.learner, BuyAndHold):
             self.learner.weights = self.learner.learn(relatives)
-        return self._record(grown, ratios)
+        return self._score_alone(asset, relative)
+
+    def score_moves_outside_the_round(self, relatives_by_asset: Mapping[str, float]) -> list[Round]:
+        """A coin that stopped being investable while it could not be sold is still held, and may reopen anywhere.
+
+        That move is scored as in `revalue`. The benchmarks take it with the rest of the round.
+        """
+        rounds = []
+        for index in np.flatnonzero(self.last_priced_weights * (1 - self.investable)).tolist():
+            relative = relatives_by_asset.get(self.assets[index], 1.0)
+            if relative != 1:
+                rounds.append(self._score_alone(self.assets[index], relative))
+        return rounds
 
     def hand_over(self, learner: Learner) -> None:
         """Goes on with a learner that starts afresh, as does its regret. The wealths go on."""
@@ -246,6 +251,18 @@ class Game:
 
     def _note_priced_weights(self, frozen: Vector) -> None:
         self.last_priced_weights = np.where(frozen, self.last_priced_weights, self.weights)
+
+    def _score_alone(self, asset: str, relative: float) -> Round:
+        index = self.assets.index(asset)
+        weight = float(self.last_priced_weights[index])
+        grown = 1 + weight * (relative - 1)
+        if grown <= NOISE:
+            self.last_priced_weights[index] = 0.0
+            return self._record(0.0, None)
+        self.last_priced_weights[index] = weight * relative / grown
+        ratios = self._ratios(np.ones(len(self.assets)), grown)
+        ratios[index] = relative / grown
+        return self._record(grown, ratios)
 
     def _record(self, grown: float, ratios: Vector | None) -> Round:
         if self.bracketed:

@@ -24,7 +24,7 @@ LONGEST_WAIT = 30 * DAY
 class Scored(NamedTuple):
     round: Round | None
     losses: list[Round]
-    """A round for each leaver that went at less than its trusted price."""
+    """A round for each move of a coin that was held and was not investable, such as a leaver that reopens."""
     took_in_starting_coins: bool
 
 
@@ -53,15 +53,19 @@ class Scoreboard:
 
     def end_round(self, now: int, readings: Readings, settings: Settings, has_prices: bool) -> Scored:
         """A close at which no coin has a good price is no round."""
-        self.market.observe(now, {symbol: readings[symbol] for symbol in self.roster}, settings.checks, overdue=True)
+        self.market.observe(
+            now, {symbol: readings[symbol] for symbol in self.roster}, settings.checks, overdue=self.roster
+        )
         played = None
+        losses = []
         if has_prices:
             relatives = self.market.close()
+            losses = self.game.score_moves_outside_the_round(relatives)
             if self.game.investable_count:
                 played = self.game.end_round(relatives)
         self._update_members(settings)
         took_in = has_prices and self._start_holding(settings)
-        return Scored(played, self._sell_leavers(now), took_in)
+        return Scored(played, losses + self._choose_leavers_to_sell(now), took_in)
 
     def begin_round(self, settings: Settings) -> None:
         investable = settings.with_any_cash(self.roster.investable(self.market))
@@ -108,7 +112,7 @@ class Scoreboard:
         if command.symbol not in self.roster:
             return None
         market = self.market.copy()
-        market.observe(command.time, {command.symbol: readings[command.symbol]}, settings.checks, overdue=False)
+        market.observe(command.time, {command.symbol: readings[command.symbol]}, settings.checks, overdue=())
         return market
 
     def _update_members(self, settings: Settings) -> None:
@@ -120,8 +124,8 @@ class Scoreboard:
         }
         self.game.regroup(settings.with_any_cash(list(self.roster)) or self.game.assets)
 
-    def _sell_leavers(self, now: int) -> list[Round]:
-        """Decides which leavers this close sells: those with a price, and those that have waited too long for one."""
+    def _choose_leavers_to_sell(self, now: int) -> list[Round]:
+        """Those that `begin_round` will sell: those with a price, and those that have waited too long for one."""
         losses = []
         waiting = {}
         self.sold = []

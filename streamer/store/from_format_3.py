@@ -23,7 +23,12 @@ ALTER TABLE commands ADD COLUMN answer BLOB
 
 def state(saved: dict[str, Any]) -> dict[str, Any]:
     """Every engine's state of an older state file or recording passes through here."""
-    desk = {**saved["desk"], "doubts": {}, "liquidated": _is_liquidated(saved["desk"])}
+    desk = {**saved["desk"], "doubts": {}, "stops": {}, "reports": {}, "liquidated": _is_liquidated(saved["desk"])}
+    last_close = saved["closed_at"] if saved["periods"] else None
+    desk["turns"] = {"last_chance": last_close}
+    desk["savings"] = {"paid_until": last_close}
+    if desk["mode"] == "halted":  # it may have been paused too, and then no stop may sell
+        desk["mode"] = "paused_halted"
     before_costs_weights, _ = saved["game"]["before_costs"]
     game = {**saved["game"], "last_priced": before_costs_weights}
     return {**saved, "desk": desk, "game": game, "scoreboard": _scoreboard(saved)}

@@ -91,6 +91,10 @@ def _save_portfolio(portfolio: Portfolio) -> dict[str, Any]:
         "mode": names.MODE.save(portfolio.mode),
         "collapses": names.COLLAPSES.save(portfolio.collapses),
         "doubts": names.DOUBTS.save(portfolio.doubts),
+        "stops": names.STOPS.save(portfolio.stops),
+        "turns": names.TURNS.save(portfolio.turns),
+        "savings": names.SAVINGS.save(portfolio.savings),
+        "reports": names.REPORTS.save(portfolio.reports),
         "liquidated": portfolio.is_liquidated,
         "decision": names.DECISION.save(portfolio.decision) if portfolio.decision else None,
     }
@@ -109,6 +113,10 @@ def _restore_portfolio(saved: Mapping[str, Any]) -> Portfolio:
         collapses=names.COLLAPSES.restore(desk.get("collapses", {})),
         orders=names.ORDER_MEMORY.restore(trader),
         doubts=names.DOUBTS.restore(desk["doubts"]),
+        stops=names.STOPS.restore(desk["stops"]),
+        turns=names.TURNS.restore(desk["turns"]),
+        savings=names.SAVINGS.restore(desk["savings"]),
+        reports=names.REPORTS.restore(desk["reports"]),
         is_liquidated=desk["liquidated"],
         decision=names.DECISION.restore(desk["decision"]) if desk.get("decision") else None,
     )

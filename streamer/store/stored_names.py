@@ -15,8 +15,8 @@ from streamer.trading.account import Account
 from streamer.trading.collapse import Collapses
 from streamer.trading.decision import Decision
 from streamer.trading.fund import Fund, SidePocket
+from streamer.trading.memories import Doubts, OrderMemory, Reports, SavingsProgress, Stop, Stops, Turns
 from streamer.trading.modes import Mode
-from streamer.trading.portfolio import Doubts, OrderMemory
 from streamer.trading.risk import RiskState
 
 _FLAG = Plain(bool)
@@ -91,6 +91,7 @@ ACCOUNT = Record(
     ("spread", "spread", _MONEY),
     ("impact", "impact", _MONEY),
     ("slippage", "slippage", _MONEY),
+    ("adjustments", "adjustments", _MONEY),
     ("seq", "seq", _COUNT),
     ("entries", "entries", _COUNT),
 )
@@ -118,6 +119,9 @@ MODE = Names(
         "halted": Mode.HALTED,
         "liquidating": Mode.LIQUIDATING,
         "liquidating_halted": Mode.LIQUIDATING_HALTED,
+        "liquidated": Mode.LIQUIDATED,
+        "paused_halted": Mode.PAUSED_HALTED,
+        "liquidated_halted": Mode.LIQUIDATED_HALTED,
     }
 )
 
@@ -132,7 +136,7 @@ ORDER_MEMORY = Record(
     OrderMemory,
     ("run", "run", _TEXT),
     ("unfinished", "cut_short", _FLAG),
-    ("cut", "cut_symbols", _SYMBOLS),
+    ("cut", "waiting_for_close", _SYMBOLS),
     ("reported", "alerted_skipped", _SYMBOLS),
     ("bookless", "alerted_bookless", _SYMBOLS),
     ("taken", "taken_from_books", Plain(dict[str, tuple[int, Decimal]])),
@@ -143,6 +147,28 @@ DOUBTS = Record(
     ("since", "since", Plain(dict[str, int])),
     ("accepted", "accepted", _SYMBOLS),
     ("quiet", "quiet", _SYMBOLS),
+)
+
+_STOP = Record(
+    Stop,
+    ("time", "time", _COUNT),
+    ("by_hand", "by_hand", _FLAG),
+    ("despite_pause", "despite_pause", _FLAG),
+    ("proceeds", "proceeds", _NUMBER),
+)
+
+STOPS = Record(Stops, ("highs", "highs", Plain(dict[str, float])), ("out", "out", Each(_STOP)))
+
+TURNS = Record(Turns, ("last_chance", "last_chance", _COUNT), ("new_cash", "has_new_cash", _FLAG))
+
+SAVINGS = Record(SavingsProgress, ("paid_until", "paid_until", _COUNT), ("waiting", "is_waiting", _FLAG))
+
+REPORTS = Record(
+    Reports,
+    ("time", "last_time", _COUNT),
+    ("money_moved", "money_moved", _MONEY),
+    ("unconfirmed", "unconfirmed_sales", Plain(dict[str, int])),
+    ("came_back", "came_back", _SYMBOLS),
 )
 
 COLLAPSES = Record(Collapses, ("highs", "highs", Plain(dict[str, tuple[float, int]])))

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 Side = Literal["buy", "sell"]
-EntryKind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried"]
+EntryKind = Literal["opening", "deposit", "withdrawal", "swap", "write-off", "carried", "adjustment"]
 ZERO = Decimal(0)
 EXACT = Context(prec=400, capitals=1, traps=[Inexact, InvalidOperation])
 """Wide enough for any price and amount that pass the checks, and raises rather than round."""
@@ -69,6 +69,17 @@ class JournalEntry(Struct, frozen=True):
     cash: Decimal
     coins: Mapping[str, Decimal]
     note: str = ""
+    count_as: Literal["result", "transfer"] | None = None
+    """What an adjustment counts as."""
+    value: Decimal = ZERO
+    """What an adjustment was worth, in the quote currency."""
+
+    @property
+    def cash_flow(self) -> Decimal:
+        """What it paid into the account, or out of it if negative."""
+        if self.kind in ("deposit", "withdrawal"):
+            return self.cash
+        return self.value if self.count_as == "transfer" else ZERO
 
 
 class Account(Struct):
@@ -81,6 +92,8 @@ class Account(Struct):
     spread: Decimal = ZERO
     impact: Decimal = ZERO
     slippage: Decimal = ZERO
+    adjustments: Decimal = ZERO
+    """The sum of the results of reconciling: what the real fills gained over those on paper. A cost is negative."""
     seq: int = 0
     """The number of rebalances so far."""
     entries: int = 0
@@ -99,6 +112,20 @@ class Account(Struct):
         self._move(cash, coins)
         self.entries += 1
         return JournalEntry(self.entries, self.seq, kind, quote, cash, coins, note)
+
+    def adjust(
+        self,
+        quote: str,
+        cash: Decimal,
+        coins: Mapping[str, Decimal],
+        count_as: Literal["result", "transfer"],
+        value: Decimal,
+    ) -> JournalEntry:
+        """Brings the balances to those of a real account."""
+        entry = self.post("adjustment", quote, cash, coins, f"a {count_as}")
+        if count_as == "result":
+            self.adjustments = EXACT.add(self.adjustments, value)
+        return replace(entry, count_as=count_as, value=value)
 
     def record_rebalance(self, fills: Collection[Fill]) -> None:
         if not fills:

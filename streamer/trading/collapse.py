@@ -26,9 +26,10 @@ class Collapses(Struct):
 
     def watch(self, market: Market, context: EventContext, bought: Collection[str]) -> None:
         """Looks at one close. After an alert the price is the high, so the next comes when it has halved again."""
+        risk = context.settings.risk
         self.highs = {symbol: high for symbol, high in self.highs.items() if symbol in market.coins}
         for symbol, coin in market.coins.items():
-            may_alert = symbol in bought and context.settings.risk.max_fall is None
+            may_alert = symbol in bought and risk.max_fall is None and risk.stop is None
             if may_alert and coin.trusted <= self._faded_high(symbol, context.time) / 2:
                 high, time = self.highs[symbol]
                 context.alerts.add(Alert.of(Kind.COLLAPSE, symbol, high=high, time=rfc3339(time), price=coin.trusted))

@@ -8,14 +8,14 @@ from msgspec.structs import replace
 from streamer.errors import Refused, did_you_mean
 from streamer.events import Command
 from streamer.market.trust import State
-from streamer.trading import cash_flows, pricing
+from streamer.trading import cash_flows, ordered_sales, pricing, stops
 from streamer.trading.context import EventContext
 from streamer.trading.drawdown import drawdown, is_past_the_limit, lower_the_peak
 from streamer.trading.execution import NO_TRADES, Trades
-from streamer.trading.liquidation import continue_liquidation, end_liquidation_if_sold
-from streamer.trading.modes import Mode, ModeCause
+from streamer.trading.modes import ModeCause
 from streamer.trading.portfolio import Portfolio
 from streamer.trading.rebalancing import rebalance
+from streamer.trading.reconciling import reconcile
 
 
 def obey(portfolio: Portfolio, context: EventContext, command: Command, target: Mapping[str, float] | None) -> Trades:
@@ -23,17 +23,19 @@ def obey(portfolio: Portfolio, context: EventContext, command: Command, target: 
     if context.settings.frictionless:  # it keeps no journal
         return NO_TRADES
     symbol = command.symbol
-    if symbol and symbol not in portfolio.market.coins:
+    lifts_a_stop = command.action == "resume" and symbol in portfolio.stops.out  # it may have left the list since
+    if symbol and symbol not in portfolio.market.coins and not lifts_a_stop:
         raise Refused(f"the portfolio has no {symbol}.{did_you_mean(symbol, portfolio.market.coins)}")
     match command.action:
         case "pause":
             portfolio.mode = portfolio.mode.after(ModeCause.PAUSE)
+            stops.pause(portfolio)
+        case "resume" if symbol:
+            stops.lift_by_hand(portfolio, context, symbol)
         case "resume":
             _resume(portfolio)
         case "liquidate":
-            portfolio.mode = portfolio.mode.after(ModeCause.LIQUIDATE)
-            portfolio.is_liquidated = True
-            return continue_liquidation(portfolio, context, command.force)
+            return _liquidate(portfolio, context, symbol, command.force)
         case "rebalance":
             return _rebalance_now(portfolio, context, target)
         case "deposit":
@@ -44,8 +46,22 @@ def obey(portfolio: Portfolio, context: EventContext, command: Command, target: 
             pricing.swap(portfolio, context, symbol, command.ratio)
         case "write-off":
             pricing.write_off(portfolio, context, symbol)
-            end_liquidation_if_sold(portfolio)
+            ordered_sales.end_liquidation_if_sold(portfolio)
+        case "reconcile":
+            reconcile(portfolio, context, command)
     return NO_TRADES
+
+
+def _liquidate(portfolio: Portfolio, context: EventContext, symbol: str, force: bool) -> Trades:
+    """Sells one coin, or with no `symbol` all of them."""
+    symbols = ordered_sales.sellable(portfolio, context, force)
+    if symbol:
+        stops.stop_by_hand(portfolio, context, symbol)
+        symbols = [symbol] if symbol in symbols else []
+    else:
+        portfolio.mode = portfolio.mode.after(ModeCause.LIQUIDATE)
+        portfolio.is_liquidated = True
+    return ordered_sales.sell(portfolio, context, symbols)
 
 
 def _resume(portfolio: Portfolio) -> None:
@@ -57,7 +73,7 @@ def _resume(portfolio: Portfolio) -> None:
 def _rebalance_now(portfolio: Portfolio, context: EventContext, target: Mapping[str, float] | None) -> Trades:
     if portfolio.mode.is_liquidating:
         raise Refused("no rebalance while a liquidation has coins left to sell; pause or resume first")
-    if portfolio.mode is Mode.HALTED:
+    if portfolio.mode.is_halted:
         raise Refused("no rebalance while trading is halted; resume first")
     if target is None:
         raise Refused("no rebalance before the first close")

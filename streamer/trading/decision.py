@@ -4,15 +4,17 @@ from typing import Literal
 
 from msgspec import Struct
 
-Reason = Literal["opening", "band", "command", "withdrawal", "removal", "retry"]
-Obstacle = Literal["paused", "halted", "liquidating", "no-price"]
-Limit = Literal["max_weight", "max_fall", "max_turnover", "minimum", "depth", "stale"]
+Reason = Literal["opening", "band", "command", "withdrawal", "removal", "retry", "stop"]
+Obstacle = Literal["paused", "halted", "liquidating", "no-price", "turn"]
+Limit = Literal["max_weight", "max_fall", "max_turnover", "minimum", "depth", "stale", "stop", "min_order", "sell"]
 
 _CAUSES: dict[Reason | Obstacle | None, str] = {
     "opening": "the first allocation",
     "command": "a liquidation is under way",
     "removal": "a coin that left the list was sold",
     "retry": "an earlier order was cut short",
+    "stop": "a coin fell past risk.stop, and was sold",
+    "turn": "it waits for its turn under rebalance.every",
     "paused": "the portfolio is paused",
     "halted": "the portfolio is halted",
     "liquidating": "a liquidation waits for coins that cannot be sold now",
@@ -25,6 +27,9 @@ _LIMITS: dict[Limit, str] = {
     "minimum": "the exchange's minimum order",
     "depth": "what the market would take",
     "stale": "a coin with no price to trade at",
+    "stop": "the cash that is kept for a stopped coin",
+    "min_order": "rebalance.min_order",
+    "sell": "a close that only buys",
 }
 
 
@@ -40,14 +45,23 @@ class Decision(Struct, frozen=True):
     limits: tuple[Limit, ...] = ()
 
     def __str__(self) -> str:
-        parts = [_CAUSES.get(self.reason or self.obstacle, "")]
+        parts = []
+        cause = self.reason or self.obstacle
+        if cause in _CAUSES:
+            parts.append(_CAUSES[cause])
         if self.drift is not None:
-            parts.append(f"{_percent(self.drift)} out of place")
-            if self.threshold is not None and self.reason in (None, "band", "removal"):
-                parts[-1] += f", and the {'automatic ' * self.automatic}band is {_percent(self.threshold)}"
+            parts.append(self._against_the_band(self.drift))
         if self.limits:
-            parts.append(f"held back by {' and '.join(_LIMITS[limit] for limit in self.limits)}")
-        return f"{'traded' if self.reason else 'no trade'}: {'; '.join(filter(None, parts))}"
+            parts.append("held back by " + " and ".join(_LIMITS[limit] for limit in self.limits))
+        verdict = "traded" if self.reason else "no trade"
+        return f"{verdict}: {'; '.join(parts)}"
+
+    def _against_the_band(self, drift: float) -> str:
+        text = f"{_percent(drift)} out of place"
+        if self.threshold is None or self.reason not in (None, "band", "removal"):
+            return text
+        band = "automatic band" if self.automatic else "band"
+        return f"{text}, and the {band} is {_percent(self.threshold)}"
 
 
 def _percent(share: float) -> str:

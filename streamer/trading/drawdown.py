@@ -15,7 +15,7 @@ from streamer.trading.sureness import is_questioned, is_sure
 from streamer.vectors import Vector
 
 
-def record_peaks(portfolio: Portfolio) -> None:
+def record_peak_prices(portfolio: Portfolio) -> None:
     earlier = portfolio.risk.peak_prices
     peaks = {}
     for symbol, coin in portfolio.market.coins.items():
@@ -24,6 +24,9 @@ def record_peaks(portfolio: Portfolio) -> None:
         else:
             peaks[symbol] = max(earlier.get(symbol, 0.0), coin.trusted)
     portfolio.risk.peak_prices = peaks
+
+
+def record_peak_wealth(portfolio: Portfolio) -> None:
     if is_sure(portfolio):
         market = portfolio.market
         equity = portfolio.equity_at(np.minimum(market.values, market.trusted))  # a wide quote shows no gain

@@ -12,7 +12,7 @@ from streamer.alerts import Alert, Kind
 from streamer.market.books import BookSnapshot
 from streamer.market.trust import Sign
 from streamer.times import SECOND
-from streamer.trading.account import EXACT, ZERO, Fill, Side
+from streamer.trading.account import EXACT, ZERO, Fill, Side, exact
 from streamer.trading.context import EventContext
 from streamer.trading.decision import Reason
 from streamer.trading.filling import fill_on_paper
@@ -35,17 +35,22 @@ class Trades(Struct, frozen=True):
 NO_TRADES = Trades()
 
 
-def trade(portfolio: Portfolio, context: EventContext, amounts: Mapping[str, float], cash_kept: float = 0.0) -> Trades:
+def trade(
+    portfolio: Portfolio,
+    context: EventContext,
+    amounts: Mapping[str, float],
+    cash_kept: float = 0.0,
+    min_order: float = 0.0,
+) -> Trades:
     """Buys these amounts of each coin, or sells them if negative, and leaves `cash_kept` unspent."""
     prices = portfolio.market.trusted
     weights_before, _ = portfolio.weigh(prices)
 
-    plan = plan_orders(portfolio, context, amounts, cash_kept)
+    plan = plan_orders(portfolio, context, amounts, cash_kept, min_order)
     fills = fill_on_paper(plan.orders, context.settings.paper)
     portfolio.account.record_rebalance(fills)
 
-    if any(fill.order.side == "buy" for fill in fills):
-        portfolio.is_liquidated = False
+    _remember_fills(portfolio, context, fills)
     _remember_cuts(portfolio, plan.skipped)
     _remember_books(portfolio, context, fills)
     _alert_of_skipped(portfolio, context, fills, plan.skipped)
@@ -55,7 +60,11 @@ def trade(portfolio: Portfolio, context: EventContext, amounts: Mapping[str, flo
 
 
 def plan_orders(
-    portfolio: Portfolio, context: EventContext, amounts: Mapping[str, float], cash_kept: float = 0.0
+    portfolio: Portfolio,
+    context: EventContext,
+    amounts: Mapping[str, float],
+    cash_kept: float = 0.0,
+    min_order: float = 0.0,
 ) -> Plan:
     """The orders that `trade` would make. It changes nothing."""
     settings = context.settings
@@ -66,10 +75,11 @@ def plan_orders(
     purchases = []
     for symbol, amount in amounts.items():
         rules = portfolio.market.instruments[symbol]
+        own_minimum = ZERO if symbol in portfolio.stops.out else exact(min_order)
         if amount < 0:
-            sales.append(Change(symbol, amount, rules, _offer(portfolio, context, symbol, "sell")))
+            sales.append(Change(symbol, amount, rules, _offer(portfolio, context, symbol, "sell"), own_minimum))
         else:
-            purchases.append(Change(symbol, amount, rules, _offer(portfolio, context, symbol, "buy")))
+            purchases.append(Change(symbol, amount, rules, _offer(portfolio, context, symbol, "buy"), own_minimum))
 
     plan.add_sales(sales)
     plan.add_purchases(purchases, cash_kept, lambda symbol: _room(portfolio, context, plan, symbol))
@@ -133,6 +143,21 @@ def _taken(portfolio: Portfolio, side: Side, symbol: str, book: BookSnapshot) ->
     return amount if received_at == book.received_at else ZERO
 
 
+def _remember_fills(portfolio: Portfolio, context: EventContext, fills: Sequence[Fill]) -> None:
+    stops = portfolio.stops
+    for fill in fills:
+        symbol = fill.order.symbol
+        if fill.order.side == "buy":
+            portfolio.is_liquidated = False
+            continue
+        if portfolio.is_dust(symbol):  # if it is bought again, its high starts anew
+            stops.highs.pop(symbol, None)
+        if symbol in stops.out:
+            stops.out[symbol].proceeds += float(fill.order.amount * fill.price - fill.fee)
+        if portfolio.reports.last_time is not None:
+            portfolio.reports.unconfirmed_sales[symbol] = context.time
+
+
 def _remember_books(portfolio: Portfolio, context: EventContext, fills: Sequence[Fill]) -> None:
     for fill in fills:
         order = fill.order
@@ -145,12 +170,11 @@ def _remember_books(portfolio: Portfolio, context: EventContext, fills: Sequence
 def _remember_cuts(portfolio: Portfolio, skipped: Sequence[Skipped]) -> None:
     """A partly filled order is tried again at each close, for as long as anything but a minimum holds it back."""
     partly_filled = any(order.filled for order in skipped)
-    still_held_back = portfolio.orders.cut_short and any(not order.needed for order in skipped)
+    still_held_back = portfolio.orders.cut_short and any(not order.is_below_minimum for order in skipped)
     portfolio.orders.cut_short = partly_filled or still_held_back
     instruments = portfolio.market.instruments
-    portfolio.orders.cut_symbols = [
-        order.symbol for order in skipped if not order.needed and instruments[order.symbol].market_orders
-    ]
+    cut = [order.symbol for order in skipped if not order.is_below_minimum and instruments[order.symbol].market_orders]
+    portfolio.orders.waiting_for_close = sorted({*portfolio.orders.waiting_for_close, *cut})
 
 
 def _alert_of_skipped(
@@ -161,7 +185,7 @@ def _alert_of_skipped(
     An order below the minimum is no news, unless the coin cannot be bought at all.
     """
     memory = portfolio.orders
-    notable = [order for order in skipped if not (order.needed and order.symbol in portfolio.account.coins)]
+    notable = [order for order in skipped if not (order.is_below_minimum and order.symbol in portfolio.account.coins)]
     new = [str(order) for order in notable if order.symbol not in memory.alerted_skipped]
     if new:
         text = "; ".join(new[:_SKIPPED_IN_AN_ALERT])

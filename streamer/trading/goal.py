@@ -1,25 +1,25 @@
 """From the learner's target to the weights that one rebalance trades to. It changes nothing.
 
-The steps are: what can be traded, `[limits]`, the ceilings of `[risk]`, the band, and the cap on turnover.
+It starts from the ideal weights, and goes as far towards them as the band and the cap on turnover say.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import compress
 
 import numpy as np
 from msgspec import Struct
 
-from streamer.limits.named import limits_among
 from streamer.market.trust import State
 from streamer.settings import Band, Settings
 from streamer.trading import region, risk
 from streamer.trading.band import deviation
 from streamer.trading.decision import Limit
+from streamer.trading.ideal import Situation, ideal_for
 from streamer.trading.limiting import cash_floor
 from streamer.trading.portfolio import Portfolio
 from streamer.trading.sizing import least_worth
-from streamer.vectors import Mask, Vector
-from streamer.weights import NOISE, around_frozen, turnover
+from streamer.vectors import Vector
+from streamer.weights import NOISE, turnover
 
 
 class Goal(Struct):
@@ -29,7 +29,7 @@ class Goal(Struct):
     """The turnover that would go the whole way."""
     threshold: float | None = None
     """The drift at which the band trades."""
-    leaves_band: bool = False
+    is_past_band: bool = False
     """It is a whole rebalance, and not only the sale of coins that have left the list."""
     limits: list[Limit] = []
     by_max_weight: list[str] = []
@@ -38,65 +38,76 @@ class Goal(Struct):
     limits_are_out_of_reach: bool = False
 
 
-def goal_for(portfolio: Portfolio, settings: Settings, target: Mapping[str, float], band: Band) -> Goal:
+def goal_for(
+    portfolio: Portfolio,
+    settings: Settings,
+    target: Mapping[str, float],
+    band: Band,
+    may_sell: bool = True,
+    stop_sales: Collection[str] = (),
+) -> Goal:
     """A coin with no `target` is sold, whatever the band, if it is off the list. Any other is left alone."""
-    market = portfolio.market
-    held, equity = portfolio.weigh(market.trusted)
-    wanted = np.array([target.get(symbol, 0.0) for symbol in market.coins])
-    tradable, leaving = _tradable_and_leaving(portfolio, target)
-    frozen = (~tradable).astype(np.float64)
-
-    goal = Goal()
-    weights = np.where(leaving, 0.0, around_frozen(wanted, held, frozen))
-    pinned = ~tradable | leaving
-    limits = limits_among(settings, list(market.coins))
-    if limits:
-        goal.limits_are_out_of_reach = bool(limits.are_out_of_reach(weights, pinned))
-        weights = limits.kept(weights, pinned)
-    weights, ceilings = _under_ceilings(goal, portfolio, settings, weights, held, tradable)
-    if limits and ceilings is not None:  # what a ceiling took from one coin may have put another over its cap
-        weights = limits.kept(weights, pinned, ceilings=ceilings)
-    if frozen.dot(wanted + held):
-        goal.limits.append("stale")
-    goal.drift = turnover(held, weights)
+    symbols = list(portfolio.market.coins)
+    held, equity = portfolio.weigh(portfolio.market.trusted)
+    situation = _situation(portfolio, target, held)
+    ideal = ideal_for(situation, settings, may_sell)
+    goal = Goal(
+        drift=turnover(held, ideal.weights),
+        by_max_weight=list(compress(symbols, ideal.by_max_weight)),
+        by_max_fall=list(compress(symbols, ideal.by_max_fall)),
+        limits_are_out_of_reach=bool(ideal.limits_are_out_of_reach),
+    )
+    goal.limits = _limits_that_act(goal, portfolio, situation, may_sell)
 
     if band == "auto":
-        past_band = _past_automatic_band(goal, portfolio, settings, weights, held, equity)
+        past_band = _past_automatic_band(goal, portfolio, settings, ideal.weights, held, equity)
     else:
-        past_band = _past_fixed_band(goal, portfolio, settings, weights, held, band)
+        past_band = _past_fixed_band(goal, portfolio, settings, ideal.weights, held, band)
     if past_band is not None and equity:
-        goal.leaves_band = True
+        goal.is_past_band = True
         goal.weights = _within_turnover(goal, settings, past_band, held)
-    elif leaving.any():
-        goal.weights = np.where(leaving, 0.0, held)
+    elif situation.leaving.any():
+        goal.weights = np.where(situation.leaving, 0.0, held)
+
+    if stop_sales:
+        is_sold = [symbol in stop_sales for symbol in symbols]
+        goal.weights = np.where(is_sold, 0.0, held if goal.weights is None else goal.weights)
     return goal
 
 
-def _tradable_and_leaving(portfolio: Portfolio, target: Mapping[str, float]) -> tuple[Mask, Mask]:
-    coins = portfolio.market.coins
-    live = np.array([coin.state is State.LIVE for coin in coins.values()])
-    has_target = np.array([symbol in target for symbol in coins])
-    off_the_list = np.array([portfolio.roster[symbol].is_leaving for symbol in coins])
-    leaving = live & off_the_list & ~has_target
-    return (live & has_target) | leaving, leaving
-
-
-def _under_ceilings(
-    goal: Goal, portfolio: Portfolio, settings: Settings, weights: Vector, held: Vector, tradable: Mask
-) -> tuple[Vector, Vector | None]:
-    """Returns the weights, and the ceilings if there are any."""
-    if settings.risk.max_weight is None and settings.risk.max_fall is None:
-        return weights, None
+def _situation(portfolio: Portfolio, target: Mapping[str, float], held: Vector) -> Situation:
     market = portfolio.market
-    peaks = np.array([portfolio.risk.peak_prices.get(symbol, 0.0) for symbol in market.coins])
-    capped = risk.capped(weights, held, tradable, market.trusted, peaks, settings.risk)
-    goal.by_max_weight = list(compress(market.coins, capped.by_max_weight))
-    goal.by_max_fall = list(compress(market.coins, capped.by_max_fall))
+    stopped = portfolio.stops.out
+    can_trade = np.array([coin.state is State.LIVE and symbol not in stopped for symbol, coin in market.coins.items()])
+    has_target = np.array([symbol in target for symbol in market.coins])
+    off_the_list = np.array([portfolio.roster[symbol].is_leaving for symbol in market.coins])
+    leaving = can_trade & off_the_list & ~has_target
+    frozen = ~(can_trade & has_target) & ~leaving
+    peak_prices = market.vector(portfolio.risk.peak_prices)
+    return Situation(
+        list(market.coins),
+        market.vector(target),
+        held,
+        market.trusted,
+        peak_prices,
+        frozen,
+        market.mask(stopped),
+        leaving,
+    )
+
+
+def _limits_that_act(goal: Goal, portfolio: Portfolio, situation: Situation, may_sell: bool) -> list[Limit]:
+    limits: list[Limit] = []
     if goal.by_max_weight:
-        goal.limits.append("max_weight")
+        limits.append("max_weight")
     if goal.by_max_fall:
-        goal.limits.append("max_fall")
-    return capped.weights, capped.ceilings
+        limits.append("max_fall")
+    frozen_with_a_weight = situation.frozen & (situation.target + situation.held > 0)
+    for symbol in compress(portfolio.market.coins, frozen_with_a_weight):
+        limits.append("stop" if symbol in portfolio.stops.out else "stale")
+    if not may_sell:
+        limits.append("sell")
+    return limits
 
 
 def _past_fixed_band(
@@ -119,7 +130,7 @@ def _past_automatic_band(
         goal.threshold = goal.drift / float(found.distance)
     if not (portfolio.orders.cut_short or found.is_outside()):
         return None
-    if portfolio.is_liquidated or not portfolio.account.coins:
+    if portfolio.is_all_cash:
         return weights
     end = region.with_cash(weights)
     widths = region.half_widths(end, settings.paper.cost)
@@ -138,7 +149,7 @@ def _minimum_orders(portfolio: Portfolio, settings: Settings, equity: float) -> 
     worths = np.zeros(len(market.coins) + 1)
     for index, (symbol, coin) in enumerate(market.coins.items()):
         if symbol in market.instruments:
-            worths[index] = least_worth(market.instruments[symbol], coin.trusted)
+            worths[index] = max(least_worth(market.instruments[symbol], coin.trusted), settings.rebalance.min_order)
     allowance = 1 + 3 * settings.paper.cost  # purchases shrink to pay the costs
     return worths * (allowance / (equity or 1.0))
 

@@ -19,6 +19,7 @@ from streamer.trading.offers import DOWN, Offer
 from streamer.trading.sizing import NO_STEP, is_dust, pieces_of, smallest_order
 
 SELL_ALL = -math.inf
+OWN_MINIMUM = "rebalance.min_order"
 _SHOWN = Context(prec=8)
 
 
@@ -30,6 +31,14 @@ class Change(NamedTuple):
     """The coins to buy. It is negative for a sale, and may be `SELL_ALL`."""
     rules: Instrument
     offer: Offer
+    own_minimum: Decimal = ZERO
+    """The user's least order, in the quote currency, if it applies to this one."""
+
+    @property
+    def strictest_rules(self) -> Instrument:
+        if self.own_minimum > self.rules.min_cost:
+            return replace(self.rules, min_cost=self.own_minimum)
+        return self.rules
 
 
 class PlannedOrder(Struct, frozen=True):
@@ -51,12 +60,17 @@ class Skipped(Struct, frozen=True):
     """The venue's smallest order, if this one was below it."""
     filled: Decimal = ZERO
 
+    @property
+    def is_below_minimum(self) -> bool:
+        return bool(self.needed)
+
     def __str__(self) -> str:
         order = f"{self.side} {self.symbol}"
         coin = base_of(self.symbol)
         wanted = f"wanted {plain(self.wanted)} {coin}"
-        if self.needed:
-            return f"{order} is below the exchange's {self.reason}: {wanted}, needs {plain(self.needed)} {coin}"
+        if self.is_below_minimum:
+            rule = self.reason if self.reason == OWN_MINIMUM else f"the exchange's {self.reason}"
+            return f"{order} is below {rule}: {wanted}, needs {plain(self.needed)} {coin}"
         return f"{order} is held back by {self.reason}: {wanted}, filled {plain(self.filled)} {coin}"
 
 
@@ -74,11 +88,11 @@ class Plan:
 
     def add_sales(self, sales: Sequence[Change]) -> None:
         for sale in sales:
-            rules = sale.rules
+            rules = sale.strictest_rules
             if sale.amount == SELL_ALL and rules.amount_step == NO_STEP:
                 rules = replace(rules, amount_digits=None)
             wanted = min(exact(-sale.amount), self._account.coins[sale.symbol])
-            self._add(sale.symbol, wanted, rules, sale.offer)
+            self._add(sale, wanted, rules)
 
     def add_purchases(self, purchases: Sequence[Change], cash_kept: float, room: Callable[[str], float]) -> None:
         """Buys as much of each as leaves `cash_kept` unspent.
@@ -89,12 +103,16 @@ class Plan:
         share = float(affordable_share(cost, float(self.cash), cash_kept))
         amounts = {each.symbol: exact(each.amount * share) for each in purchases}
         raised = _raised_to_the_minimum(purchases, amounts, room)
-        for symbol, _, rules, offer in purchases:
+        for purchase in purchases:
+            symbol = purchase.symbol
+            offer = purchase.offer
             wanted = raised.get(symbol) or offer.amount_for(EXACT.multiply(amounts[symbol], offer.best_price))
             affordable = offer.amount_for(DOWN.divide(self.cash, self._markup))
-            self._add(symbol, min(wanted, affordable), rules, offer)
+            self._add(purchase, min(wanted, affordable), purchase.strictest_rules)
 
-    def _add(self, symbol: str, wanted: Decimal, rules: Instrument, offer: Offer) -> None:
+    def _add(self, change: Change, wanted: Decimal, rules: Instrument) -> None:
+        symbol = change.symbol
+        offer = change.offer
         pieces = pieces_of(wanted, rules, offer)
         for amount in pieces.amounts:
             order = Order(self._order_id(len(self.orders) + 1), symbol, offer.side, amount, offer.best_price)
@@ -110,7 +128,9 @@ class Plan:
             self.skipped.append(Skipped(symbol, offer.side, pieces.held_back_by, _SHOWN.plus(wanted), filled=filled))
         elif not pieces.amounts:
             minimum = smallest_order(rules, offer.best_price)
-            self.skipped.append(Skipped(symbol, offer.side, minimum.rule, _SHOWN.plus(wanted), minimum.amount))
+            is_own = minimum != smallest_order(change.rules, offer.best_price)
+            rule = OWN_MINIMUM if is_own else minimum.rule
+            self.skipped.append(Skipped(symbol, offer.side, rule, _SHOWN.plus(wanted), minimum.amount))
 
 
 def order_ids(name: str, run: str, seq: int, time: int) -> Callable[[int], str]:
@@ -143,8 +163,9 @@ def _raised_to_the_minimum(
     for change in purchases:
         amount = amounts[change.symbol]
         price = change.offer.best_price
-        if change.rules.market_orders and is_dust(amount, change.rules, float(price)):
-            minimum = smallest_order(change.rules, price).amount
+        rules = change.strictest_rules
+        if rules.market_orders and is_dust(amount, rules, float(price)):
+            minimum = smallest_order(rules, price).amount
             small.append(_SmallPurchase(change, float(amount * price), minimum, float(minimum) * float(price)))
 
     pool = sum(purchase.worth for purchase in small)

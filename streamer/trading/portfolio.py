@@ -14,38 +14,11 @@ from streamer.trading.collapse import Collapses
 from streamer.trading.context import EventContext
 from streamer.trading.decision import Decision
 from streamer.trading.fund import Fund
+from streamer.trading.memories import Doubts, OrderMemory, Reports, SavingsProgress, Stops, Turns
 from streamer.trading.modes import Mode
 from streamer.trading.risk import RiskState
 from streamer.trading.sizing import is_known_dust
 from streamer.vectors import Vector
-
-
-class OrderMemory(Struct):
-    """What earlier orders leave for later ones to know."""
-
-    run: str = ""
-    """New at each start of a daemon, and part of each order's id."""
-    cut_short: bool = False
-    """An order was cut, so the next close trades whatever the band."""
-    cut_symbols: list[str] = []
-    """The coins of the last trade of which the market took only a part."""
-    alerted_skipped: list[str] = []
-    """The symbols whose skipped orders have had their alert."""
-    alerted_bookless: list[str] = []
-    """The symbols that have had their alert for a fill with no book."""
-    taken_from_books: dict[str, tuple[int, Decimal]] = {}
-    """By side and symbol, as in "buy BTC/USD": when the book was received, and the amount taken from it."""
-
-
-class Doubts(Struct):
-    """What `streamer.trading.sureness` remembers."""
-
-    since: dict[str, int] = {}
-    """When each coin came into doubt, or began to be valued by a wide quote."""
-    accepted: list[str] = []
-    """Those of them whose value now counts as sure."""
-    quiet: list[str] = []
-    """The coins that had no price at the last close at which others had one."""
 
 
 class Portfolio(Struct):
@@ -60,6 +33,10 @@ class Portfolio(Struct):
     decision: Decision | None = None
     """Why the last close traded or did not."""
     doubts: Doubts = field(default_factory=Doubts)
+    stops: Stops = field(default_factory=Stops)
+    turns: Turns = field(default_factory=Turns)
+    savings: SavingsProgress = field(default_factory=SavingsProgress)
+    reports: Reports = field(default_factory=Reports)
     is_liquidated: bool = False
     """It was told to sell everything, and has bought nothing since."""
 
@@ -71,6 +48,16 @@ class Portfolio(Struct):
     @property
     def amounts(self) -> Vector:
         return np.array([float(self.account.amount_of(symbol)) for symbol in self.market.coins])
+
+    @property
+    def is_all_cash(self) -> bool:
+        """It has yet to buy anything, or was told to sell everything and has not bought since."""
+        return self.is_liquidated or not self.account.coins
+
+    @property
+    def expected_to_have_prices(self) -> set[str]:
+        """The coins that are on the list or held. Of a leaver that was written off, no price is awaited."""
+        return {symbol for symbol, role in self.roster.items() if not role.is_leaving} | self.account.coins.keys()
 
     def weigh(self, prices: Vector) -> tuple[Vector, float]:
         """Each coin's share of the equity at these prices, and the equity. What is missing from 1 is cash."""
@@ -95,13 +82,13 @@ class Portfolio(Struct):
     def holds_only_dust(self) -> bool:
         return all(self.is_dust(symbol) for symbol in self.account.coins)
 
-    def update_members(self, still_scored: Collection[str]) -> None:
+    def update_members(self, still_needed: Collection[str]) -> None:
         """At a close: admits the newcomers that have a price, and lets go of the leavers that have been sold.
 
-        One that the benchmarks still hold stays too, so that it is priced, alerted of, and can be settled.
+        One that is `still_needed` stays too, so that it is priced, alerted of, and can be settled.
         """
         dust = [symbol for symbol in self.roster.leavers if self.is_dust(symbol)]
-        self.roster.close(self.market, {*self.account.coins, *still_scored}, dust)
+        self.roster.close(self.market, {*self.account.coins, *still_needed}, dust)
         self.market.set_symbols(list(self.roster))
 
     def post(

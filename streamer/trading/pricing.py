@@ -25,7 +25,9 @@ def take_prices(portfolio: Portfolio, context: EventContext, overdue: bool = Fal
     account = portfolio.account
     unpriced = [symbol for symbol in account.coins if not market.coins[symbol].trusted]
 
-    news = market.observe(context.time, context.readings, context.settings.checks, overdue)
+    news = market.observe(
+        context.time, context.readings, context.settings.checks, portfolio.expected_to_have_prices if overdue else ()
+    )
     context.alerts.extend(news.alerts)
     for symbol, ratio in news.swaps.items():
         _convert_holding(portfolio, context, symbol, ratio)
@@ -70,6 +72,7 @@ def write_off(portfolio: Portfolio, context: EventContext, symbol: str) -> None:
     market.write_off(symbol)
     portfolio.roster.take_step(symbol, RoleCause.WRITTEN_OFF)
     portfolio.risk.peak_prices.pop(symbol, None)
+    portfolio.stops.highs.pop(symbol, None)
     portfolio.collapses.forget(symbol)
 
 
@@ -83,6 +86,8 @@ def _convert_holding(portfolio: Portfolio, context: EventContext, symbol: str, r
     peaks = portfolio.risk.peak_prices
     peaks[symbol] = peaks.get(symbol, 0.0) / float(ratio)
     portfolio.collapses.forget(symbol)
+    if symbol in portfolio.stops.highs:
+        portfolio.stops.highs[symbol] /= float(ratio)
     if symbol in portfolio.fund.side_pockets:
         portfolio.fund.side_pockets[symbol].price /= float(ratio)
     context.alerts.add(Alert.of(Kind.SWAPPED, symbol, before=plain(before), after=plain(after), coin=base_of(symbol)))

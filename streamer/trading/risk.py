@@ -17,7 +17,7 @@ class Capped(NamedTuple):
     weights: Vector
     by_max_weight: Mask
     by_max_fall: Mask
-    ceilings: Vector
+    ceilings: Vector | None = None
 
 
 def weight_cap(risk: Risk) -> float:
@@ -29,26 +29,28 @@ def capped(goal: Vector, held: Vector, tradable: Mask, prices: Vector, peaks: Ve
     """Holds each weight under its ceiling. The excess goes to the other coins, or failing that to cash.
 
     The ceiling is `max_weight`. For a coin that has fallen from its peak by `max_fall`, it is also the weight held.
+    Given a row for each of many closes, it answers for each.
     """
+    pinned = np.zeros(goal.shape, dtype=bool)
+    if not risk.has_ceilings:
+        return Capped(goal, pinned, pinned)
     cap = weight_cap(risk)
-    ceilings = np.full(len(goal), cap)
+    ceilings = np.full(goal.shape, cap)
     if risk.max_fall:
         fallen = prices <= peaks * (1 - risk.max_fall)
         ceilings = np.where(fallen, np.minimum(held, cap), cap)
 
-    goal = goal.copy()
-    pinned = np.zeros(len(goal), dtype=bool)
     while True:
         over = tradable & ~pinned & (goal > ceilings)
         if not over.any():
             break
-        excess = (goal - ceilings)[over].sum()
-        goal[over] = ceilings[over]
+        excess = np.where(over, goal - ceilings, 0.0).sum(axis=-1, keepdims=True)
         pinned |= over
         free = tradable & ~pinned
-        free_weight = goal[free].sum()
-        if free_weight > NOISE:
-            goal[free] *= 1 + excess / free_weight
+        free_weight = np.where(free, goal, 0.0).sum(axis=-1, keepdims=True)
+        growth = np.where(free_weight > NOISE, 1 + excess / np.maximum(free_weight, NOISE), 1.0)
+        goal = np.where(over, ceilings, goal)
+        goal = np.where(free, goal * growth, goal)
     by_max_fall = pinned & (ceilings < cap)
     return Capped(goal, pinned & ~by_max_fall, by_max_fall, ceilings)
 
@@ -74,7 +76,7 @@ class RiskState(Struct):
     """`max_turnover` cut the last trade."""
 
     def note_ceilings(self, by_max_weight: Sequence[str], by_max_fall: Sequence[str], risk: Risk) -> list[Alert]:
-        if risk.max_weight is None and risk.max_fall is None:
+        if not risk.has_ceilings:
             self.held_back.pop(Kind.MAX_WEIGHT.value, None)
             self.held_back.pop(Kind.MAX_FALL.value, None)
             return []

@@ -6,6 +6,8 @@ its next change of price counts in the return by the share that it had before. T
 liquidation leaves.
 """
 
+from decimal import Decimal
+
 from streamer.market.trust import State
 from streamer.trading.fund import SidePocket
 from streamer.trading.portfolio import Portfolio
@@ -38,6 +40,15 @@ def empty(portfolio: Portfolio, symbol: str, price: float) -> None:
     if symbol in portfolio.fund.side_pockets:
         _revalue(portfolio, symbol, price)
         del portfolio.fund.side_pockets[symbol]
+
+
+def resize(portfolio: Portfolio, symbol: str, added: Decimal) -> None:
+    """Called just before a holding is corrected by that many coins."""
+    pocket = portfolio.fund.side_pockets.get(symbol)
+    if pocket:
+        factor = 1 + float(added / portfolio.account.coins[symbol])
+        pocket.wealth *= factor
+        pocket.share = min(pocket.share * factor, 1.0)
 
 
 def _cannot_be_sold(portfolio: Portfolio, symbol: str) -> bool:

@@ -27,15 +27,15 @@ def is_sure(portfolio: Portfolio) -> bool:
 def unsure_coins(portfolio: Portfolio) -> list[str]:
     """The holdings that make the value unsure. There are none while it is sure."""
     symbols = [symbol for symbol in portfolio.account.coins if is_questioned(portfolio, symbol)]
-    return symbols if matter(portfolio, symbols) else []
+    return symbols if are_material(portfolio, symbols) else []
 
 
 def is_questioned(portfolio: Portfolio, symbol: str) -> bool:
     """Is the coin in doubt or valued by a wide quote, with its value not yet accepted?"""
-    return _is_doubtful(portfolio.market.coins[symbol]) and symbol not in portfolio.doubts.accepted
+    return _is_in_doubt_or_wide(portfolio.market.coins[symbol]) and symbol not in portfolio.doubts.accepted
 
 
-def matter(portfolio: Portfolio, symbols: Collection[str]) -> bool:
+def are_material(portfolio: Portfolio, symbols: Collection[str]) -> bool:
     """Are these holdings, at their trusted prices, more than a small share of the account?"""
     if not symbols:
         return False
@@ -59,7 +59,7 @@ def unquestioned_prices(portfolio: Portfolio) -> Vector:
 def note_doubts(portfolio: Portfolio, context: EventContext) -> None:
     """Keeps the time since which each coin has been doubtful, and accepts the value of one that has been for long."""
     doubts = portfolio.doubts
-    doubtful = [symbol for symbol, coin in portfolio.market.coins.items() if _is_doubtful(coin)]
+    doubtful = [symbol for symbol, coin in portfolio.market.coins.items() if _is_in_doubt_or_wide(coin)]
     doubts.since = {symbol: doubts.since.get(symbol, context.time) for symbol in doubtful}
     doubts.accepted = [symbol for symbol in doubts.accepted if symbol in doubtful]
 
@@ -86,5 +86,5 @@ def next_deadline(portfolio: Portfolio) -> int | None:
     return min(starts) + LONGEST_DOUBT if starts else None
 
 
-def _is_doubtful(coin: Coin) -> bool:
+def _is_in_doubt_or_wide(coin: Coin) -> bool:
     return coin.jump is not None or coin.value != coin.trusted

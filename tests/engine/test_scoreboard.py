@@ -157,3 +157,21 @@ def test_a_rebalance_in_mid_period_leaves_buy_and_hold_as_it_is(paper):
     driver = Driver(learner="buy-and-hold", paper=paper)
     driver.close(A=1, B=1)
     assert trades(driver.priced(A=2, B=1).command("rebalance")) == []
+
+
+def test_the_regret_counts_the_fall_of_a_halted_leaver_that_reopens():
+    driver = Driver(learner="uniform", paper=FREE)
+    driver.close(A=1, B=1)
+    driver.close(A=1)
+    only(driver, "A")
+    driver.close(A=1)
+    assert driver.close(A=1, B=0.3)["portfolio"]["regret_low"] == pytest.approx(-math.log(0.65))
+
+
+def test_a_leaver_that_was_written_off_is_not_missed():
+    driver = Driver(learner="uniform", paper=FREE)
+    driver.close(A=1, B=1)
+    only(driver, "A")
+    driver.close(A=1)
+    driver.command("write-off", symbol="B/USD")
+    assert kinds(driver.close(A=1)) == []

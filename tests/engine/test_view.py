@@ -4,7 +4,7 @@ import pytest
 
 from streamer.research.backtest import quick_path
 from streamer.research.sweep import many_accounts
-from streamer.settings import Paper, Rebalance, Risk, Settings
+from streamer.settings import Paper, Rebalance, Settings
 from streamer.store import snapshot
 from streamer.store.codec import pack
 from streamer.times import SECOND
@@ -43,4 +43,3 @@ def test_a_quick_path_leaves_a_setting_that_it_does_not_know_to_the_engine(knows
     assert knows(Settings(symbols=("A",), rebalance=Rebalance(band=0.1), paper=FREE))
     assert not knows(Settings(symbols=("A",), rebalance=WithANewKey(surprise=True)))
     assert not knows(Settings(symbols=("A",), frictionless=True))
-    assert not knows(Settings(symbols=("A",), risk=Risk(max_turnover=0.1)))

@@ -47,7 +47,7 @@ def test_a_wide_quote_moves_no_learner_and_sets_no_peak():
         assert (trades(result), result["portfolio"]["relatives"]["B/USD"]) == ([], 1)
         driver.restart()
     assert list(map(equity, seen)) == [10000] * 4 + [12500, 10000]
-    assert driver.engine.mode.name.lower() == "running" and seen[0]["portfolio"]["wide"] == ["B/USD"]
+    assert driver.engine.mode.shown == "running" and seen[0]["portfolio"]["wide"] == ["B/USD"]
 
 
 @pytest.mark.parametrize(("bid", "ask"), [(0, 4), (math.nan, 4), (1, 4)])

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, timedelta
 from io import BytesIO
 
@@ -64,17 +64,39 @@ def played(prices, request, quick):
         figures |= {
             f"high of {symbol}": high for symbol, (high, _) in history.engine._state.portfolio.collapses.highs.items()
         }
+        portfolio = history.engine._state.portfolio
+        figures |= {f"peak of {symbol}": peak for symbol, peak in portfolio.risk.peak_prices.items()}
+        figures |= {f"stop's high of {symbol}": high for symbol, high in portfolio.stops.highs.items()}
+        figures["peak"] = portfolio.fund.peak
         return words, figures, np.array(history.closes), np.array(history.weights)
+
+
+def with_rules(request, seed):
+    """Adds some of the limits, the stop, savings and the keys for trading by hand."""
+    rng = np.random.default_rng([seed, 1])
+
+    def some(**keys):
+        return {key: value for key, value in keys.items() if rng.random() < 0.4}
+
+    risk = some(max_weight=0.3, max_turnover=0.1, max_fall=0.3, max_drawdown=0.35, stop=0.25)
+    if "stop" in risk:
+        risk |= some(cool_off="9d")
+    tables = some(savings={"amount": 700, "every": "1mo", "from": "2024-01-10"})
+    tables |= {"risk": risk, "rebalance": some(every="1w", min_order=150, sell=False)}
+    return replace(request, config=(request.config or {}) | tables)
 
 
 @pytest.mark.parametrize("seed", range(70))
 def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     prices, request = scenario(seed)
+    if seed % 5 > 1:
+        request = with_rules(request, seed)
     words, figures, closes, weights = played(prices, request, quick=False)
     taken, skip_to = [], Engine.skip_to
     monkeypatch.setattr(Engine, "skip_to", lambda self, ends, *rest: taken.extend(ends) or skip_to(self, ends, *rest))
     quick = played(prices, request, quick=True)
-    assert len(taken) > DAYS / 4
+    follows_the_account = request.learners == ["buy-and-hold"] and "stop" in (request.config or {}).get("risk", {})
+    assert len(taken) > DAYS / 4 or follows_the_account
     assert quick[0] == words
     assert quick[1] == pytest.approx(figures, rel=1e-6, abs=1e-6)
     for name in closes.dtype.names:

@@ -38,7 +38,7 @@ def test_a_rebalance_stops_at_the_drawdown_limit_even_when_paused():
 def test_a_paused_portfolio_is_halted_by_a_drawdown():
     driver = opened(risk=Risk(max_drawdown=0.3))
     driver.command("pause")
-    assert (kinds(driver.close(A=57, B=57)), driver.engine.mode.name.lower()) == (["drawdown"], "halted")
+    assert (kinds(driver.close(A=57, B=57)), driver.engine.mode.shown) == (["drawdown"], "halted")
 
 
 def test_a_rebalance_trades_on_no_price_that_has_only_just_jumped():
@@ -104,7 +104,7 @@ def test_pause_stops_a_liquidation_that_waits_for_a_price(halted, mode):
     driver.command("liquidate")
     driver.command("pause")
     driver.restart()
-    assert (trades(driver.close(A=100, B=100)), driver.engine.mode.name.lower()) == ([], mode)
+    assert (trades(driver.close(A=100, B=100)), driver.engine.mode.shown) == ([], mode)
 
 
 def test_force_sells_into_a_wide_quote_once():
@@ -180,7 +180,7 @@ def test_returns_are_time_weighted_and_a_withdrawal_is_no_drawdown():
     assert driver.engine.view().account.cash < 1
     portfolio = driver.close(A=99, B=99)["portfolio"]
     assert (float(portfolio["equity"]), portfolio["wealth"]["portfolio"]) == pytest.approx((10000, 0.99))
-    assert (driver.engine.mode.name.lower(), portfolio["paid_in"]) == ("running", "19000")
+    assert (driver.engine.mode.shown, portfolio["paid_in"]) == ("running", "19000")
 
 
 def test_a_withdrawal_that_cannot_be_met_is_refused_whole():

@@ -37,7 +37,7 @@ def test_a_write_off_is_a_loss_and_ends_a_liquidation():
     driver.tick("A", 100.0, candle=True)
     driver.command("liquidate")
     result = driver.command("write-off", symbol="B/USD")
-    assert (result["journal"][0]["amounts"], driver.engine.mode.name.lower()) == ({"B": "-50"}, "paused")
+    assert (result["journal"][0]["amounts"], driver.engine.mode.shown) == ({"B": "-50"}, "paused")
     assert "wrote off 50 B, last valued at 5,000.00 USD" in result["alerts"][0]["message"]
     driver.restart()
     result = driver.close(A=100)

@@ -141,9 +141,9 @@ def test_a_drawdown_halt_lasts_across_restarts_until_it_is_lifted():
     driver.restart()
     driver.command("pause")
     assert kinds(driver.command("rebalance")) == ["command-refused"]
-    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.mode.name.lower()) == ([], "halted")
+    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.mode.shown) == ([], "halted")
     driver.command("resume")
-    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.mode.name.lower()) == (
+    assert (trades(driver.close(A=45, B=100, C=1)), driver.engine.mode.shown) == (
         [("sell", "B"), ("buy", "A")],
         "running",
     )

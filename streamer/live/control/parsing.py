@@ -36,7 +36,16 @@ def parsed(action: str, arguments: Mapping[str, object], source: str, command_id
     if force not in ("true", "false"):
         raise InputError("force must be true or false")
     command_id = new_id() if command_id is None else checked_id(command_id)
-    command = Command(0, cast(Action, action), command_id, source, force=force == "true", **texts)
+    command = Command(
+        0,
+        cast(Action, action),
+        command_id,
+        source,
+        symbol=texts.get("symbol", ""),
+        ratio=texts.get("ratio", ""),
+        amount=texts.get("amount", ""),
+        force=force == "true",
+    )
     return with_whole_symbol(command, quote)
 
 

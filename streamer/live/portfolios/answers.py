@@ -45,7 +45,7 @@ def of_one(portfolio: LivePortfolio, command: Command, outcome: Outcome) -> Answ
         "orders": len(outcome.trades.fills),
         "error": outcome.refusal,
         "message": "; ".join(remarks) or None,
-        "unsold": _unsold(view, outcome) if command.action == "liquidate" else {},
+        "unsold": _unsold(view, outcome, command.symbol) if command.action == "liquidate" else {},
         "equity": plain(messages.exact_equity(view)),
     }
 
@@ -85,10 +85,13 @@ def _joint_error(answers: Sequence[Answer]) -> str | None:
     return "; ".join(parts)
 
 
-def _unsold(view: View, outcome: Outcome) -> dict[str, str]:
+def _unsold(view: View, outcome: Outcome, only: str) -> dict[str, str]:
+    """Why each coin is still held, or `only` that one if it was named."""
     skipped = {order.symbol: str(order) for order in outcome.trades.skipped}
     unsold = {}
     for symbol, amount in view.account.coins.items():
+        if only and symbol != only:
+            continue
         coin = view.coins[symbol]
         if symbol in skipped:
             why = skipped[symbol]

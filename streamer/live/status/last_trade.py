@@ -18,6 +18,7 @@ _REASONS = {
     "band": "the weights had drifted outside the band",
     "withdrawal": "a withdrawal needed the cash",
     "removal": "a coin left the list",
+    "stop": "a coin fell past risk.stop",
     "retry": "an earlier order was cut short",
 }
 

@@ -184,7 +184,7 @@ class Timekeeper:
             self._live_at = min(self._live_at or now, now) if self.feed.receiving_for else None
             waited = now - (self._live_at or now) > min(PATIENCE, STANDING + league.config.settings.period_ns)
             restless = [p for p in league.portfolios if not p.disk_problem and p.engine.would_change(now, waited)]
-            if self._has_books([p for p in restless if p.engine.mode.is_liquidating], "sale") and restless:
+            if self._has_books([p for p in restless if p.engine.awaits_a_sale], "sale") and restless:
                 self._demands.pop("sale", None)
                 league.apply(Look(now, waited), restless)
         except Exception as error:  # ours or the learner's: the supervisor must not take it for the feed's

@@ -1,14 +1,16 @@
-"""Selling everything. It goes on from event to event, as each coin can be sold, until only dust is left."""
+"""The sales of a liquidation or a stop. Each is made as soon as its coin can be sold, at a close or between two."""
 
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
 
 from streamer.market.trust import State
-from streamer.trading import side_pockets
+from streamer.trading import side_pockets, stops
 from streamer.trading.account import EXACT, ZERO
 from streamer.trading.context import EventContext
+from streamer.trading.decision import Reason
 from streamer.trading.execution import NO_TRADES, Trades, plan_orders, trade
 from streamer.trading.modes import ModeCause
 from streamer.trading.opening import take_in_starting_coins
@@ -16,31 +18,60 @@ from streamer.trading.planning import SELL_ALL
 from streamer.trading.portfolio import Portfolio
 
 
-def continue_liquidation(portfolio: Portfolio, context: EventContext, force: bool = False) -> Trades:
-    """Sells what can be sold now, if a liquidation is under way. With `force`, it sells to doubtful bids too."""
-    if not portfolio.mode.is_liquidating:
+def waiting(portfolio: Portfolio) -> list[str]:
+    """The coins that have been ordered sold, and are still held."""
+    if portfolio.mode.is_liquidating:
+        return list(portfolio.account.coins)
+    return stops.to_sell(portfolio)
+
+
+def due(portfolio: Portfolio, context: EventContext) -> list[str]:
+    """Those of them that have a price to sell at now."""
+    ordered = waiting(portfolio)
+    if not ordered:
+        return []
+    return [symbol for symbol in sellable(portfolio, context) if symbol in ordered]
+
+
+def continue_between_closes(portfolio: Portfolio, context: EventContext) -> Trades:
+    symbols = _due_between_closes(portfolio, context)
+    if not symbols:
         return NO_TRADES
-    symbols = sellable(portfolio, context, force)
+    return sell(portfolio, context, symbols)
+
+
+def has_a_sale_to_make(portfolio: Portfolio, context: EventContext) -> bool:
+    """Would `continue_between_closes` make an order?"""
+    symbols = _due_between_closes(portfolio, context)
+    return bool(plan_orders(portfolio, context, dict.fromkeys(symbols, SELL_ALL)).orders)
+
+
+def sell(portfolio: Portfolio, context: EventContext, symbols: Sequence[str]) -> Trades:
+    """Sells all of each of these coins."""
     for symbol in symbols:
         coin = portfolio.market.coins[symbol]
         if coin.state is not State.LIVE:
             side_pockets.empty(portfolio, symbol, coin.value)
     trades = trade(portfolio, context, dict.fromkeys(symbols, SELL_ALL))
     take_in_starting_coins(portfolio, _proceeds_of_unpriced(portfolio, trades))
+    reason = reason_for(portfolio, trades)
     end_liquidation_if_sold(portfolio)
-    return replace(trades, reason="command")
+    return replace(trades, reason=reason)
 
 
-def has_a_sale_to_make(portfolio: Portfolio, context: EventContext) -> bool:
-    """Can a liquidation sell something now? The rest of an order that the market cut waits for the next close."""
-    if not portfolio.mode.is_liquidating:
-        return False
-    symbols = [symbol for symbol in sellable(portfolio, context) if symbol not in portfolio.orders.cut_symbols]
-    return bool(plan_orders(portfolio, context, dict.fromkeys(symbols, SELL_ALL)).orders)
+def reason_for(portfolio: Portfolio, trades: Trades) -> Reason | None:
+    """The reason of these trades, if any of them is an ordered sale."""
+    if portfolio.mode.is_liquidating:
+        return "command"
+    out = portfolio.stops.out
+    sold = [out[fill.order.symbol] for fill in trades.fills if fill.order.symbol in out]
+    if not sold:
+        return None
+    return "command" if all(stop.by_hand for stop in sold) else "stop"
 
 
 def end_liquidation_if_sold(portfolio: Portfolio) -> None:
-    if portfolio.holds_only_dust():
+    if portfolio.mode.is_liquidating and portfolio.holds_only_dust():
         portfolio.mode = portfolio.mode.after(ModeCause.ALL_SOLD)
 
 
@@ -53,6 +84,10 @@ def sellable(portfolio: Portfolio, context: EventContext, force: bool = False) -
         if coin.state is State.LIVE or (force and _has_believable_bid(portfolio, context, symbol)):
             symbols.append(symbol)
     return symbols
+
+
+def _due_between_closes(portfolio: Portfolio, context: EventContext) -> list[str]:
+    return [symbol for symbol in due(portfolio, context) if symbol not in portfolio.orders.waiting_for_close]
 
 
 def _has_believable_bid(portfolio: Portfolio, context: EventContext, symbol: str) -> bool:
