@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from streamer.events import Look
-from streamer.settings import Paper, Rebalance, Risk
+from streamer.settings import LimitsTable, Paper, Rebalance, Risk
 from streamer.times import DAY, SECOND
 from tests.support.driving import Driver, kinds, trades
 
@@ -136,3 +136,11 @@ def test_a_stop_outlasts_a_spell_off_the_list():
         driver.relist()
         for _ in range(3):
             assert ("buy", "A") not in trades(driver.close(A=70, B=100, C=100))
+
+
+def test_it_beats_a_floor_and_no_cap_on_the_cash_spends_its_share():
+    driver = opened(limits=LimitsTable({"A/USD": 0.4, "cash": (0.1, 0.1)}))
+    result = driver.close(A=70, B=100, C=100)
+    assert (trades(result), kinds(result)) == ([("sell", "A")], ["stop"])
+    assert trades(driver.priced(A=60, B=100, C=100).command("deposit", amount="208")) == []
+    assert balances(driver.close(A=60, B=100, C=100))["USD"] == pytest.approx(500, abs=1e-3)
