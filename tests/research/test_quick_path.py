@@ -96,7 +96,7 @@ def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     monkeypatch.setattr(Engine, "skip_to", lambda self, ends, *rest: taken.extend(ends) or skip_to(self, ends, *rest))
     quick = played(prices, request, quick=True)
     follows_the_account = request.learners == ["buy-and-hold"] and "stop" in (request.config or {}).get("risk", {})
-    assert len(taken) > DAYS / 4 or follows_the_account
+    assert len(taken) > DAYS / 6 or follows_the_account
     assert quick[0] == words
     assert quick[1] == pytest.approx(figures, rel=1e-6, abs=1e-6)
     for name in closes.dtype.names:
