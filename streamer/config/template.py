@@ -1,21 +1,20 @@
 """A new, commented config file, for `streamer init` and for the winner of a sweep."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from msgspec import Struct, to_builtins
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 
 from streamer.config import checked_name, from_table
 from streamer.config.ports import unclaimed_ports
-from streamer.config.writing import as_toml
+from streamer.config.writing import as_lines, as_toml, tables_of
 from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure
 from streamer.reconfiguring import refuse_growth
-from streamer.settings import LimitsTable, Paper, Rebalance, Savings, Settings, Universe
+from streamer.settings import Settings, Universe
 from streamer.times import format_duration
 
 _ADAPTERS = "            # `streamer adapters` lists the others"
@@ -29,6 +28,12 @@ _UNIVERSE = {
     "exclude": "coins never to hold; pegs, shares, gold and copies are out anyway",
     "allow": "coins to rank, though a rule would leave them out",
 }
+_EXAMPLE_SAVINGS = """\
+# [savings]                 # pay in on a schedule
+# amount = 500
+# every = "1mo"
+# from = 2026-01-01
+"""
 _EXAMPLE_LIMITS = """\
 # [limits]                  # shares of the equity: one number fixes a weight, and two give its least and its most
 # weights = { BTC = 0.4, ETH = [0.2, 0.3], cash = [0.1, 1] }
@@ -59,18 +64,21 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         "bus": f"embedded://127.0.0.1:{bus}",
         "web": f"127.0.0.1:{web}",
     }
-    checks = _lines(_unusual(settings.checks))
+    unusual = tables_of(settings)
+    own_lines = {name: _lines_beside(unusual.pop(name), values) for name in ("rebalance", "paper")}
+    own_lines["risk"] = as_lines(unusual.pop("risk"))
+    unusual.pop("universe", None)
+    limits = unusual.pop("limits")
+    savings = unusual.pop("savings", None)
     tables = {
-        "feed": _lines(feed).replace('adapter = "ccxt"', f'adapter = "ccxt"{_ADAPTERS}'),
-        "options": _lines(settings.learner_options),
-        "paper": _lines(_unusual(Paper(max_impact=paper.max_impact, holdings=paper.holdings))),
-        "rebalance": _lines(_unusual(replace(settings.rebalance, band=Rebalance().band, hold_cash=False))),
-        "savings": _savings(settings.savings),
-        "risk": _lines(_unusual(settings.risk)),
-        "checks": f"[checks]\n{checks}\n" * bool(checks),
+        "feed": as_lines(feed).replace('adapter = "ccxt"', f'adapter = "ccxt"{_ADAPTERS}'),
+        "options": as_lines(settings.learner_options),
+        **own_lines,
+        "other_tables": "".join(f"[{name}]\n{as_lines(keys)}\n" for name, keys in unusual.items() if keys),
         "beside": "                # any that are always held, beside the top coins" * bool(settings.universe),
         "universe": _universe(settings.universe),
-        "limits": _limits(settings.limits),
+        "limits": f"[limits]\n{as_lines(limits)}" if limits else _EXAMPLE_LIMITS,
+        "savings": f"[savings]\n{as_lines(savings)}" if savings else _EXAMPLE_SAVINGS,
     }
     template = Path(__file__).with_name("config.template").read_text("utf-8")
     text = template.format(fee_source=fee_source, **tables, **{key: as_toml(value) for key, value in values.items()})
@@ -94,24 +102,6 @@ def _universe(universe: Universe | None) -> str:
     return "[universe]\n" + "".join(lines)
 
 
-def _limits(limits: LimitsTable) -> str:
-    if not limits.is_set:
-        return _EXAMPLE_LIMITS
-    return "[limits]\n" + _lines(to_builtins(_unusual(limits)))
-
-
-def _savings(savings: Savings | None) -> str:
-    if savings is None:
-        return (
-            '# [savings]                 # pay in on a schedule\n# amount = 500\n# every = "1mo"\n# from = 2026-01-01'
-        )
-    return "[savings]\n" + _lines(to_builtins(savings)).rstrip()
-
-
-def _unusual(table: Struct) -> dict[str, Any]:
-    usual = asdict(type(table)())
-    return {key: value for key, value in asdict(table).items() if value != usual[key]}
-
-
-def _lines(table: Mapping[str, Any]) -> str:
-    return "".join(f"{key} = {as_toml(value)}\n" for key, value in table.items())
+def _lines_beside(table: Mapping[str, Any], written: Collection[str]) -> str:
+    """Returns the lines of those keys that the template has no line for."""
+    return as_lines({key: value for key, value in table.items() if key not in written})
