@@ -1,6 +1,6 @@
 """The reviews of a list of top coins, from a file's volumes. Each sees only the candles that had ended by its time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import compress
 
 import numpy as np
@@ -12,14 +12,19 @@ from streamer.market import universe as rule
 from streamer.market.past_trading import Past, rows_needed
 from streamer.market.symbols import split_all
 from streamer.prices import PriceFiles
+from streamer.prices.ticks.repeats import Traded
 from streamer.research.reports.words import WARNING
 from streamer.research.short_list import ShortList
 from streamer.settings import Universe
 from streamer.times import format_duration, period_end, period_start, rfc3339
 from streamer.vectors import Mask
 
+ReadTraded = Callable[[], Iterator[Traded]]
 
-def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) -> tuple[list[Review], list[str]]:
+
+def reviews(
+    files: PriceFiles, universe: Universe, span: tuple[float, float], traded: ReadTraded | None = None
+) -> tuple[list[Review], list[str]]:
     """Those within `span` that change the list, and notes. The first comes once the file has given a whole window."""
     if not files.timed:
         raise InputError("--top needs prices with times")
@@ -32,7 +37,7 @@ def reviews(files: PriceFiles, universe: Universe, span: tuple[float, float]) ->
     out: dict[str, str] = {}
     failed: list[int] = []
     short_list = ShortList(universe)
-    for time, past in _pasts(files, universe, coins, span):
+    for time, past in _pasts(files, universe, coins, span, traded or files.traded):
         trading = list(compress(coins, past.values.sum(axis=0) > 0))
         if trading != listed:
             listed = trading
@@ -69,7 +74,7 @@ def _coins(files: PriceFiles, universe: Universe) -> dict[str, str]:
 
 
 def _pasts(
-    files: PriceFiles, universe: Universe, coins: Mapping[str, str], span: tuple[float, float]
+    files: PriceFiles, universe: Universe, coins: Mapping[str, str], span: tuple[float, float], traded: ReadTraded
 ) -> Iterator[tuple[int, Past]]:
     """Yields the time of each review within `span`, with the trading before it."""
     since, until = span
@@ -78,7 +83,7 @@ def _pasts(
     first_end = None
     latest_end = None
     due = 0
-    for end, symbol, close, value in files.traded():
+    for end, symbol, close, value in traded():
         if end != latest_end:
             latest_end = end
             if first_end is None:
@@ -86,7 +91,7 @@ def _pasts(
             # Long candles can start on different days for different coins, and each coin needs a whole window.
             if end == first_end or end < first_end + files.interval:
                 earliest = max(end - files.interval + universe.window_ns, since)
-                due = period_end(int(earliest) - 1, universe.every_ns)
+                due = period_end(int(earliest) - 1, min(universe.every_ns, length))  # as live, the first does not wait
             while due < end:
                 if due >= until:
                     return
