@@ -172,6 +172,7 @@ def test_the_library_page_runs_twice(tmp_path):
     first, second = run_twice("library", tmp_path)
     for text in ("3 assets, 399 periods", "10500.0", "too early to tell", "main [{'id'", "traded: the first"):
         assert text in first
+    assert float(re.search(r"^beta (\S+)", first, re.M)[1]) == pytest.approx(1 / 3, abs=0.06)  # a third is in BTC
     assert (first.split()[-1], second.split()[-1]) == ("10500", "11000")
     assert config.load(tmp_path / "winner.toml").adapter_options == {"exchange": "kraken"}
     assert "plotly" in (tmp_path / "report.html").read_text()
@@ -180,7 +181,7 @@ def test_the_library_page_runs_twice(tmp_path):
 def test_the_library_page_lists_what_a_backtest_returns():
     result = streamer.backtest(np.array([[100.0, 50], [110, 50]]), config={"risk": {"max_weight": 0.4}})
     listed = re.findall(r"(?m)^\| `(\w+)[`(]", section("library", "Backtests"))
-    assert listed == ["summary", "equity", "paid_in", "wealth", "weights", "fills", "report"]
+    assert listed == ["summary", "equity", "paid_in", "wealth", "sure", "weights", "fills", "regret", "report"]
     assert all(hasattr(result, name) for name in listed) and result.weights().max() < 0.5
 
 
@@ -216,7 +217,7 @@ def test_the_routes_are_those_of_the_server():
 
 def test_no_python_example_is_left_untested():
     counts = {name: len(found) for name in PAGES if (found := snippets(name))}
-    assert counts == {"adapters": 2, "learners": 2, "library": 3, "limits": 1, "messages": 1, "price-files": 1}
+    assert counts == {"adapters": 2, "learners": 2, "library": 4, "limits": 1, "messages": 1, "price-files": 1}
 
 
 async def test_the_example_command_is_obeyed_twice(tmp_path):

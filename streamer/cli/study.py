@@ -20,6 +20,14 @@ if TYPE_CHECKING:
 _MOST_BANDS = 1_000_000
 
 
+def _parsed_keys(context: click.Context, option: click.Parameter, assignments: tuple[str, ...]) -> dict[str, Any]:
+    if not assignments:
+        return {}
+    from streamer.research import overrides
+
+    return overrides.parse(assignments)
+
+
 def _shared(command: Callable[..., None]) -> Callable[..., None]:
     for decorate in reversed(
         [
@@ -51,7 +59,15 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
                 help="What to do with a coin whose prices end.",
             ),
             click.option("--top", type=int, metavar="N", help="Hold the N most traded coins, as known at the time."),
+            click.option(
+                "--set",
+                multiple=True,
+                metavar="KEY=VALUE",
+                callback=_parsed_keys,
+                help="Set any key of the config, such as risk.max_weight=0.5.",
+            ),
             portfolio_option("the first"),
+            click.option("--details", is_flag=True, help="Also print every note and alert."),
             click.option("--report", type=OUTPUT, metavar="FILE.html", help="Write a self-contained page of charts."),
             json_option,
             reading,
@@ -61,26 +77,25 @@ def _shared(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _present(result: "BacktestResult | SweepResult", as_json: bool) -> None:
-    from streamer.research.reports.words import split_notes
-
-    head, notes = split_notes(result.summary["notes"])
-    for text in result.summary["notes"] if as_json else notes:
-        note(text)
+def _present(result: "BacktestResult | SweepResult", as_json: bool, details: bool) -> None:
     if as_json:
+        for text in result.summary["notes"]:
+            note(text)
         print_json(result.summary)
-    else:
-        show(*(printable(part) if isinstance(part, str) else table(*part) for part in [*head, *result.parts()]))
+        return
+    parts = result.parts(details, "--details shows them")
+    show(*(printable(part) if isinstance(part, str) else table(*part) for part in parts))
 
 
 @click.command()
 @click.option("--band", metavar="SHARE|auto", help="The turnover that sets off a rebalance.  [default: 0.02]")
 @_shared
+@click.option("--all", is_flag=True, help="Run every portfolio of the config, side by side.")
 @click.option("--equity", type=OUTPUT, metavar="FILE.csv", help="Write each learner's equity at every close.")
 @click.option("--weights", type=OUTPUT, metavar="FILE.csv", help="Write the first learner's weights at every close.")
 @click.option("--orders", type=OUTPUT, help="Write the first learner's orders messages, one a line.")
 @click.option("--fills", type=OUTPUT, help="Write the first learner's fills messages, one a line.")
-def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, details: bool, **options: Any) -> None:
     """Run the engine on price files or on recordings.
 
     FILE is a price file, a folder or an archive of them, or a daemon's recordings.
@@ -89,7 +104,7 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
 
     with progress_bars() as progress:
         result = run_backtest(paths, learners, options, "figures", progress)
-    _present(result, as_json)
+    _present(result, as_json, details)
 
 
 @click.command()
@@ -107,23 +122,29 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
 @click.option("--write-config", type=OUTPUT, metavar="FILE.toml", help="Write the best setting as a whole config.")
 @click.option("--exchange", help="Its ccxt exchange id, or `simulated`.  [default: that of -c, or coinbase]")
 def sweep(
-    paths: tuple[Path, ...], learners: tuple[str, ...], bands: tuple[str, ...], as_json: bool, **options: Any
+    paths: tuple[Path, ...],
+    learners: tuple[str, ...],
+    bands: tuple[str, ...],
+    as_json: bool,
+    details: bool,
+    **options: Any,
 ) -> None:
     """Try a grid of learners and bands, and test the choice walk-forward.
 
-    A list makes a grid of an option: --learner 'eg,eta=[0.05,0.5]'
+    A list makes a grid of an option or of a key that is set: --learner 'eg,eta=[0.05,0.5]'
     """
     from streamer.research.api import check_new_config, sweep
     from streamer.research.sweep.result import HOW_TO_RUN
 
     grid = [band for text in ",".join(bands).split(",") if text.strip() for band in _bands(text)]
-    new_config, exchange = options.pop("write_config"), options.pop("exchange")
+    new_config = options.pop("write_config")
+    exchange = options.pop("exchange")
     check_new_config(new_config, exchange)
     logging.disable()  # Dask logs tracebacks of a lost connection, which ends here as one plain error
     with progress_bars() as progress, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: note(str(message))
         result = sweep(paths, learners, grid, progress=progress, **options)
-    _present(result, as_json)
+    _present(result, as_json, details)
     if new_config:
         runs_on = result.write_config(new_config, exchange)
         click.echo(printable(f"Wrote {new_config}: {runs_on}. Next: `streamer check -c {new_config}`."), err=as_json)

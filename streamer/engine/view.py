@@ -20,7 +20,7 @@ from streamer.trading.fund import Fund
 from streamer.trading.modes import Mode
 from streamer.trading.portfolio import Portfolio
 from streamer.trading.sizing import is_known_dust
-from streamer.trading.sureness import unsure_coins
+from streamer.trading.sureness import is_questioned, unsure_coins
 from streamer.vectors import Vector
 
 
@@ -66,6 +66,8 @@ class View(Struct, frozen=True, kw_only=True):
     weights: Vector
     """Each coin's share of the equity, in the order of `coins`."""
     equity: float
+    questioned_coins: Sequence[str]
+    """The coins, held or not, that would make a value unsure if enough of them were held."""
     unsure_coins: Sequence[str]
     """The holdings, in doubt or valued by a wide quote, that make the equity unsure."""
     drawdown: float
@@ -144,6 +146,7 @@ def view_of(state: EngineState, portfolio: Portfolio) -> View:
         fund=deepcopy(portfolio.fund),
         weights=weights,
         equity=equity,
+        questioned_coins=[symbol for symbol in market.coins if is_questioned(portfolio, symbol)],
         unsure_coins=unsure_coins(portfolio),
         drawdown=drawdown(portfolio),
         target=targets.learner_target(state, portfolio) if state.periods else {},

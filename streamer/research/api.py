@@ -13,10 +13,11 @@ from streamer.research.backtest.history import Keep
 from streamer.research.backtest.replay import find_recordings, replay
 from streamer.research.backtest.result import BacktestResult
 from streamer.research.backtest.run import Backtest
-from streamer.research.learner_specs import LearnerSpec, learners_in
+from streamer.research.learner_specs import LearnerSpec, has_a_dict
 from streamer.research.request import Request
-from streamer.research.sweep import grid as sweeps
+from streamer.research.sweep.grid import axes_of
 from streamer.research.sweep.result import SweepResult
+from streamer.research.sweep.run import Execution, check_folds, run_sweep
 from streamer.settings import Band
 
 Learners = LearnerSpec | Sequence[LearnerSpec]
@@ -27,9 +28,9 @@ _WRITTEN = ("orders", "fills", "report", "equity", "weights")
 def backtest(prices: Any, learners: Learners = (), **options: Any) -> BacktestResult:
     """Runs each learner on `prices`: a pandas or Polars frame, a numpy array, or paths of files or recordings.
 
-    A learner is a name, with options as in `"eg,eta=0.1"`, or a class. `options` are the flags of `streamer backtest`,
-    such as `fee=0.001`, `hold_cash=True` or `report="report.html"`. `config` may also be a dict, and `events` a list of
-    rows. Bad input raises InputError.
+    A learner is a name, with options as in `"eg,eta=0.1"`, a class, or a pair such as `(Mine, {"k": 5})`. `options` are
+    the flags of `streamer backtest`, such as `fee=0.001`, `set={"risk.max_weight": 0.5}` or `report="report.html"`.
+    `config` may also be a dict, and `events` a list of rows. Bad input raises InputError.
     """
     return run_backtest(prices, learners, options, "fills")
 
@@ -81,13 +82,15 @@ def sweep(
 ) -> SweepResult:
     """Tries every learner at every `band`, on the same `prices` and `options` as `backtest` takes.
 
-    `"eg,eta=[0.05,0.1]"` is two learners. The work goes to `workers` processes, by default one for each core, or to
-    the Dask cluster at `scheduler`.
+    `"eg,eta=[0.05,0.1]"` is two learners, and a list in `set` is an axis of the grid too. The work goes to `workers`
+    processes, by default one for each core, or to the Dask cluster at `scheduler`.
     """
     band = options.pop("bands", band)
     request, hints = _request(learners, options, ("report", "write_config", "exchange"))
-    count = sum(len(learners_in(spec, grid=True)) for spec in request.learners) or 1
-    bands = sweeps.check_grid(count, _as_list(band), folds)
+    if request.all:
+        raise InputError("a sweep tries settings of one portfolio; `all` is for a backtest")
+    check_folds(folds)
+    axes = axes_of(request, _as_list(band))
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
         raise InputError("--workers must be from 1 to 1024")
     if not (isinstance(scheduler, str | None) and callable(progress)):
@@ -99,8 +102,8 @@ def sweep(
     check_new_config(new_config, options.get("exchange"))
     with outputs.opened({"report": options.get("report")}, _inputs(paths, options)) as written:
         files, _, names = _read(prices, hints)
-        found = sweeps.run(files, request, bands, folds, (workers, scheduler), progress)
-        result = SweepResult(found, names, request.loaded_config)
+        found = run_sweep(files, request, axes, folds, Execution(workers, scheduler, progress))
+        result = SweepResult(found, names, request.config_with_a_feed)
         if written:
             written["report"].write(result.html().encode())
     if new_config:
@@ -123,7 +126,8 @@ def _request(learners: Learners, options: dict[str, Any], others: Sequence[str])
     unknown = options.keys() - set(known)
     if unknown:
         raise InputError(f"there is no option {min(unknown)}.{did_you_mean(min(unknown), known)}")
-    request = Request(_as_list(learners), **{key: options[key] for key in of_the_request if key in options})
+    listed: list[Any] = [learners] if has_a_dict(learners) else _as_list(learners)
+    request = Request(listed, **{key: options[key] for key in of_the_request if key in options})
     return request, Hints(**{key: options[key] for key in of_the_reader if key in options})
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from msgspec.structs import replace
+
 from streamer import mixes
 from streamer.errors import InputError
 from streamer.market.symbols import base_of, split_all
@@ -40,8 +42,8 @@ def weights_by_column(configured: Settings, of_prices: Settings) -> dict[str, An
     return mixes.changed(configured.learner, configured.learner_options, renamed)
 
 
-def names_by_column(settings: Settings, currency: str, columns: Sequence[str]) -> dict[str, Any]:
-    """Returns the learner's options, with its weights under the prices' names. `currency` is the cash's name."""
+def with_names_of_columns(settings: Settings, currency: str, columns: Sequence[str]) -> Settings:
+    """Returns the settings with each named weight under the prices' name. `currency` is the cash's name."""
 
     def renamed(option: str, mix: Any) -> Any:
         if not isinstance(mix, dict):
@@ -54,7 +56,7 @@ def names_by_column(settings: Settings, currency: str, columns: Sequence[str]) -
             weights[column] = number
         return weights
 
-    return mixes.changed(settings.learner, settings.learner_options, renamed)
+    return replace(settings, learner_options=mixes.changed(settings.learner, settings.learner_options, renamed))
 
 
 def limits_by_column(limits: LimitsTable, currency: str, columns: Sequence[str]) -> LimitsTable:

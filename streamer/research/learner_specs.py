@@ -1,7 +1,8 @@
-"""`--learner`: a learner's name with its options, or from Python its class."""
+"""`--learner`: a learner's name with its options, or from Python a name or a class, alone or with a dict."""
 
 import math
 import tomllib
+from collections.abc import Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from streamer.errors import InputError
 from streamer.learners import Learner
 from streamer.learners.registry import name_of
 
-LearnerSpec = str | type[Learner]
+LearnerSpec = str | type[Learner] | tuple[str | type[Learner], Mapping[str, Any]]
 MOST_LEARNERS = 5000
 
 
@@ -23,21 +24,44 @@ class ChosenLearner(NamedTuple):
 
 def learners_in(spec: LearnerSpec, grid: bool) -> list[ChosenLearner]:
     """`eg,eta=0.1` is the learner eg with one option, written as in config.toml. In a `grid`, `eta=[1,2]` is two."""
-    if isinstance(spec, type) and issubclass(spec, Learner):
-        return [ChosenLearner(spec.__name__, name_of(spec), {})]
-    if not isinstance(spec, str):
-        raise InputError(f"a learner is a name or a subclass of streamer.learners.Learner, not {spec!r}")
-    name, options = _parsed(spec)
+    shown, name, options = _parts_of(spec)
     axes = {key: value for key, value in options.items() if grid and _is_an_axis(name, key, value)}
     if not axes:
-        return [ChosenLearner(spec, name, checked_learner(name, options))]
+        return [ChosenLearner(label_of(spec), name, checked_learner(name, options))]
     if not 0 < math.prod(map(len, axes.values())) <= MOST_LEARNERS:
-        raise InputError(f"--learner {name}: its options must give from 1 to {MOST_LEARNERS:,} learners")
+        raise InputError(f"--learner {shown}: its options must give from 1 to {MOST_LEARNERS:,} learners")
     chosen = []
     for values in product(*axes.values()):
         table = options | dict(zip(axes, values, strict=True))
-        chosen.append(ChosenLearner(_label(name, table), name, checked_learner(name, table)))
+        chosen.append(ChosenLearner(_label(shown, table), name, checked_learner(name, table)))
     return chosen
+
+
+def label_of(spec: LearnerSpec) -> str:
+    if isinstance(spec, str):
+        return spec
+    shown, _, options = _parts_of(spec)
+    return _label(shown, options)
+
+
+def has_a_dict(spec: object) -> bool:
+    return isinstance(spec, tuple) and len(spec) == 2 and isinstance(spec[1], Mapping)
+
+
+def _parts_of(spec: Any) -> tuple[str, str, dict[str, Any]]:
+    """Returns the name to show, the name that the registry knows, and the options."""
+    if has_a_dict(spec):
+        shown, name, options = _parts_of(spec[0])
+        return shown, name, options | dict(spec[1])
+    if isinstance(spec, type) and issubclass(spec, Learner):
+        return spec.__name__, name_of(spec), {}
+    if not isinstance(spec, str):
+        raise InputError(
+            "a learner is a name or a subclass of streamer.learners.Learner, or a pair of that and a dict of options, "
+            f"not {spec!r:.60}"
+        )
+    name, options = _parsed(spec)
+    return name, name, options
 
 
 def _parsed(spec: str) -> tuple[str, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """What a backtest or a sweep was asked for, checked and turned into settings."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,30 +12,38 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamer import mixes
-from streamer.config import Config, from_table, load, options
+from streamer.config import Config, load, options, reading
 from streamer.errors import InputError
 from streamer.learners.base import is_count
+from streamer.market.symbols import normalise
 from streamer.prices import PriceFiles
-from streamer.research import columns
+from streamer.research import columns, overrides
 from streamer.research.backtest import dated_events
 from streamer.research.backtest.script import Ended
 from streamer.research.learner_specs import ChosenLearner, LearnerSpec, learners_in
 from streamer.research.outputs import path_of
 from streamer.runtime.text import name_list
-from streamer.settings import CASH, Band, Settings, Universe
+from streamer.settings import CASH, Band, Duration, Settings, Universe
 from streamer.times import format_duration, parse_duration
 
 Moment = str | date
-_PLACEHOLDER_QUOTE = "CASH"
-_PLACEHOLDER_FEED = {"symbols": [f"X/{_PLACEHOLDER_QUOTE}"]}
-"""This stands in for the feed of a dict that has none, as a backtest needs none."""
 _OF_THE_PRICES = ("symbols", "quote", "period_ns", "standing_ns", "universe", "members", "pinned")
 _LONGEST_DELAY = 10_000
 _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("period", "portfolio", "ended"), (str, "text")),
     **dict.fromkeys(("since", "until"), (str | date, "text or a date")),
-    **dict.fromkeys(("hold_cash", "frictionless"), (bool | np.bool_, "True or False")),
+    **dict.fromkeys(("hold_cash", "frictionless", "all"), (bool | np.bool_, "True or False")),
     "config": (str | os.PathLike | Mapping, "a path, or a dict shaped like the file"),
+    "set": (Mapping, 'a dict such as {"risk.max_weight": 0.5}'),
+}
+_KEYS_OF_FLAGS = {
+    "fee": "paper.fee",
+    "slippage": "paper.slippage",
+    "cash": "paper.cash",
+    "band": "rebalance.band",
+    "hold_cash": "rebalance.hold_cash",
+    "top": "universe.top",
+    "period": "period",
 }
 
 
@@ -63,6 +72,8 @@ class Request:
     events: dated_events.Given | None = None
     ended: Ended = "hold"
     top: int | None = None
+    set: overrides.Keys | None = None
+    all: bool = False
 
     def __post_init__(self) -> None:
         for name, (types, words) in _TYPES.items():
@@ -75,57 +86,85 @@ class Request:
             raise InputError("--frictionless keeps no account, so it takes no --events and no --ended")
         if not (is_count(self.delay, 0) and self.delay <= _LONGEST_DELAY):
             raise InputError(f"--delay must be a whole number of periods from 0 to {_LONGEST_DELAY:,}")
+        if self.all and (not self.config or self.portfolio or self.learners):
+            raise InputError("--all runs every portfolio of a config, so it needs -c, and takes no -p and no --learner")
+        overrides.check(self.keys)
+        for flag, key in _KEYS_OF_FLAGS.items():
+            if getattr(self, flag) is not None and key in self.keys:
+                raise InputError(f"--{flag.replace('_', '-')} and --set {key} are the same setting; give one")
+        if self.learners and "learner.name" in self.keys:
+            raise InputError("--learner and --set learner.name are the same setting; give one")
+
+    @property
+    def keys(self) -> overrides.Keys:
+        return self.set or {}
+
+    def with_keys(self, keys: overrides.Keys) -> "Request":
+        """Returns the request for one point of a sweep's grid, without reading the config again."""
+        other = dataclasses.replace(self, set=keys)
+        vars(other)["loaded_config"] = self.loaded_config
+        return other
 
     @cached_property
     def loaded_config(self) -> Config | None:
-        if not isinstance(self.config, Mapping):
-            return load(path_of("config", self.config)) if self.config else None
-        universe = self.config.get("universe")
-        names_a_quote = isinstance(universe, Mapping) and universe.get("quote")
-        return from_table({"feed": {} if names_a_quote else _PLACEHOLDER_FEED, **self.config})
+        if isinstance(self.config, Mapping):
+            return overrides.config_from(self.config)
+        return load(path_of("config", self.config)) if self.config else None
+
+    @property
+    def config_with_a_feed(self) -> Config | None:
+        return self.loaded_config if self._config_has("feed") else None
 
     @cached_property
     def universe(self) -> Universe | None:
         """`top` wins over the config's, and then `leave_below` follows it."""
-        configured = self.loaded_config.settings.universe if self.loaded_config else None
-        if self.top is None:
-            return configured
-        given = int(self.top) if is_count(self.top) else self.top
-        top = options.checked(Universe, {"top": given}, "--")["top"]
-        if configured is None:
-            return Universe(top)
-        if configured.top == top:
-            return configured
-        return replace(configured, top=top, leave_below=None)
+        settings = self.loaded_config.settings if self.loaded_config else Settings(symbols=(), quote=CASH)
+        if self.top is not None:
+            given = int(self.top) if is_count(self.top) else self.top
+            top = options.checked(Universe, {"top": given}, "--")["top"]
+            universe = settings.universe or Universe(top)
+            if universe.top != top:
+                universe = replace(universe, top=top, leave_below=None)
+            settings = replace(settings, universe=universe)
+        return overrides.applied(overrides.of_tables(self.keys, ["universe"]), settings).universe
+
+    @property
+    def chosen_period(self) -> str | None:
+        """It is None if the prices are left to give the period."""
+        period: str | None = options.converted(self.keys.get("period"), Duration | None, "--set period")
+        return period or self.period
 
     @property
     def changes_a_setting(self) -> bool:
-        return bool(self.learners or self.loaded_config or self.frictionless or self.delay or self._flags())
+        return bool(
+            self.learners or self.loaded_config or self.frictionless or self.delay or self._flags() or self.keys
+        )
 
     def variants(self, base: Settings, file_columns: Sequence[str] = (), grid: bool = False) -> list[Variant]:
-        """Returns one for each learner. The config wins over the `base` that the input implies, and flags over both."""
-        settings = self._with_config(base)
-        settings = self._with_flags(settings)
-        if self.loaded_config:
-            limits = columns.limits_by_column(
-                settings.limits, self._currency(file_columns), file_columns or base.symbols
-            )
-            settings = replace(settings, limits=limits)
-        chosen = self._chosen_learners(grid) or [
-            ChosenLearner(settings.learner, settings.learner, settings.learner_options)
-        ]
-        variants = []
-        for label, name, learner_options in chosen:
-            own = replace(settings, learner=name, learner_options=learner_options)
-            renamed = columns.names_by_column(own, self._currency(file_columns), file_columns or base.symbols)
-            variants.append(Variant(label, replace(own, learner_options=renamed)))
-        return variants
+        """Returns one for each learner, or with `all` for each portfolio.
+
+        The config wins over the `base` that the input implies, and the flags and `set` win over both.
+        """
+        if self.all and self.loaded_config:
+            variants = [Variant(each.name, self._fitted(each, base)) for each in self.loaded_config.portfolios]
+        else:
+            configured = self.loaded_config.named(self.portfolio) if self.loaded_config else base
+            variants = self._for_each_learner(self._fitted(configured, base), grid)
+        currency = self._currency(file_columns)
+        names = file_columns or base.symbols
+        renamed = []
+        for label, settings in variants:
+            own = columns.with_names_of_columns(settings, currency, names)
+            if self.loaded_config or self._keys_of_limits:
+                own = replace(own, limits=columns.limits_by_column(own.limits, currency, names))
+            renamed.append(Variant(label, own))
+        return renamed
 
     def base_for(self, files: PriceFiles) -> Settings:
         """Returns the settings that the prices imply."""
-        period = parse_duration(self.period) if self.period else None
-        for flag in ("period", "since", "until"):
-            if getattr(self, flag) and not files.timed:
+        period = parse_duration(self.chosen_period) if self.chosen_period else None
+        for flag, value in {"period": period, "since": self.since, "until": self.until}.items():
+            if value and not files.timed:
                 raise InputError(f"--{flag} needs prices with times")
         if period and period < files.interval:
             raise InputError(f"--period is shorter than the file's candles of {format_duration(files.interval)}")
@@ -135,12 +174,10 @@ class Request:
         base = Settings(symbols=tuple(files.symbols), quote=CASH, period_ns=period or files.period)
         if not self.universe:
             return base
-        pinned = []
-        if config and config.settings.universe and self._config_has("feed"):
-            pinned = [columns.column_of("feed.symbols", symbol, files.symbols) for symbol in config.settings.symbols]
-        for portfolio in config.portfolios if config else ():
-            limits = columns.limits_by_column(portfolio.limits, self._currency(files.symbols), files.symbols)
-            pinned += limits.coins_with_a_floor
+        pinned = [columns.column_of("feed.symbols", symbol, files.symbols) for symbol in self._always_held()]
+        for portfolio in config.portfolios if config else [base]:
+            limits = overrides.applied(self._keys_of_limits, portfolio).limits
+            pinned += columns.limits_by_column(limits, self._currency(files.symbols), files.symbols).coins_with_a_floor
         return replace(base, symbols=tuple(dict.fromkeys(pinned)), universe=self.universe)
 
     def config_notes(self, settings: Settings) -> list[str]:
@@ -162,23 +199,52 @@ class Request:
             notes.append(f"a list of weights in --learner follows the prices' order: {name_list(settings.symbols)}")
         return notes
 
+    @property
+    def _keys_of_limits(self) -> overrides.Keys:
+        return overrides.of_tables(self.keys, ["limits"])
+
+    def _always_held(self) -> Sequence[str]:
+        """Returns the config's symbols that are held beside the top coins. `top` takes the place of a fixed list."""
+        config = self.config_with_a_feed
+        if config is None or (self.top is not None and not config.settings.universe):
+            return ()
+        if not self._keys_of_limits:
+            return config.settings.symbols
+        # Those symbols include each coin with a floor, which `set` may take away.
+        table = self.config if isinstance(self.config, Mapping) else reading.read(path_of("config", self.config))
+        return [normalise(symbol) for symbol in table["feed"].get("symbols", ())]
+
     def _currency(self, file_columns: Sequence[str]) -> str:
         """Returns the name of the quote currency, or "" if neither the config nor the columns give it."""
         config = self.loaded_config
-        if config and config.settings.quote != _PLACEHOLDER_QUOTE:
+        if config and config.settings.quote != overrides.NO_QUOTE:
             return config.settings.quote
+        if self.universe and self.universe.quote:
+            return self.universe.quote
         return columns.currency_of(file_columns)
 
     def _chosen_learners(self, grid: bool) -> list[ChosenLearner]:
         return [each for spec in self.learners for each in learners_in(spec, grid)]
 
-    def _with_config(self, base: Settings) -> Settings:
-        if not self.loaded_config:
-            return base
-        configured = self._with_flags(self.loaded_config.named(self.portfolio))  # `hold_cash` decides the assets
+    def _for_each_learner(self, settings: Settings, grid: bool) -> list[Variant]:
+        if not self.learners:
+            return [Variant(settings.learner, settings)]
+        learner_keys = overrides.of_tables(self.keys, ["learner"])
+        variants = []
+        for label, name, learner_options in self._chosen_learners(grid):
+            chosen = replace(settings, learner=name, learner_options=learner_options)
+            variants.append(Variant(label, overrides.applied(learner_keys, chosen)))
+        return variants
+
+    def _fitted(self, configured: Settings, base: Settings) -> Settings:
+        """Returns all of a portfolio's settings, overridden, with the symbols and the period of the prices."""
+        tables = [table for table in overrides.TABLES if table not in _OF_THE_PRICES]
+        if not self.learners:
+            tables.append("learner")
+        configured = self._with_flags(overrides.applied(overrides.of_tables(self.keys, tables), configured))
         paper = replace(configured.paper, holdings=columns.holdings_by_column(configured, base.symbols))
         learner_options = configured.learner_options
-        if self._config_has("feed") and not (self.learners or base.universe):
+        if self.config_with_a_feed and not (self.learners or base.universe):
             learner_options = columns.weights_by_column(configured, base)
         of_the_prices = {name: getattr(base, name) for name in _OF_THE_PRICES}
         return replace(configured, **of_the_prices, paper=paper, learner_options=learner_options)

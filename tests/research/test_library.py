@@ -158,7 +158,7 @@ def test_the_table_shows_slippage_and_benchmarks_and_no_year_from_an_hour(tmp_pa
     done = running.streamer("backtest", path, "--fee", 1, "--fee", 0, "--slippage", 0.25)
     rows = [line.split() for line in done.stdout.splitlines()]
     assert ["small-loss", "-20.0%", "50.0%"] in rows and "(uniform)" in done.stdout
-    assert ["small-loss", "1", "1", "0.00", "2,000.00", "+0.00%", "0"] in rows
+    assert ["small-loss", "1", "1", "0.00", "2,000.00", "+0.00%", "0"] in [row[:7] for row in rows]
     assert "vol." not in done.stdout and "--fee was given 2 times" in done.stderr
 
 

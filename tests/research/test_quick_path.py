@@ -100,5 +100,5 @@ def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     assert quick[0] == words
     assert quick[1] == pytest.approx(figures, rel=1e-6, abs=1e-6)
     for name in closes.dtype.names:
-        np.testing.assert_allclose(quick[2][name], closes[name], rtol=1e-8, err_msg=name)
+        np.testing.assert_allclose(quick[2][name].astype(float), closes[name], rtol=1e-8, err_msg=name)
     np.testing.assert_allclose(quick[3], weights, atol=1e-8)

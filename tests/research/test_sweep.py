@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 import streamer
 from streamer.learners import Learner
@@ -53,9 +54,13 @@ def test_the_quick_account_agrees_with_the_engine(seed, learner, options):
     ((_, settings),) = request.variants(request.base_for(files))
     with tempfile.TemporaryDirectory() as folder:
         recorded = stored_periods.store(plan_for(request, files, settings).periods, Path(folder, "periods"))
-        job, edges = (recorded, find(learner), settings), [0, 9, len(recorded.times) - 1]
-        slow = [jobs.edges_in_the_engine(*job, float(band), edges)[0] for band in bands]
-        np.testing.assert_allclose(jobs.in_arrays(*job, bands, edges), slow, rtol=1e-6)
+        edges = [0, 9, 20, 21, 24, len(recorded.times) - 1]  # some lie in the doubt after the swap
+        task = jobs.Task(find(learner), settings, 0, (), edges)
+        slow = []
+        for band in bands.tolist():
+            at_band = replace(settings, rebalance=replace(settings.rebalance, band=band))
+            slow.append(jobs.edges_in_the_engine([recorded], task._replace(settings=at_band)).wealths)
+        np.testing.assert_allclose(jobs.in_arrays([recorded], task, bands), slow, rtol=1e-6)
 
 
 def test_the_walk_forward_is_what_choosing_by_the_past_earned():

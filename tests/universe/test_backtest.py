@@ -145,7 +145,7 @@ def test_a_leaver_is_sold_whole_and_returns_with_no_past(cash):
     result = streamer.backtest(prices, "uniform", volumes=volumes, fee=0, slippage=0, band=0, cash=cash, **options)
     assert result.summary["results"][0]["wealth"] == pytest.approx(2)
     assert result.weights()["A"].iloc[5] == 0
-    assert "a daemon's regret counts a new one" in repr(result) and "earned what uniform did" in repr(result)
+    assert "regret counts a new one" in result.html() and "earned what uniform did" in result.html()
 
 
 @pytest.mark.parametrize("options", [{"frictionless": True}, {"fee": 0, "slippage": 0}])

@@ -28,11 +28,11 @@ class Fall(NamedTuple):
     depth: float
 
 
-def figures(wealths: Vector, played: Mask, years: float) -> Figures:
-    """Only a close that `played` a round has a return. With no `years` there are no yearly figures."""
+def figures(wealths: Vector, rounds: Vector, sure: Mask, years: float) -> Figures:
+    """Only a `sure` close at which the count of `rounds` has risen has a return. With no `years`, none is yearly."""
     final = float(wealths[-1])
-    changes = returns(wealths)[played]
-    deepest = float(drawdowns(wealths).max())
+    changes = returns(wealths[sure])[np.diff(rounds[sure], prepend=0) > 0]
+    deepest = float(drawdowns(wealths[sure]).max(initial=0.0))
     if not (years > 0 and len(changes) > 1):
         return Figures(final, final - 1, None, None, None, None, deepest)
     closes_a_year = len(changes) / years
@@ -48,8 +48,14 @@ def _ratio(mean: float, risk: float) -> float | None:
     return mean / risk if risk > 1e-12 else None
 
 
+def last_sure(wealths: Vector, sure: Mask) -> Vector:
+    """Returns the wealths with the last sure one in place of each that is unsure. The start, at 1, is sure."""
+    latest = np.maximum.accumulate(np.where(sure, np.arange(1, len(wealths) + 1), 0))
+    return np.append(1.0, wealths)[latest]
+
+
 def returns(wealths: Vector) -> Vector:
-    before = np.append(1.0, wealths[:-1])
+    before = np.append(1.0, wealths)[:-1]
     growths: Vector = np.divide(wealths, before, out=np.ones(len(wealths)), where=before > 0)
     return growths - 1
 
@@ -84,10 +90,10 @@ def rolling_returns(times: Vector, wealths: Vector, window: int) -> Vector:
     return growths - 1
 
 
-def lead(ours: Vector, theirs: Vector) -> Lead:
+def lead(ours: Vector, theirs: Vector, sure: Mask) -> Lead:
+    """It steps only at the closes at which both are `sure`."""
     found = Lead()
-    shared = min(len(ours), len(theirs))
-    logs = [np.log(np.maximum(wealths[:shared], 1e-300)) for wealths in (ours, theirs)]
+    logs = [np.log(np.maximum(wealths[sure], 1e-300)) for wealths in (ours, theirs)]
     for difference in np.diff(logs[0] - logs[1], prepend=0.0):
         found.add(float(difference))
     return found

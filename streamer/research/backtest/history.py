@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,21 +15,27 @@ from streamer.limits.allowed import Limits
 from streamer.limits.named import limits_among
 from streamer.market.trust import State
 from streamer.research.backtest import figures
-from streamer.research.backtest.hindsight import Rounds
+from streamer.research.backtest.guarantee import Guarantee, Theorem, has_a_theorem, none_because, theorem_for
+from streamer.research.backtest.hindsight import Regret, Rounds
 from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.spool import Spool
 from streamer.scoring.game import Round
-from streamer.scoring.lead import NO_LEAD, log_wealth
+from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
+from streamer.settings import Settings
 from streamer.times import DAY
 from streamer.trading.account import COSTS, FORMER, ZERO, Account, Fill
+from streamer.trading.decision import Reason
 from streamer.vectors import Vector
+from streamer.weights import NOISE
 
 Keep = Literal["figures", "weights", "fills"]
 """How much of a run is kept. Each level includes those before it."""
 WEALTHS = ("wealth", "before_costs", "buy_and_hold", "uniform")
+_AMOUNTS = ("equity", "paid_in", "fees", "slippage")
 _CLOSE = np.dtype(
-    [("time", "i8"), ("rounds", "i8"), *((name, "f8") for name in ("equity", "paid_in", "fees", "slippage", *WEALTHS))]
+    [("time", "i8"), ("rounds", "i8"), ("scored", "i8"), ("sure", "?"), *((name, "f8") for name in _AMOUNTS + WEALTHS)]
 )
+_WEIGHT_DIGITS = 6  # the solver stops just short of a weight of 0
 _YEAR = 365.25 * DAY
 
 
@@ -56,14 +62,25 @@ class Result:
     rebalances: int
     stale_share: float
     """The share of the final equity that is in assets with no price at the end."""
+    unsure_closes: int
     regret: float | None
     regret_low: float
     regret_high: float
+    regret_guarantee: float | None
+    regret_guarantee_basis: dict[str, Any]
     best_crp: float | None
     best_crp_gap: float | None
+    best_crp_weights: dict[str, float] | None
     lead: float | None
     lead_low: float | None
     lead_high: float | None
+
+
+class DatedFill(NamedTuple):
+    time: int
+    seq: int
+    reason: Reason | None
+    fill: Fill
 
 
 class History:
@@ -78,7 +95,7 @@ class History:
         self.halted = False
         self.had_uninvestable = False
         """In some round an asset could not be held."""
-        self.fills: list[tuple[int, int, Fill]] = []
+        self.fills: list[DatedFill] = []
         self.played = Rounds(len(assets))
         self.membership = Membership()
         self._keep = keep
@@ -87,6 +104,9 @@ class History:
         self._columns = {asset: column for column, asset in enumerate(assets)}
         self._spent_on_former_members = Counter[str]()
         self._turnover = 0.0
+        self._played_under: Settings | None = None
+        self._breach = ""
+        """This says what first happened that a theorem on the regret does not allow for."""
         self._log_growth = 0.0
 
         view = engine.view()
@@ -107,16 +127,25 @@ class History:
             self.money_moved = True
         if happened.round:
             self.rounds += 1
+            self._check_terms(happened.round.assets)
             self._add_round(happened.round)
         for loss in happened.losses:
+            self._breach = self._breach or "a coin was written off, which the learner is not taught"
             self._add_round(loss)
         if happened.relatives is not None:
             self._add_close(happened.time)
 
     @property
     def closes(self) -> NDArray[Any]:
-        """There is a row for each close, with the fields of `_CLOSE`. Wealths start from 1."""
+        """There is a row for each close, with the fields of `_CLOSE`. Wealths start from 1.
+
+        `rounds` counts the periods that were played. `scored` counts the rounds of the regret, write-offs among them.
+        """
         return self._closes.rows()
+
+    @property
+    def unsure_closes(self) -> int:
+        return int(np.count_nonzero(~self.closes["sure"]))
 
     @property
     def weights(self) -> Vector:
@@ -136,18 +165,31 @@ class History:
     def figures(self, wealth: str, timed: bool) -> figures.Figures:
         rows = self.to_the_end()
         years = int(rows["time"][-1] - rows["time"][0]) / _YEAR if timed else 0.0
-        played_a_round = np.diff(rows["rounds"], prepend=0) > 0
-        return figures.figures(rows[wealth], played_a_round, years)
+        sure = rows["sure"] if wealth == "wealth" else np.full(len(rows), True)  # the others are at trusted prices
+        return figures.figures(rows[wealth], rows["rounds"], sure, years)
+
+    def lead_over(self, other: "History") -> Lead:
+        ours = self.to_the_end()
+        theirs = other.to_the_end()
+        shared = min(len(ours), len(theirs))
+        ours = ours[:shared]
+        theirs = theirs[:shared]
+        return figures.lead(ours["wealth"], theirs["wealth"], ours["sure"] & theirs["sure"])
+
+    def lead_over_holding(self) -> Lead:
+        rows = self.to_the_end()
+        return figures.lead(rows["wealth"], rows["buy_and_hold"], rows["sure"])
 
     def result(self, timed: bool, first: "History", compared: int) -> Result:
         """Prices with no times have no yearly figures."""
         view = self.engine.view()
         regret = self.played.regret(self.allowed)
+        guarantee = self._guarantee(regret)
         solved = regret.exact is not None and regret.gap is not None
         stale = [coin.state is not State.LIVE for coin in view.coins.values()]
         lead: dict[str, Any] = NO_LEAD
         if first is not self:
-            lead = figures.lead(self.closes["wealth"], first.closes["wealth"]).figures(compared)
+            lead = self.lead_over(first).figures(compared)
         return Result(
             learner=self.label,
             **self.figures("wealth", timed)._asdict(),
@@ -159,13 +201,36 @@ class History:
             change_costs=self.membership.costs,
             rebalances=self.rebalances,
             stale_share=float(view.weights.dot(stale)),
+            unsure_closes=self.unsure_closes,
             regret=regret.exact,
             regret_low=regret.low,
             regret_high=regret.high,
             best_crp=figures.exp(self._log_growth + (regret.exact or 0.0)) if solved else None,
             best_crp_gap=regret.gap,
+            best_crp_weights=self._by_asset(regret.weights),
+            regret_guarantee=guarantee.most_regret,
+            regret_guarantee_basis=guarantee.basis,
             **lead,
         )
+
+    def why_no_guarantee(self) -> str:
+        """Returns "" if the learner's theorem speaks of this run."""
+        if not has_a_theorem(self.engine.settings):
+            return "only the four learners of Tsai, Lin and Li have one worked out"
+        if self._breach:
+            return self._breach
+        if self.engine.learner_view().rounds != self.rounds:
+            return "the learner did not start with this run"
+        if self.played.ruined:
+            return "the learner lost everything"
+        if self.allowed and self.had_uninvestable:
+            return "under limits, it needs every coin to have had a price all along"
+        return ""
+
+    def theorem(self) -> Theorem:
+        """Returns it before any round. There must be no reason `why_no_guarantee`."""
+        assert self._played_under
+        return theorem_for(self._played_under, self.assets, self.allowed)
 
     def contributions(self) -> dict[str, float]:
         """Returns what each asset added to the equity, after the costs of trading it."""
@@ -176,16 +241,41 @@ class History:
         for spool in (self.played, self._closes, self._weights):
             spool.close()
 
+    def _check_terms(self, assets: Sequence[str]) -> None:
+        settings = self.engine.settings
+        self._played_under = self._played_under or settings
+        if self._breach:
+            return
+        if len(assets) != len(self.assets):
+            self._breach = "the list of assets changed during the run"
+        elif settings is not self._played_under and settings != self._played_under:
+            self._breach = "the list or the config changed during the run"
+
+    def _guarantee(self, regret: Regret) -> Guarantee:
+        reason = self.why_no_guarantee()
+        if reason:
+            return none_because(reason)
+        if regret.exact is None:
+            return none_because("the best CRP was not solved for")
+        theorem = self.theorem()
+        theorem.add(self.played.blocks())
+        return theorem.guarantee(regret.exact)
+
+    def _by_asset(self, weights: Vector | None) -> dict[str, float] | None:
+        if weights is None:
+            return None
+        return dict(zip(self.assets, weights.round(_WEIGHT_DIGITS).tolist(), strict=True))
+
     def _add_trades(self, outcome: Outcome) -> None:
         fills = outcome.trades.fills
         self.membership.record(self.engine, outcome.time, fills)
         for symbol, spent in outcome.forgotten.items():
             self._spent_on_former_members.update({symbol: float(spent)})
         self._turnover += outcome.trades.turnover
-        if fills:
+        if fills or outcome.trades.turnover > NOISE:  # a frictionless run trades with no fills
             self.rebalances += 1
         if self._keep == "fills":
-            self.fills += [(outcome.time, self.engine.seq, fill) for fill in fills]
+            self.fills += [DatedFill(outcome.time, self.engine.seq, outcome.trades.reason, fill) for fill in fills]
 
     def _add_round(self, played: Round) -> None:
         self._log_growth += log_wealth(played.growth)
@@ -207,6 +297,8 @@ class History:
         rows = self._row(self.engine.view(), 0).repeat(count)
         rows["time"] = skipped.ends
         rows["rounds"] = self.rounds + 1 + np.arange(count)
+        rows["scored"] += 1 + np.arange(count)
+        rows["sure"] = skipped.sure
         rows["equity"] = skipped.equities
         rows["fees"] = skipped.fees
         rows["slippage"] = skipped.slippage
@@ -216,6 +308,7 @@ class History:
         self._closes.add(rows)
 
         self.rounds += count
+        self._check_terms(skipped.rounds.assets)
         self._log_growth += float(np.log(skipped.rounds.growths).sum())
         self.played.add(self._widened(skipped.rounds.assets, skipped.rounds.ratios, 1.0))
         if self._keep != "figures":
@@ -224,8 +317,8 @@ class History:
     def _row(self, view: View, time: int) -> NDArray[Any]:
         costs = self._costs(view.account)
         wealths = np.array([view.wealth, *view.benchmarks_at_close]) / self._first_wealths
-        row = time, self.rounds, view.equity, float(view.fund.paid_in), costs["fees"], costs["slippage"], *wealths
-        return np.array([row], _CLOSE)
+        amounts = view.equity, float(view.fund.paid_in), costs["fees"], costs["slippage"]
+        return np.array([(time, self.rounds, len(self.played), view.is_sure, *amounts, *wealths)], _CLOSE)
 
     def _profits(self, view: View) -> dict[str, float]:
         account = view.account

@@ -12,6 +12,7 @@ from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
 from streamer.market.adapter import Instrument
+from streamer.research import overrides
 from streamer.research.backtest.engines import new_engine
 from streamer.research.backtest.history import History
 from streamer.research.backtest.recorded_files import assets_ever_in, files_of, header_of, recordings_at
@@ -39,6 +40,7 @@ def replay(run: Backtest, paths: Sequence[Path], request: Request) -> None:
     flags = [flag for flag in _FOR_FILES if getattr(request, flag)]
     if request.ended != "hold":
         flags.append("ended")
+    flags += [f"set {key}" for key in overrides.of_tables(request.keys, ["period", "universe"])]
     if flags:
         raise InputError(f"--{flags[0]} does not apply to a recording, which holds its own closes and commands")
     name, ours = files_of(paths, request.portfolio)
@@ -63,6 +65,7 @@ class _Replay:
     def play(self, paths: Sequence[Path], last: Path) -> None:
         run = self._run
         run.is_replay = True
+        run.keys = self._request.keys
         run.reading = {"text": f"Read {counted(len(paths), 'recording')} of the portfolio {self._name}."}
         for done, path in enumerate(paths):
             run.on_progress(done / len(paths))

@@ -12,12 +12,16 @@ from streamer.research.backtest.engines import engine_for_files
 from streamer.research.backtest.history import History, Keep
 from streamer.research.backtest.player import Player
 from streamer.research.backtest.script import assets_in, writes_off
-from streamer.research.backtest.unplayed import halt_notes, unplayed_notes
+from streamer.research.backtest.unplayed import halt_notes, unplayed_notes, unsure_notes
+from streamer.research.overrides import Keys
 from streamer.research.plan import plan_for, reading_of
+from streamer.research.reports.notes import Remark, is_grave
 from streamer.research.request import Request
 from streamer.runtime.text import name_list
 
 _MOST_ALERTS = 20
+_MOST_GRAVE_ALERTS = 5
+_WRITE_OFFS = "a write-off counts in the returns, the regret and the best CRP, but no learner is taught it"
 
 
 class Backtest:
@@ -28,6 +32,10 @@ class Backtest:
         self.notes: list[str] = []
         self.alerts: list[tuple[int, Alert]] = []
         """These are the first learner's first few."""
+        self.grave_alerts: list[tuple[int, Alert]] = []
+        """These are the first few of those that changed its result, however late they came."""
+        self.alert_count = 0
+        self.keys: Keys = {}
         self.dropped: Counter[str] = Counter()
         self.period: int | None = None
         """It is None for prices with no times."""
@@ -37,12 +45,12 @@ class Backtest:
         self._orders = orders
         self._fills = fills
         self._keep = keep
-        self._alert_count = 0
         self._collapsed: dict[str, None] = {}
 
     def run_files(self, files: PriceFiles, request: Request, quick: bool = True) -> None:
         variants = request.variants(request.base_for(files), files.symbols)
         settings = variants[0].settings
+        self.keys = request.keys
         self.period = settings.period_ns if files.timed else None
         self.reading = reading_of(request, files, settings)
         engines = [(label, engine_for_files(each, self.reading["simulated"])) for label, each in variants]
@@ -58,12 +66,10 @@ class Backtest:
         for history, player in players.items():
             for outcome in player.finish():
                 self.record(history, outcome)
-        self.notes += notes + files.notes + periods.notes()
+        self.notes += [*notes, *map(Remark, files.notes), *map(Remark, periods.notes())]
         self.notes += unplayed_notes({history.label: player.unplayed for history, player in players.items()})
         if writes_off(steps):
-            self.notes.append(
-                "a write-off counts in the returns, the regret and the best CRP, but no learner is taught it"
-            )
+            self.notes.append(Remark(_WRITE_OFFS))
         self.dropped += periods.dropped
         self.finish()
 
@@ -80,7 +86,9 @@ class Backtest:
             if alert.kind is Kind.COLLAPSE:
                 self._collapsed |= dict.fromkeys(alert.symbols)
             if Audience.BACKTEST in alert.kind.audience:
-                self._alert_count += 1
+                self.alert_count += 1
+                if is_grave(alert) and len(self.grave_alerts) < _MOST_GRAVE_ALERTS:
+                    self.grave_alerts.append((happened.time, alert))
                 if len(self.alerts) < _MOST_ALERTS:
                     self.alerts.append((happened.time, alert))
         if happened.trades.fills and self._orders:
@@ -90,13 +98,14 @@ class Backtest:
 
     def finish(self) -> None:
         self.notes += halt_notes([history.label for history in self.histories if history.halted])
+        self.notes += unsure_notes({history.label: history.unsure_closes for history in self.histories})
         if self._collapsed:  # in a long run they would crowd out every other alert
             self.notes.append(
                 f"{name_list(list(self._collapsed))}: bought after losing half within weeks; with no risk.max_fall, "
                 "one coin that collapses can take the whole account"
             )
-        if self._alert_count > len(self.alerts):
-            self.notes.append(f"only the first {len(self.alerts)} of {self._alert_count:,} alerts are shown")
+        if self.alert_count > len(self.alerts):
+            self.notes.append(Remark(f"only the first {len(self.alerts)} of {self.alert_count:,} alerts are shown"))
 
     def close(self) -> None:
         for history in self.histories:

@@ -1,6 +1,7 @@
 """A finished backtest in figures and in words, for the terminal, for JSON and for the report."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,10 +11,12 @@ from streamer.errors import InputError
 from streamer.market.trust import State
 from streamer.research.backtest import hindsight
 from streamer.research.backtest.figures import Figures, exp
-from streamer.research.backtest.history import Result
+from streamer.research.backtest.history import History, Result
 from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.run import Backtest
+from streamer.research.overrides import Keys, in_words
 from streamer.research.reports import words
+from streamer.research.reports.notes import by_weight
 from streamer.research.reports.presenting import Table
 from streamer.research.reports.words import counted, figure, percent, returned
 from streamer.runtime.text import money, name_list
@@ -27,12 +30,18 @@ TOO_SHORT = "a backtest needs prices in two periods or more; give it more, a wid
 @dataclass(frozen=True)
 class Summary:
     settings: Settings
+    """These are the first portfolio's."""
+    terms: dict[str, list[str]]
+    """Each sentence on the start and the costs, with the labels that it is true of."""
+    keys: Keys
+    lead_over_holding: dict[str, Any]
+    grave_alerts: Sequence[tuple[int, Alert]]
     reading: dict[str, Any]
     simulated: bool
     periods: int
     assets: int
     period: int | None
-    """None for a file with no times."""
+    """It is None for a file with no times."""
     start: int
     end: int
     results: list[Result]
@@ -40,8 +49,6 @@ class Summary:
     membership: Membership
     money_moved: bool
     had_uninvestable: bool
-    taken_over: float | None
-    """The value of an account that had begun before the run did."""
     dropped: dict[str, int]
     alerts: Sequence[tuple[int, Alert]]
     is_replay: bool
@@ -65,7 +72,7 @@ class Summary:
             ],
             "dropped": self.dropped,
             "alerts": [{"time": rfc3339(time), "kind": a.kind, "message": self._worded(a)} for time, a in self.alerts],
-            "notes": list(self.notes),
+            "notes": list(map(str, self.notes)),
         }
 
     @property
@@ -75,80 +82,140 @@ class Summary:
     def when(self, time: int) -> str:
         return words.moment(time, self.span)
 
+    def headline(self) -> str:
+        """Returns what the first portfolio made, against what, after which costs, and whether that could be chance."""
+        first = self.results[0]
+        costs = "with no costs"
+        if not self.settings.frictionless:
+            paid = first.fees + first.slippage + first.spread + first.impact
+            costs = f"after {money(paid, beside=first.paid_in)} in trading costs"
+        prices = "On SIMULATED prices, " if self.simulated else ""
+        held = returned(self.benchmarks["buy-and-hold"].wealth)
+        return (
+            f"{prices}{first.learner} returned {returned(first.wealth)} {costs}, against {held} for buy-and-hold with "
+            f"none: {words.chance(self.lead_over_holding)}."
+        )
+
+    def comparisons(self) -> list[str]:
+        first, *others = self.results
+        return [f"{each.learner} against {first.learner}: {words.verdict(asdict(each), self.span)}." for each in others]
+
     def title(self) -> str:
-        even = self.period and self.period < 28 * DAY  # months differ, and the reading names them
-        length = f" of {format_duration(self.period or 0)}" if even else ""
-        span = self.period and f"{length}, {self.when(self.start)} to {self.when(self.end)}"
-        label = "SIMULATED prices: " if self.simulated else ""
-        return f"{label}{counted(self.assets, 'asset')}, {counted(self.periods, 'period')}{span or ''}"
+        title = f"{counted(self.assets, 'asset')}, {counted(self.periods, 'period')}"
+        if self.period and self.period < 28 * DAY:  # months differ, and the reading names them
+            title += f" of {format_duration(self.period)}"
+        if self.period:
+            title += f", {self.when(self.start)} to {self.when(self.end)}"
+        return f"SIMULATED prices: {title}" if self.simulated else title
 
     def tables(self) -> list[Table]:
-        return [self._returns(), *[self._money()] * self.money_moved, self._trading()]
+        if self.money_moved:
+            return [self._returns(), self._money(), self._trading()]
+        return [self._returns(), self._trading()]
+
+    def causes(self) -> list[str]:
+        """Returns what changed the result: first what went otherwise than was asked, and then the terms."""
+        lines = [*by_weight(self.notes).changes, *self._lines_of(self.grave_alerts)]
+        stuck = [f"{each.learner} {each.stale_share:.1%}" for each in self.results if each.stale_share >= 0.001]
+        if stuck:
+            lines.append(
+                f"Final equity in assets with no trusted price at the end, valued at their last: {', '.join(stuck)}."
+            )
+        lines += self.terms_by_portfolio()
+        if self.keys:
+            lines.append(f"Set: {in_words(self.keys)}.")
+        return lines + self._of_the_list()
+
+    def terms_by_portfolio(self) -> list[str]:
+        if len(self.terms) == 1:
+            return list(self.terms)
+        return [f"{name_list(labels)}: {sentence}" for sentence, labels in self.terms.items()]
 
     def footnotes(self) -> list[str]:
-        first = self.results[0]
-        start = "" if self.taken_over is None else f"an account worth {money(self.taken_over)}"
-        notes = [
-            words.terms(self.settings, start=start),
-            *self._of_the_list(),
-            *["Returns leave out the money that was paid in or out."] * self.money_moved,
+        notes = [f"{self.results[0].learner} against buy-and-hold: {words.verdict(self.lead_over_holding, self.span)}."]
+        notes.append(lead.LIMIT)
+        if self.money_moved:
+            notes.append("Returns leave out the money that was paid in or out.")
+        notes += [
             "The benchmarks, in brackets, pay no costs.",
             "The frictionless return is of the learner's exact weights, for free. The account pays costs, but also "
             "drifts within its band, and that can gain or lose more than the costs.",
             self._of_the_regret(),
-            *(f"{r.learner} against {first.learner}: {words.verdict(asdict(r), self.span)}." for r in self.results[1:]),
-            *[lead.LIMIT] * (len(self.results) > 1),
+            *self._of_the_guarantees(),
         ]
-        if stuck := [f"{r.learner} {r.stale_share:.1%}" for r in self.results if r.stale_share >= 0.001]:
-            notes.append(
-                f"Final equity in assets with no trusted price at the end, valued at their last: {', '.join(stuck)}."
-            )
+        if self.membership.spells:
+            notes.append("Buy-and-hold buys the first list, and a newcomer only if none of those is left to buy.")
         if self.dropped:
             notes.append("Dropped prices: " + ", ".join(f"{n:,} {reason}" for reason, n in self.dropped.items()) + ".")
         return notes
 
     def alert_lines(self) -> list[str]:
-        return [f"Alert at {self.when(time)}: {self._worded(alert)}" for time, alert in self.alerts]
+        """Returns the alerts that are not among the causes."""
+        return self._lines_of([each for each in self.alerts if each not in self.grave_alerts])
+
+    def _lines_of(self, alerts: Sequence[tuple[int, Alert]]) -> list[str]:
+        return [f"Alert at {self.when(time)}: {self._worded(alert)}" for time, alert in alerts]
 
     def _of_the_regret(self) -> str:
-        first, spells = self.results[0], [symbol for symbol, _, _ in self.membership.spells]
+        first = self.results[0]
         said = ["Regret is the best constant rebalanced portfolio's log wealth minus the learner's, before costs."]
-        if first.best_crp:
-            asleep = f", if its share of a coin that could not be held earned what {first.learner} did"
-            said.append(f"That portfolio returned {returned(first.best_crp)}{asleep * self.had_uninvestable}.")
+        if first.best_crp and first.best_crp_weights:
+            outcome = f"That portfolio, {_largest(first.best_crp_weights)}, returned {returned(first.best_crp)}"
+            if self.had_uninvestable:
+                outcome += f", if its share of a coin that could not be held earned what {first.learner} did"
+            said.append(f"{outcome}.")
             if not math.isclose(first.best_crp * exp(-(first.regret or 0)), first.wealth_before_costs, rel_tol=1e-3):
                 said.append(
                     "In the regret a coin is traded even while it has no price; in the frictionless return, not."
                 )
-        if len(spells) > len({*spells}):
+        members = [spell.symbol for spell in self.membership.spells]
+        if len(members) > len(set(members)):
             said.append("A coin that returns to the list is one coin here, where a daemon's regret counts a new one.")
         return " ".join(said)
 
+    def _of_the_guarantees(self) -> list[str]:
+        lines = []
+        labels_by_reason = defaultdict(list)
+        for result in self.results:
+            basis = result.regret_guarantee_basis
+            if result.regret_guarantee is None:
+                labels_by_reason[basis["reason"]].append(result.learner)
+                continue
+            terms = ", ".join(f"{letter} = {figure(value)}" for letter, value in basis.items())
+            lines.append(
+                f"The theorem for {result.learner} guarantees a regret of at most {figure(result.regret_guarantee)} "
+                f"on these prices, from {terms}."
+            )
+        for reason, labels in labels_by_reason.items():
+            lines.append(f"No guarantee is given for {name_list(labels)}: {reason}.")
+        return lines
+
     def _of_the_list(self) -> list[str]:
-        if not (self.membership.spells and (universe := self.settings.universe)):
+        universe = self.settings.universe
+        if not (self.membership.spells and universe):
             return []
-        entries, first = self.membership.entries, self.results[0]
-        rate = f", or {entries * 365.25 * DAY / span:,.0f} a year" if (span := self.span or 0) >= 90 * DAY else ""
+        first = self.results[0]
+        entries = f"{self.membership.entries:,} entries"
+        if self.span and self.span >= 90 * DAY:
+            entries += f", or {self.membership.entries * 365.25 * DAY / self.span:,.0f} a year"
         return [
             f"It held the top {universe.top} by the value traded over {universe.window}, as known at each review. "
-            f"After the first list there were {entries:,} entries{rate}, and the changes cost {first.learner} "
+            f"After the first list there were {entries}, and the changes cost {first.learner} "
             f"{money(first.change_costs, beside=first.paid_in)}. "
-            "Buy-and-hold buys the first list, and a newcomer only if none of those is left to buy.",
-            "If the prices lack the coins that the exchange has since dropped, as a download does, they flatter this.",
+            "If the prices lack the coins that the exchange has since dropped, as a download does, they flatter this."
         ]
 
     def _returns(self) -> Table:
         """A few hours say nothing about a year."""
         yearly = (self.span or 0) >= words.SHORTEST_YEARLY
-
-        def row(label: str, of: Result | Figures) -> list[str]:
-            ratios = ["-" if ratio is None else f"{ratio:.2f}" for ratio in (of.sharpe, of.sortino)]
-            of_a_year = [returned(None if of.annual_return is None else 1 + of.annual_return), percent(of.volatility)]
-            return [label, returned(of.wealth), *(of_a_year + ratios) * yearly, percent(of.max_drawdown)]
-
-        rows = [row(r.learner, r) for r in self.results] + [row(f"({n})", of) for n, of in self.benchmarks.items()]
-        of_a_year = ["Annual\nreturn", "Annual\nvol.", "Sharpe", "Sortino"]
-        return ["Learner", "Return", *of_a_year * yearly, "Max\ndrawdown"], rows
+        headings = ["Annual\nreturn", "Annual\nvol.", "Sharpe", "Sortino"] if yearly else []
+        labelled: list[tuple[str, Result | Figures]] = [(result.learner, result) for result in self.results]
+        labelled += [(f"({name})", figures) for name, figures in self.benchmarks.items()]
+        rows = []
+        for label, figures in labelled:
+            of_a_year = _yearly_cells(figures) if yearly else []
+            rows.append([label, returned(figures.wealth), *of_a_year, percent(figures.max_drawdown)])
+        return ["Learner", "Return", *headings, "Max\ndrawdown"], rows
 
     def _money(self) -> Table:
         rows = [
@@ -160,37 +227,68 @@ class Summary:
     def _trading(self) -> Table:
         booked = [cost for cost in ("spread", "impact") if any(getattr(result, cost) for result in self.results)]
         costs = [] if self.settings.frictionless else ["fees", "slippage", *booked]
-        rows = [
-            [
-                *(r.learner, f"{r.rebalances:,}", figure(r.turnover)),
-                *(money(getattr(r, cost), beside=r.paid_in) for cost in costs),
-                *(returned(r.wealth_before_costs), figure(r.regret)),
-            ]
-            for r in self.results
-        ]
-        return ["Learner", "Trades", "Turnover", *map(str.capitalize, costs), "Frictionless\nreturn", "Regret"], rows
+        headings = ["Learner", "Trades", "Turnover", *map(str.capitalize, costs), "Frictionless\nreturn", "Regret"]
+        has_guarantees = any(result.regret_guarantee is not None for result in self.results)
+        if has_guarantees:
+            headings.append("Regret\nguarantee")
+        rows = []
+        for result in self.results:
+            row = [result.learner, f"{result.rebalances:,}", figure(result.turnover)]
+            row += [money(getattr(result, cost), beside=result.paid_in) for cost in costs]
+            row += [returned(result.wealth_before_costs), figure(result.regret)]
+            if has_guarantees:
+                row.append(figure(result.regret_guarantee))
+            rows.append(row)
+        return headings, rows
 
     def _worded(self, alert: Alert) -> str:
         """A replay shows an alert as the daemon gave it."""
         return alert.message if self.is_replay else alert.message_in_a_backtest
 
 
+def _yearly_cells(figures: Result | Figures) -> list[str]:
+    annual = None if figures.annual_return is None else 1 + figures.annual_return
+    ratios = ["-" if ratio is None else f"{ratio:.2f}" for ratio in (figures.sharpe, figures.sortino)]
+    return [returned(annual), percent(figures.volatility), *ratios]
+
+
+def _largest(weights: dict[str, float]) -> str:
+    ranked = sorted(weights, key=lambda asset: -weights[asset])
+    return name_list([f"{weights[asset]:.0%} {asset}" for asset in ranked if weights[asset] >= 0.005] or ranked)
+
+
+def _terms(histories: Sequence[History]) -> dict[str, list[str]]:
+    labels_by_sentence = defaultdict(list)
+    for history in histories:
+        start = "" if history.taken_over is None else f"an account worth {money(history.taken_over)}"
+        labels_by_sentence[words.terms(history.engine.settings, start=start)].append(history.label)
+    return labels_by_sentence
+
+
 def summarise(run: Backtest) -> Summary:
-    first, timed = run.histories[0], run.period is not None
+    first = run.histories[0]
     if not first.rounds:
         raise InputError(TOO_SHORT)
-    engine, times, notes = first.engine, first.closes["time"], list(run.notes)
+    timed = run.period is not None
+    engine = first.engine
+    times = first.closes["time"]
+    notes = list(run.notes)
     if len(first.assets) > hindsight.MOST_ASSETS:
         notes.append(
             f"the best CRP was skipped, as there are over {hindsight.MOST_ASSETS:,} assets; the regret has only bounds"
         )
-    if doubtful := engine.view().symbols_in(State.IN_DOUBT, State.SUSPENDED):
+    doubtful = engine.view().symbols_in(State.IN_DOUBT, State.SUSPENDED)
+    if doubtful:
         notes.append(
-            f"{name_list(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the other "
-            "figures at the last trusted one. If it was swapped, neither is right: give the swap with --events"
+            f"{name_list(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the "
+            "benchmarks and the regret at the last trusted one. If it was swapped, give the swap with --events"
         )
     return Summary(
         settings=engine.settings,
+        terms=_terms(run.histories),
+        keys=run.keys,
+        lead_over_holding=first.lead_over_holding().figures(1),
+        grave_alerts=run.grave_alerts,
         reading=run.reading,
         simulated=bool(engine.simulated),
         periods=first.rounds,
@@ -203,7 +301,6 @@ def summarise(run: Backtest) -> Summary:
         membership=first.membership,
         money_moved=any(history.money_moved for history in run.histories),
         had_uninvestable=first.had_uninvestable,
-        taken_over=first.taken_over,
         dropped=dict(run.dropped),
         alerts=run.alerts,
         is_replay=run.is_replay,

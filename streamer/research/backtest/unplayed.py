@@ -1,9 +1,11 @@
-"""The events that a backtest did not carry out, and the notes that say so."""
+"""The notes of what a backtest did not do: events that it did not carry out, halts, and closes that did not count."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from streamer.research.reports.notes import Remark
+from streamer.research.reports.words import counted
 from streamer.runtime.text import name_list
 
 _MOST_REFUSALS = 5
@@ -36,6 +38,20 @@ def halt_notes(halted: Sequence[str]) -> list[str]:
     return [f"halted by risk.max_drawdown: {name_list(halted)}"]
 
 
+def unsure_notes(counts: Mapping[str, int]) -> list[str]:
+    """`counts` has the number of unsure closes for each label."""
+    most = max(counts.values())
+    if not most:
+        return []
+    closes = counted(most, "close")
+    if len(counts) > 1:
+        closes = f"up to {closes}, for {name_list([label for label, count in counts.items() if count])}"
+    return [
+        f"a price in doubt made the value unsure at {closes}. Such a close makes no peak, drawdown, ratio or step of "
+        "a lead, and the next sure one carries the whole move"
+    ]
+
+
 def _refusal_notes(by_label: Mapping[str, Unplayed]) -> list[str]:
     labels_by_refusal = defaultdict(list)
     for label, unplayed in by_label.items():
@@ -44,7 +60,8 @@ def _refusal_notes(by_label: Mapping[str, Unplayed]) -> list[str]:
     notes = [f"refused for {name_list(labels)}: {refusal}" for refusal, labels in labels_by_refusal.items()]
     if len(notes) <= _MOST_REFUSALS:
         return notes
-    return [*notes[:_MOST_REFUSALS], f"and {len(notes) - _MOST_REFUSALS:,} more events were refused"]
+    in_all = f"{len(notes):,} events were refused in all"
+    return [notes[0], *map(Remark, notes[1:_MOST_REFUSALS]), in_all]
 
 
 def _left_out(which: str, events: Sequence[str]) -> str:

@@ -6,6 +6,12 @@ const chosen = document.getElementById("chosen");
 document.getElementById("alerts-card").hidden = !document.querySelector("#alerts-card li");
 chosen.append(...runs.map((run, index) => new Option(run.label, index)));
 
+function unsureMarks() {
+  const marks = runs.map((run, index) =>
+    curve(`${run.label}, unsure`, run.unsure.x, run.unsure.y, colour(index), {}, { mode: "markers", marker: { symbol: "x-thin-open", size: 6, color: colour(index) } }));
+  return marks.filter((trace) => trace.x.length);
+}
+
 function drawMonths(months) {
   document.getElementById("months-card").hidden = !timed;
   if (!timed) return;
@@ -36,6 +42,18 @@ function drawMembers() {
     { showlegend: false, hovermode: "closest", yaxis: { type: "category", dtick: 1, range: [count, -1], tickfont: { size: 10, color: BENCHMARK } } });
 }
 
+function drawRegret(run) {
+  document.getElementById("regret-title").textContent = `Regret of ${run.label}${run.regret.length ? "" : ": infinite, as it lost everything"}`;
+  const [low, high] = [0, 1].map((end) => run.regret.map((point) => point[end]));
+  const exact = run.exact_regret;
+  const points = exact ? [curve("Regret", exact.x, exact.regret, PALETTE[0], {}, { mode: "lines+markers", marker: { size: 4, color: PALETTE[0] } })] : [];
+  draw("regret", [...band(run.x, low, high), ...points], { xaxis, yaxis: { hoverformat: ".3f" } });
+  document.getElementById("guarantee-card").hidden = !exact?.guarantee;
+  if (!exact?.guarantee) return;
+  const guarantee = curve("Guarantee", exact.x, exact.guarantee, PALETTE[1], {}, { mode: "lines+markers", marker: { size: 4, color: PALETTE[1] } });
+  draw("guarantee", [guarantee, ...points.map((trace) => ({ ...trace }))], { xaxis, yaxis: { type: "log", dtick: 1, tickformat: ",~r", hoverformat: ",.4~r" } });
+}
+
 function drawAll() {
   drawMembers();
   const [first] = runs;
@@ -48,6 +66,7 @@ function drawAll() {
   const scale = most - least > 1 ? { type: "log", range, ...ticks } : {};
   draw("equity", [
     ...each("wealth"),
+    ...unsureMarks(),
     curve("Buy-and-hold", first.x, first.buy_and_hold, BENCHMARK, { width: 1.2 }),
     curve("Uniform", first.x, first.uniform, BENCHMARK, { width: 1.2, dash: "dot" }),
   ], { xaxis, yaxis: { ...scale, hoverformat: ".4g" } });
@@ -72,10 +91,7 @@ function drawAll() {
   document.getElementById("contributions").style.height = `${70 + 18 * gains.length}px`;
   draw("contributions", [{ type: "bar", orientation: "h", y: run.contributions.map(([name]) => label(name)), x: gains, marker: { color: gains.map((gain) => (gain < 0 ? LOSS : GAIN)) } }],
     { showlegend: false, hovermode: "closest", xaxis: { type: "linear", hoverformat: ",.4~r" }, yaxis: { type: "category", dtick: 1, autorange: "reversed", showgrid: false } });
-  document.getElementById("regret-title").textContent = `Regret of ${run.label}${run.regret.length ? "" : ": infinite, as it lost everything"}`;
-  const [low, high] = [0, 1].map((end) => run.regret.map((point) => point[end]));
-  draw("regret", [...band(run.x, low, high), curve("Exact, at the end", run.x.slice(-1), [run.final_regret], PALETTE[0], {}, { mode: "markers", marker: { size: 9, color: PALETTE[0] } })],
-    { xaxis, yaxis: { hoverformat: ".3f" } });
+  drawRegret(run);
 }
 
 chosen.addEventListener("change", drawAll);

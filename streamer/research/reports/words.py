@@ -1,7 +1,7 @@
 """Figures and settings in the words that a backtest and a sweep show them in."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from streamer.research.backtest.figures import exp
@@ -10,14 +10,9 @@ from streamer.settings import Band, Settings
 from streamer.times import DAY, rfc3339
 
 SHORTEST_YEARLY = 30 * DAY
+_WIDEST_INTERVAL = math.log(100)
 WARNING = "Warning: "
 """A note that begins so puts the whole result in doubt, and is shown at its head."""
-
-
-def split_notes(notes: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Returns the warnings, and the other notes."""
-    warnings = [note for note in notes if note.startswith(WARNING)]
-    return warnings, [note for note in notes if note not in warnings]
 
 
 def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
@@ -40,18 +35,34 @@ def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
 
 
 def verdict(figures: Mapping[str, Any], span: int | None) -> str:
-    """A lead, its interval, and what it shows. `span` is the time that it took, if the prices have times."""
-    low, high = figures["lead_low"], figures["lead_high"]
-    ahead = f"a lead of {returned(exp(figures['lead']))}"
+    """Returns a lead, its interval, and what it shows. `span` is the time that it took, if the prices have times."""
+    low = figures["lead_low"]
+    high = figures["lead_high"]
+    the_lead = f"a lead of {returned(exp(figures['lead']))}"
     if low is None:
-        return f"{ahead}, over too few periods that differ to tell it from luck"
-    interval = f"95% interval {returned(exp(low))} to {returned(exp(high))}"
+        return f"{the_lead}, over too few periods that differ to tell it from chance"
+    if high - low > _WIDEST_INTERVAL:
+        interval = "its 95% interval spans more than a factor of 100"
+    else:
+        interval = f"95% interval {returned(exp(low))} to {returned(exp(high))}"
     if not low <= 0 <= high:
-        return f"{lead.verdict(low, high)}, with {ahead} ({interval})"
+        return f"{lead.verdict(low, high)}, with {the_lead} ({interval})"
+    sentence = f"not significant, with {the_lead} ({interval})"
     edge = lead.detectable_edge(low, high, span or 0)
     if edge is None:
-        return f"not significant, with {ahead} ({interval})"
-    return f"not significant, with {ahead} ({interval}); it would take an edge of {lead.edge_in_words(edge)} to show"
+        return sentence
+    return f"{sentence}; it would take an edge of {lead.edge_in_words(edge)} to show"
+
+
+def chance(figures: Mapping[str, Any]) -> str:
+    """Returns the end of a sentence that compares two returns: whether their difference could be chance."""
+    low = figures["lead_low"]
+    high = figures["lead_high"]
+    if low is None:
+        return "too few periods differ to tell whether that is chance"
+    if low <= 0 <= high:
+        return "the difference could be chance"
+    return f"it is {lead.verdict(low, high)} by more than chance would explain"
 
 
 def returned(wealth: float | None) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from streamer.settings import Paper, Settings, differs_only_in
 from streamer.trading.band import Deviation
 from streamer.trading.costs import affordable_share, markdown, markup
+from streamer.trading.sureness import is_small
 from streamer.vectors import Mask, Vector, total
 from streamer.weights import has_room_beside_frozen, one_way, scale_around_frozen
 
@@ -33,15 +34,35 @@ class Accounts:
         self._markup = float(markup(paper))
         self._markdown = float(markdown(paper))
         self._scratch = np.empty_like(self._worths)
+        self._value_ratios = np.ones(assets)
+        self._last_sure: Vector | None = None
+        """It is None while no coin is in doubt, as every account's wealth is then sure."""
 
-    def wealths(self, value_ratios: Vector) -> Vector:
-        """Each account's wealth, given each coin's value over its trusted price."""
+    def wealths(self) -> Vector:
+        return self._wealths_at(self._value_ratios)
+
+    def last_sure_wealths(self) -> Vector:
+        return self.wealths() if self._last_sure is None else self._last_sure
+
+    def close(
+        self, relatives: Vector, target: Vector | None, live: Mask, value_ratios: Vector, questioned: Mask | None
+    ) -> None:
+        """`value_ratios` is each coin's value over its trusted price. `questioned` marks any that are in doubt."""
+        earlier = None if questioned is None else self.last_sure_wealths()
+        self._worths *= relatives[:, None]
+        self._value_ratios = value_ratios
+        if target is not None:
+            self._rebalance(target, live)
+        self._last_sure = None
+        if questioned is not None and earlier is not None:
+            at_trusted_prices = self._wealths_at(np.where(questioned, 1.0, value_ratios))
+            sure = is_small(questioned.dot(self._worths), at_trusted_prices)
+            self._last_sure = np.where(sure, self.wealths(), earlier)
+
+    def _wealths_at(self, value_ratios: Vector) -> Vector:
         return value_ratios.dot(self._worths) + self._cash
 
-    def grow(self, relatives: Vector) -> None:
-        self._worths *= relatives[:, None]
-
-    def rebalance(self, target: Vector, live: Mask) -> None:
+    def _rebalance(self, target: Vector, live: Mask) -> None:
         tradable = live.astype(np.float64)
         frozen = 1 - tradable
         if not has_room_beside_frozen(target, frozen):

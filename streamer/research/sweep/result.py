@@ -3,21 +3,22 @@
 import os
 from collections.abc import Sequence
 from html import escape
-
-from msgspec.structs import replace
+from typing import Any
 
 from streamer.config import Config
-from streamer.config.writing import as_toml
+from streamer.config.writing import as_lines
 from streamer.errors import InputError
-from streamer.research import outputs
+from streamer.research import outputs, overrides
 from streamer.research.reports import page, words
-from streamer.research.reports.presenting import Presented, Table
-from streamer.research.reports.words import band_name, returned, split_notes
+from streamer.research.reports.notes import by_weight
+from streamer.research.reports.presenting import Layout, Presented, Table
+from streamer.research.reports.words import band_name, counted, returned
 from streamer.research.sweep import winner as winners
-from streamer.research.sweep.grid import Sweep
+from streamer.research.sweep.grid import Cell
+from streamer.research.sweep.run import Sweep
 from streamer.runtime.text import name_list
 from streamer.scoring import lead
-from streamer.settings import Rebalance
+from streamer.settings import Rebalance, Settings
 
 _BEST_SHOWN = 10
 HOW_TO_RUN = "To run the best in hindsight, add --write-config FILE.toml, which writes it as a whole config."
@@ -25,35 +26,36 @@ HOW_TO_RUN = "To run the best in hindsight, add --write-config FILE.toml, which 
 
 class SweepResult(Presented):
     def __init__(self, sweep: Sweep, inputs: Sequence[str], source: Config | None) -> None:
-        self._sweep, self._inputs, self._source = sweep, inputs, source
-        results = [
-            {"learner": label, "band": band, "wealth": wealth}
-            for (label, _), row in zip(sweep.variants, sweep.wealths.tolist(), strict=True)
-            for band, wealth in zip(sweep.bands, row, strict=True)
-        ]
-        (row, column), walked = sweep.best, sweep.walk_forward
-        winner = sweep.variants[row][1]
-        self._winner = replace(winner, rebalance=replace(winner.rebalance, band=sweep.bands[column]))
-        options = "".join(f"{key} = {as_toml(value)}\n" for key, value in winner.learner_options.items())
-        band = as_toml(sweep.bands[column])
-        self.config = f"[learner]\nname = {as_toml(winner.learner)}\n{options}\n[rebalance]\nband = {band}\n"
+        self._sweep = sweep
+        self._inputs = inputs
+        self._source = source
+        grid = sweep.grid
+        self._winner = grid.settings_of(sweep.best)
+        self.config = _as_config(self._winner, grid.rows[sweep.best.row].keys)
         """The best setting in hindsight, which is what the past would choose now, as lines for config.toml."""
-        self.config += "hold_cash = true\n" * winner.rebalance.hold_cash
+        self._cells = [Cell(row, column) for row in range(len(grid.rows)) for column in range(len(grid.bands))]
+        walked = sweep.walk_forward
         self.summary = {
             "reading": sweep.reading,
             "periods": len(sweep.times) - 1,
             "assets": sweep.assets,
-            "results": results,
-            "best": results[row * len(sweep.bands) + column],
+            "results": [self._result_of(cell) for cell in self._cells],
+            "best": self._result_of(sweep.best),
             "uniform": sweep.uniform,
             "walk_forward": {**walked, "verdict": lead.verdict(walked["lead_low"], walked["lead_high"])},
             "config": self.config,
-            "notes": sweep.notes,
+            "notes": list(map(str, sweep.notes)),
         }
 
-    def parts(self) -> list[str | Table]:
-        opening = [self._sweep.reading["text"], "", self._title(), "", self._headline(), ""]
-        return [*opening, self._folds(), "", *self._footnotes(), "", self._ranking()]
+    def layout(self) -> Layout:
+        notes = by_weight(self._sweep.notes)
+        return Layout(
+            warnings=notes.warnings,
+            answer=[self._headline(), "", self._title(), "", self._folds(), "", self._ranking()],
+            causes=[*self._causes(), self._sweep.reading["text"]],
+            details=[lead.LIMIT, *notes.remarks],
+            alerts=[],
+        )
 
     def write_config(self, path: str | os.PathLike[str], exchange: str | None = None) -> str:
         """The best setting in hindsight as a whole new config, with the sweep's symbols, period and costs.
@@ -66,11 +68,14 @@ class SweepResult(Presented):
 
     def html(self) -> str:
         sweep = self._sweep
-        grid = {"learners": [label for label, _ in sweep.variants], "bands": sweep.bands}
-        rows, starts = page.sampled(count := len(sweep.curves["chosen"])), [start for start, _ in self._spans()]
+        labels = [sweep.grid.label_of(row) for row in range(len(sweep.grid.rows))]
+        grid = {"learners": labels, "bands": sweep.grid.bands}
+        count = len(sweep.curves["chosen"])
+        rows = page.sampled(count)
         walk = {name: curve[rows].tolist() for name, curve in sweep.curves.items()}
-        walk |= {"x": page.axis(sweep.times[-count:][rows], sweep.timed), "folds": page.axis(starts, sweep.timed)}
-        warnings, notes = split_notes(sweep.notes)
+        walk["x"] = page.axis(sweep.times[-count:][rows], sweep.timed)
+        walk["folds"] = page.axis([start for start, _ in self._spans()], sweep.timed)
+        layout = self.layout()
         return page.render(
             "sweep",
             {**grid, "wealths": sweep.wealths.tolist(), "timed": sweep.timed, "walk": walk},
@@ -81,19 +86,22 @@ class SweepResult(Presented):
             uniform=returned(sweep.uniform),
             headline=escape(self._headline()),
             folds=page.table(*self._folds()),
-            warnings=page.tags("p", warnings),
-            footnotes=page.tags("li", [*self._footnotes(), *notes]),
+            warnings=page.tags("p", layout.warnings),
+            causes=page.tags("li", self._causes()),
+            footnotes=page.tags("li", layout.details),
             table=page.table(*self._ranking()),
             config=escape(self.config),
             how_to_run=escape(HOW_TO_RUN),
         )
 
+    def _result_of(self, cell: Cell) -> dict[str, Any]:
+        return self._sweep.grid.fields_of(cell) | {"wealth": float(self._sweep.wealths[cell])}
+
     def _title(self) -> str:
         summary = self.summary
-        label = "SIMULATED prices: " * summary["reading"]["simulated"]
-        return (
-            f"{label}{len(summary['results']):,} settings, {summary['assets']:,} assets, {summary['periods']:,} periods"
-        )
+        title = f"{counted(len(self._cells), 'setting')}, {counted(summary['assets'], 'asset')}"
+        title += f", {counted(summary['periods'], 'period')}"
+        return f"SIMULATED prices: {title}" if summary["reading"]["simulated"] else title
 
     def _headline(self) -> str:
         walked = self._sweep.walk_forward
@@ -104,7 +112,8 @@ class SweepResult(Presented):
         )
 
     def _spans(self) -> list[tuple[int, int]]:
-        times, folds = self._sweep.times, self._sweep.walk_forward["folds"]
+        times = self._sweep.times
+        folds = self._sweep.walk_forward["folds"]
         return [(int(times[fold["first_period"] - 1]), int(times[fold["last_period"]])) for fold in folds]
 
     @property
@@ -112,21 +121,50 @@ class SweepResult(Presented):
         return self._spans()[-1][1] - self._spans()[0][0] if self._sweep.timed else None
 
     def _folds(self) -> Table:
-        rows = [
-            [
-                *(words.moment(time, self._walked_span) for time in span),
-                *(fold["learner"], band_name(fold["band"]), returned(fold["wealth"]), returned(fold["uniform"])),
-            ]
-            for fold, span in zip(self._sweep.walk_forward["folds"], self._spans(), strict=True)
-        ]
+        sweep = self._sweep
+        rows = []
+        for fold, cell, span in zip(sweep.walk_forward["folds"], sweep.chosen, self._spans(), strict=True):
+            moments = [words.moment(time, self._walked_span) for time in span]
+            rows.append([*moments, *self._names_of(cell), returned(fold["wealth"]), returned(fold["uniform"])])
         return ["From", "To", "Chosen by the past", "Band", "Return", "Uniform"], rows
 
-    def _footnotes(self) -> list[str]:
-        baseline = f"Uniform, the baseline, pays the same costs and has a band of {Rebalance().band:g}."
-        return [words.terms(self._sweep.variants[0][1], with_band=False), baseline, lead.LIMIT]
-
     def _ranking(self) -> Table:
-        best = sorted(self.summary["results"], key=lambda result: -result["wealth"])[:_BEST_SHOWN]
-        return ["Best in hindsight", "Band", "Return"], [
-            [r["learner"], band_name(r["band"]), returned(r["wealth"])] for r in best
-        ]
+        wealths = self._sweep.wealths
+        best = sorted(self._cells, key=lambda cell: -wealths[cell])[:_BEST_SHOWN]
+        rows = [[*self._names_of(cell), returned(wealths[cell])] for cell in best]
+        return ["Best in hindsight", "Band", "Return"], rows
+
+    def _names_of(self, cell: Cell) -> list[str]:
+        grid = self._sweep.grid
+        return [grid.label_of(cell.row), band_name(grid.bands[cell.column])]
+
+    def _causes(self) -> list[str]:
+        grid = self._sweep.grid
+        first = grid.rows[0]
+        terms = words.terms(first.settings, with_band=False)
+        if any(words.terms(row.settings, with_band=False) != terms for row in grid.rows):
+            terms = f"The first setting: {terms}"
+        lines = [*by_weight(self._sweep.notes).changes, terms]
+        fixed = {key: value for key, value in first.keys.items() if key not in grid.varied}
+        if fixed:
+            lines.append(f"Set: {overrides.in_words(fixed)}.")
+        baseline = f"Uniform, the baseline, pays the same costs and has a band of {Rebalance().band:g}"
+        of_the_baseline = {key: first.keys[key] for key in grid.varied if not key.startswith("learner.")}
+        if of_the_baseline:
+            baseline = f"Uniform, the baseline, has a band of {Rebalance().band:g}, and the first value of each list: "
+            baseline += overrides.in_words(of_the_baseline)
+        return [*lines, f"{baseline}."]
+
+
+def _as_config(winner: Settings, keys: overrides.Keys) -> str:
+    """Returns the learner, the band, and whatever `--set` gave, as the lines of a config."""
+    tables: dict[str, Any] = {
+        "learner": {"name": winner.learner, **winner.learner_options},
+        "rebalance": {"band": winner.rebalance.band},
+    }
+    if winner.rebalance.hold_cash:
+        tables["rebalance"]["hold_cash"] = True
+    for key, value in overrides.of_tables(keys, overrides.TABLES).items():
+        tables = overrides.put(tables, key.split("."), value)
+    period = as_lines(overrides.of_tables(keys, ["period"]))
+    return period + "\n".join(f"[{name}]\n{as_lines(table)}" for name, table in tables.items() if table)

@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.market.trust import Sign
-from streamer.research.backtest.script import Step
 from streamer.research.periods import Block, Periods
 
 
@@ -20,7 +19,6 @@ class StoredPeriods:
     times: NDArray[np.int64]
     """The end of each period that has a price."""
     has_spreads: bool
-    steps: Sequence[Step]
 
     def blocks(self) -> Iterator[Block]:
         with self.source.open("rb") if isinstance(self.source, Path) else io.BytesIO(self.source) as file:
@@ -31,7 +29,7 @@ class StoredPeriods:
         return replace(self, source=self.source.read_bytes()) if isinstance(self.source, Path) else self
 
 
-def store(periods: Periods, path: Path, steps: Sequence[Step] = ()) -> StoredPeriods:
+def store(periods: Periods, path: Path) -> StoredPeriods:
     times = [np.empty(0, np.int64)]
     has_spreads = False
     with path.open("wb") as file:
@@ -40,7 +38,7 @@ def store(periods: Periods, path: Path, steps: Sequence[Step] = ()) -> StoredPer
             times.append(np.array(block.ends, np.int64)[(block.mids >= 0).any(axis=1)])
             has_spreads = has_spreads or _has_spreads(block)
         pickle.dump(None, file)
-    return StoredPeriods(path, np.concatenate(times), has_spreads, steps)
+    return StoredPeriods(path, np.concatenate(times), has_spreads)
 
 
 def _has_spreads(block: Block) -> bool:

@@ -25,9 +25,11 @@ def write(path: Path, winner: Settings, columns: Sequence[str], source: Config |
     if source and not exchange:
         feed = {"adapter": source.adapter, **source.adapter_options}
     markets = normalise_all(_symbols(columns, source, winner.universe.quote if winner.universe else ""))
-    names = dict(zip([*columns, winner.quote], [*markets, quote := quote_of(markets[0])], strict=True))
-    symbols, universe = tuple(names[column] for column in winner.symbols), winner.universe
-    universe = universe and replace(universe, quote=universe.quote or quote)
+    quote = quote_of(markets[0])
+    names = dict(zip(columns, markets, strict=True))
+    names[winner.quote] = quote
+    symbols = tuple(names[column] for column in winner.symbols)
+    universe = winner.universe and replace(winner.universe, quote=winner.universe.quote or quote)
 
     whole = replace(winner, symbols=tuple(columns), universe=None)
 
@@ -40,16 +42,20 @@ def write(path: Path, winner: Settings, columns: Sequence[str], source: Config |
     limits = winner.limits.renamed(lambda key, name: base_of(names.get(name, name)) if name != CASH else CASH)
     settings = replace(winner, limits=limits, symbols=symbols, learner_options=options, paper=paper, universe=universe)
     template.write(path, settings, feed, "the one that the sweep used")
-    coins = [*symbols, *([f"the top {universe.top} in {universe.quote}"] if universe else [])]
+    coins = list(symbols)
+    if universe:
+        coins.append(f"the top {universe.top} in {universe.quote}")
     return f"{', '.join(coins)} on {feed.get('exchange', feed['adapter'])}"
 
 
 def _symbols(columns: Sequence[str], source: Config | None, quote: str) -> list[str]:
     """A column may name a market, as BTC-USD or BTCUSDT, or only a coin."""
-    known, usual = (source.settings.symbols, source.settings.quote) if source else ((), "USD")
+    known = source.settings.symbols if source else ()
+    usual = source.settings.quote if source else "USD"
     symbols = []
     for column, (coin, own_quote) in split_all(columns).items():
         if not re.fullmatch(r"\w[-\w/.]*", column):
             raise InputError(f"the prices' column {column} names no coin, so no config can be written")
-        symbols.append([*mixes.matches(column, known), f"{coin}/{own_quote or quote or usual}"][0])
+        in_the_source = mixes.matches(column, known)
+        symbols.append(in_the_source[0] if in_the_source else f"{coin}/{own_quote or quote or usual}")
     return symbols

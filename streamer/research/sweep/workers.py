@@ -23,7 +23,7 @@ _WHY_KILLED = "the usual cause is too little memory"
 
 
 @contextmanager
-def runner(periods: StoredPeriods, workers: int | None, scheduler: str | None) -> Iterator[Runner]:
+def runner(periods: Sequence[StoredPeriods], workers: int | None, scheduler: str | None) -> Iterator[Runner]:
     if scheduler:
         with _cluster(periods, scheduler) as run:
             yield run
@@ -35,7 +35,7 @@ def runner(periods: StoredPeriods, workers: int | None, scheduler: str | None) -
 
 
 @contextmanager
-def _cores(periods: StoredPeriods, workers: int | None) -> Iterator[Runner]:
+def _cores(periods: Sequence[StoredPeriods], workers: int | None) -> Iterator[Runner]:
     import loky  # unlike the standard pool, it can send a class from a notebook, and needs no guard in a script
 
     one_thread = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
@@ -57,7 +57,7 @@ def _cores(periods: StoredPeriods, workers: int | None) -> Iterator[Runner]:
 
 
 @contextmanager
-def _cluster(periods: StoredPeriods, scheduler: str) -> Iterator[Runner]:
+def _cluster(periods: Sequence[StoredPeriods], scheduler: str) -> Iterator[Runner]:
     try:
         import distributed
     except ImportError:
@@ -81,7 +81,7 @@ def _cluster(periods: StoredPeriods, scheduler: str) -> Iterator[Runner]:
             # As a task and not scattered, so that the scheduler can give it out again when a worker dies.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                shared = client.submit(StoredPeriods.portable, periods.portable(), pure=False)
+                shared = client.submit(_unwrapped, _Opaque([each.portable() for each in periods]), pure=False)
             yield run
     except distributed.KilledWorker:
         raise StateError(f"each Dask worker that took one job of the sweep died; {_WHY_KILLED}") from None
@@ -117,12 +117,16 @@ def _has_workers(client: Any) -> bool:
 
 
 class _Opaque:
-    """Dask would take a tuple that starts with a function for a task of its own."""
+    """Dask would take a tuple that starts with a function for a task of its own, and take a dataclass apart."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
 
-def _call(periods: StoredPeriods, wrapped: _Opaque) -> Any:
-    function, arguments = wrapped.job
+def _unwrapped(wrapped: _Opaque) -> Any:
+    return wrapped.content
+
+
+def _call(periods: Sequence[StoredPeriods], wrapped: _Opaque) -> Any:
+    function, arguments = wrapped.content
     return function(periods, *arguments)
