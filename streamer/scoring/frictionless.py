@@ -20,6 +20,10 @@ class FrictionlessPortfolio:
         """The coins marked 1 in `frozen` cannot be traded."""
         self.weights = around_frozen_fully_invested(target, self.weights, frozen)
 
+    def sell(self, coins: Vector) -> None:
+        """Turns the coins marked 1 into cash, which stays cash if the whole target is frozen."""
+        self.weights = self.weights * (1 - coins)
+
     def grow(self, relatives: Vector) -> None:
         grown = growth(self.weights, relatives)
         self.wealth = bounded(self.wealth * grown)

@@ -115,8 +115,10 @@ class Game:
         self.investable = self._mask(investable)
         frozen_mask = self._mask(frozen)
         if leaving:
+            sold = self._mask(leaving) * (1 - frozen_mask)
             for holder in self._holders:
-                holder.sell(self._mask(leaving) * (1 - frozen_mask), self.investable * (1 - frozen_mask))
+                holder.sell(sold, self.investable * (1 - frozen_mask))
+            self.before_costs.sell(sold)
         self.fix_weights()
         self._note_priced_weights(frozen_mask)
         self.before_costs.trade(self.weights, frozen_mask)
@@ -186,11 +188,15 @@ class Game:
         It is scored as a round of its own, at the weight that the coin had at that last price. The learner is not
         taught it, so its theorem says nothing of the regret from here on.
         """
-        relatives = self.vector({asset: relative}, absent=1.0)
+        self.drift({asset: relative})
+        return self._score_alone(asset, relative)
+
+    def drift(self, relatives_by_asset: Mapping[str, float]) -> None:
+        """What is held follows its prices, though the learner plays no round."""
+        relatives = self.vector(relatives_by_asset, absent=1.0)
         self._grow_benchmarks(relatives)
         if isinstance(self.learner, BuyAndHold):
             self.learner.weights = self.learner.learn(relatives)
-        return self._score_alone(asset, relative)
 
     def score_moves_outside_the_round(self, relatives_by_asset: Mapping[str, float]) -> list[Round]:
         """A coin that stopped being investable while it could not be sold is still held, and may reopen anywhere.

@@ -63,9 +63,11 @@ class Scoreboard:
             losses = self.game.score_moves_outside_the_round(relatives)
             if self.game.investable_count:
                 played = self.game.end_round(relatives)
+            else:
+                self.game.drift(relatives)
         self._update_members(settings)
         took_in = has_prices and self._start_holding(settings)
-        return Scored(played, losses + self._choose_leavers_to_sell(now), took_in)
+        return Scored(played, losses + self._choose_leavers_to_sell(now, settings), took_in)
 
     def begin_round(self, settings: Settings) -> None:
         investable = settings.with_any_cash(self.roster.investable(self.market))
@@ -74,7 +76,7 @@ class Scoreboard:
     def frozen(self, settings: Settings) -> list[str]:
         """The coins that cannot be traded at this close."""
         unpriced = self.roster.frozen(self.market, settings.frictionless)
-        return [symbol for symbol in unpriced if symbol not in self.sold]
+        return [symbol for symbol in dict.fromkeys([*unpriced, *self.waiting_since]) if symbol not in self.sold]
 
     def next_deadline(self) -> int | None:
         """When the first of the leavers that have no price will go."""
@@ -124,15 +126,25 @@ class Scoreboard:
         }
         self.game.regroup(settings.with_any_cash(list(self.roster)) or self.game.assets)
 
-    def _choose_leavers_to_sell(self, now: int) -> list[Round]:
-        """Those that `begin_round` will sell: those with a price, and those that have waited too long for one."""
+    def _can_buy(self, settings: Settings) -> bool:
+        investable = settings.with_any_cash(self.roster.investable(self.market))
+        unpriced = self.roster.frozen(self.market, settings.frictionless)
+        return any(asset not in unpriced for asset in investable)
+
+    def _choose_leavers_to_sell(self, now: int, settings: Settings) -> list[Round]:
+        """Those that `begin_round` will sell: those with a price, and those that have waited too long for one.
+
+        None is sold while nothing can be bought with the proceeds.
+        """
+        can_buy = self._can_buy(settings)
         losses = []
         waiting = {}
         self.sold = []
         for symbol in self.roster.leavers:
             coin = self.market.coins[symbol]
             since = self.waiting_since.get(symbol, now)
-            if coin.state is not State.LIVE and now - since < LONGEST_WAIT:
+            awaits_a_price = coin.state is not State.LIVE and now - since < LONGEST_WAIT
+            if awaits_a_price or not can_buy:
                 waiting[symbol] = since
                 continue
             self.sold.append(symbol)

@@ -55,6 +55,32 @@ def test_a_halted_leaver_is_held_until_it_reopens(weights):
     assert driver.engine.symbols == ["A/USD"]
 
 
+def test_a_leaver_is_held_until_a_coin_on_the_list_can_be_bought():
+    driver = Driver(paper=FREE)
+    driver.close(A=1, B=1)
+    only(driver, "A")
+    driver.close(B=1)
+    driver.close(B=2)
+    assert benchmarks(driver.close(A=3, B=3)) == pytest.approx((3, 3))
+    assert benchmarks(driver.close(A=6, B=3)) == pytest.approx((6, 6))
+
+
+def test_before_costs_a_leaver_is_sold_for_cash_while_the_whole_target_has_no_price():
+    driver = Driver(("A/USD", "B/USD", "C/USD"), learner="fixed", learner_options={"weights": [1, 0, 1]}, paper=FREE)
+    driver.close(A=1, B=1, C=1)
+    only(driver, "AB", learner_options={"weights": [1, 0]})
+    driver.close(B=1, C=1)
+    assert driver.close(B=1, C=3)["portfolio"]["wealth"]["before_costs"] == pytest.approx(1)
+
+
+def test_the_benchmarks_follow_their_coins_while_the_learner_has_none_to_hold():
+    driver = Driver(paper=FREE)
+    driver.close(A=1, B=1)
+    only(driver, "C")
+    driver.close(A=1)
+    assert benchmarks(driver.close(A=1, B=0.5, C=1)) == pytest.approx((0.75, 0.75))
+
+
 @pytest.mark.parametrize(("shown", "wealth"), [({}, 2.0), ({"B": 0.1}, 1.1)])
 def test_a_leaver_with_no_trusted_price_goes_at_its_last_value_after_30_days(shown, wealth):
     driver = fixed(1, 0)
