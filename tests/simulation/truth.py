@@ -1,58 +1,88 @@
-"""A market that knows its true prices, and shows a corrupted view of them. It shares no code with streamer."""
+"""A coin that knows its true price, and shows a corrupted view of it. It shares no code with streamer."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-TROUBLES = ["wide", "one-sided", "crossed", "silent", "false"]
+CHANCE_TO_RECOVER = {"silent": 0.05, "wide": 0.05, "crossed": 0.08, "dead": 0.004}
+"""For each step."""
+WIDE_QUOTES = [(0.6, 1.5), (0.0, 1.01), (0.99, float("inf")), (0.5, 0.8), (1.2, 1.9), (0.0, 0.1), (7.0, 9.0)]
+"""The bid and the ask, over the true ones. Some have one side only, and some lie wholly above or below the truth."""
+FALSEHOODS = [1e-7, 0.24, 5, 1e7]
+FALLS = [0.85, 0.6, 0.3, 0.1, 0.1, 0.0002]
+RISES = [1.3, 1.9, 6, 30]
+LONGEST_FALSEHOOD = 3
+"""In steps. One that lasted could not be told from the truth."""
+
+
+class Quote(NamedTuple):
+    bid: float
+    ask: float
+    is_false: bool = False
+
+    @property
+    def mid(self):
+        return (self.bid + self.ask) / 2
 
 
 @dataclass
 class Coin:
     spread: float
     volatility: float
-    worth: float = 100.0
-    """Of one original coin. It moves only while it is shown truly, so there is one right price at any time."""
-    split: float = 1.0
-    """The coins that one original coin has become."""
+    price: float = 100.0
     mood: str = "silent"
-    falsehood: float = 1.0
-    swap: str | None = None
+    """What the feed shows: calm, false, or one of `CHANCE_TO_RECOVER`."""
+    distortion: tuple[float, float] = (1.0, 1.0)
+    false_steps: int = 0
+    split: str | None = None
     """The ratio of one that the operator has yet to settle."""
-    shown: tuple[float, float] | None = None
-    """The last quote that was neither crossed nor a lone spike."""
-    book: tuple[int, float, dict] | None = None
-    """When it came, the mid then, and the levels for each side of a trade."""
-    gap_since_book: bool = False
+    splits_so_far: float = 1.0
 
     @property
-    def quote(self):
-        mid = self.worth / self.split
-        return mid * (1 - self.spread), mid * (1 + self.spread)
+    def true_quote(self):
+        return Quote(self.price * (1 - self.spread), self.price * (1 + self.spread))
 
-    def ticks(self, dice, may_move):
-        """The bids and asks of one step. Each comes three times, which confirms it, unless it is a small move."""
-        if self.mood == "silent":
-            return []
-        if self.mood == "calm" and may_move and self.shown == self.quote:
-            self.worth *= 1 + dice.uniform(-1, 1) * self.volatility
-        (bid, ask), before = self.quote, self.shown
+    @property
+    def shown(self):
+        """None while it shows nothing."""
+        bid, ask, _ = self.true_quote
+        if self.mood in ("silent", "dead"):
+            return None
+        if self.mood == "calm":
+            return self.true_quote
         if self.mood == "crossed":
-            return [(ask * 0.71, bid * 0.7)]
-        self.shown = {
-            "calm": (bid, ask),
-            "wide": (bid * 0.6, ask * 1.5),
-            "one-sided": (0.0, ask * 1.01),
-            "false": (bid * self.falsehood, ask * self.falsehood),
-        }[self.mood]
-        if not (before and 0.95 * before[0] < self.shown[0] < 1.05 * before[0]):
-            return [self.shown] * 3
-        spike = bid * dice.choice([1e-3, 0.5, 2, 1e4])
-        return [(spike, spike)] * (self.mood == "calm" and dice.random() < 0.03) + [self.shown]
+            return Quote(ask * 0.9, bid * 0.5)
+        return Quote(bid * self.distortion[0], ask * self.distortion[1], is_false=self.mood == "false")
 
-    def show_book(self, now):
-        bid, ask = self.quote
-        levels = {
-            "sell": [(bid * (1 - n / 1000), 700 / bid) for n in range(6)],
-            "buy": [(ask * (1 + n / 1000), 700 / ask) for n in range(6)],
+    def live_a_step(self, dice):
+        """The true price moves whether it is shown or not."""
+        if self.mood == "false":
+            self.false_steps -= 1
+            if not self.false_steps:
+                self.mood = "calm"
+            return
+        self.price *= 1 + dice.uniform(-1, 1) * self.volatility
+        if self.mood != "calm" and dice.random() < CHANCE_TO_RECOVER[self.mood]:
+            self.mood = "calm"
+
+    def go_wide(self, dice):
+        self.mood = "wide"
+        self.distortion = dice.choice(WIDE_QUOTES)
+
+    def lie(self, dice):
+        self.mood = "false"
+        self.distortion = (dice.choice(FALSEHOODS),) * 2
+        self.false_steps = dice.randint(1, LONGEST_FALSEHOOD)
+
+    def halt_for_a_split(self, dice):
+        self.split = dice.choice(["10", "1000"] if self.splits_so_far <= 1 else ["0.001"])
+        self.splits_so_far *= float(self.split)
+        self.price /= float(self.split)
+        self.mood = "silent"
+
+    def book(self):
+        """The levels that a sale and a purchase would take."""
+        bid, ask, _ = self.true_quote
+        return {
+            "sell": [(bid * (1 - level / 1000), 700 / bid) for level in range(6)],
+            "buy": [(ask * (1 + level / 1000), 700 / ask) for level in range(6)],
         }
-        self.book, self.gap_since_book = (now, (bid + ask) / 2, levels), False
-        return levels["sell"], levels["buy"]
