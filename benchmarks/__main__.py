@@ -13,6 +13,7 @@ QUICK = {
     "learners": computing.learners,
     "limits": computing.limits,
     "backtest": backtests.backtest,
+    "limits-backtest": backtests.limits,
     "frame": backtests.frame,
     "top": backtests.top,
     "bracket": computing.bracket,

@@ -35,6 +35,17 @@ def frame() -> None:
     verdict(f"a frame {ours:.2f} s, the same prices in a file {file:.2f} s; ratio", ours / file, at_most=1)
 
 
+def limits() -> None:
+    table = {
+        "weights": {"BTC": 0.4, "ETH": [0.2, 0.3], "cash": [0.1, 1]},
+        "others": [0, 0.06],
+        "groups": [{"coins": ["DOGE", "XRP"], "weight": [0, 0.02]}],
+    }
+    works = (partial(streamer.backtest, prices(HOURLY), config=config) for config in ({"limits": table}, None))
+    limited, plain = best_of(3, *(partial(cpu_of, work) for work in works))
+    verdict(f"a backtest with limits {limited:.2f} s, with none {plain:.2f} s; ratio", limited / plain, at_most=4)
+
+
 def top() -> None:
     """Fashions come and go, so that a few dozen coins enter in a year, as on real volumes."""
     rng, days = np.random.default_rng(0), pd.date_range("2021-01-01", periods=1000, name="time")
