@@ -11,6 +11,7 @@ from streamer.errors import FeedError, InputError, describe
 from streamer.feeds.candle_cache import CandleCache, UnusableCandles
 from streamer.feeds.history import patiently
 from streamer.feeds.retries import asked_wait
+from streamer.limits import clashes
 from streamer.market import universe as rule
 from streamer.market.adapter import Adapter, Volumes
 from streamer.market.past_trading import rows_needed
@@ -92,7 +93,9 @@ class Survey:
         if not ranking.members:
             first = next(iter(shortlist or traded))
             raise FeedError(f"no coin qualifies: {first}, for one, is out as {ranking.standing(first)}")
-        return Surveyed(ranking, until, unread, rule.unmatched_names(set(coins.values()), universe))
+        unmatched = rule.unmatched_names(set(coins.values()), universe)
+        unmatched += clashes.unmatched_names(settings.limits, coins)
+        return Surveyed(ranking, until, unread, unmatched)
 
     async def _read(self, shortlist: Mapping[str, float | None], universe: Universe, until: int) -> dict[str, str]:
         """Reads the candles of each symbol, and returns what went wrong with those that failed.

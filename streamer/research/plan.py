@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from streamer.errors import InputError
 from streamer.events import Review
+from streamer.limits import clashes
 from streamer.prices import PriceFiles
 from streamer.prices.times.candle_lengths import months_in
 from streamer.research.backtest import dated_events
 from streamer.research.backtest.script import Ended, Step, script
 from streamer.research.periods import Periods
 from streamer.research.reports.notes import Remark
-from streamer.research.reports.words import counted
+from streamer.research.reports.words import WARNING, counted
 from streamer.research.request import Request
 from streamer.research.reviews import reviews
 from streamer.research.stored_volumes import StoredVolumes
@@ -57,6 +58,8 @@ def plans_for(request: Request, files: PriceFiles, all_settings: Sequence[Settin
     }
 
     notes = request.config_notes(first)
+    unmatched = [line for settings in all_settings for line in clashes.unmatched_names(settings.limits, files.symbols)]
+    notes += [WARNING + sentence for sentence in dict.fromkeys(unmatched)]
     for each in reviewed.values():
         notes += [note for note in each.notes if note not in notes]
     last_closes: dict[str, int] = {}

@@ -221,6 +221,18 @@ def test_an_exclude_that_matches_nothing_is_a_warning():
     assert warnings == ["Warning: universe.exclude names C11X, which matches no coin. Did you mean C11?"]
 
 
+def test_a_coin_with_a_floor_is_held_whatever_its_rank_and_a_cap_on_no_coin_is_a_warning():
+    prices, volumes = world(0)
+    volumes["C2"] /= 1e6
+    limits = {"weights": {"C2": 0.4, "C11X": [0, 0.1]}, "others": [0, 0.1]}
+    result = streamer.backtest(prices, volumes=volumes, top=4, band=0, config={"limits": limits})
+    weights = result.weights("small-loss")
+    assert weights["C2"].iloc[[0, -1]].tolist() == pytest.approx([0.4, 0.4], abs=0.001)
+    assert weights["cash"].iloc[0] == pytest.approx(1 - 0.4 - 4 * 0.1, abs=0.001)
+    warnings = [note for note in result.summary["notes"] if note.startswith("Warning")]
+    assert warnings == ["Warning: limits.weights names C11X, which matches no coin. Did you mean C11?"]
+
+
 @pytest.mark.parametrize("apart", [False, True], ids=["one file", "a file each"])
 def test_coins_with_candles_of_different_lengths_are_measured_alike(apart, tmp_path):
     prices, _ = world(0)

@@ -184,6 +184,13 @@ async def test_an_exclude_that_matches_nothing_is_told_once(exchange, tmp_path):
         assert alert == "universe.exclude names AAAUSD, which matches no coin. Did you mean AAA?"
 
 
+async def test_a_cap_on_no_coin_is_told(exchange, tmp_path):
+    path = configured(tmp_path, exchange, universe=QUICK, limits={"weights": {"AAAA": [0, 0.1], "BBB": [0, 0.9]}})
+    async with daemon_in_loop(path) as daemon:
+        (alert,) = await until(lambda: alerts(daemon, "universe-unmatched"))
+        assert alert == "limits.weights names AAAA, which matches no coin. Did you mean AAA?"
+
+
 async def test_check_and_universe_name_an_unread_coin_and_an_unmatched_name(exchange, tmp_path):
     exchange.empty.add("AAAUSD")
     path = configured(tmp_path, exchange, universe=DAILY | {"allow": ["ZZZ"]})
