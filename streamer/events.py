@@ -119,19 +119,30 @@ class Command(Struct, frozen=True, tag="command", omit_defaults=True):
         _check_balances(self.balances)
 
     @property
+    def moves_money(self) -> bool:
+        """Such a command is for one portfolio, and needs to know what that is worth."""
+        return bool(self.amount or self.balances)
+
+    @property
     def arguments(self) -> list[str]:
-        """In the order in which they are signed and stored."""
-        texts = [self.symbol, self.ratio, self.amount]
-        texts += [f"{name}={amount}" for name, amount in sorted(self.balances.items())]
-        if self.seq is not None:
-            texts.append(str(self.seq))
-        texts.append(self.count_as)
-        if self.force:
-            texts.append("force")
-        return [text for text in texts if text]
+        return in_order(self.symbol, self.ratio, self.amount, self.force, self.balances, self.seq, self.count_as)
 
 
 Event = Configure | Review | Listing | Gap | Depth | Close | Look | Command
+
+
+def in_order(
+    symbol: str, ratio: str, amount: str, force: bool, balances: Mapping[str, str], seq: int | None, count_as: str
+) -> list[str]:
+    """A command's arguments, in the order in which they are signed and stored."""
+    texts = [symbol, ratio, amount]
+    texts += [f"{name}={balance}" for name, balance in sorted(balances.items())]
+    if seq is not None:
+        texts.append(str(seq))
+    texts.append(count_as)
+    if force:
+        texts.append("force")
+    return [text for text in texts if text]
 
 
 def _is_size(text: str) -> bool:

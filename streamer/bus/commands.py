@@ -2,16 +2,16 @@
 
 import hmac
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 
-from streamer.errors import Refused
-from streamer.events import Action, Command
+from streamer.errors import InputError, Refused
+from streamer.events import Action, Command, in_order
 from streamer.times import SECOND, from_datetime
 
 LIFETIME_SECONDS = 30
-_LARGEST = 4096
+_LARGEST = 65_536
 
 
 class _Request(msgspec.Struct):
@@ -23,6 +23,21 @@ class _Request(msgspec.Struct):
     ratio: str = ""
     amount: str = ""
     force: bool = False
+    balances: dict[str, Any] = {}
+    seq: int | None = None
+    count_as: str = ""
+
+
+_decoder = msgspec.json.Decoder(_Request, float_hook=str)  # a number keeps every digit, and is signed as written
+
+
+class Mistaken(InputError):
+    """The owner signed a command whose arguments cannot be used, and can be told so."""
+
+    def __init__(self, why: str, action: str, command_id: str) -> None:
+        super().__init__(why)
+        self.action = action
+        self.command_id = command_id
 
 
 def sign(token: str, name: str, action: str, command_id: str, time: str, *arguments: str) -> str:
@@ -34,21 +49,26 @@ def sign(token: str, name: str, action: str, command_id: str, time: str, *argume
 def verify(payload: bytes, retained: bool, token: str, name: str) -> Command:
     """Returns the command, with the time at which it was sent.
 
-    The reason of a refusal repeats nothing from the payload, where a careless sender may have put a secret.
+    A refusal repeats nothing from a payload that is not signed, where a careless sender may have put a secret.
     """
     if retained:
         raise Refused("it was retained")
+    if len(payload) > _LARGEST:
+        raise Refused(f"it is malformed: it is over {_LARGEST:,} bytes")
     try:
-        request = msgspec.json.decode(payload[:_LARGEST], type=_Request)
+        request = _decoder.decode(payload)
         sent = from_datetime(datetime.fromisoformat(request.time))
-        arguments = request.symbol, request.ratio, request.amount, request.force
-        command = Command(sent, request.action, request.id, "mqtt", *arguments)
+        balances = {coin: str(amount) for coin, amount in request.balances.items()}
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Refused("it is malformed") from None
-    expected = sign(token, name, request.action, request.id, request.time, *command.arguments)
+    arguments = request.symbol, request.ratio, request.amount, request.force, balances, request.seq, request.count_as
+    expected = sign(token, name, request.action, request.id, request.time, *in_order(*arguments))
     if not hmac.compare_digest(expected.encode(), request.signature.encode()):
         raise Refused("its signature is wrong")
-    return command
+    try:
+        return Command(sent, request.action, request.id, "mqtt", *arguments)
+    except InputError as error:
+        raise Mistaken(str(error), request.action, request.id) from None
 
 
 def refuse_if_expired(command: Command, now: int) -> None:

@@ -21,6 +21,12 @@ from streamer.errors import InputError, StateError
 from streamer.runtime.text import money, name_list
 
 _EXIT_NOT_KNOWN = 3
+_id_option = click.option(
+    "--id",
+    "command_id",
+    metavar="ID",
+    help="A name for this command. Given again with the same one, it is not done twice.",
+)
 
 
 @click.command()
@@ -124,28 +130,62 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
 
 def _command(action: str, text: str, *arguments: str) -> click.Command:
     def command(config_path: Path, portfolio: str | None, command_id: str | None, **given: str | bool) -> None:
-        from streamer.live.control.giving import NotKnownYet, give
-
-        config = load_config(config_path)
-        try:
-            answers = give(config, action, portfolio, given, command_id)
-        except NotKnownYet as unknown:
-            advice = f"To find out, give it again with --id {unknown.command_id}, and it is done once at most."
-            click.echo(printable(f"not known yet: {unknown}, and the command may still be done.\n{advice}"), err=True)
-            sys.exit(_EXIT_NOT_KNOWN)
-        except StateError as error:
-            raise StateError(f"not done: {error}") from None
-        _report(action, answers, config.settings.quote)
+        _give(config_path, action, portfolio, given, command_id)
 
     for argument in reversed(arguments):
         command = click.argument(argument)(command)
-    once = "A name for this command. Given again with the same one, it is not done twice."
-    command = click.option("--id", "command_id", metavar="ID", help=once)(command)
+    command = _id_option(command)
     if action == "liquidate":
         force = "Also sell now into a wide quote, or at a fallen price that is in doubt."
         command = click.option("--force", is_flag=True, help=force)(command)
     whose = portfolio_option("the only one" if action in ("deposit", "withdraw") else "all")
     return click.command(action, help=text)(config_option(whose(command)))
+
+
+@click.command()
+@config_option
+@portfolio_option("the only one")
+@click.argument("balances", nargs=-1, required=True, metavar="COIN=AMOUNT...")
+@click.option("--seq", type=click.IntRange(min=0), metavar="N", help="The last rebalance that you have finished with.")
+@click.option(
+    "--count-as",
+    type=click.Choice(["result", "transfer"]),
+    help="The difference is what the real fills gained or cost, or money paid in or out.",
+)
+@_id_option
+def reconcile(
+    config_path: Path,
+    portfolio: str | None,
+    balances: tuple[str, ...],
+    seq: int | None,
+    count_as: str | None,
+    command_id: str | None,
+) -> None:
+    """Set balances to those of a real account, as in BTC=0.31 USD=120."""
+    amounts: dict[str, str] = {}
+    for balance in balances:
+        coin, equals, amount = balance.partition("=")
+        if not equals:
+            raise InputError(f"write each balance as COIN=AMOUNT with no space, as in BTC=0.31, and not as {balance}")
+        if coin in amounts:
+            raise InputError(f"the report names {coin} twice")
+        amounts[coin] = amount
+    _give(config_path, "reconcile", portfolio, {"balances": amounts, "seq": seq, "count_as": count_as}, command_id)
+
+
+def _give(config_path: Path, action: str, portfolio: str | None, given: dict[str, Any], command_id: str | None) -> None:
+    from streamer.live.control.giving import NotKnownYet, give
+
+    config = load_config(config_path)
+    try:
+        answers = give(config, action, portfolio, given, command_id)
+    except NotKnownYet as unknown:
+        advice = f"To find out, give it again with --id {unknown.command_id}, and it is done once at most."
+        click.echo(printable(f"not known yet: {unknown}, and the command may still be done.\n{advice}"), err=True)
+        sys.exit(_EXIT_NOT_KNOWN)
+    except StateError as error:
+        raise StateError(f"not done: {error}") from None
+    _report(action, answers, config.settings.quote)
 
 
 def _report(action: str, answers: list[dict[str, Any]], quote: str) -> None:
@@ -178,7 +218,7 @@ def _in_words(action: str, answer: dict[str, Any], quote: str) -> str:
         equity_is = "equity is now"
     if action in ("rebalance", "liquidate") or answer["orders"]:
         parts.append(f"{answer['orders']} orders filled")
-    if action in ("deposit", "withdraw", "swap", "write-off"):
+    if action in ("deposit", "withdraw", "swap", "write-off", "reconcile"):
         parts.append(f"{equity_is} {money(answer['equity'], quote)}")
     if answer.get("message"):
         parts.append(answer["message"])
@@ -216,5 +256,6 @@ COMMANDS = [
     _command("write-off", "End a holding that cannot be sold, as a loss.", "symbol"),
     _command("deposit", "Pay in AMOUNT of the quote currency.", "amount"),
     _command("withdraw", "Take out AMOUNT, and sell what that needs.", "amount"),
+    reconcile,
     reload,
 ]

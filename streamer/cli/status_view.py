@@ -69,6 +69,7 @@ def render(status: dict[str, Any]) -> Group:
         *_decision(status),
         *_limits(status),
         f"Costs    {_costs(portfolio)}, in {status['quote']}",
+        *_reconciled(status),
         f"Learner  {portfolio['learner']['name']}, regret {_regret(portfolio['regret_low'], portfolio['regret_high'])}",
         f"Feed     {feed['adapter']}, {feed['state']}, {feed['ticks']:,} ticks, "
         f"{sum(feed['dropped'].values()):,} dropped, {feed['reconnections']:,} reconnections",
@@ -153,6 +154,14 @@ def _limits(status: dict[str, Any]) -> list[str]:
 def _costs(portfolio: dict[str, Any]) -> str:
     paid = {cost: portfolio[cost] for cost in _COSTS if float(portfolio.get(cost, 0))} or {"fees": 0}
     return ", ".join(f"{money(amount, beside=portfolio['equity'])} {cost}" for cost, amount in paid.items())
+
+
+def _reconciled(status: dict[str, Any]) -> list[str]:
+    portfolio = status["portfolio"]
+    if not portfolio.get("reconciled_at"):
+        return []
+    total = money(portfolio["adjustments"], status["quote"], beside=portfolio["equity"], sign="+")
+    return [f"Account  last reconciled {moment(portfolio['reconciled_at'])} UTC, {total} in adjustments"]
 
 
 def _regret(low: float | None, high: float | None) -> str:

@@ -59,13 +59,14 @@ ALTER TABLE commands ADD COLUMN reason TEXT NOT NULL DEFAULT ''
 SECOND_OF = """substr(CAST({0} AS TEXT), instr(CAST({0} AS TEXT), '"time":"') + 8, 19)"""
 """SQL for the time of the message in a column, to the second, as text that sorts."""
 _IS_OF_KIND = """instr(CAST(payload AS TEXT), '"kind":"{0}"')"""
-IS_CASH_FLOW = f"{_IS_OF_KIND.format('deposit')} + {_IS_OF_KIND.format('withdrawal')} > 0"
-"""SQL for whether a row of the journal is a deposit or a withdrawal."""
+_IS_A_TRANSFER = """instr(CAST(payload AS TEXT), '"count_as":"transfer"')"""
+IS_CASH_FLOW = f"{_IS_OF_KIND.format('deposit')} + {_IS_OF_KIND.format('withdrawal')} + {_IS_A_TRANSFER} > 0"
+"""SQL for whether a row of the journal is a deposit, a withdrawal or a transfer."""
 _INDEXES = (
     f"rebalances_by_time ON rebalances (portfolio, {SECOND_OF.format('orders')}, seq)",
     f"journal_by_time ON journal (portfolio, {SECOND_OF.format('payload')}, entry)",
     "journal_by_seq ON journal (portfolio, seq, entry)",
-    f"journal_cash_flows ON journal (portfolio, entry) WHERE {IS_CASH_FLOW}",
+    f"journal_payments ON journal (portfolio, entry) WHERE {IS_CASH_FLOW}",
     "commands_by_time ON commands (portfolio, time)",
 )
 

@@ -111,7 +111,7 @@ class PortfolioRecords:
         return self._closes(f"period IN ({ends}) ORDER BY period DESC LIMIT ?", most)[::-1]
 
     def recent_cash_flows(self, most: int) -> list[bytes]:
-        """The journal's messages of the latest deposits and withdrawals, oldest first."""
+        """The journal's messages of the latest deposits, withdrawals and transfers, oldest first."""
         rows = self._rows("payload FROM journal", f"{IS_CASH_FLOW} ORDER BY entry DESC LIMIT ?", most)
         return [payload for (payload,) in reversed(rows)]
 
@@ -145,6 +145,11 @@ class PortfolioRecords:
 
     def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]:
         return self._rows("seq, orders, fills FROM rebalances", "seq >= ? ORDER BY seq LIMIT ?", from_seq, most)
+
+    def entries(self, from_entry: int, most: int) -> list[bytes]:
+        return [
+            row[0] for row in self._rows("payload FROM journal", "entry >= ? ORDER BY entry LIMIT ?", from_entry, most)
+        ]
 
     def movements(self, after: Position, until: Position, most: int) -> list[tuple[Position, list[Message]]]:
         """The messages of each rebalance and journal entry, in order, with the position that each leads to."""

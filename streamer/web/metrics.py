@@ -61,6 +61,7 @@ class Metrics(Collector):
         for name, text, value in [
             ("equity", "Equity in the quote currency at the last close", float(portfolio["equity"])),
             ("paid_in", "The starting value, plus deposits, less withdrawals", float(portfolio["paid_in"])),
+            ("adjustments", "The results of reconciling, where a cost is negative", float(portfolio["adjustments"])),
             ("drawdown", "The share below the peak, as risk.max_drawdown sees it", status["drawdown"]),
             ("sure", "0 while coins that are in doubt or widely quoted make the equity unsure", portfolio["sure"]),
             ("outbox_depth", "Messages that wait for the broker", bus["outbox"]),

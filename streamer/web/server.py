@@ -43,6 +43,7 @@ _arguments = msgspec.json.Decoder(dict[str, Any], float_hook=str)
 class Stored(Protocol):
     def wealths(self, since_ms: int, most: int) -> list[tuple[int, float]]: ...
     def rebalances(self, from_seq: int, most: int) -> list[tuple[int, bytes, bytes]]: ...
+    def entries(self, from_entry: int, most: int) -> list[bytes]: ...
 
 
 class Service(Source, Protocol):
@@ -153,6 +154,10 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         page = service.records(request.query.get("portfolio")).rebalances(_count(request, "from_seq"), ORDERS_A_PAGE)
         return _json([msgspec.Raw(payload) for _, payload, _ in page])
 
+    async def journal(request: web.Request) -> web.Response:
+        page = service.records(request.query.get("portfolio")).entries(_count(request, "from_entry"), ORDERS_A_PAGE)
+        return _json([msgspec.Raw(payload) for payload in page])
+
     async def league(request: web.Request) -> web.Response:
         return _json(service.standings())
 
@@ -205,6 +210,7 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         [web.get("/api/fills", fills), web.get("/api/fills.csv", download), web.get("/display/trades", trades)]
     )
     app.add_routes([web.get("/api/league", league), web.get("/api/league/history", curves)])
+    app.add_routes([web.get("/api/journal", journal)])
     app.add_routes([web.post("/api/commands/{action}", command), web.post("/api/reload", reload)])
     app.add_routes([web.get("/healthz", healthz), web.get("/metrics", scrape)])
     return app

@@ -34,6 +34,9 @@ class BusCommands:
         except Refused as reason:
             self._report(portfolio, reason, now)
             return None
+        except commands.Mistaken as mistake:
+            self._report(portfolio, mistake, now)
+            return self._message(portfolio, mistake.command_id, mistake.action, _not_done(str(mistake)), now)
         try:
             if portfolio.records.command(command.id) is None:
                 commands.refuse_if_expired(command, now)
@@ -41,9 +44,12 @@ class BusCommands:
         except (Refused, StateError, InputError) as reason:
             self._report(portfolio, reason, now)
             answer = _not_done(str(reason))
+        return self._message(portfolio, command.id, command.action, answer, now)
+
+    def _message(self, portfolio: LivePortfolio, command_id: str, action: str, answer: Answer, now: int) -> Message:
         fields = {key: answer[key] for key in _PUBLISHED}
         simulated = self._league.simulated() or portfolio.engine.simulated
-        return messages.message("answers", now, simulated, id=command.id, action=command.action, **fields)
+        return messages.message("answers", now, simulated, id=command_id, action=action, **fields)
 
     def _report(self, portfolio: LivePortfolio, reason: Exception, now: int) -> None:
         """Anyone who can publish can cause a refusal, so not each may cost a write to the disk."""

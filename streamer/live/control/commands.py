@@ -35,7 +35,7 @@ class Controls:
         """With no `name` it goes to every portfolio, unless it moves money. A mistake raises InputError."""
         command = parsed(action, arguments, source, command_id, self._league.first.settings.quote)
         to = self._league.portfolios if name is None else [self._league.named(name)]
-        if command.amount and len(to) > 1:
+        if command.moves_money and len(to) > 1:
             names = ", ".join(portfolio.name for portfolio in to)
             raise InputError(f"name the portfolio to {action}; there is: {names}")
         return await self.give(command, to)
@@ -57,7 +57,7 @@ class Controls:
         return answer
 
     async def _prepare(self, command: Command, to: Sequence[LivePortfolio]) -> None:
-        if command.amount:
+        if command.moves_money:
             await self._timekeeper.await_prices(to)
         if command.action in _TRADING:
             await self._timekeeper.fetch_books(to, selling=command.action != "rebalance")

@@ -28,10 +28,11 @@ def checked_id(given: object) -> str:
 def parsed(action: str, arguments: Mapping[str, object], source: str, command_id: str | None, quote: str) -> Command:
     if action not in get_args(Action):
         raise InputError(f"the commands are {', '.join(get_args(Action))}")
-    unknown = arguments.keys() - {"symbol", "ratio", "amount", "force"}
+    unknown = arguments.keys() - {"symbol", "ratio", "amount", "force", "balances", "seq", "count_as"}
     if unknown:
-        raise InputError(f"{action} takes no {min(unknown)}")
-    texts = {key: unicodedata.normalize("NFKC", str(value)).strip() for key, value in arguments.items()}
+        advice = '; give the balances as {"balances": {"BTC": "0.31"}}' if action == "reconcile" else ""
+        raise InputError(f"{action} takes no {min(unknown)}{advice}")
+    texts = {key: _text(value) for key, value in arguments.items()}
     force = texts.pop("force", "false").lower()
     if force not in ("true", "false"):
         raise InputError("force must be true or false")
@@ -45,8 +46,29 @@ def parsed(action: str, arguments: Mapping[str, object], source: str, command_id
         ratio=texts.get("ratio", ""),
         amount=texts.get("amount", ""),
         force=force == "true",
+        balances=_balances(arguments.get("balances", {})),
+        seq=_seq(arguments.get("seq")),
+        count_as="" if arguments.get("count_as") is None else texts["count_as"],
     )
     return with_whole_symbol(command, quote)
+
+
+def _text(value: object) -> str:
+    return unicodedata.normalize("NFKC", str(value)).strip()
+
+
+def _balances(given: object) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        raise InputError('the balances must be amounts by the name of a coin, such as {"BTC": "0.31"}')
+    return {str(name): _text(amount) for name, amount in given.items()}
+
+
+def _seq(given: object) -> int | None:
+    if given is None:
+        return None
+    if not re.fullmatch(r"[0-9]{1,19}", _text(given)):
+        raise InputError("seq must be a whole number from 0")
+    return int(_text(given))
 
 
 def with_whole_symbol(command: Command, quote: str) -> Command:

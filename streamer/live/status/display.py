@@ -96,8 +96,13 @@ def _against_buy_and_hold(wealth: dict[str, float]) -> float | None:
 
 
 def _cash_flows(portfolio: LivePortfolio) -> list[dict[str, Any]]:
-    entries = map(msgspec.json.decode, portfolio.records.recent_cash_flows(_MOST_CASH_FLOWS))
-    return [{"time": entry["time"], "amount": Decimal(entry["amounts"][portfolio.settings.quote])} for entry in entries]
+    flows = []
+    for entry in map(msgspec.json.decode, portfolio.records.recent_cash_flows(_MOST_CASH_FLOWS)):
+        is_a_transfer = entry["kind"] == "adjustment"
+        amount = Decimal(entry["value"] if is_a_transfer else entry["amounts"][portfolio.settings.quote])
+        if amount:
+            flows.append({"time": entry["time"], "amount": amount})
+    return flows
 
 
 def _cash_weight(status: dict[str, Any]) -> float:
