@@ -57,7 +57,11 @@ def next_payment(portfolio: Portfolio, settings: Settings) -> int | None:
     savings = settings.savings
     if savings is None or portfolio.savings.paid_until is None:
         return None
-    return _date(savings, _dates_until(savings, portfolio.savings.paid_until))
+    return first_date_after(savings, portfolio.savings.paid_until)
+
+
+def first_date_after(savings: Savings, instant: int) -> int:
+    return _date(savings, _dates_until(savings, instant))
 
 
 def _dates_until(savings: Savings, instant: int) -> int:

@@ -21,8 +21,8 @@ from streamer.research.backtest.membership import Membership
 from streamer.research.backtest.spool import Spool
 from streamer.scoring.game import Round
 from streamer.scoring.lead import NO_LEAD, Lead, log_wealth
+from streamer.scoring.money_weighted import YEAR, CashFlows, MoneyWeighted
 from streamer.settings import Settings
-from streamer.times import DAY
 from streamer.trading.account import COSTS, FORMER, ZERO, Account, Fill
 from streamer.trading.decision import Reason
 from streamer.vectors import Vector
@@ -36,7 +36,6 @@ _CLOSE = np.dtype(
     [("time", "i8"), ("rounds", "i8"), ("scored", "i8"), ("sure", "?"), *((name, "f8") for name in _AMOUNTS + WEALTHS)]
 )
 _WEIGHT_DIGITS = 6  # the solver stops just short of a weight of 0
-_YEAR = 365.25 * DAY
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,7 @@ class Result:
     wealth: float
     total_return: float
     annual_return: float | None
+    money_weighted_return: float | None
     volatility: float | None
     sharpe: float | None
     sortino: float | None
@@ -91,8 +91,10 @@ class History:
         self.engine = engine
         self.rounds = 0
         self.rebalances = 0
-        self.money_moved = False
+        self.cash_flows = CashFlows()
         self.halted = False
+        self.stops = Counter[str]()
+        """How often `risk.stop` acted on each coin."""
         self.had_uninvestable = False
         """In some round an asset could not be held."""
         self.fills: list[DatedFill] = []
@@ -112,6 +114,8 @@ class History:
         view = engine.view()
         self.taken_over = view.equity if engine.periods else None
         """This is the value of an account that had begun before the run did."""
+        self._taken_over_at = engine.closed_at
+        self._gain_before = view.equity - float(view.fund.paid_in) if engine.periods else 0.0
         self._first_wealths = np.array([wealth or math.nan for wealth in (view.wealth, *view.benchmarks_at_close)])
         self._first_costs = {cost: getattr(view.account, cost) for cost in COSTS}
         self._first_profits = self._profits(view)
@@ -123,8 +127,12 @@ class History:
         self._add_trades(happened)
         if any(alert.kind is Kind.DRAWDOWN for alert in happened.alerts):
             self.halted = True
-        if any(entry.kind in ("deposit", "withdrawal") for entry in happened.entries):
-            self.money_moved = True
+        for alert in happened.alerts:
+            if alert.kind is Kind.STOP:
+                self.stops.update(alert.symbols)
+        for entry in happened.entries:
+            if entry.cash_flow:
+                self.cash_flows.add(happened.time, float(entry.cash_flow))
         if happened.round:
             self.rounds += 1
             self._check_terms(happened.round.assets)
@@ -142,6 +150,10 @@ class History:
         `rounds` counts the periods that were played. `scored` counts the rounds of the regret, write-offs among them.
         """
         return self._closes.rows()
+
+    @property
+    def money_moved(self) -> bool:
+        return bool(self.cash_flows)
 
     @property
     def unsure_closes(self) -> int:
@@ -164,9 +176,19 @@ class History:
 
     def figures(self, wealth: str, timed: bool) -> figures.Figures:
         rows = self.to_the_end()
-        years = int(rows["time"][-1] - rows["time"][0]) / _YEAR if timed else 0.0
+        years = int(rows["time"][-1] - rows["time"][0]) / YEAR if timed else 0.0
         sure = rows["sure"] if wealth == "wealth" else np.full(len(rows), True)  # the others are at trusted prices
         return figures.figures(rows[wealth], rows["rounds"], sure, years)
+
+    def money_weighted(self, timed: bool) -> MoneyWeighted:
+        """An account that was taken over counts as paid in then, at what it was worth."""
+        if not timed:
+            return MoneyWeighted(None, "the prices have no times")
+        view = self.engine.view()
+        times = self.closes["time"]
+        start = int(times[0]) if self.taken_over is None else self._taken_over_at
+        paid_in = float(view.fund.paid_in) + self._gain_before
+        return self.cash_flows.money_weighted(start, paid_in, int(times[-1]), view.equity, view.is_sure)
 
     def lead_over(self, other: "History") -> Lead:
         ours = self.to_the_end()
@@ -193,6 +215,7 @@ class History:
         return Result(
             learner=self.label,
             **self.figures("wealth", timed)._asdict(),
+            money_weighted_return=self.money_weighted(timed).rate,
             wealth_before_costs=view.benchmarks_at_close.before_costs / float(self._first_wealths[1]),
             equity=view.equity,
             paid_in=float(view.fund.paid_in),

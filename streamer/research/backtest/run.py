@@ -10,6 +10,7 @@ from streamer.engine import Engine, Outcome, SkippedCloses
 from streamer.prices import PriceFiles
 from streamer.research.backtest.engines import engine_for_files
 from streamer.research.backtest.history import History, Keep
+from streamer.research.backtest.plan_notes import savings_notes, stop_notes
 from streamer.research.backtest.player import Player
 from streamer.research.backtest.script import assets_in, writes_off
 from streamer.research.backtest.unplayed import halt_notes, unplayed_notes, unsure_notes
@@ -21,6 +22,9 @@ from streamer.runtime.text import name_list
 
 _MOST_ALERTS = 20
 _MOST_GRAVE_ALERTS = 5
+_MOST_OF_STOPS = 4
+"""A note counts all the stops, so their alerts may take only these few places."""
+_OF_STOPS = (Kind.STOP, Kind.STOP_LIFTED)
 _WRITE_OFFS = "a write-off counts in the returns, the regret and the best CRP, but no learner is taught it"
 
 
@@ -68,6 +72,9 @@ class Backtest:
                 self.record(history, outcome)
         self.notes += [*notes, *map(Remark, files.notes), *map(Remark, periods.notes())]
         self.notes += unplayed_notes({history.label: player.unplayed for history, player in players.items()})
+        if self.histories[0].rounds:
+            times = self.histories[0].closes["time"]
+            self.notes += savings_notes([each for _, each in variants], int(times[0]), int(times[-1]))
         if writes_off(steps):
             self.notes.append(Remark(_WRITE_OFFS))
         self.dropped += periods.dropped
@@ -86,17 +93,24 @@ class Backtest:
             if alert.kind is Kind.COLLAPSE:
                 self._collapsed |= dict.fromkeys(alert.symbols)
             if Audience.BACKTEST in alert.kind.audience:
-                self.alert_count += 1
-                if is_grave(alert) and len(self.grave_alerts) < _MOST_GRAVE_ALERTS:
-                    self.grave_alerts.append((happened.time, alert))
-                if len(self.alerts) < _MOST_ALERTS:
-                    self.alerts.append((happened.time, alert))
+                self._note_alert(happened.time, alert)
         if happened.trades.fills and self._orders:
             self._orders.write(messages.for_orders(history.engine.view(), happened, self.release).payload + b"\n")
         if happened.trades.fills and self._fills:
             self._fills.write(messages.for_fills(history.engine.view(), happened, self.release).payload + b"\n")
 
+    def _note_alert(self, time: int, alert: Alert) -> None:
+        self.alert_count += 1
+        if alert.kind in _OF_STOPS:
+            if sum(shown.kind in _OF_STOPS for _, shown in self.alerts) >= _MOST_OF_STOPS:
+                return
+        elif is_grave(alert) and len(self.grave_alerts) < _MOST_GRAVE_ALERTS:
+            self.grave_alerts.append((time, alert))
+        if len(self.alerts) < _MOST_ALERTS:
+            self.alerts.append((time, alert))
+
     def finish(self) -> None:
+        self.notes += stop_notes(self.histories)
         self.notes += halt_notes([history.label for history in self.histories if history.halted])
         self.notes += unsure_notes({history.label: history.unsure_closes for history in self.histories})
         if self._collapsed:  # in a long run they would crowd out every other alert
@@ -105,7 +119,7 @@ class Backtest:
                 "one coin that collapses can take the whole account"
             )
         if self.alert_count > len(self.alerts):
-            self.notes.append(Remark(f"only the first {len(self.alerts)} of {self.alert_count:,} alerts are shown"))
+            self.notes.append(Remark(f"only {len(self.alerts)} of {self.alert_count:,} alerts are shown"))
 
     def close(self) -> None:
         for history in self.histories:

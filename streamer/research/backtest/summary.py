@@ -20,7 +20,7 @@ from streamer.research.reports.notes import by_weight
 from streamer.research.reports.presenting import Table
 from streamer.research.reports.words import counted, figure, percent, returned
 from streamer.runtime.text import money, name_list
-from streamer.scoring import lead
+from streamer.scoring import lead, money_weighted
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, rfc3339
 
@@ -48,6 +48,8 @@ class Summary:
     benchmarks: dict[str, Figures]
     membership: Membership
     money_moved: bool
+    why_no_rate: dict[str, str]
+    """By label, the reason of each money-weighted return that is None."""
     had_uninvestable: bool
     dropped: dict[str, int]
     alerts: Sequence[tuple[int, Alert]]
@@ -115,7 +117,7 @@ class Summary:
 
     def causes(self) -> list[str]:
         """Returns what changed the result: first what went otherwise than was asked, and then the terms."""
-        lines = [*by_weight(self.notes).changes, *self._lines_of(self.grave_alerts)]
+        lines = [*self._of_the_money(), *by_weight(self.notes).changes, *self._lines_of(self.grave_alerts)]
         stuck = [f"{each.learner} {each.stale_share:.1%}" for each in self.results if each.stale_share >= 0.001]
         if stuck:
             lines.append(
@@ -134,8 +136,6 @@ class Summary:
     def footnotes(self) -> list[str]:
         notes = [f"{self.results[0].learner} against buy-and-hold: {words.verdict(self.lead_over_holding, self.span)}."]
         notes.append(lead.LIMIT)
-        if self.money_moved:
-            notes.append("Returns leave out the money that was paid in or out.")
         notes += [
             "The benchmarks, in brackets, pay no costs.",
             "The frictionless return is of the learner's exact weights, for free. The account pays costs, but also "
@@ -155,6 +155,15 @@ class Summary:
 
     def _lines_of(self, alerts: Sequence[tuple[int, Alert]]) -> list[str]:
         return [f"Alert at {self.when(time)}: {self._worded(alert)}" for time, alert in alerts]
+
+    def _of_the_money(self) -> list[str]:
+        if not self.money_moved:
+            return []
+        lines = [money_weighted.WHICH_ANSWERS_WHAT]
+        for reason in dict.fromkeys(self.why_no_rate.values()):
+            labels = [label for label, its_own in self.why_no_rate.items() if its_own == reason]
+            lines.append(f"No money-weighted return is given for {name_list(labels)}: {reason}.")
+        return lines
 
     def _of_the_regret(self) -> str:
         first = self.results[0]
@@ -218,11 +227,18 @@ class Summary:
         return ["Learner", "Return", *headings, "Max\ndrawdown"], rows
 
     def _money(self) -> Table:
-        rows = [
-            [r.learner, *(money(each, beside=r.equity) for each in (r.paid_in, r.equity, r.equity - r.paid_in))]
-            for r in self.results
-        ]
-        return ["Learner", "Paid in,\nless out", "Final\nequity", "Gain"], rows
+        headings = ["Learner", "Paid in,\nless out", "Final\nequity", "Gain"]
+        is_yearly = (self.span or 0) >= words.SHORTEST_YEARLY
+        if is_yearly:
+            headings += ["Money-weighted,\na year", "Time-weighted,\na year"]
+        rows = []
+        for result in self.results:
+            amounts = result.paid_in, result.equity, result.equity - result.paid_in
+            row = [result.learner, *(money(amount, beside=result.equity) for amount in amounts)]
+            if is_yearly:
+                row += [_yearly(result.money_weighted_return), _yearly(result.annual_return)]
+            rows.append(row)
+        return headings, rows
 
     def _trading(self) -> Table:
         booked = [cost for cost in ("spread", "impact") if any(getattr(result, cost) for result in self.results)]
@@ -246,10 +262,13 @@ class Summary:
         return alert.message if self.is_replay else alert.message_in_a_backtest
 
 
+def _yearly(rate: float | None) -> str:
+    return returned(None if rate is None else 1 + rate)
+
+
 def _yearly_cells(figures: Result | Figures) -> list[str]:
-    annual = None if figures.annual_return is None else 1 + figures.annual_return
     ratios = ["-" if ratio is None else f"{ratio:.2f}" for ratio in (figures.sharpe, figures.sortino)]
-    return [returned(annual), percent(figures.volatility), *ratios]
+    return [_yearly(figures.annual_return), percent(figures.volatility), *ratios]
 
 
 def _largest(weights: dict[str, float]) -> str:
@@ -283,6 +302,7 @@ def summarise(run: Backtest) -> Summary:
             f"{name_list(doubtful)}: still in doubt after a jump. The return has it at the lower price, and the "
             "benchmarks and the regret at the last trusted one. If it was swapped, give the swap with --events"
         )
+    whys = {history.label: history.money_weighted(timed).why_none for history in run.histories}
     return Summary(
         settings=engine.settings,
         terms=_terms(run.histories),
@@ -300,6 +320,7 @@ def summarise(run: Backtest) -> Summary:
         benchmarks={name.replace("_", "-"): first.figures(name, timed) for name in ("buy_and_hold", "uniform")},
         membership=first.membership,
         money_moved=any(history.money_moved for history in run.histories),
+        why_no_rate={label: why for label, why in whys.items() if why},
         had_uninvestable=first.had_uninvestable,
         dropped=dict(run.dropped),
         alerts=run.alerts,

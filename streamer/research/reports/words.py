@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from msgspec.structs import asdict
+
 from streamer.research.backtest.figures import exp
 from streamer.scoring import lead
-from streamer.settings import Band, Settings
+from streamer.settings import Band, Rebalance, Risk, Settings
 from streamer.times import DAY, rfc3339
 
 SHORTEST_YEARLY = 30 * DAY
@@ -21,7 +23,13 @@ def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
     fills = f"Orders fill {when} the close that they were decided on."
     if settings.limits.is_set:
         fills += " The learner keeps to [limits], and so does the best CRP."
+    savings = settings.savings
+    if savings:
+        fills += f" It saves {savings.amount:,.15g} every {savings.every}, from {day_or_time(savings.first_ns)}."
     if settings.frictionless:
+        ignored = _ignored_without_friction(settings)
+        if ignored:
+            fills = f"So it IGNORES {', '.join(ignored)}. {fills}"
         return f"Frictionless: no cost, band, rounding, price check or risk limit. {fills}"
     costs = f"a fee of {paper.fee * 100:g}%"
     if with_band:
@@ -32,6 +40,19 @@ def terms(settings: Settings, with_band: bool = True, start: str = "") -> str:
         if paper.holdings:
             start += " and the holdings"
     return f"From {start}, with {costs} and slippage of {paper.slippage * 100:g}%. {fills}"
+
+
+def day_or_time(time: int) -> str:
+    return rfc3339(time).removesuffix("T00:00:00Z")
+
+
+def _ignored_without_friction(settings: Settings) -> list[str]:
+    """Returns the keys that are set, and that only an account which really trades can follow."""
+    keys = [f"risk.{key}" for key, value in asdict(settings.risk).items() if value != getattr(Risk(), key)]
+    for key in ("every", "min_order", "sell"):
+        if getattr(settings.rebalance, key) != getattr(Rebalance(), key):
+            keys.append(f"rebalance.{key}")
+    return keys
 
 
 def verdict(figures: Mapping[str, Any], span: int | None) -> str:

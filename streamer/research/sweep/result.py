@@ -145,6 +145,10 @@ class SweepResult(Presented):
         if any(words.terms(row.settings, with_band=False) != terms for row in grid.rows):
             terms = f"The first setting: {terms}"
         lines = [*by_weight(self._sweep.notes).changes, terms]
+        if any(row.settings.savings for row in grid.rows):
+            lines.append(
+                "Returns are time-weighted: they leave the payments out. A backtest gives what the money earned."
+            )
         fixed = {key: value for key, value in first.keys.items() if key not in grid.varied}
         if fixed:
             lines.append(f"Set: {overrides.in_words(fixed)}.")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from streamer.errors import InputError
 from streamer.learners.registry import find
 from streamer.prices import PriceFiles
+from streamer.research.backtest.plan_notes import savings_notes
 from streamer.research.backtest.script import assets_in
 from streamer.research.backtest.summary import TOO_SHORT
 from streamer.research.backtest.unplayed import halt_notes, unplayed_notes, unsure_notes
@@ -74,6 +75,7 @@ def run_sweep(files: PriceFiles, request: Request, axes: Axes, folds: int, execu
     plans = plans_for(request, files, [row.settings for row in grid.rows])
     with tempfile.TemporaryDirectory(prefix="streamer-sweep-") as folder:
         trials = _Trials(grid, plans, folds, Path(folder), execution.on_progress)
+        of_savings = savings_notes([row.settings for row in grid.rows], int(trials.times[0]), int(trials.times[-1]))
         with runner(trials.stored, execution.workers, execution.scheduler) as run_jobs:
             at_edges, tried = trials.try_all(run_jobs)
             *chosen, best = (_best(at_edges[:, :, edge]) for edge in range(1, folds + 2))
@@ -81,7 +83,7 @@ def run_sweep(files: PriceFiles, request: Request, axes: Axes, folds: int, execu
 
     wealths = at_edges[:, :, -1].copy()
     periods = plans[0].periods
-    notes = [*plans[0].notes, *map(Remark, files.notes), *map(Remark, periods.notes())]
+    notes = [*of_savings, *plans[0].notes, *map(Remark, files.notes), *map(Remark, periods.notes())]
     notes += _disagreements(grid, wealths, finalists)
     for cell, run in finalists.items():
         wealths[cell] = run.wealths[-1]
@@ -142,8 +144,8 @@ class _Trials:
         self._engine_cells = [Cell(row, column) for row in engine_rows for column in range(len(grid.bands))]
         if len(self._engine_cells) > MOST_IN_THE_ENGINE:
             raise InputError(
-                "the grid is too large: with spreads, limits, holdings, events, --top or --frictionless each "
-                f"setting goes through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
+                "the grid is too large: with spreads, limits, [risk], savings, holdings, events, --top or "
+                f"--frictionless each setting goes through the engine, and the limit is {MOST_IN_THE_ENGINE:,}"
             )
 
     def try_all(self, run_jobs: Runner) -> tuple[Vector, dict[Cell, Run]]:
