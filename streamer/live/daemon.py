@@ -70,7 +70,8 @@ class Daemon:
             self._task.cancel()
             await asyncio.wait([self._task])
             raise
-        if not self._task.cancelled() and (failure := self._task.exception()) and error is None:
+        failure = _failure_of(self._task)
+        if failure and error is None:
             raise failure
 
     def messages(self, *topics: str, portfolio: str | None = None) -> AsyncIterator[Message]:
@@ -79,22 +80,20 @@ class Daemon:
         However slowly it is read, it gives every order, fill and journal entry, and the first call that asks for them
         starts from the daemon's start. Of the other topics only the newest wait.
         """
-        if unknown := set(topics) - set(TOPICS):
+        unknown = set(topics) - set(TOPICS)
+        if unknown:
             raise InputError(f"there is no topic {min(unknown)}; the topics are {', '.join(TOPICS)}")
-        league, topics = self._started().league, topics or TOPICS
-        positions = {}
-        for each in league.portfolios if portfolio is None else [league.named(portfolio)]:
-            unread = {*topics} - self._read.setdefault(each, set())
-            self._read[each].update(topics)
-            first, now = each.first_position, each.position
-            seq = first.seq if unread & {"orders", "fills"} else now.seq
-            positions[each] = Position(seq, first.entry if "journal" in unread else now.entry)
-        subscription = Subscription(league.store.path, topics, portfolio and league.named(portfolio).name, positions)
+        topics = topics or TOPICS
+        league = self._started().league
+        chosen = league.portfolios if portfolio is None else [league.named(portfolio)]
+        name = None if portfolio is None else chosen[0].name
+        positions = {each: self._start_of_reading(each, topics) for each in chosen}
+        subscription = Subscription(league.store.path, topics, name, positions)
         self._subscriptions.add(subscription)
-        for each in positions:
+        for each in chosen:
             subscription.offer(each, [self._announcement(each)])
         if self._task and self._task.done():
-            subscription.end(None if self._task.cancelled() else self._task.exception())
+            subscription.end(_failure_of(self._task))
         return subscription
 
     async def command(
@@ -123,7 +122,7 @@ class Daemon:
 
     def status(self, portfolio: str | None = None) -> dict[str, Any]:
         """What `streamer status --json` prints."""
-        return msgspec.json.decode(encode(self._running().status(portfolio)))  # type: ignore[no-any-return]
+        return msgspec.json.decode(encode(self._running().status(portfolio)), type=dict[str, Any])
 
     def league(self) -> list[dict[str, Any]]:
         """What `streamer league --json` prints."""
@@ -145,7 +144,7 @@ class Daemon:
                 subscription.end(failure)
 
     def _opened(self, league: League) -> None:
-        self._read: weakref.WeakKeyDictionary[LivePortfolio, set[str]] = weakref.WeakKeyDictionary()
+        self._topics_asked: weakref.WeakKeyDictionary[LivePortfolio, set[str]] = weakref.WeakKeyDictionary()
         self._states = weakref.WeakKeyDictionary({portfolio: portfolio.state for portfolio in league.portfolios})
         league.listeners.append(self._offer)
 
@@ -155,6 +154,18 @@ class Daemon:
             sent = [self._announcement(portfolio), *sent]
         for subscription in self._subscriptions:
             subscription.offer(portfolio, sent)
+
+    def _start_of_reading(self, portfolio: LivePortfolio, topics: Sequence[str]) -> Position:
+        """The first reader of a topic starts where this run did, and a later one starts now."""
+        asked_before = self._topics_asked.setdefault(portfolio, set())
+        new_topics = set(topics) - asked_before
+        asked_before.update(topics)
+        start = portfolio.position
+        if new_topics & {"orders", "fills"}:
+            start = start._replace(seq=portfolio.first_position.seq)
+        if "journal" in new_topics:
+            start = start._replace(entry=portfolio.first_position.entry)
+        return start
 
     def _announcement(self, portfolio: LivePortfolio) -> Sent:
         return portfolio.announcement(portfolio.state, time.time_ns(), self._service.adapter.simulated)
@@ -168,3 +179,7 @@ class Daemon:
         if self._started().stopping.is_set():
             raise StateError("the daemon has stopped")
         return self._service
+
+
+def _failure_of(task: asyncio.Task[None]) -> BaseException | None:
+    return None if task.cancelled() else task.exception()

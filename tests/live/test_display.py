@@ -7,8 +7,8 @@ from pytest import approx
 
 from streamer import config
 from streamer.live.status import daily_returns
-from streamer.live.status.health import from_file
 from streamer.live.status.league_words import row_words
+from streamer.live.status.offline import from_file
 from tests.support.past import FREE, past
 from tests.support.running import quiet_config
 

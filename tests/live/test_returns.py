@@ -8,7 +8,7 @@ from pytest import approx
 
 from streamer import config
 from streamer.live.status import daily_returns
-from streamer.live.status.health import from_file
+from streamer.live.status.offline import from_file
 from streamer.live.status.standings import Standings
 from streamer.store import state
 from streamer.times import DAY, HOUR

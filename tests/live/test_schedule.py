@@ -81,7 +81,7 @@ def test_whatever_happened_it_recovers_by_itself(period, happenings, market):
     machine.market = market
     machine.run(25 * SECOND)
     assert machine.schedule.due - machine.now <= 2 * period + PATIENCE
-    assert machine.schedule.behind or not machine.schedule.owed
+    assert machine.schedule.behind or not machine.schedule.needs_catch_up
     closed, machine.now = len(machine.closes), machine.schedule.due - 20 * SECOND if period > MINUTE else machine.now
     machine.run(150 * SECOND if period == MINUTE else 30 * SECOND)
     assert "on time" in machine.kinds()[closed:]

@@ -106,7 +106,7 @@ class Daemon:
             portfolio.roll_back()
 
     def start_a_new_recording(self):
-        self.league.adopt({})
+        self.league.adopt_learners({})
 
     def stop(self):
         self.league.close()

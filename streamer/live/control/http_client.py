@@ -109,7 +109,7 @@ def status(config: Config, name: str | None, of_league: bool = False) -> tuple[d
         except NoAnswer:
             if not is_stored:
                 raise
-    from streamer.live.status.health import from_file  # brings in numpy, which asking a daemon does without
+    from streamer.live.status.offline import from_file  # brings in numpy, which asking a daemon does without
 
     return from_file(config, name)
 

@@ -63,12 +63,13 @@ class Reloader:
         return found
 
     async def _reload(self, wanted: Config | None) -> dict[str, list[str]]:
-        league, timekeeper = self._league, self._timekeeper
+        league = self._league
+        timekeeper = self._timekeeper
         with self._refusing_any_failure():
             config, restart = self._runnable(wanted or self._file())
-            members = league.members_for(config)
+            portfolios = league.portfolios_for(config)
         try:
-            venue = await timekeeper.prepare(config, members)
+            feed_change = await timekeeper.prepare_for_config(config, portfolios)
         except (InputError, StateError):
             raise
         except Exception as error:  # whatever the adapter raises
@@ -80,8 +81,8 @@ class Reloader:
         if timekeeper.stopping.is_set():
             raise StateError("the daemon is stopping")
         alerts = league.reconfigure(config, now)
-        timekeeper.follow(venue)
-        self._publishing.follow()
+        timekeeper.change_feed(feed_change)
+        self._publishing.match_portfolios()
 
         changed = changes(settings_before, [portfolio.settings for portfolio in league.portfolios])
         if config.warmup != warmup_before:

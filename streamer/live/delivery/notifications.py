@@ -23,26 +23,32 @@ from streamer.times import DAY, SECOND, parse_duration, rfc3339
 _KINDS = {kind.value: kind for kind in Kind}
 """An alert that an earlier release stored may be of a kind that is no more."""
 _LAST_SECONDS = 5.0
+_OLDEST_NEWS = 7 * DAY
 
 
 class Notifier:
     def __init__(self, league: League, clock: Callable[[], int]) -> None:
-        self._league, self._clock, self._wanted = league, clock, league.config.notify
+        self._league = league
+        self._clock = clock
+        self._wanted = league.config.notify
         self._couriers = [Courier(number, self._title, self._failed) for number in range(len(notify.urls()))]
         self._digest = Digest(parse_duration(self._wanted.batch) / SECOND)
         self._halted = {portfolio for portfolio in league.portfolios if portfolio.state == "halted"}
         self._summary = DailySummary(clock())
-        self._unnoted = True
+        self._has_progress_to_note = True
         if self._couriers:
             league.listeners.append(self._hear)
             self._recall()
             self._note_progress()
 
     async def run(self) -> None:
-        await (race(self._gather(), *(courier.run() for courier in self._couriers)) if self._couriers else forever())
+        if self._couriers:
+            await race(self._gather(), *(courier.run() for courier in self._couriers))
+        else:
+            await forever()
 
     async def finish(self, failure: Exception | None) -> None:
-        """One try, for what still waits and for what stopped the daemon."""
+        """Makes one try to send what still waits, and what stopped the daemon."""
         if failure:
             self._add(Rank.HALT, "stopped", f"the daemon has stopped: {describe(failure)}", self._league.first)
         self._dispatch()
@@ -58,9 +64,11 @@ class Notifier:
             self._note_progress()
 
     def _note_progress(self) -> None:
-        if self._unnoted and not (self._digest.has_grave_news or any(each.has_grave_news for each in self._couriers)):
+        """Notes in the state file that all grave news is out, so that the next run does not send it again."""
+        is_waiting = self._digest.has_grave_news or any(courier.has_grave_news for courier in self._couriers)
+        if self._has_progress_to_note and not is_waiting:
             self._league.store.note_notified()
-            self._unnoted = False
+            self._has_progress_to_note = False
 
     def _dispatch(self) -> None:
         pieces = self._digest.take(time.monotonic(), len(self._league.portfolios))
@@ -68,14 +76,17 @@ class Notifier:
             courier.add(pieces)
 
     def _add(self, rank: Rank, subject: str, text: str, portfolio: LivePortfolio) -> None:
-        self._unnoted = self._unnoted or rank.is_grave
+        if rank.is_grave:
+            self._has_progress_to_note = True
         self._digest.add(time.monotonic(), rank, subject, text, portfolio.name)
 
     def _recall(self) -> None:
-        """The grave news that the last run may not have got out, unless it is over."""
-        portfolios, since = {p.key: p for p in self._league.portfolios}, rfc3339(self._clock() - 7 * DAY)
+        """Takes up the grave news that the last run may not have got out, unless it is over."""
+        portfolios = {portfolio.key: portfolio for portfolio in self._league.portfolios}
+        since = rfc3339(self._clock() - _OLDEST_NEWS)
         for key, payload in self._league.store.unnotified():
-            alert, portfolio = msgspec.json.decode(payload), portfolios.get(key)
+            alert = msgspec.json.decode(payload)
+            portfolio = portfolios.get(key)
             kind = _KINDS.get(alert["kind"])
             if not (portfolio and kind and kind.rank.is_grave and alert["time"] > since):
                 continue

@@ -19,40 +19,49 @@ from streamer.runtime.tasks import race
 OUTBOX_STUCK_SECONDS = 15.0
 _KEEP_PROGRESS_SECONDS = 0.02
 _HEAD_START_SECONDS = 1.0
+_MOST_PROBLEMS = 3
 
 
 class Publishing:
     def __init__(
         self, league: League, commands: BusCommands, clock: Callable[[], int], on_sent: Callable[[Message], None]
     ) -> None:
-        self._league, self._clock, self._on_sent, self._commands = league, clock, on_sent, commands
-        self._progress, self._finished = asyncio.Event(), asyncio.Event()
+        self._league = league
+        self._commands = commands
+        self._clock = clock
+        self._on_sent = on_sent
+        self._progress = asyncio.Event()
+        self._finished = asyncio.Event()
         self._publishers: dict[LivePortfolio, Publisher] = {}
-        bus, restarted = league.config.bus, any(portfolio.engine.periods for portfolio in league.portfolios)
-        self.link = None if bus.off else Link(bus, partial(self._alert, None), restarted)
-        self.follow()
+        self.link: Link | None = None
+        if not league.config.bus.off:
+            restarted = any(portfolio.engine.periods for portfolio in league.portfolios)
+            self.link = Link(league.config.bus, partial(self._alert, None), restarted)
+        self.match_portfolios()
         league.listeners.append(self._notify)
 
-    def follow(self) -> None:
-        """The league's portfolios, as they come and go. One that has gone still sends what it has."""
-        for portfolio in self._publishers.keys() - {*self._league.portfolios}:
+    def match_portfolios(self) -> None:
+        """Gives each portfolio of the league a publisher. That of one which has gone still sends what it has."""
+        for portfolio in self._publishers.keys() - set(self._league.portfolios):
             self._publishers.pop(portfolio).finish()
         for portfolio in self._league.portfolios:
             if self.link and portfolio not in self._publishers:
-                self._publishers[portfolio] = publisher = self._publisher(portfolio)
+                publisher = self._new_publisher(portfolio)
+                self._publishers[portfolio] = publisher
                 self.link.add(publisher.session)
 
-    def _publisher(self, portfolio: LivePortfolio) -> Publisher:
-        engine = portfolio.engine
+    def _new_publisher(self, portfolio: LivePortfolio) -> Publisher:
+        view = portfolio.engine.view()
+        bus = self._league.config.bus
         return Publisher(
             portfolio,
             portfolio.records,
-            RetainedCheck(portfolio.name, Claim(None, engine.life, engine.view().run, engine.seq, engine.periods)),
-            partial(self._announcement, portfolio),
-            partial(self._alert, [portfolio]),
-            partial(self._commands.take, portfolio) if self._league.config.bus.commands else None,
-            self._sent,
-            embedded=self._league.config.bus.scheme == "embedded",
+            RetainedCheck(portfolio.name, Claim(None, view.life, view.run, view.account.seq, view.periods)),
+            announcement=partial(self._announcement, portfolio),
+            alert=partial(self._alert, [portfolio]),
+            on_command=partial(self._commands.take, portfolio) if bus.commands else None,
+            on_sent=self._sent,
+            embedded=bus.scheme == "embedded",
         )
 
     async def run(self) -> None:
@@ -63,11 +72,16 @@ class Publishing:
             await self._finished.wait()
 
     async def head_start(self) -> None:
-        """Waits a moment for the last run's messages to go out, or a run of short lives would only add to them."""
+        """Waits a moment for the last run's messages to go out, or a series of short runs would only add to them."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_HEAD_START_SECONDS):
-                while self.link and not self.link.problem and any(p.blocked_for for p in self._publishers.values()):
+                while self._is_delivering():
                     await asyncio.sleep(0.005)
+
+    def _is_delivering(self) -> bool:
+        if not self.link or self.link.problem:
+            return False
+        return any(publisher.blocked_for for publisher in self._publishers.values())
 
     def finish(self) -> None:
         self._finished.set()
@@ -75,21 +89,26 @@ class Publishing:
             publisher.finish()
 
     def status(self, portfolio: LivePortfolio) -> dict[str, Any]:
-        link, depth = self.link, portfolio.records.outbox_depth()
+        link = self.link
+        depth = portfolio.records.outbox_depth()
         if not link:
             return {"url": "off", "connected": False, "problem": None, "outbox": depth}
         problem = self._publishers[portfolio].problem or link.problem
         return {"url": link.url, "connected": link.connected, "problem": problem, "outbox": depth}
 
     def problems(self) -> list[str]:
-        found = [problem for publisher in self._publishers.values() if (problem := publisher.problem)][:3]
-        blocked = [p for p, publisher in self._publishers.items() if publisher.blocked_for > OUTBOX_STUCK_SECONDS]
-        if self.link and (depth := sum(portfolio.records.outbox_depth() for portfolio in blocked)):
+        found = [publisher.problem for publisher in self._publishers.values() if publisher.problem][:_MOST_PROBLEMS]
+        depth = sum(
+            portfolio.records.outbox_depth()
+            for portfolio, publisher in self._publishers.items()
+            if publisher.blocked_for > OUTBOX_STUCK_SECONDS
+        )
+        if self.link and depth:
             found.append(f"the outbox is stuck: {depth} messages wait for the broker at {self.link.url}")
         return found
 
     async def _keep_progress(self) -> None:
-        """Soon after each delivery, so that a short life does not leave the next one the same messages to send."""
+        """Notes each delivery soon, so that a short run does not leave the next one the same messages to send."""
         while True:
             await self._progress.wait()
             await asyncio.sleep(_KEEP_PROGRESS_SECONDS)
@@ -97,8 +116,8 @@ class Publishing:
             self._league.store.forget_sent()
 
     def _notify(self, portfolio: LivePortfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
-        if publisher := self._publishers.get(portfolio):
-            publisher.notify()
+        if portfolio in self._publishers:
+            self._publishers[portfolio].notify()
 
     def _sent(self, message: Message) -> None:
         self._progress.set()

@@ -14,8 +14,8 @@ from streamer.live.portfolios.portfolio import LivePortfolio
 from streamer.store import database
 from streamer.store.portfolio_records import PortfolioRecords, Position
 
-SURE_TOPICS = ("orders", "fills", "journal")
-TOPICS = (*SURE_TOPICS, "portfolio", "status", "alerts")
+STORED_TOPICS = ("orders", "fills", "journal")
+TOPICS = (*STORED_TOPICS, "portfolio", "status", "alerts")
 MOST_WAITING = 1000
 _PAGE = 100
 
@@ -33,8 +33,11 @@ class Subscription:
     def __init__(
         self, path: Path, topics: Collection[str], name: str | None, positions: dict[LivePortfolio, Position]
     ) -> None:
-        """It follows the portfolio `name`, or all. `positions` has each one's last rebalance and entry not wanted."""
-        self._path, self._topics, self._name, self._positions = path, topics, name, positions
+        """It is of the portfolio `name`, or of all. It gives the money movements that come after `positions`."""
+        self._path = path
+        self._topics = topics
+        self._name = name
+        self._positions = positions
         self._waiting: deque[tuple[LivePortfolio, Position, Sequence[messages.Message]]] = deque(maxlen=MOST_WAITING)
         self._ready: Iterator[Message] = iter(())
         self._wake = asyncio.Event()
@@ -48,7 +51,8 @@ class Subscription:
             self._wake.set()
 
     def end(self, failure: BaseException | None) -> None:
-        self._ended, self._failure = True, failure
+        self._ended = True
+        self._failure = failure
         self._wake.set()
 
     def __aiter__(self) -> "Subscription":
@@ -56,30 +60,42 @@ class Subscription:
 
     async def __anext__(self) -> Message:
         await asyncio.sleep(0)  # a reader with a long backlog must not keep the loop to itself
-        while (message := next(self._ready, None)) is None:
+        while True:
+            message = next(self._ready, None)
+            if message is not None:
+                return message
+            self._ready = await self._next_batch()
+
+    async def _next_batch(self) -> Iterator[Message]:
+        while True:
             if self._waiting:
-                self._ready = self._batch(*self._waiting.popleft())
-            elif behind := next((p for p, position in self._positions.items() if position != p.position), None):
-                self._ready = self._batch(behind, behind.position, ())
-            elif self._ended:
+                return self._batch(*self._waiting.popleft())
+            for portfolio, position in self._positions.items():
+                if position != portfolio.position:
+                    return self._batch(portfolio, portfolio.position, ())
+            if self._ended:
                 raise self._failure or StopAsyncIteration
-            else:
-                self._wake.clear()
-                await self._wake.wait()
-        return message
+            self._wake.clear()
+            await self._wake.wait()
 
     def _batch(self, portfolio: LivePortfolio, after: Position, sent: Sequence[messages.Message]) -> Iterator[Message]:
+        """Gives the messages of one event, which led to the position `after`, and first any that were missed."""
         topics = [message.topic for message in sent]
         before = Position(after.seq - topics.count("fills"), after.entry - topics.count("journal"))
-        while self._positions[portfolio] != before and {*SURE_TOPICS} & {*self._topics}:
-            with database.reading(self._path) as db:
-                page = PortfolioRecords(db, portfolio.key).movements(self._positions[portfolio], before, _PAGE)
-            if not page:
-                raise StateError(f"{self._path} no longer holds the orders that were not read")
-            for self._positions[portfolio], stored in page:
-                yield from self._wanted(portfolio, stored)
+        if any(topic in self._topics for topic in STORED_TOPICS):
+            yield from self._from_the_state_file(portfolio, before)
         self._positions[portfolio] = after
         yield from self._wanted(portfolio, sent)
+
+    def _from_the_state_file(self, portfolio: LivePortfolio, until: Position) -> Iterator[Message]:
+        while self._positions[portfolio] != until:
+            with database.reading(self._path) as db:
+                page = PortfolioRecords(db, portfolio.key).movements(self._positions[portfolio], until, _PAGE)
+            if not page:
+                raise StateError(f"{self._path} no longer holds the orders that were not read")
+            for position, stored in page:
+                self._positions[portfolio] = position
+                yield from self._wanted(portfolio, stored)
 
     def _wanted(self, portfolio: LivePortfolio, sent: Sequence[messages.Message]) -> Iterator[Message]:
         for topic, payload in sent:

@@ -60,13 +60,13 @@ class Reviewer:
     async def _change_members(self, found: Surveyed, before: Settings) -> None:
         assert before.universe
         members = found.ranking.members
-        prepared = await self._timekeeper.prepare_for(members)
+        prepared = await self._timekeeper.prepare_for_list(members)
         news = found.ranking.news(before.members, before.universe)
         followed = tuple(symbol for symbol in prepared.symbols if symbol not in members)
         review = Review(self._timekeeper.catch_up(), members, news, followed)
         if self._league.apply(review) is None:
             raise StateError(self._league.first.disk_problem)
-        self._timekeeper.follow(prepared)
+        self._timekeeper.change_feed(prepared)
 
 
 def _reviewed_at(ranking: dict[str, Any] | None, settings: Settings) -> int | None:
