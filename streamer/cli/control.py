@@ -87,45 +87,17 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
     import asyncio
     from contextlib import suppress
 
-    import aiomqtt
-
-    from streamer.bus import Broker
+    from streamer.cli.tailing import print_messages
     from streamer.config import checked_name
-    from streamer.live.control.http_client import found_at
-    from streamer.runtime.backoff import Backoff
-    from streamer.runtime.tasks import honour_cancellation
 
     config = load_config(config_path)
     if config.bus.off:
         raise InputError(f'{config.source}: bus.url is "off", so there is nothing to follow')
-    names = [each.name for each in ([config.named(portfolio)] if portfolio else config.portfolios)]
+    portfolios = [config.named(portfolio)] if portfolio else config.portfolios
     ends = [checked_name(topic, "topic") for topic in topics] or ["#"]
-    filters = [(f"streamer/{name}/{end}", 1) for name in names for end in ends]
-
-    async def follow() -> None:
-        backoff, left, told = Backoff(0.2, 5.0), count, False
-        while True:
-            url = (config.bus.scheme == "embedded" and found_at(config, "bus")) or config.bus.url
-            try:
-                async with Broker(
-                    url, config.bus.user, config.bus.ca_file, version=config.bus.version
-                ).connect() as client:
-                    await client.subscribe(filters)
-                    backoff.reset()
-                    told = False
-                    async for message in client.messages:
-                        click.echo(printable(f"{message.topic} {message.payload.decode(errors='replace')}"))
-                        if left is not None and not (left := left - 1):
-                            return
-            except aiomqtt.MqttError as error:
-                if not told:
-                    click.echo(f"waiting for the broker at {url} ({error})", err=True)
-                told = True
-            honour_cancellation()
-            await asyncio.sleep(backoff.delay())
-
+    filters = [f"streamer/{each.name}/{end}" for each in portfolios for end in ends]
     with suppress(KeyboardInterrupt):
-        asyncio.run(follow())
+        asyncio.run(print_messages(config, filters, count))
 
 
 def _command(action: str, text: str, *arguments: str) -> click.Command:
@@ -193,7 +165,7 @@ def _report(action: str, answers: list[dict[str, Any]], quote: str) -> None:
     if len(answers) == 1 and answers[0]["error"]:
         raise StateError(f"refused{_when_if_earlier(answers[0])}: {answers[0]['error']}")
     for answer in answers:
-        click.echo(printable(_in_words(action, answer, quote)))
+        click.echo(printable(_in_words(action, answer, quote)), err=bool(answer["error"]))
     refused = [answer["name"] for answer in answers if answer["error"]]
     done = [answer["name"] for answer in answers if not answer["error"]]
     if refused and done:

@@ -100,10 +100,8 @@ async def test_a_league_says_what_each_portfolio_did(tmp_path):
         assert (code, answer["outcome"], each) == (409, "partly done", [("main", "done", 2), ("bold", "not done", 0)])
         assert answer["error"].startswith("bold: ") and answer["error"].endswith("it was done in main")
         done = await command("rebalance", "-c", tmp_path / "config.toml", "--id", "r", code=1)
-    assert re.fullmatch(
-        r"main did this at \S+, and has not done it again; 2 orders filled\nbold refused .+\n", done.stdout
-    )
-    assert done.stderr == "error: done in main, but refused by bold\n"
+    assert re.fullmatch(r"main did this at \S+, and has not done it again; 2 orders filled\n", done.stdout)
+    assert re.fullmatch(r"bold refused at .+halted.*\nerror: done in main, but refused by bold\n", done.stderr)
 
 
 async def test_a_command_that_fails_in_one_portfolio_leaves_no_part_in_another(tmp_path):
