@@ -90,7 +90,8 @@ class Broker:
             entering.cancel()
             await asyncio.gather(entering, return_exceptions=True)
             # After a time-out aiomqtt leaves its socket open, and a broker that thaws would answer it.
-            if isinstance(left_open := client._client.socket(), socket.socket):
+            left_open = client._client.socket()
+            if isinstance(left_open, socket.socket):
                 with suppress(OSError):
                     left_open.shutdown(socket.SHUT_RDWR)
                     client._client.loop_read()

@@ -37,9 +37,12 @@ class Link:
         self._version_known = bool(self._embedded or bus.version)
         self.url = f"{'mqtts' if bus.scheme == 'mqtts' else 'mqtt'}://{self.broker.address}"
         self.problem: str | None = None
-        self._alert, self._restarted = alert, restarted
-        self._sessions, self._connected = 1, 0
-        self._added, self._news = list[Session](), asyncio.Event()
+        self._alert = alert
+        self._restarted = restarted
+        self._sessions = 1
+        self._connected = 0
+        self._added: list[Session] = []
+        self._news = asyncio.Event()
         self._first_try = asyncio.Lock()
 
     @property
@@ -81,10 +84,12 @@ class Link:
             while self._added or tasks:
                 while self._added:
                     session = self._added.pop(0)
-                    if earlier := tasks.get(session.identifier):
+                    earlier = tasks.get(session.identifier)
+                    if earlier:
                         earlier.cancel()
                         await asyncio.wait([earlier])
-                    tasks[session.identifier] = task = asyncio.create_task(self._reconnect(session, watches=not tasks))
+                    task = asyncio.create_task(self._reconnect(session, watches=not tasks))
+                    tasks[session.identifier] = task
                     task.add_done_callback(lambda _: self._news.set())
                 self._sessions = len(tasks)
                 await self._news.wait()
@@ -122,11 +127,13 @@ class Link:
         self._version_known = True
 
     async def _reconnect(self, session: Session, watches: bool) -> None:
-        backoff, failures = Backoff(0.1, 5.0), 0
+        backoff = Backoff(0.1, 5.0)
+        failures = 0
         while True:
             if self._embedded:
                 await self._embedded.ready.wait()
-            since, lasted = time.monotonic(), False
+            since = time.monotonic()
+            lasted = False
             try:
                 async with self.connect(session.identifier, session.will() if session.will else None) as client:
                     failures = 0
@@ -156,7 +163,8 @@ class Link:
                 self._alert(Alert.of(Kind.BROKER_RESTORED, how=f"at {self.url} answers"))
 
     def _went_down(self, error: Exception) -> None:
-        outage_begins, self.problem = self.problem is None, describe(error)
+        outage_begins = self.problem is None
+        self.problem = describe(error)
         if outage_begins:
             self._alert(Alert.of(Kind.BROKER_DOWN, url=self.url, problem=self.problem))
         else:

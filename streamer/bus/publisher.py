@@ -51,17 +51,23 @@ class Publisher:
         embedded: bool,
     ) -> None:
         """An `embedded` broker has no past to ask about, and would keep a log of the topic ever after."""
-        self._owner, self._outbox, self._retained_check = owner, outbox, retained_check
-        self._alert, self._on_command, self._on_sent = alert, on_command, on_sent
+        self._owner = owner
+        self._outbox = outbox
+        self._retained_check = retained_check
+        self._alert = alert
+        self._on_command = on_command
+        self._on_sent = on_sent
         self._announcement = announcement
         self._wake = asyncio.Event()
         self._answers: deque[Message] = deque(maxlen=_MOST_ANSWERS)
         """They are not in the outbox, as a sender that misses one asks again."""
         self._announced: str | None = None
-        self._asks_the_past, self._finishing = not embedded, False
+        self._asks_the_past = not embedded
+        self._finishing = False
         self._blocked_since: float | None = time.monotonic()
         self._refusal: str | None = None
-        self._clash: tuple[float, str] | None = None
+        self._clash: str | None = None
+        self._clash_heard_at = 0.0
         # With a fixed identifier, a new connection displaces an old one that the broker thinks is alive.
         self.session = Session(self._serve, f"streamer-{owner.name}", self._will)
 
@@ -82,15 +88,23 @@ class Publisher:
 
     @property
     def problem(self) -> str | None:
-        clashing = self._clash and time.monotonic() - self._clash[0] < _CLASH_SECONDS
-        return self._refusal or (self._clash[1] if self._clash and clashing else None)
+        if self._refusal:
+            return self._refusal
+        if time.monotonic() - self._clash_heard_at < _CLASH_SECONDS:
+            return self._clash
+        return None
 
     def _will(self) -> aiomqtt.Will:
         return aiomqtt.Will(self._topic("status"), self._announcement("offline").payload, qos=1, retain=True)
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         past = self._asks_the_past
-        for topic in ["status", *["portfolio"] * past, *["commands"] * bool(self._on_command)]:
+        topics = ["status"]
+        if past:
+            topics.append("portfolio")
+        if self._on_command:
+            topics.append("commands")
+        for topic in topics:
             await client.subscribe(self._topic(topic), qos=1)
         await race(self._drain(client, past), self._listen(client, past))
 
@@ -104,15 +118,19 @@ class Publisher:
                     self._answers.append(answer)
                     self._wake.set()
             elif past and message.retain:
-                if alert := self._retained_check.of_the_past(message.payload):
+                alert = self._retained_check.of_the_past(message.payload)
+                if alert:
                     self._alert(alert)
             elif topic == "status":
                 self._hear_status(message.payload, message.retain)
 
     def _hear_status(self, payload: bytes, retained: bool) -> None:
-        if alert := self._retained_check.of_a_namesake(payload):
-            known, self._clash = self.problem == alert.message, (time.monotonic(), alert.message)
-            if not known:
+        alert = self._retained_check.of_a_namesake(payload)
+        if alert:
+            is_known = self.problem == alert.message
+            self._clash = alert.message
+            self._clash_heard_at = time.monotonic()
+            if not is_known:
                 self._alert(alert)
         if b'"offline"' in payload and not retained and not self._finishing:
             self._announced = None  # the will of an earlier connection came late
@@ -120,10 +138,13 @@ class Publisher:
 
     async def _drain(self, client: aiomqtt.Client, past: bool) -> None:
         flying: _Window = window.Window(client, self._wake.set)
-        self._announced, self._asks_the_past = None, False
+        self._announced = None
+        self._asks_the_past = False
         for message in self._outbox.retained():
             self._send(flying, message)
-        cursor, refused, backoff = self._outbox.sent, False, Backoff(0.25, 5.0)
+        cursor = self._outbox.sent
+        refused = False
+        backoff = Backoff(0.25, 5.0)
         while True:
             self._wake.clear()
             for (number, message), reason in flying.answers():
@@ -132,7 +153,9 @@ class Publisher:
                 if self._finishing:
                     return
                 await asyncio.sleep(backoff.delay())
-                cursor, refused, self._announced = self._outbox.sent, False, None
+                cursor = self._outbox.sent
+                refused = False
+                self._announced = None
             if not refused:
                 cursor = self._fill(flying, cursor)
             if flying:
@@ -151,10 +174,13 @@ class Publisher:
     def _fill(self, flying: _Window, cursor: int) -> int:
         if self._announced not in (self._owner.state, "offline"):
             self._announce(flying, self._owner.state)
-        room = int(cursor <= self._outbox.sent) if self._refusal else window.SIZE - len(flying)
+        room = window.SIZE - len(flying)
+        if self._refusal:  # one at a time, until the broker takes one
+            room = 1 if cursor <= self._outbox.sent else 0
         waiting = self._outbox.waiting(cursor, room) if room > 0 else []
-        for cursor, topic, payload in waiting:
-            self._send(flying, Message(topic, payload), cursor)
+        for number, topic, payload in waiting:
+            self._send(flying, Message(topic, payload), number)
+            cursor = number
         for unstored in (self._owner.unstored, self._answers):
             while unstored and len(flying) < window.SIZE:
                 self._send(flying, unstored.popleft())
@@ -177,7 +203,8 @@ class Publisher:
         if self._refusal:
             self._refusal = None
             self._alert(Alert.of(Kind.BROKER_RESTORED, how="takes our messages"))
-        self._outbox.sent, self._blocked_since = number, time.monotonic()
+        self._outbox.sent = number
+        self._blocked_since = time.monotonic()
         self._on_sent(message)
         return True
 

@@ -20,12 +20,15 @@ class Claim(msgspec.Struct):
 class RetainedCheck:
     def __init__(self, name: str, ours: Claim) -> None:
         """`ours` is the portfolio as this run found it."""
-        self._name, self._ours, self._started = name, ours, datetime.now(UTC)
+        self._name = name
+        self._ours = ours
+        self._started = datetime.now(UTC)
         self._accused = False
 
     def of_the_past(self, payload: bytes) -> Alert | None:
         """For a message that was retained before this run published anything."""
-        theirs, ours = _claim(payload), self._ours
+        theirs = _claim(payload)
+        ours = self._ours
         if self._accused or not (theirs.seq or theirs.period):
             return None
         if theirs.life and theirs.life != ours.life:

@@ -20,7 +20,8 @@ SIZE = 20
 
 class Window(Generic[T]):
     def __init__(self, client: aiomqtt.Client, on_answer: Callable[[], None]) -> None:
-        self._paho, self._on_answer = client._client, on_answer
+        self._paho = client._client
+        self._on_answer = on_answer
         self._paho.on_publish = self._answered
         # aiomqtt would do this a turn of the loop later, by when the socket may be closed.
         loop = asyncio.get_running_loop()
@@ -42,11 +43,15 @@ class Window(Generic[T]):
 
     def answers(self) -> Iterator[tuple[T, str | None]]:
         """Each answered message's tag, and the broker's reason if it refused. Raises if the broker is frozen."""
-        while (oldest := next(iter(self._flying), None)) in self._answers:
+        while self._flying:
+            oldest = next(iter(self._flying))
+            if oldest not in self._answers:
+                break
             yield self._flying.pop(oldest), self._answers.pop(oldest)
         if self._flying and time.monotonic() - self._heard > TIMEOUT:
             raise aiomqtt.MqttError("Operation timed out")
 
     def _answered(self, client: Any, userdata: Any, mid: int, reason: Any, properties: Any) -> None:
-        self._answers[mid], self._heard = str(reason) if reason.is_failure else None, time.monotonic()
+        self._answers[mid] = str(reason) if reason.is_failure else None
+        self._heard = time.monotonic()
         self._on_answer()

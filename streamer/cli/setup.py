@@ -97,7 +97,8 @@ def check(config_path: Path, wait: float, send_test: bool) -> None:
     import logging
 
     from streamer import config
-    from streamer.live.preflight.checks import Verdict, run_checks
+    from streamer.live.preflight.checks import run_checks
+    from streamer.live.preflight.verdicts import Verdict
     from streamer.runtime import logs
 
     logs.configure(logging.ERROR)

@@ -47,11 +47,15 @@ class Service:
         clock: Callable[[], int] = time.time_ns,
         adapter: Adapter | None = None,
     ) -> None:
-        self.config, self.periods_left, self._clock = config, periods, clock
-        self.adapter, self._own_adapter = adapter or build_adapter(config), adapter is not None
+        self.config = config
+        self.periods_left = periods
+        self._clock = clock
+        self.adapter = adapter or build_adapter(config)
+        self._own_adapter = adapter is not None
         refuse_without_volumes(type(self.adapter), config.settings)
         self.reload_wanted = asyncio.Event()
-        self.started, self.stopping = asyncio.Event(), asyncio.Event()
+        self.started = asyncio.Event()
+        self.stopping = asyncio.Event()
         self.on_open: Callable[[League], None] = lambda league: None
         self.on_close: Callable[[Outcome], None] = lambda outcome: None
         self.web_url: str | None = None
@@ -73,9 +77,11 @@ class Service:
             log.info("stopped", periods=first.engine.periods, outbox=first.records.outbox_depth())
 
     async def _open(self, stack: AsyncExitStack) -> None:
-        config, settings, clock = self.config, self.config.settings, self._clock
+        config = self.config
+        clock = self._clock
         stack.push_async_callback(self.adapter.close)
-        self.league = league = League(config, lambda: self.adapter.simulated, clock)
+        league = League(config, lambda: self.adapter.simulated, clock)
+        self.league = league
         stack.callback(league.close)
         self.on_open(league)
         self.token = ensure_token(config.state_file("token"))
@@ -96,16 +102,21 @@ class Service:
         with suppress(OSError):
             addresses.write_text(json.dumps({"web": self.web_url, "bus": self.bus_url}))
         stack.callback(addresses.unlink, missing_ok=True)
+        self._log_start()
+
+    def _log_start(self) -> None:
+        settings = self.config.settings
+        next_close = rfc3339(self.timekeeper.schedule.due)
+        if self.timekeeper.overdue:
+            next_close = "as soon as prices have come"
         log.info(
             "paper trading on SIMULATED prices" if self.adapter.simulated else "paper trading",
             name=settings.name,
             learner=settings.learner,
-            portfolios=len(config.portfolios),
+            portfolios=len(self.config.portfolios),
             period=format_duration(settings.period_ns),
-            periods_so_far=league.first.engine.periods,
-            next_close="as soon as prices have come"
-            if self.timekeeper.overdue
-            else rfc3339(self.timekeeper.schedule.due),
+            periods_so_far=self.league.first.engine.periods,
+            next_close=next_close,
             dashboard=self.web_url,
             bus=self.bus_url,
         )

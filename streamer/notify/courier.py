@@ -26,15 +26,17 @@ class _Waiting:
     @property
     def text(self) -> str:
         """One that is late may come after newer news."""
-        return self.piece.text + f"\n(Delayed: this is from {rfc3339(self.made // SECOND * SECOND)}.)" * bool(
-            self.tries
-        )
+        if not self.tries:
+            return self.piece.text
+        return f"{self.piece.text}\n(Delayed: this is from {rfc3339(self.made // SECOND * SECOND)}.)"
 
 
 class Courier:
     def __init__(self, number: int, title: Callable[[], str], on_failure: Callable[[str], None]) -> None:
         """`number` is the place of its URL. `on_failure` is told why, once until the service works again."""
-        self._number, self._title, self._on_failure = number, title, on_failure
+        self._number = number
+        self._title = title
+        self._on_failure = on_failure
         self._waiting: list[_Waiting] = []
         self._failing = False
 
@@ -53,11 +55,17 @@ class Courier:
         await self._send(None)
         while True:
             await asyncio.sleep(0.05)
-            if waiting := next((each for each in self._waiting if each.not_before <= time.monotonic()), None):
-                sent = await self._send(waiting.text)
-                waiting.tries, waiting.not_before = waiting.tries + 1, time.monotonic() + waiting.backoff.delay()
-                if sent or waiting.tries >= (_GRAVE_TRIES if waiting.piece.rank.is_grave else _TRIES):
-                    self._waiting = [each for each in self._waiting if each is not waiting]
+            due = [each for each in self._waiting if each.not_before <= time.monotonic()]
+            if due:
+                await self._try(due[0])
+
+    async def _try(self, waiting: _Waiting) -> None:
+        was_sent = await self._send(waiting.text)
+        waiting.tries += 1
+        waiting.not_before = time.monotonic() + waiting.backoff.delay()
+        most_tries = _GRAVE_TRIES if waiting.piece.rank.is_grave else _TRIES
+        if was_sent or waiting.tries >= most_tries:
+            self._waiting = [each for each in self._waiting if each is not waiting]
 
     async def finish(self, seconds: float) -> None:
         """One last try at all that waits."""

@@ -13,7 +13,8 @@ SECONDS_A_MESSAGE = 900.0
 LONGEST_PIECE = 850
 """With a title and a word on its delay, this is under Pushover's 1,024, the least among the usual services."""
 _LONGEST_LINE = 400
-_MOST_GRAVE_LINES, _MOST_OTHER_LINES = 1000, 20
+_MOST_GRAVE_LINES = 1000
+_MOST_OTHER_LINES = 20
 _MARKUP = str.maketrans("<>[]*_`@", "\u2039\u203a()\u2217\u02cd'\uff20")
 
 
@@ -39,7 +40,9 @@ class Digest:
         self._lines: dict[Rank, dict[str, _Told]] = {rank: {} for rank in Rank}
         self._hurried_at: dict[tuple[str, str], float] = {}
         self._left_out = 0
-        self._since = self._empty_at = 0.0
+        self._since = 0.0
+        self._allowance_whole_at = 0.0
+        """When the allowance of digests will be whole again."""
         self._hurried = False
 
     def __bool__(self) -> bool:
@@ -57,39 +60,61 @@ class Digest:
         if subject not in lines and len(lines) >= (_MOST_GRAVE_LINES if rank.is_grave else _MOST_OTHER_LINES):
             self._left_out += 1
             return
-        lines[subject] = told = lines.pop(subject, {})
-        told[portfolio] = as_text(text), told.get(portfolio, ("", 0))[1] + 1
+        told = lines.pop(subject, {})
+        lines[subject] = told  # so that it moves to the end
+        _, count = told.get(portfolio, ("", 0))
+        told[portfolio] = as_text(text), count + 1
         if rank.is_grave and now >= self._hurried_at.get((subject, portfolio), -SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE:
-            self._hurried_at[subject, portfolio], self._hurried = now, True
+            self._hurried_at[subject, portfolio] = now
+            self._hurried = True
 
     def due(self) -> float:
-        allowed = 0.0 if self._hurried else self._empty_at - (BURST - 1) * SECONDS_A_MESSAGE
+        allowed = 0.0 if self._hurried else self._allowance_whole_at - (BURST - 1) * SECONDS_A_MESSAGE
         return max(self._since + self._batch, allowed)
 
     def take(self, now: float, portfolios: int) -> list[Piece]:
         """Every grave line, and as many of the others as fill one piece."""
         pieces: list[Piece] = []
-        room, left_out = LONGEST_PIECE - 50, self._left_out
+        room = LONGEST_PIECE - 50
+        left_out = self._left_out
         for rank, text in self._worded(portfolios):
-            room -= 0 if rank.is_grave else len(text) + 1
+            if not rank.is_grave:
+                room -= len(text) + 1
             if rank.is_grave or room >= 0:
                 _append(pieces, rank, text)
             else:
                 left_out += 1
         if left_out:
             _append(pieces, Rank.OTHER, f"And {left_out} more; see `streamer status`.")
-        self._empty_at = min(max(self._empty_at, now), now + (BURST - 1) * SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE
+        self._allowance_whole_at = (
+            min(max(self._allowance_whole_at, now), now + (BURST - 1) * SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE
+        )
         self._hurried_at = {key: at for key, at in self._hurried_at.items() if now < at + SECONDS_A_MESSAGE}
-        self._lines, self._left_out, self._hurried = {rank: {} for rank in Rank}, 0, False
+        self._lines = {rank: {} for rank in Rank}
+        self._left_out = 0
+        self._hurried = False
         return pieces
 
     def _worded(self, portfolios: int) -> Iterator[tuple[Rank, str]]:
-        """Portfolios share a line only if they have the same words."""
-        for rank, told in ((each, subject) for each in Rank for subject in self._lines[each].values()):
-            for text in dict.fromkeys(text for text, _ in told.values()):
-                counts = {name: count for name, (theirs, count) in told.items() if theirs == text}
-                whose = f"{name_list(list(counts))}: " if len(counts) < portfolios else ""
-                yield rank, whose + text + (f" ({times} times)" if (times := max(counts.values())) > 1 else "")
+        for rank in Rank:
+            for told in self._lines[rank].values():
+                for line in _lines_of(told, portfolios):
+                    yield rank, line
+
+
+def _lines_of(told: _Told, portfolios: int) -> Iterator[str]:
+    """Portfolios share a line only if they have the same words. One that all of them share names none."""
+    counts_by_text: dict[str, dict[str, int]] = {}
+    for name, (text, count) in told.items():
+        counts_by_text.setdefault(text, {})[name] = count
+    for text, counts in counts_by_text.items():
+        line = text
+        if len(counts) < portfolios:
+            line = f"{name_list(list(counts))}: {line}"
+        times = max(counts.values())
+        if times > 1:
+            line += f" ({times} times)"
+        yield line
 
 
 def _append(pieces: list[Piece], rank: Rank, line: str) -> None:

@@ -145,7 +145,10 @@ def _application(guard: Guard, service: Service, metrics: Metrics) -> web.Applic
         response = web.StreamResponse(headers={**_HEADERS, "Content-Type": "text/csv; charset=utf-8"})
         with suppress(ConnectionError):
             await response.prepare(request)
-            while request.method == "GET" and (piece := "".join(islice(lines, _LINES_AT_ONCE))):
+            while request.method == "GET":
+                piece = "".join(islice(lines, _LINES_AT_ONCE))
+                if not piece:
+                    break
                 await response.write(piece.encode())
                 await asyncio.sleep(0)  # a close may come between two pieces
         return response

@@ -16,9 +16,11 @@ from streamer.times import format_duration
 
 def in_force(config: Config, portfolio: LivePortfolio) -> dict[str, str]:
     """Each key that shapes its trading, as TOML. What could be a secret is left out or hidden."""
-    settings, exchange = portfolio.settings, config.adapter_options.get("exchange")
+    settings = portfolio.settings
     keys: dict[str, Any] = {"period": format_duration(settings.period_ns), "feed.adapter": config.adapter}
-    keys |= {"feed.exchange": exchange if config.adapter == "ccxt" else None, **by_key(settings)}
+    if config.adapter == "ccxt":
+        keys["feed.exchange"] = config.adapter_options.get("exchange")
+    keys |= by_key(settings)
     keys["checks.stale_after"] = format_duration(settings.stale_after_ns)
     shown = {key: as_toml(value) for key, value in keys.items() if value not in (None, {})}
     if portfolio.engine.learner_view().is_foreign:

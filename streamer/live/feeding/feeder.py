@@ -37,7 +37,8 @@ class Feeder:
         if config.bus.off:
             raise InputError(f'{config.source}: bus.url is "off", and a feeder has nowhere else to publish')
         settings = config.settings
-        self._config, self._interval = config, interval
+        self._config = config
+        self._interval = interval
         self._adapter = build_adapter(config)
         self._id = uuid.uuid4().hex[:12]
         # A bad tick must not displace a good one. Jumps are passed on, for each daemon to judge.
@@ -47,9 +48,11 @@ class Feeder:
         self._newest: dict[str, Tick] = {}
         self._instruments: dict[str, Instrument] = {}
         self._announced = False
-        self._list, self._has_list = FeederList(self._adapter, settings), asyncio.Event()
+        self._list = FeederList(self._adapter, settings)
+        self._has_list = asyncio.Event()
         self._volumes: dict[str, object] | None = None
-        self.started, self.stopping = asyncio.Event(), asyncio.Event()
+        self.started = asyncio.Event()
+        self.stopping = asyncio.Event()
 
     def stop(self) -> None:
         self.stopping.set()
@@ -76,12 +79,15 @@ class Feeder:
 
     async def _review(self) -> Surveyed:
         found, symbols, volumes = await self._list.review(time.time_ns())
-        if {*symbols} != {*(markets := self._supervisor.markets).symbols} or markets.known is None:
-            listed = await markets.look_up(symbols, () if self._has_list.is_set() else self._config.settings.symbols)
+        markets = self._supervisor.markets
+        if set(symbols) != set(markets.symbols) or markets.known is None:
+            must_exist = () if self._has_list.is_set() else self._config.settings.symbols
+            listed = await markets.look_up(symbols, must_exist)
             self._board.keep_only(symbols)
             self._supervisor.resubscribe(symbols, listed)
             await self.listed(list(listed.values()), False)
-        self._volumes, self._announced = volumes, False
+        self._volumes = volumes
+        self._announced = False
         self._has_list.set()
         return found
 
@@ -90,20 +96,31 @@ class Feeder:
         self._newest.clear()  # what gathered while the broker was away is not news
         while True:
             if not self._announced:
-                self._announced, volumes = True, self._volumes
-                for item in list(self._instruments.values()):
-                    fields = msgspec.structs.asdict(item)
-                    payload = self._payload(**{k: plain(v) if isinstance(v, Decimal) else v for k, v in fields.items()})
-                    await client.publish(self._topic(f"instruments/{quote(item.symbol, safe='')}"), payload, 1, True)
-                if volumes:  # after the instruments, which a daemon asks for next
-                    await client.publish(self._topic("volumes"), self._payload(**volumes), 1, True)
+                await self._announce(client)
             self._note_gap()
-            ticks, self._newest = list(self._newest.values()), {}
-            for start in range(0, len(ticks), _TICKS_A_MESSAGE):
-                batch = ticks[start : start + _TICKS_A_MESSAGE]
-                await client.publish(self._topic("ticks"), self._payload(feeder=self._id, ticks=batch), qos=1)
+            await self._publish_ticks(client)
             honour_cancellation()
             await asyncio.sleep(self._interval)
+
+    async def _announce(self, client: aiomqtt.Client) -> None:
+        self._announced = True
+        volumes = self._volumes
+        for instrument in list(self._instruments.values()):
+            fields = {
+                name: plain(value) if isinstance(value, Decimal) else value
+                for name, value in msgspec.structs.asdict(instrument).items()
+            }
+            topic = self._topic(f"instruments/{quote(instrument.symbol, safe='')}")
+            await client.publish(topic, self._payload(**fields), qos=1, retain=True)
+        if volumes:  # after the instruments, which a daemon asks for next
+            await client.publish(self._topic("volumes"), self._payload(**volumes), qos=1, retain=True)
+
+    async def _publish_ticks(self, client: aiomqtt.Client) -> None:
+        ticks = list(self._newest.values())
+        self._newest.clear()
+        for start in range(0, len(ticks), _TICKS_A_MESSAGE):
+            batch = ticks[start : start + _TICKS_A_MESSAGE]
+            await client.publish(self._topic("ticks"), self._payload(feeder=self._id, ticks=batch), qos=1)
 
     def _payload(self, **fields: object) -> bytes:
         return messages.message("", time.time_ns(), self._adapter.simulated, **fields).payload
@@ -118,10 +135,11 @@ class Feeder:
 
     def _note_gap(self) -> bool:
         """What a feeder that stood still has in its buffers would look new to every daemon."""
-        if broken := self._continuity.broken(time.time_ns()):
+        is_a_gap = self._continuity.broken(time.time_ns())
+        if is_a_gap:
             self._supervisor.renew()
             self.lost()
-        return broken
+        return is_a_gap
 
     def tick(self, tick: Tick) -> bool:
         if self._note_gap():
@@ -132,8 +150,7 @@ class Feeder:
         quote = self._board.quotes.get(tick.symbol)
         repeated = quote and (quote.bid, quote.ask, quote.stamp_ms) == (tick.bid, tick.ask, tick.stamp_ms)
         if alive or repeated or self._board.is_denied(tick.symbol):
-            bid, ask = (side if 0 < side < math.inf else 0.0 for side in (tick.bid, tick.ask))  # JSON has no NaN
-            self._newest[tick.symbol] = Tick(tick.symbol, bid, ask, tick.stamp_ms, tick.candle)
+            self._newest[tick.symbol] = Tick(tick.symbol, _side(tick.bid), _side(tick.ask), tick.stamp_ms, tick.candle)
         return alive
 
     async def listed(self, instruments: Sequence[Instrument], reconnected: bool) -> None:
@@ -147,3 +164,8 @@ class Feeder:
 
     def alert(self, alert: Alert) -> None:
         log.warning(alert.message, kind=alert.kind.value)
+
+
+def _side(price: float) -> float:
+    """A side that has no price is sent as 0, as JSON has no NaN."""
+    return price if 0 < price < math.inf else 0.0

@@ -9,7 +9,8 @@ from streamer.runtime.text import money, name_list
 from streamer.trading.sizing import least_worth
 
 _COMFORTABLE = 10
-"""Minimum orders to a position."""
+"""A position of this many minimum orders can keep close to its weight."""
+_LEAST_WEIGHT = 0.001
 
 
 class Shortfall(NamedTuple):
@@ -19,20 +20,37 @@ class Shortfall(NamedTuple):
 
 def shortfall(engine: Engine, instruments: Mapping[str, Instrument], prices: Mapping[str, float]) -> Shortfall | None:
     """It is fatal if a new portfolio could not buy a coin at all. A coin with no price goes by its least cost alone."""
-    settings, account = engine.settings, engine.view().account
-    known = {symbol: coin.value for symbol, coin in engine.view().coins.items()} | dict(prices)
-    equity = float(account.cash) + sum(float(held) * known[symbol] for symbol, held in account.coins.items())
-    if not all(known[symbol] for symbol in account.coins):
+    view = engine.view()
+    held = view.account.coins
+    known = {symbol: coin.value for symbol, coin in view.coins.items()} | dict(prices)
+    if not all(known[symbol] for symbol in held):
         return None
-    target, cost = engine.target_among(settings.assets), 1 + settings.paper.cost
-    # The equity at which each coin's position is one minimum order.
-    needs = {s: least_worth(instruments[s], known[s]) * cost / target[s] for s in settings.symbols if target[s] > 1e-3}
-    most, have = max(needs.values(), default=0.0), f"{money(equity, settings.quote)} is too little for this list"
-    advice = f"{money(_COMFORTABLE * most)} would be comfortable; {'deposit' if engine.begun else 'raise paper.cash'}"
-    if dear := [symbol for symbol, need in needs.items() if need > equity and symbol not in account.coins]:
-        text = f"{have}: the share of {name_list(dear)} is below the minimum order. {advice}, or list fewer coins"
-        return Shortfall(text, not engine.begun)
-    if coarse := [symbol for symbol, need in needs.items() if _COMFORTABLE * need > equity]:
+    equity = float(view.account.cash) + sum(float(amount) * known[symbol] for symbol, amount in held.items())
+    needs = _equity_for_a_minimum_order(engine, instruments, known)
+    most = max(needs.values(), default=0.0)
+
+    too_little = f"{money(equity, view.settings.quote)} is too little for this list"
+    remedy = "deposit" if engine.begun else "raise paper.cash"
+    advice = f"{money(_COMFORTABLE * most)} would be comfortable; {remedy}, or list fewer coins"
+    out_of_reach = [symbol for symbol, need in needs.items() if need > equity and symbol not in held]
+    if out_of_reach:
+        text = f"{too_little}: the share of {name_list(out_of_reach)} is below the minimum order. {advice}"
+        return Shortfall(text, fatal=not engine.begun)
+    coarse = [symbol for symbol, need in needs.items() if _COMFORTABLE * need > equity]
+    if coarse:
         step = f"a minimum order is up to {most / equity:.0%} of the position in {name_list(coarse)}"
-        return Shortfall(f"{have} to keep close to its weights: {step}. {advice}, or list fewer coins", False)
+        return Shortfall(f"{too_little} to keep close to its weights: {step}. {advice}", fatal=False)
     return None
+
+
+def _equity_for_a_minimum_order(
+    engine: Engine, instruments: Mapping[str, Instrument], prices: Mapping[str, float]
+) -> dict[str, float]:
+    """For each coin that the learner wants, the equity at which its position is one minimum order."""
+    settings = engine.settings
+    target = engine.target_among(settings.assets)
+    return {
+        symbol: least_worth(instruments[symbol], prices[symbol]) * (1 + settings.paper.cost) / target[symbol]
+        for symbol in settings.symbols
+        if target[symbol] > _LEAST_WEIGHT
+    }

@@ -60,10 +60,13 @@ def _halted_because(portfolio: LivePortfolio) -> str | None:
 
 def _value(status: dict[str, Any]) -> dict[str, Any]:
     """The value is of the same moment as today's change."""
-    body, today = status["portfolio"], status["today"]
-    value, valued_at = float(body["equity"]), status["valued_at"]
+    body = status["portfolio"]
+    today = status["today"]
+    value = float(body["equity"])
+    valued_at = status["valued_at"]
     if today and today["latest_prices"]:
-        value, valued_at = today["equity"], today["until"]
+        value = today["equity"]
+        valued_at = today["until"]
     return {"value": value, "valued_at": valued_at, "gain": value - float(body["paid_in"])}
 
 
