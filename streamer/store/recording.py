@@ -26,8 +26,6 @@ from streamer.store import from_format_1, from_format_2, from_format_3, snapshot
 from streamer.store.codec import pack, unpack
 
 FORMAT = 4
-SAME_RULES_SINCE = 3
-"""The oldest format whose release traded by the rules of this one."""
 SUFFIX = ".rec.gz"
 _OPENING = b'{"streamer_recording":'
 _SETS_THE_LIST = re.compile(b'"type":"(?:configure|review)"')

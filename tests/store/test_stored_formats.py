@@ -114,6 +114,13 @@ def test_a_stored_recording_gives_its_orders(stored):
     )
 
 
+@pytest.mark.parametrize(("portfolio", "noted"), [("held", False), ("own", True)])
+def test_a_replay_says_when_the_automatic_band_opened_under_an_earlier_rule(portfolio, noted):
+    with closing(Backtest()) as run:
+        replay(run, [DATA / "format-3/00000001.rec.gz"], Request(portfolio=portfolio))
+    assert any("an earlier release" in note for note in run.notes) == noted
+
+
 @every_fixture
 def test_a_stored_portfolios_journal_adds_up_with_no_rest(stored, tmp_path):
     path, expected = restored(stored, tmp_path), json.loads((stored / "expected.json").read_text())

@@ -8,11 +8,12 @@ from msgspec.structs import replace
 
 from streamer import messages
 from streamer.alerts import Kind
-from streamer.engine import Engine, Outcome
+from streamer.engine import Engine
 from streamer.errors import InputError
 from streamer.events import Configure, Event, Listing
 from streamer.market.adapter import Instrument
 from streamer.research import overrides
+from streamer.research.backtest import earlier_rules
 from streamer.research.backtest.engines import new_engine
 from streamer.research.backtest.history import History
 from streamer.research.backtest.recorded_files import assets_ever_in, files_of, header_of, recordings_at
@@ -22,15 +23,6 @@ from streamer.research.request import Request, Variant
 from streamer.settings import Settings
 from streamer.store import recording
 
-_EARLIER_RULES = (
-    Kind.PRICE_DOUBT,
-    Kind.PRICE_FALL,
-    Kind.TICKER_REUSED,
-    Kind.SWAP_KEPT,
-    Kind.COMMAND_REFUSED,
-    Kind.DRAWDOWN,
-)
-_OTHER_RULES = "an earlier release made this recording, and may have traded otherwise under its own rules"
 _TWO_LEARNERS = "the learner changed during the recording; every figure, the regret too, is of the whole run"
 _FOR_FILES = ("period", "since", "until", "events", "top")
 
@@ -61,6 +53,7 @@ class _Replay:
         self._recorded: Engine | None = None
         self._seq_at_opening = 0
         self._has_earlier_rules = False
+        self._release = recording.FORMAT
 
     def play(self, paths: Sequence[Path], last: Path) -> None:
         run = self._run
@@ -95,7 +88,8 @@ class _Replay:
             run.notes.append(f"{path} begins after period {recorded.periods:,}; the figures count from there")
         self._recorded = recorded
         self._seq_at_opening = recorded.seq
-        self._has_earlier_rules = header.streamer_recording < recording.SAME_RULES_SINCE
+        self._has_earlier_rules = header.streamer_recording < recording.FORMAT
+        self._release = header.streamer_recording
         run.release = messages.LATEST if self._anew else header.streamer_recording
 
         if not earlier:
@@ -139,8 +133,9 @@ class _Replay:
     def _give(self, history: History, event: Event) -> None:
         outcome = history.engine.handle(event)
         self._run.record(history, outcome)
-        if self._has_earlier_rules and history is self._run.histories[0] and _may_differ(outcome):
-            self._note_once(_OTHER_RULES)
+        is_old = self._has_earlier_rules and history is self._run.histories[0]
+        if is_old and earlier_rules.may_differ(self._release, history.engine.settings, event, outcome):
+            self._note_once(earlier_rules.NOTE)
         if any(alert.kind is Kind.LEARNER_CHANGED for alert in outcome.alerts):
             self._note_once(_TWO_LEARNERS)
 
@@ -191,11 +186,6 @@ def _instruments(engine: Engine) -> dict[str, Instrument]:
 def _balances(engine: Engine) -> tuple[Decimal, dict[str, Decimal]]:
     account = engine.view().account
     return account.cash, account.coins
-
-
-def _may_differ(outcome: Outcome) -> bool:
-    booked = any(fill.source == "book" for fill in outcome.trades.fills)
-    return booked or any(alert.kind in _EARLIER_RULES for alert in outcome.alerts)
 
 
 def find_recordings(paths: Sequence[Path]) -> list[Path]:
