@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SUITE := -n 4 --dist worksteal --doctest-modules --ignore tests/installed.py --ignore tests/wheels.py tests streamer/learners streamer/limits
 
-.PHONY: demo run test test-long test-install test-wheels simulate lint install bench learner-study clean
+.PHONY: demo run test test-long test-install test-wheels simulate faults lint install bench learner-study clean
 
 demo: install
 	$(BIN)/streamer demo $(ARGS)
@@ -25,6 +25,9 @@ test-wheels: .venv/dev
 
 simulate: .venv/dev
 	STREAMER_SEEDS=$(or $(SEEDS),1000) $(BIN)/pytest -q -n auto tests/simulation
+
+faults: .venv/dev
+	$(BIN)/python -m tests.faults $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
