@@ -6,6 +6,7 @@ from collections import Counter
 from pytest import approx
 
 from streamer import events
+from tests.simulation.audit import figures
 from tests.simulation.audit.history import Lead, check_days
 from tests.simulation.audit.portfolio import Audit
 from tests.simulation.audit.tape import Tape
@@ -20,6 +21,10 @@ class Sent:
 
     def of(self, topic):
         return [body for each, body in self.bodies if each == topic]
+
+    @property
+    def fills(self):
+        return [fill for body in self.of("fills") for fill in body["fills"]]
 
     def alerts(self, kind):
         return [body for body in self.of("alerts") if body["kind"] == kind]
@@ -84,7 +89,7 @@ class Auditor:
     def check_status(self, daemon):
         for name in daemon.names:
             if self.audits[name].closes:
-                self.audits[name].check_status(daemon.status(name), daemon.drawdown(name))
+                figures.check_status(self.audits[name], daemon.status(name), daemon.drawdown(name))
 
     def check_days(self, daemon):
         for name in daemon.names:
@@ -95,7 +100,7 @@ class Auditor:
         return list(dict.fromkeys([*self._configured, *self._top]))
 
     def _compare(self, name, event, message):
-        if self._tables[name]["learner"] == {"name": "uniform"}:
+        if self._tables[name]["learner"] == {"name": "uniform"} and not self._tables[name]["limits"]:
             assert message["wealth"]["before_costs"] == approx(message["wealth"]["uniform"]), "before costs"
         if name == "main":
             self._baselines_close = event, message

@@ -3,8 +3,9 @@
 import asyncio
 
 from streamer import Book
-from streamer.events import Depth
+from streamer.events import Command, Depth
 from streamer.live.control.commands import Controls
+from streamer.live.control.parsing import new_id
 from streamer.live.control.reloading import Reloader
 from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
@@ -84,7 +85,8 @@ class Daemon:
 
     async def command(self, action, name=None, **arguments):
         before = {portfolio.name: portfolio.packed() for portfolio in self.league.portfolios}
-        answer = await self._controls.command(action, name, arguments, "test", None)
+        to = self.league.portfolios if name is None else [self.league.named(name)]
+        answer = await self._controls.give(Command(0, action, new_id(), "test", **arguments), to)
         for each in answer["portfolios"]:
             if each["error"]:
                 assert self.league.named(each["name"]).packed() == before[each["name"]], "a refusal changed the state"

@@ -3,7 +3,7 @@
 import random
 
 from streamer import Tick
-from tests.simulation.audit.rules import DAY, SECOND
+from tests.simulation.audit.rules import DAY, SECOND, START
 from tests.simulation.audit.tape import times_apart
 from tests.simulation.auditor import Auditor
 from tests.simulation.daemon import Daemon
@@ -31,7 +31,7 @@ class World:
         self._venue = Venue(NAMES)
         self._operator = Operator(self)
         self._clock_steps = STEPS_FORWARD + STEPS_BACK if seed % 7 in (1, 4) else STEPS_FORWARD
-        self._now = 20_000 * DAY - 100 * SECOND
+        self._now = START
         self._venue_ahead = 0
         self._steps = 0
 
@@ -97,7 +97,7 @@ class World:
     def _catch_up(self):
         self.daemon.catch_up()
         for name in self.daemon.names:
-            self.auditor.audits[name].check_nothing_waits(self._now)
+            self.auditor.audits[name].orders.check_nothing_waits(self._now)
 
     @property
     def has_opened(self):

@@ -12,26 +12,23 @@ from tests.simulation.audit.rules import LONGEST_WAIT_FOR_A_LEAVER
 
 class Basket:
     def __init__(self, cash):
-        self.cash = cash
-        self.coins = Counter()
+        self.amounts = Counter(USD=cash)
         self.units = cash
 
-    def worth(self, prices):
-        return self.cash + sum(amount * prices[name].trusted for name, amount in self.coins.items())
-
     def wealth(self, prices):
-        return self.worth(prices) / self.units
+        return sum(amount * prices[name] for name, amount in self.amounts.items()) / self.units
 
     def sell(self, name, price):
-        return self.coins.pop(name, 0.0) * price
+        return self.amounts.pop(name, 0.0) * price
 
     def buy(self, money, proportions, prices):
         for name, part in proportions.items():
-            self.coins[name] += money * part / sum(proportions.values()) / prices[name].trusted
+            self.amounts[name] += money * part / sum(proportions.values()) / prices[name]
 
 
 class Benchmarks:
-    def __init__(self, tapes, paper):
+    def __init__(self, tapes, paper, holds_cash):
+        self._holds_cash = holds_cash
         self._tapes = tapes
         self.prices = {}
         self._list = []
@@ -44,7 +41,7 @@ class Benchmarks:
 
     @property
     def wealths(self):
-        return {"buy_and_hold": self._hold.wealth(self.prices), "uniform": self._uniform.wealth(self.prices)}
+        return {"buy_and_hold": self._hold.wealth(self._trusted), "uniform": self._uniform.wealth(self._trusted)}
 
     def set_list(self, names):
         self._list = names
@@ -65,13 +62,14 @@ class Benchmarks:
                 self._starting_coins.pop(name, None)
 
         buyable = [name for name in self._list if self.prices[name].is_live]
+        if self._holds_cash:
+            buyable.append("USD")
         if has_prices:
             self._start_holding(buyable)
         self._sell_leavers(now, buyable)
         if buyable:
-            money = self._uniform.cash + sum(self._uniform.sell(name, self.prices[name].trusted) for name in buyable)
-            self._uniform.cash = 0.0
-            self._uniform.buy(money, dict.fromkeys(buyable, 1), self.prices)
+            money = sum(self._uniform.sell(name, self._trusted[name]) for name in ["USD", *buyable])
+            self._uniform.buy(money, dict.fromkeys(buyable, 1), self._trusted)
         return has_prices
 
     def swap(self, now, name, ratio):
@@ -86,6 +84,10 @@ class Benchmarks:
             self._starting_coins.pop(name, None)
             for basket in (self._hold, self._uniform):
                 basket.sell(name, 0.0)
+
+    @property
+    def _trusted(self):
+        return {name: price.trusted for name, price in self.prices.items()} | {"USD": 1.0}
 
     @property
     def _leavers(self):
@@ -103,20 +105,19 @@ class Benchmarks:
 
     def _convert(self, name, ratio):
         for basket in (self._hold, self._uniform):
-            if name in basket.coins:
-                basket.coins[name] *= float(ratio)
+            if name in basket.amounts:
+                basket.amounts[name] *= float(ratio)
 
     def _start_holding(self, buyable):
         """It takes each starting coin as a deposit, at its first close. With none, it buys the first list."""
         hold = self._hold
         if not self._has_opened and not self._starting_coins:
-            hold.buy(hold.cash, dict.fromkeys(buyable, 1), self.prices)
-            hold.cash = 0.0
+            hold.buy(hold.sell("USD", 1.0), dict.fromkeys(buyable, 1), self._trusted)
         self._has_opened = True
         for name in [name for name in self._starting_coins if self.prices[name].close]:
             amount = self._starting_coins.pop(name)
-            hold.units += amount * self.prices[name].close / hold.wealth(self.prices)
-            hold.coins[name] += amount
+            hold.units += amount * self.prices[name].close / hold.wealth(self._trusted)
+            hold.amounts[name] += amount
 
     def _sell_leavers(self, now, buyable):
         self._waiting_since = {name: self._waiting_since.get(name, now) for name in self._leavers}
@@ -126,10 +127,10 @@ class Benchmarks:
             if buyable and (self.prices[name].is_live or has_waited):
                 self._sold.append(name)
 
-        held = {name: self._hold.coins[name] * self.prices[name].trusted for name in buyable}
+        held = {name: self._hold.amounts[name] * self._trusted[name] for name in buyable}
         proportions = held if any(held.values()) else dict.fromkeys(buyable, 1)
         for name in self._sold:
             del self._waiting_since[name]
             last_value = min(self.prices[name].value, self.prices[name].trusted)
-            self._uniform.cash += self._uniform.sell(name, last_value)
-            self._hold.buy(self._hold.sell(name, last_value), proportions, self.prices)
+            self._uniform.amounts["USD"] += self._uniform.sell(name, last_value)
+            self._hold.buy(self._hold.sell(name, last_value), proportions, self._trusted)

@@ -1,6 +1,8 @@
 """The balances, what they are worth, and whether that is sure. See "Sure and unsure values" in docs/operations.md."""
 
 from collections import Counter
+from copy import copy
+from dataclasses import replace
 from decimal import ROUND_DOWN, Decimal
 
 from tests.simulation.audit.rules import LEAST_ORDER, LONGEST_DOUBT, SMALL_SHARE, STEP
@@ -14,6 +16,24 @@ class Holdings:
         """For each coin that is on the list, or has left it and is not yet forgotten."""
         self._doubtful_since = {}
         self._accepted = set()
+        self._quiet = set()
+
+    def as_of(self, now):
+        """A copy that has taken the newest quotes."""
+        later = copy(self)
+        later.coins = self.coins.copy()
+        later.prices = {name: replace(price) for name, price in self.prices.items()}
+        for name, price in later.prices.items():
+            later.coins[name] *= Decimal(price.look(now) or 1)
+        later.note_doubts(now)
+        return later
+
+    def add(self, name, amount):
+        if name == "USD":
+            self.cash += amount
+        else:
+            self.coins[name] += amount
+        assert self.cash >= 0 and self.coins[name] >= 0, "a balance below zero"
 
     @property
     def held(self):
@@ -27,6 +47,10 @@ class Holdings:
         sellable = Decimal(self.coins[name]).quantize(Decimal(STEP), ROUND_DOWN)
         return bool(trusted) and float(sellable) * trusted < LEAST_ORDER
 
+    @property
+    def are_only_dust(self):
+        return all(self.is_dust(name) for name in self.held)
+
     def equity(self, price_of=None):
         """At each coin's value, unless `price_of` gives another price for its name."""
         price_of = price_of or self.value
@@ -34,6 +58,9 @@ class Holdings:
 
     def value(self, name):
         return self.prices[name].value
+
+    def trusted(self, name):
+        return self.prices[name].trusted
 
     def believed(self, name):
         price = self.prices[name]
@@ -54,3 +81,16 @@ class Holdings:
     @property
     def is_sure(self):
         return self.are_small(name for name in self.held if self.is_questioned(name))
+
+    @property
+    def may_move_money(self):
+        return self.is_sure and self.are_small(name for name in self.held if self.awaits_a_price(name))
+
+    def awaits_a_price(self, name):
+        """Has it had none since a gap, though it was not already quiet at the last close?"""
+        price = self.prices[name]
+        return price.is_quiet and not price.tape.is_heard and name not in self._quiet
+
+    def note_quiet_coins(self):
+        if any(price.is_live for price in self.prices.values()):
+            self._quiet = {name for name, price in self.prices.items() if price.is_quiet}

@@ -1,45 +1,49 @@
-"""Follows one portfolio from event to event, and holds its messages to what the manual says they must be."""
+"""Follows one portfolio from event to event. The other modules here hold the rules that it goes by."""
 
 from collections import Counter
-from copy import copy
-from dataclasses import replace
 from decimal import Decimal
 
-from pytest import approx
-
+from tests.simulation.audit import figures, refusals
 from tests.simulation.audit.benchmarks import Benchmarks
 from tests.simulation.audit.fills import Fills
 from tests.simulation.audit.history import Close, nanoseconds
 from tests.simulation.audit.holdings import Holdings
+from tests.simulation.audit.mode import Mode
+from tests.simulation.audit.orders import Orders
 from tests.simulation.audit.prices import Price
+from tests.simulation.audit.reports import Reports, differences, worth_of
 from tests.simulation.audit.returns import Returns
 from tests.simulation.audit.risk import Risk
-from tests.simulation.audit.rules import LEAST_ORDER, MARGIN
+from tests.simulation.audit.rules import LEAST_ORDER
+from tests.simulation.audit.savings import Savings
+from tests.simulation.audit.stops import Stops
 
 FORMER = "former members"
 
 
 class Audit:
     def __init__(self, tapes, table):
+        paper = table["paper"]
         self._tapes = tapes
-        self._paper = paper = table["paper"]
+        self._table = table
+        self.mode = Mode()
         self.holdings = Holdings(paper["cash"], paper["holdings"])
         self.returns = Returns(self.holdings)
         self.risk = Risk(table["risk"], self.holdings, self.returns)
-        self.benchmarks = Benchmarks(tapes, paper)
-        self.closes = []
-        self.state = "running"
+        self.stops = Stops(table["risk"], self.holdings, self.mode)
+        self.reports = Reports()
+        self.orders = Orders(self, table)
+        self.benchmarks = Benchmarks(tapes, paper, holds_cash="weights" in table["limits"])
+        self._savings = Savings(table["savings"])
         self._fills = Fills(paper)
+
         self.list = []
-        self._dust_off_the_list = set()
-        self._spent = Counter()
+        self.closes = []
+        self.spent = Counter()
         """The cash that has gone into each coin, less what has come out."""
-        self._quiet = set()
-        self._cut = set()
-        self._is_selling = False
-        self._is_liquidated = False
-        self._seq = 0
+        self.seq = 0
         self.entries = 0
+        self._dust_off_the_list = set()
         self._due_entries = [("opening", {"USD": paper["cash"], **paper["holdings"]})]
 
     @property
@@ -50,7 +54,7 @@ class Audit:
         """The account's, and that of the benchmarks."""
         return [prices[name] for prices in (self.prices, self.benchmarks.prices) if name in prices]
 
-    # What happens
+    # Events
 
     def set_list(self, names):
         self.list = names
@@ -61,63 +65,59 @@ class Audit:
 
     def review(self, names):
         self.set_list(names)
-        for name in self._spent.keys() - self.prices.keys() - {FORMER}:
-            self._spent[FORMER] += self._spent.pop(name)
+        for name in self.spent.keys() - self.prices.keys() - {FORMER}:
+            self.spent[FORMER] += self.spent.pop(name)
             self._fills.forget(name)
 
     def look(self, now, sent):
         self._take_prices(now)
+        could_sell = any(self.prices[name].is_live for name in self.holdings.held)
         self._trade(now, sent)
+        if could_sell:
+            self._end_liquidation_if_sold()
         self.check_journal(sent)
 
     def close(self, now, sent):
         self._take_prices(now)
-        if self.benchmarks.close(now):
+        has_prices = self.benchmarks.close(now)
+        self._let_leavers_go(now)
+        if has_prices:
             for price in self.prices.values():
                 price.close = price.trusted
-        self._note_quiet_coins()
-        self._let_leavers_go()
-        self.risk.close(self._dust_off_the_list)
-        halts = self.state != "halted" and self.risk.calls_for_a_halt
-        assert halts == bool(sent.alerts("drawdown")), "the halt"
-        if halts:
-            self.state = "halted"
-        self._trade(now, sent)
-        self.check_journal(sent)
+            if self.holdings.may_move_money:
+                for amount in self._savings.pay(now):
+                    self._move_money("deposit", amount)
+        self.holdings.note_quiet_coins()
 
+        self.risk.close(self._dust_off_the_list)
+        halts = not self.mode.is_halted and self.risk.calls_for_a_halt
+        assert halts == bool(sent.alerts("drawdown")), "the halt"
+        self.mode.is_halted |= halts
+        self.stops.before_a_close_trades(now)
+        self.orders.check_close(now, sent.fills)
+        self._trade(now, sent)
+        self.stops.after_a_close_trades()
+        self._end_liquidation_if_sold()
+
+        self.check_journal(sent)
         (message,) = sent.of("portfolio")
-        figures = self.holdings.equity(), self.returns.wealth(), self.returns.paid_in, self.holdings.is_sure
-        self.closes.append(Close(nanoseconds(message["time"]), len(self.closes), *figures))
-        self.check_figures(message)
-        self._check_benchmarks(message)
+        figures.check_portfolio(self, message)
+        figures.check_benchmarks(self, message)
+        value = self.holdings.equity(), self.returns.wealth(), self.returns.paid_in, self.holdings.is_sure
+        self.closes.append(Close(nanoseconds(message["time"]), len(self.closes), *value))
 
     def command(self, command, sent):
-        now = command.time
-        name = command.symbol[:3]
         is_refused = bool(sent.alerts("command-refused"))
-        is_possible = self._is_possible(command)
+        is_possible = refusals.is_possible(self, command)
         if command.action == "swap":
-            self.benchmarks.swap(now, name, command.ratio)
+            self.benchmarks.swap(command.time, command.symbol[:3], command.ratio)
             is_refused = is_refused or not is_possible  # it may still have settled a doubt of the benchmarks
-        assert is_possible is None or is_possible != is_refused, f"whether to refuse {command}"
-        if is_refused:
-            assert not sent.of("fills") and not sent.of("journal"), "a refused command moved money"
-            return
-
-        self._take_prices(now)
-        if command.action in ("pause", "resume", "liquidate"):
-            self._change_state(command.action)
-        elif command.action == "swap" and self.prices[name].swap(command.ratio):
-            self._convert(name, command.ratio)
-            self._take_prices(now)
-        elif command.action == "write-off":
-            self._write_off(now, name)
-        self._trade(now, sent, command)
-        if command.amount:
-            self._move_money(command, has_sold=bool(sent.of("fills")))
+        assert is_possible is None or is_possible != is_refused, "whether to refuse it"
+        if not is_refused:
+            self._take_prices(command.time)
+            self._obey(command, sent)
+        assert not (is_refused and sent.fills), "a refused command traded"
         self.check_journal(sent)
-
-    # What must be true
 
     def check_journal(self, sent):
         entries = []
@@ -128,82 +128,95 @@ class Audit:
         assert entries == self._due_entries, "the journal"
         self._due_entries = []
 
-    def check_figures(self, message):
-        holdings = self.holdings
-        balances = Counter({name: Decimal(amount) for name, amount in message["balances"].items()})
-        assert +balances == holdings.coins + Counter(USD=holdings.cash), "the balances"
-        assert (message["seq"], message["entry"]) == (self._seq, self.entries)
-        values = {f"{name}/USD": price.value for name, price in self.prices.items() if price.value}
-        published = {symbol: float(price) for symbol, price in message["prices"].items()}
-        assert published == approx(values, rel=MARGIN, abs=0), "the prices"
-        in_doubt = {f"{name}/USD" for name, price in self.prices.items() if price.doubt}
-        assert set(message["in_doubt"]) == in_doubt, "the coins in doubt"
-        assert message["sure"] == holdings.is_sure, "whether it is sure"
-        assert float(message["equity"]) == approx(holdings.equity(), rel=MARGIN), "the equity"
-        assert message["wealth"]["portfolio"] == approx(self.returns.wealth(), rel=1e-7), "the wealth"
-        assert float(message["paid_in"]) == approx(self.returns.paid_in, abs=1e-6), "what was paid in"
+    # Commands
 
-    def check_status(self, status, drawdown):
-        self.check_figures(status["portfolio"])
-        assert status["state"] == self.state
-        assert drawdown == approx(self.risk.drawdown, abs=1e-7), "the drawdown"
-        profits = Counter({name: -spent for name, spent in self._spent.items()})
-        for name, price in self.prices.items():
-            profits[name] += float(self.holdings.coins[name]) * price.value
-        published = Counter()
-        for symbol, coin in status["coins"].items():
-            published[symbol.removesuffix("/USD")] = float(coin["profit"])
-        for name in profits.keys() | published.keys():
-            assert published[name] == approx(profits[name], rel=MARGIN, abs=1e-6), f"the profit of {name}"
-
-    def check_nothing_waits(self, now):
-        """A liquidation sells a coin as soon as it can. Only what a book or a maximum cuts short waits for a close."""
-        if not self._is_selling or self._paper["fills"] == "book":
-            return
-        for name in self.holdings.held:
-            price = replace(self.prices[name])
-            price.look(now)
-            worth = float(self.holdings.coins[name]) * price.trusted
-            assert not (price.is_live and worth > 1.1 * LEAST_ORDER and name not in self._cut), "a sale was put off"
-
-    def _check_benchmarks(self, message):
-        for benchmark, wealth in self.benchmarks.wealths.items():
-            assert message["wealth"][benchmark] == approx(wealth, rel=1e-7), benchmark
-
-    def _is_possible(self, command):
-        """True if the command must be carried out, False if it must be refused, and None if either may be right."""
+    def _obey(self, command, sent):
+        now = command.time
         name = command.symbol[:3]
-        if name and name not in self.prices:
-            return False
-        holdings = copy(self.holdings)
-        holdings.coins = holdings.coins.copy()
-        holdings.prices = {each: replace(price) for each, price in self.prices.items()}
-        for each, price in holdings.prices.items():
-            holdings.coins[each] *= Decimal(price.look(command.time) or 1)
-        holdings.note_doubts(command.time)
+        match command.action:
+            case "liquidate" if name:
+                self.stops.stop_by_hand(name)
+                assert all(fill["symbol"] == command.symbol for fill in sent.fills), "it sold another coin"
+            case "resume" if name:
+                del self.stops.stopped[name]
+            case "pause" | "resume" | "liquidate":
+                self._change_mode(command.action)
+            case "swap":
+                self._swap(now, name, command.ratio)
+            case "write-off":
+                self._write_off(now, name)
+            case "reconcile":
+                self._reconcile(command)
+            case "deposit":
+                self._move_money("deposit", Decimal(command.amount))
 
-        if command.action == "swap":
-            return holdings.prices[name].takes_swap(command.ratio)
-        if command.action == "write-off":
-            price = holdings.prices[name]
-            if holdings.coins[name]:
-                return not price.is_live or holdings.is_dust(name)
-            return bool(price.trusted) and not price.is_live
-        if command.action == "rebalance":
-            return False if self.state == "halted" or self._is_selling else None
-        if not command.amount:
-            return True
-        unheard = [each for each in holdings.held if self._awaits_a_price(each, holdings.prices[each])]
-        if not (holdings.is_sure and holdings.are_small(unheard)):
-            return False
-        if command.action == "withdraw" and Decimal(command.amount) > holdings.cash:
-            return None
-        return True
+        self._trade(now, sent, command)
+        if command.action == "withdraw":
+            self._move_money("withdrawal", -Decimal(command.amount))
+            least_order = max(self._table["rebalance"].get("min_order", 0), LEAST_ORDER)
+            assert not sent.fills or self.holdings.cash < 4 * least_order, "a withdrawal sold more than it needed"
+        if command.action in ("liquidate", "write-off"):
+            self._end_liquidation_if_sold()
 
-    def _awaits_a_price(self, name, price):
-        return price.tape.is_listed and not price.tape.is_heard and not price.doubt and name not in self._quiet
+    def _change_mode(self, action):
+        if action == "resume" and self.mode.is_halted:
+            self.risk.resume()
+        if action == "pause":
+            self.stops.pause()
+        self.mode.obey(action)
 
-    # The steps of an event
+    def _end_liquidation_if_sold(self):
+        if self.mode.wish == "selling" and self.holdings.are_only_dust:
+            self.mode.wish = "sold"
+
+    def _swap(self, now, name, ratio):
+        if self.prices[name].swap(ratio):
+            self._convert(name, ratio)
+            self._take_prices(now)
+
+    def _write_off(self, now, name):
+        self.returns.settle(name, 0.0)
+        if self.holdings.coins[name]:
+            self._post("write-off", {name: -self.holdings.coins[name]})
+        self.prices[name] = Price(self._tapes[name])
+        self.risk.highs.pop(name, None)
+        self.stops.highs.pop(name, None)
+        self.benchmarks.write_off(now, name)
+
+    def _move_money(self, kind, amount):
+        self._pay_in(kind, {"USD": amount})
+        self.reports.money_moved += abs(float(amount))
+
+    def _reconcile(self, command):
+        added = differences(self.holdings, command.balances)
+        self.reports.note_report()
+        if not added:
+            return
+        coins = {name: amount for name, amount in added.items() if name != "USD"}
+        grown = [name for name, amount in coins.items() if amount > 0]
+        for name, amount in coins.items():  # as if it had been traded at the trusted price
+            self.spent[name] += worth_of(self.holdings, {name: amount})
+
+        if command.count_as == "transfer":
+            self._pay_in("adjustment", added)
+            if grown and self.mode.wish != "selling":
+                self.mode.has_sold_out = False
+        else:
+            for name, amount in coins.items():
+                self.returns.resize(name, amount)
+            self._post("adjustment", added)
+            self.reports.results += worth_of(self.holdings, added)
+            self._sell_again(grown)
+        self._end_liquidation_if_sold()
+
+    def _sell_again(self, grown):
+        if self.mode.wish == "sold" and self.mode.has_sold_out:
+            self.mode.wish = "selling"
+        for name in grown:
+            if name in self.orders.ordered_sold:
+                self.orders.note_given_back(name)
+
+    # Prices
 
     def _take_prices(self, now):
         holdings = self.holdings
@@ -213,131 +226,91 @@ class Audit:
             if ratio:
                 self._convert(name, ratio)
         holdings.note_doubts(now)
-
-        for name in list(self.returns.unsold):
-            if not holdings.coins[name]:
-                del self.returns.unsold[name]
-            elif not holdings.is_questioned(name):
-                self.returns.revalue(name, holdings.value(name))
-                if not self._cannot_be_sold(name):
-                    del self.returns.unsold[name]
-
+        self.returns.follow_prices(self._unsellable)
         for name in unpriced:  # a starting coin counts as a deposit at its first price
             if self.prices[name].trusted:
-                self._spent[name] += holdings.worth(name)
+                self.spent[name] += holdings.worth(name)
                 self.returns.note_cash_flow(holdings.worth(name), holdings.believed)
 
-    def _cannot_be_sold(self, name):
-        return not self.prices[name].is_live or (self._is_liquidated and self.holdings.is_dust(name))
+    @property
+    def _unsellable(self):
+        names = []
+        for name in self.holdings.held:
+            is_left_over = self.mode.has_sold_out and self.holdings.is_dust(name)
+            if is_left_over or not self.prices[name].is_live:
+                names.append(name)
+        return names
 
-    def _note_quiet_coins(self):
-        if any(price.is_live for price in self.prices.values()):
-            self._quiet = {name for name, price in self.prices.items() if self._is_quiet(price)}
+    def _convert(self, name, ratio):
+        added = self.holdings.coins[name] * (Decimal(ratio) - 1)
+        if added:
+            self._post("swap", {name: added})
+        for highs in (self.risk.highs, self.stops.highs):
+            if name in highs:
+                highs[name] /= float(ratio)
+        if name in self.returns.unsold:
+            self.returns.unsold[name].price /= float(ratio)
 
-    @staticmethod
-    def _is_quiet(price):
-        return price.trusted and price.tape.is_listed and not (price.is_live or price.doubt or price.tape.wide)
-
-    def _let_leavers_go(self):
+    def _let_leavers_go(self, now):
+        still_followed = {*self.holdings.held, *self.benchmarks.prices, *self.reports.unconfirmed_sales(now)}
         for name in self.prices.keys() - self.list:
-            if not self.holdings.coins[name] and name not in self.benchmarks.prices:
+            if name not in still_followed:
                 del self.prices[name]
                 self._dust_off_the_list.discard(name)
             elif self.holdings.is_dust(name):
                 self._dust_off_the_list.add(name)
 
-    def _change_state(self, action):
-        if action == "resume":
-            if self.state == "halted":
-                self.risk.resume()
-            self.state = "running"
-        elif self.state != "halted":
-            self.state = "paused"
-        self._is_selling = action == "liquidate"
-        self._is_liquidated |= self._is_selling
+    # Balances
 
-    def _convert(self, name, ratio):
-        added = self.holdings.coins[name] * (Decimal(ratio) - 1)
-        if added:
-            self._post("swap", name, added)
-        if name in self.risk.highs:
-            self.risk.highs[name] /= float(ratio)
-        if name in self.returns.unsold:
-            self.returns.unsold[name].price /= float(ratio)
+    def _pay_in(self, kind, amounts):
+        self.returns.note_unsold(self._unsellable)
+        self._post(kind, amounts)
+        self.returns.note_cash_flow(worth_of(self.holdings, amounts))
+        if amounts.get("USD", 0) > 0:
+            self.orders.has_new_cash = True
 
-    def _write_off(self, now, name):
-        self._settle_unsold(name, 0.0)
-        if self.holdings.coins[name]:
-            self._post("write-off", name, -self.holdings.coins[name])
-        self.prices[name] = Price(self._tapes[name])
-        self.risk.highs.pop(name, None)
-        self.benchmarks.write_off(now, name)
-
-    def _settle_unsold(self, name, price):
-        if name in self.returns.unsold:
-            self.returns.revalue(name, price)
-            del self.returns.unsold[name]
-
-    def _move_money(self, command, has_sold):
-        amount = Decimal(command.amount)
-        self.returns.note_unsold(name for name in self.holdings.held if self._cannot_be_sold(name))
-        if command.action == "deposit":
-            self._post("deposit", "USD", amount)
-            self.returns.note_cash_flow(float(amount))
-        else:
-            self._post("withdrawal", "USD", -amount)
-            self.returns.note_cash_flow(-float(amount))
-            assert not has_sold or self.holdings.cash < 4 * LEAST_ORDER, "a withdrawal sold more than it needed"
-
-    def _post(self, kind, name, amount):
-        self._due_entries.append((kind, {name: amount}))
-        if name == "USD":
-            self.holdings.cash += amount
-        else:
-            self.holdings.coins[name] += amount
+    def _post(self, kind, amounts):
+        self._due_entries.append((kind, amounts))
+        for name, amount in amounts.items():
+            self.holdings.add(name, amount)
 
     def _trade(self, now, sent, command=None):
         """Books the event's fills, and checks that each was allowed and was rightly priced."""
         for body in sent.of("fills"):
-            self._seq += 1
-            assert body["seq"] == self._seq
-            for fill in body["fills"]:
-                self._check_allowed(fill, command)
-                self._book(now, fill)
-            sold = {fill["symbol"][:3] for fill in body["fills"]}
-            self._cut = {name for name in sold if not self.holdings.is_dust(name)}
+            self.seq += 1
+            assert body["seq"] == self.seq
+        self.orders.check_before(sent.fills, command)
+        ordered_sold = self.orders.ordered_sold
+        cash_without_purchases = float(self.holdings.cash)
+        for fill in sent.fills:
+            paid = self._book(now, fill)
+            if fill["symbol"][:3] in ordered_sold:
+                cash_without_purchases -= paid
+        self.orders.check_after(sent.fills, cash_without_purchases)
+
         for alert in sent.alerts("max-fall"):
             for name in self.prices:
                 if f"{name}/USD" in alert["message"]:
                     self.risk.check_barred(name)
-        if all(self.holdings.is_dust(name) for name in self.holdings.held):
-            self._is_selling = False
-
-    def _check_allowed(self, fill, command):
-        name = fill["symbol"][:3]
-        price = self.prices[name]
-        action = command.action if command else None
-        is_ordered_sale = fill["side"] == "sell" and (self._is_selling or action == "withdraw")
-        assert self.state == "running" or is_ordered_sale or action == "rebalance", f"an order while {self.state}"
-        if not (command and command.force):
-            assert price.is_live and not price.tape.good.is_false, "a fill at a price that is not trusted"
-        if fill["side"] == "buy":
-            assert name in self.list, "it bought a coin that is off the list"
-            self.risk.check_purchase(name)
 
     def _book(self, now, fill):
+        """Returns the cash that was paid, which is negative for a sale."""
         name = fill["symbol"][:3]
         price = self.prices[name]
         self._fills.check(now, fill, price)
         if not price.is_live:
-            self._settle_unsold(name, price.value)
-        bought = Decimal(fill["amount"])
-        if fill["side"] == "buy":
-            self._is_liquidated = False
-        else:
-            bought = -bought
+            self.returns.settle(name, price.value)
+        is_purchase = fill["side"] == "buy"
+        bought = Decimal(fill["amount"]) if is_purchase else -Decimal(fill["amount"])
         paid = bought * Decimal(fill["price"]) + Decimal(fill["fee"])
-        self.holdings.coins[name] += bought
-        self.holdings.cash -= paid
-        self._spent[name] += float(paid)
-        assert self.holdings.cash >= 0 and self.holdings.coins[name] >= 0, "a balance below zero"
+        self.holdings.add(name, bought)
+        self.holdings.add("USD", -paid)
+        self.spent[name] += float(paid)
+
+        if is_purchase:
+            self.mode.has_sold_out = False
+        else:
+            self.reports.note_sale(now, name)
+            if self.holdings.is_dust(name):
+                self.stops.highs.pop(name, None)
+        return float(paid)

@@ -78,6 +78,10 @@ class Price:
     def is_doubtful(self):
         return bool(self.doubt) or self.value != self.trusted
 
+    @property
+    def is_quiet(self):
+        return bool(self.trusted) and self.tape.is_listed and not (self.is_live or self.doubt or self.tape.wide)
+
     def _value(self, now):
         tape = self.tape
         if self.is_live or not self.trusted:

@@ -39,7 +39,31 @@ class Returns:
         self._mark(self._wealth_at(equity - amount), equity)
         self.paid_in += amount
 
-    def revalue(self, name, price):
+    def follow_prices(self, unsellable):
+        holdings = self._holdings
+        for name in list(self.unsold):
+            if not holdings.coins[name]:
+                del self.unsold[name]
+            elif not holdings.is_questioned(name):
+                self._revalue(name, holdings.value(name))
+                if name not in unsellable:
+                    del self.unsold[name]
+
+    def settle(self, name, price):
+        """Just before the coin is written off, or sold to a doubtful bid."""
+        if name in self.unsold:
+            self._revalue(name, price)
+            del self.unsold[name]
+
+    def resize(self, name, added):
+        """Just before a report corrects the holding."""
+        if name in self.unsold:
+            coin = self.unsold[name]
+            factor = 1 + float(added / self._holdings.coins[name])
+            coin.wealth *= factor
+            coin.share = min(coin.share * factor, 1.0)
+
+    def _revalue(self, name, price):
         """An unsold coin that stood for `w` of the wealth, and is worth `r` of its last price, adds `w (r - 1)`."""
         coin = self.unsold[name]
         r = price / coin.price
