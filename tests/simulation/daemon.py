@@ -10,7 +10,7 @@ from streamer.live.control.reloading import Reloader
 from streamer.live.delivery.publishing import Publishing
 from streamer.live.portfolios.league import League
 from streamer.live.status import daily_returns
-from streamer.live.status.health import _described
+from streamer.live.status.description import describe
 from streamer.live.timing.timekeeper import Timekeeper
 from streamer.live.universe.reviewer import Reviewer
 from streamer.store import snapshot
@@ -92,7 +92,7 @@ class Daemon:
                 assert self.league.named(each["name"]).packed() == before[each["name"]], "a refusal changed the state"
 
     def status(self, name):
-        return _described(self.league.config, self.league.named(name), self._clock())
+        return describe(self.league.config, self.league.named(name), self._clock())
 
     def drawdown(self, name):
         return self.league.named(name).engine.view().drawdown
