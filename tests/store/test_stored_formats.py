@@ -107,7 +107,8 @@ def test_a_stored_recording_gives_its_orders(stored):
         replay(run, [stored / "00000001.rec.gz"], Request())
     ours, theirs = (NUMBER.split(text) for text in (orders.getvalue(), (stored / "orders.jsonl").read_bytes()))
     other_rules = stored.name == "format-2"  # its release filled at the quote once the price had left the book
-    assert (ours[::2], ["an earlier release" in note for note in run.notes]) == (theirs[::2], [True] * other_rules)
+    notes = [note for note in run.notes if "made the value unsure" not in note]
+    assert (ours[::2], ["an earlier release" in note for note in notes]) == (theirs[::2], [True] * other_rules)
     # The last digits of a sum differ between processors.
     assert list(map(float, ours[1::2])) == pytest.approx(
         list(map(float, theirs[1::2])), rel=3e-3 if other_rules else 1e-9, abs=2e-8

@@ -134,7 +134,7 @@ class _Replay:
         outcome = history.engine.handle(event)
         self._run.record(history, outcome)
         is_old = self._has_earlier_rules and history is self._run.histories[0]
-        if is_old and earlier_rules.may_differ(self._release, history.engine.settings, event, outcome):
+        if is_old and earlier_rules.may_differ(self._release, history.engine, event, outcome):
             self._note_once(earlier_rules.NOTE)
         if any(alert.kind is Kind.LEARNER_CHANGED for alert in outcome.alerts):
             self._note_once(_TWO_LEARNERS)
