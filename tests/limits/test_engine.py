@@ -9,10 +9,11 @@ from msgspec.structs import asdict
 from streamer import InputError
 from streamer.config import from_table
 from streamer.events import Configure, Listing, Review
+from streamer.learners import Limits, create
 from streamer.live.status.limits import limits_shown
 from streamer.market.adapter import Instrument
 from tests.support.driving import Driver, kinds, trades
-from tests.support.sequences import market
+from tests.support.sequences import market, play
 
 FREE = {"cash": 1000, "fee": 0, "slippage": 0}
 PLAN = {
@@ -58,6 +59,19 @@ def test_every_close_keeps_the_plan(name):
         assert kinds(result) == []
 
 
+def test_a_learner_of_the_four_chooses_inside_the_limits_and_is_not_clipped():
+    rows = np.tile([1.5, 1.0, 0.7], (20, 1))
+    results = closes(driver_of({"weights": {"A": [0, 0.3]}}, "ABC"), rows.cumprod(axis=0))
+    expected = play(create("small-loss", 3, limits=Limits([0, 0, 0], [0.3, 1, 1])), rows[1:])
+    np.testing.assert_allclose([list(result["portfolio"]["target"].values()) for result in results], expected)
+
+
+def test_nothing_is_learned_of_a_coin_that_cannot_be_held():
+    driver = driver_of({"weights": {"A": 0.4}}, "ABC")
+    closes(driver, [[1, 1], [2, 1], [3, 1]])
+    assert driver.engine._state.game.learner.gradients[2] == pytest.approx(0, abs=1e-12)
+
+
 def test_the_cash_takes_just_what_the_caps_leave():
     result = driver_of({"others": [0, 0.3]}, "ABC").close(A=1, B=1, C=1)
     assert held(result) == about(A=0.3, B=0.3, C=0.3, USD=0.1)
@@ -100,6 +114,21 @@ def test_floors_shrink_in_proportion_beside_a_coin_that_is_stuck_above_its_weigh
     assert OUT_OF_REACH in kinds(result)
 
 
+def test_a_groups_cap_beats_the_floor_of_a_coin_in_it():
+    driver = driver_of({"weights": {"B": 0.25, "C": 0.25}, "groups": [group("BC", [0, 0.5])]}, "ABC")
+    driver.close(A=1, B=1, C=1)
+    assert held(driver.close(A=0.5, B=0.5)) == about(A=0.5, B=0.1, C=0.4, USD=0)
+
+
+def test_the_automatic_band_raises_the_cash_the_whole_way_to_its_floor():
+    paper = {"cash": 1000, "fee": 0.002, "slippage": 0}
+    driver = driver_of({"weights": {"cash": [0.4, 1]}}, "AB", paper=paper, rebalance={"band": "auto"})
+    driver.close(A=1, B=1)
+    result = driver.close(A=2, B=2)
+    assert trades(result) == [("sell", "A"), ("sell", "B")]
+    assert held(result)["USD"] == pytest.approx(0.4, abs=0.001)
+
+
 def test_what_a_risk_limit_takes_from_one_coin_puts_no_other_over_its_cap():
     driver = driver_of({"weights": {"A": [0.6, 1], "B": [0, 0.2]}}, "ABC", risk={"max_weight": 0.45})
     assert held(driver.close(A=1, B=1, C=1)) == about(A=0.45, B=0.2, C=0.35, USD=0)
@@ -122,10 +151,9 @@ def test_a_purchase_is_not_raised_past_a_cap_to_meet_the_minimum_order():
 @pytest.mark.parametrize("name", ["gradual-variation", "second-order", "pamr"])
 def test_a_restart_changes_no_message(name):
     steady, restarted = (driver_of(PLAN, learner={"name": name}) for _ in range(2))
-    for row in (market(2, 12, 4) ** 3).cumprod(axis=0):
+    for number, row in enumerate((market(2, 12, 4) ** 3).cumprod(axis=0)):
         assert closes(steady, [row]) == closes(restarted, [row])
-        restarted.restart()
-        restarted.restart(restarted.engine.settings)
+        restarted.restart(restarted.engine.settings if number % 2 else None)
 
 
 def test_a_reload_changes_the_limits_and_keeps_what_was_learned():

@@ -102,8 +102,9 @@ def test_a_warm_start_gives_the_same_answer_or_none(columns, change):
     assert answers > 75 or change > 0.01
 
 
-def test_a_warm_start_does_not_keep_two_groups_at_limits_that_have_ceased_to_bind():
-    limits = limits_of(2, groups=[([0], 0, 0.6), ([1], 0.4, 1)])
+@pytest.mark.parametrize("groups", [[([0], 0, 0.6)], [([1], 0.4, 1)], [([0], 0, 0.6), ([1], 0.4, 1)]])
+def test_a_warm_start_does_not_keep_a_group_at_a_limit_that_has_ceased_to_bind(groups):
+    limits = limits_of(2, groups=groups)
     assert limits.solve(np.ones(2), np.zeros(2), earlier=np.array([0.6, 0.4])) == pytest.approx([0.5, 0.5])
 
 
