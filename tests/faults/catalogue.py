@@ -10,6 +10,7 @@ class Fault(NamedTuple):
     right: str
     wrong: str
     likeliest_tests: list[str]
+    """Arguments for pytest. If none of these tests fails, all the others are run."""
 
 
 FAULTS = {
@@ -72,7 +73,7 @@ FAULTS = {
         "streamer/store/stored_names.py",
         '("unfinished", "cut_short", _FLAG),',
         "",
-        [SIMULATION],
+        [SIMULATION, "-k", "restart"],
     ),
     "the-profit-of-former-members-is-overwritten": Fault(
         "streamer/trading/account.py",
@@ -91,7 +92,7 @@ FAULTS = {
         "streamer/engine/skipping.py",
         "self._portfolio.market.values)",
         "self._portfolio.market.trusted)",
-        ["tests/research/test_quick_path.py"],
+        ["tests/research/test_quick_path.py", "-k", "doubt"],
     ),
     "buy-and-hold-sells-a-halted-leaver": Fault(
         "streamer/scoring/game.py",

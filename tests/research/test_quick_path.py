@@ -102,3 +102,15 @@ def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     for name in closes.dtype.names:
         np.testing.assert_allclose(quick[2][name].astype(float), closes[name], rtol=1e-8, err_msg=name)
     np.testing.assert_allclose(quick[3], weights, atol=1e-8)
+
+
+def test_the_quick_path_values_a_coin_in_doubt_at_its_lower_price(monkeypatch):
+    fallen = [100.0] * 10 + [np.nan] * 5 + [10.0] + [np.nan] * (DAYS - 16)
+    prices = pd.DataFrame({"A": 100.0, "B": fallen}, pd.date_range("2024-01-01", periods=DAYS))
+    skipped = []
+    skip_to = Engine.skip_to
+    monkeypatch.setattr(Engine, "skip_to", lambda self, ends, *rest: skipped.extend(ends) or skip_to(self, ends, *rest))
+    request = Request(["uniform"], ended="hold", config={"paper": {"fee": 0, "slippage": 0}})
+    _, _, closes, _ = played(prices, request, quick=True)
+    assert len(skipped) > DAYS / 2
+    assert closes["equity"][15:] == pytest.approx(5500)

@@ -32,15 +32,6 @@ async def lived(*arguments, **options):
     return world
 
 
-@pytest.mark.parametrize("seed", range(1, 1 + SEEDS // 3))
-async def test_with_flat_prices_and_no_costs_nothing_makes_or_loses_money(seed, tmp_path):
-    world = await lived(seed, tmp_path, flat=True)
-    for portfolio in world.last.values():
-        assert portfolio["wealth"] == pytest.approx(dict.fromkeys(portfolio["wealth"], 1.0), rel=1e-9)
-        assert (portfolio["regret_low"], portfolio["regret_high"]) == pytest.approx((0, 0), abs=1e-9)
-        assert portfolio["in_doubt"] == []
-
-
 @pytest.mark.parametrize("seed", range(SEEDS * 2 // 3))
 async def test_through_crashes_and_doubts_every_figure_follows_the_manual(seed, tmp_path):
     world = await lived(seed, tmp_path)
@@ -48,6 +39,15 @@ async def test_through_crashes_and_doubts_every_figure_follows_the_manual(seed, 
         true_prices = {symbol: world.coins[symbol[:3]].price for symbol in portfolio["prices"]}
         assert {symbol: float(price) for symbol, price in portfolio["prices"].items()} == pytest.approx(true_prices)
         assert portfolio["sure"]
+
+
+@pytest.mark.parametrize("seed", range(1, 1 + SEEDS // 3))
+async def test_with_flat_prices_and_no_costs_nothing_makes_or_loses_money(seed, tmp_path):
+    world = await lived(seed, tmp_path, flat=True)
+    for portfolio in world.last.values():
+        assert portfolio["wealth"] == pytest.approx(dict.fromkeys(portfolio["wealth"], 1.0), rel=1e-9)
+        assert (portfolio["regret_low"], portfolio["regret_high"]) == pytest.approx((0, 0), abs=1e-9)
+        assert portfolio["in_doubt"] == []
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
