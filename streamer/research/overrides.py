@@ -6,6 +6,7 @@ The tables are those that `Settings` has, and the config's own reader checks the
 import math
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from itertools import product
 from typing import Any, get_args
 
@@ -172,7 +173,7 @@ def _value_of(text: str, key: str) -> Any:
 def _written(value: Any) -> str:
     if value is None:
         return UNSET
-    return value if isinstance(value, str) else as_toml(value)
+    return str(value) if isinstance(value, str | date) else as_toml(value)
 
 
 def _plain(value: Any) -> Any:

@@ -41,6 +41,7 @@ def test_refusals_stand_right_after_the_tables_and_the_rest_is_counted(tmp_path)
     short = running.streamer(*arguments, cwd=tmp_path).stdout
     listed = [line for line in short.splitlines() if line.startswith("- ")]
     assert listed[0].startswith("- refused for small-loss") and listed[1] == "- 10 events were refused in all"
+    assert "Risk limits: max_weight=0.4." in short
     assert "Alert at" not in short and "Regret is" not in short
 
     notes, alerts = re.search(r"(\d+) more notes and (\d+) alerts?: --details shows them", short).groups()

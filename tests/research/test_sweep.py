@@ -138,7 +138,7 @@ def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(tmp_p
             return self.weights
 
     grid, loopback = (
-        {**GRID, "learners": [*GRID["learners"], Killer]},
+        {**GRID, "learners": [*GRID["learners"], Killer], "set": {"checks.jump": [3, 4], "risk.stop": [None, 0.1]}},
         {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
     )
     with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **loopback) as cluster:

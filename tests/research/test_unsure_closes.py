@@ -42,7 +42,7 @@ def test_a_late_swap_leaves_the_figures_of_the_sure_closes():
     drawn = data_of(result.html())["runs"][1]
     assert len(drawn["unsure"]["x"]) == 5 and min(drawn["drawdown"]) == pytest.approx(-found["max_drawdown"])
     assert result.csv("equity").splitlines()[0].endswith(",buy-and-hold sure")
-    assert "unsure at up to 5 closes, for buy-and-hold" in repr(result)
+    assert "unsure at 5 closes, for buy-and-hold" in repr(result)
 
 
 @pytest.mark.parametrize("swap_is_given", [True, False])

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from streamer.alerts import Alert
+from streamer.config.writing import tables_of
 from streamer.errors import InputError
 from streamer.market.trust import State
 from streamer.research.backtest import hindsight
@@ -280,7 +281,11 @@ def _terms(histories: Sequence[History]) -> dict[str, list[str]]:
     labels_by_sentence = defaultdict(list)
     for history in histories:
         start = "" if history.taken_over is None else f"an account worth {money(history.taken_over)}"
-        labels_by_sentence[words.terms(history.engine.settings, start=start)].append(history.label)
+        sentence = words.terms(history.engine.settings, start=start)
+        risk_limits = tables_of(history.engine.settings)["risk"]
+        if risk_limits and not history.engine.settings.frictionless:
+            sentence += f" Risk limits: {in_words(risk_limits)}."
+        labels_by_sentence[sentence].append(history.label)
     return labels_by_sentence
 
 

@@ -44,8 +44,11 @@ def unsure_notes(counts: Mapping[str, int]) -> list[str]:
     if not most:
         return []
     closes = counted(most, "close")
+    unsure = {label: count for label, count in counts.items() if count}
+    if min(unsure.values()) < most:
+        closes = f"up to {closes}"
     if len(counts) > 1:
-        closes = f"up to {closes}, for {name_list([label for label, count in counts.items() if count])}"
+        closes += f", for {name_list(list(unsure))}"
     return [
         f"a price in doubt made the value unsure at {closes}. Such a close makes no peak, drawdown, ratio or step of "
         "a lead, and the next sure one carries the whole move"

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.config.writing import tables_of
 from streamer.research.backtest import figures
 from streamer.research.backtest.hindsight import MOST_ASSETS
 from streamer.research.backtest.history import History
 from streamer.research.backtest.regret_curve import regret_curve
 from streamer.research.backtest.summary import Summary
-from streamer.research.overrides import in_words
 from streamer.research.reports import page
 from streamer.research.reports.notes import by_weight
 from streamer.research.reports.presenting import Table
@@ -56,7 +54,7 @@ def render(summary: Summary, histories: Sequence[History], inputs: Sequence[str]
         alerts=page.tags("li", summary.alert_lines()),
         window=_window_in_words(window, timed),
         falls="".join(f'<div class="scroll falls">{page.table(*_falls(summary, h))}</div>' for h in histories),
-        assumptions=page.tags("li", _assumptions(summary, histories)),
+        assumptions=page.tags("li", _assumptions(summary)),
     )
 
 
@@ -140,14 +138,7 @@ def _largest(gains: dict[str, float]) -> list[tuple[str, float]]:
     return sorted(shown, key=lambda gain: -gain[1])
 
 
-def _risk_limits(histories: Sequence[History]) -> list[str]:
-    by_label = {history.label: in_words(tables_of(history.engine.settings)["risk"]) or "none" for history in histories}
-    if len(set(by_label.values())) == 1:
-        return [f"Risk limits: {by_label[histories[0].label]}."]
-    return [f"Risk limits of {label}: {limits}." for label, limits in by_label.items()]
-
-
-def _assumptions(summary: Summary, histories: Sequence[History]) -> list[str]:
+def _assumptions(summary: Summary) -> list[str]:
     always = [
         "An asset with no price in a period keeps its last one. Unless --ended or --events says otherwise, one that "
         "never returns stays valued at that price, though nobody could have sold it there.",
@@ -167,6 +158,5 @@ def _assumptions(summary: Summary, histories: Sequence[History]) -> list[str]:
         "Buys fill at the ask and sells at the bid, each moved against us by the slippage. Candles and trades have "
         "no spread, so there the slippage has to stand for it.",
         "A recording keeps the exchange's steps and minimum sizes. A price file has none.",
-        *_risk_limits(histories),
         *always,
     ]

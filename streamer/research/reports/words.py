@@ -108,7 +108,7 @@ def figure(value: float | None) -> str:
         return "-"
     if not math.isfinite(value):
         return "inf"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{round(value, 12) + 0.0:.4g}"
 
 
 def moment(time: int, span: int | None) -> str:
