@@ -15,6 +15,8 @@ from .replay_past import MILLISECOND, Past, markets
 class ReplayAdapter(Adapter):
     """Plays a price file, or a folder of them, at `speed` times real time. The daemon stops at its end."""
 
+    simulated = True  # they are not today's prices, so nobody may act on its orders
+
     def __init__(
         self,
         path: Path,

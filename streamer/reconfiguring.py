@@ -1,6 +1,7 @@
 """What a change of settings means for a portfolio that has a past."""
 
 import inspect
+from collections.abc import Collection
 from typing import Any
 
 from msgspec import json
@@ -12,6 +13,7 @@ from streamer.errors import InputError
 from streamer.learners import Learner
 from streamer.learners.registry import create, find
 from streamer.limits.clashes import refuse_clashes
+from streamer.market.adapter import Instrument
 from streamer.market.symbols import base_of
 from streamer.settings import Paper, Settings
 from streamer.times import format_duration
@@ -72,10 +74,18 @@ def refuse_change(what: str, before: object, now: object) -> None:
         )
 
 
-def refuse_other_feed(was_simulated: bool | None, is_simulated: bool) -> None:
+def refuse_other_feed(was_simulated: bool | None, is_simulated: bool, *listings: Collection[Instrument]) -> None:
+    """Earlier releases stored a replay's prices as real. It is known by `listings`, the old markets and the new."""
+    if is_simulated and listings and all(map(_is_of_a_replay, listings)):
+        return
     before = "simulated" if was_simulated else "real"
     now = "simulated" if is_simulated else "real"
     refuse_change("feed", before, now)
+
+
+def _is_of_a_replay(listing: Collection[Instrument]) -> bool:
+    """An exchange has rules for an order, and so has the simulated market. A price file has none."""
+    return bool(listing) and all(each == Instrument(each.symbol, active=each.active) for each in listing)
 
 
 def refuse_growth(settings: Settings, grows: bool) -> None:

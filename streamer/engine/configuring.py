@@ -63,7 +63,9 @@ def review(state: EngineState, board: QuoteBoard, event: Review) -> Outcome:
 
 def relist(state: EngineState, board: QuoteBoard, event: Listing) -> Outcome:
     if state.periods:
-        refuse_other_feed(state.simulated, event.simulated)
+        refuse_other_feed(
+            state.simulated, event.simulated, state.portfolio.market.instruments.values(), event.instruments
+        )
     state.simulated = event.simulated
     if event.reconnected:
         board.reconnected()

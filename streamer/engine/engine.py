@@ -18,6 +18,7 @@ from streamer.engine.view import LearnerView, View, view_of
 from streamer.errors import Refused
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
 from streamer.learners import forgetting
+from streamer.market.adapter import Instrument
 from streamer.market.books import BookSnapshot
 from streamer.market.prices import Readings
 from streamer.market.quotes import NEVER, QuoteBoard
@@ -205,6 +206,10 @@ class Engine:
     @property
     def simulated(self) -> bool | None:
         return self._state.simulated
+
+    @property
+    def instruments(self) -> list[Instrument]:
+        return list(self._state.portfolio.market.instruments.values())
 
     @property
     def begun(self) -> bool:

@@ -116,7 +116,7 @@ class Adapter(ABC):
     """
 
     simulated: bool = False
-    """True if the prices are made up. Every message and page then says so."""
+    """True if the prices are made up, or replayed. Every message and page then says so."""
     max_symbols: int | None = None
     """The most symbols for one call of `ticks`. A longer list is split among several calls."""
     taker_fee: float | None = None

@@ -191,3 +191,6 @@ async def test_replay_runs_to_the_end_of_its_file(tmp_path, mosquitto, subscribe
     await command("run", "-c", write_config(tmp_path, feed=feed, bus={"url": mosquitto.url}))
     await until(lambda: subscriber.last("status").get("state") == "offline")
     assert list(dict.fromkeys(m["prices"]["AAA/USD"] for m in subscriber.on("portfolio"))) == ["10", "20", "5"]
+    assert {m["simulated"] for topic in ("journal", "orders", "portfolio", "status") for m in subscriber.on(topic)} == {
+        True
+    }

@@ -156,7 +156,7 @@ class League:
     def _newcomer(self, config: Config, settings: Settings) -> LivePortfolio:
         portfolio = restore_one(config, settings, self.store.state_of(config.key(settings.name)), self.board)
         if portfolio.engine.periods:
-            refuse_other_feed(portfolio.engine.simulated, self.simulated())
+            refuse_other_feed(portfolio.engine.simulated, self.simulated(), portfolio.engine.instruments)
         return portfolio
 
     def _configure(self, events: Mapping[LivePortfolio, Configure]) -> Outcomes:
