@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, cast
 
 from streamer import mixes
 from streamer.errors import InputError, did_you_mean
-from streamer.events import ARGUMENTS, Action, Command
+from streamer.events import Action, Command
 from streamer.prices import Hints
 from streamer.research.backtest.events_file import COLUMNS, read_events_file
 from streamer.research.outputs import path_of
 from streamer.times import from_datetime
 
 Given = str | os.PathLike[str] | Iterable[Sequence[Any] | Mapping[str, Any]]
+_ACTIONS = ("swap", "write-off", "deposit", "withdraw")
 
 
 class Dated(NamedTuple):
@@ -46,8 +47,8 @@ def _command(row: Any, symbols: Sequence[str]) -> Command:
     if not isinstance(row, Mapping):
         raise InputError(f"an event is its {', '.join(COLUMNS)}")
     action = _text(row.get("action")).lower()
-    if action not in ARGUMENTS:
-        raise InputError(f'there is no action "{action[:40]}"; there is: {", ".join(ARGUMENTS)}')
+    if action not in _ACTIONS:
+        raise InputError(f'there is no action "{action[:40]}"; there is: {", ".join(_ACTIONS)}')
     symbol = _symbol(_text(row.get("symbol")), symbols)
     time = _time(row.get("time"))
     value = _text(row.get("value"))

@@ -59,6 +59,8 @@ class Result:
     slippage: float
     change_costs: float
     """The part of those four that changes of a universe's list caused."""
+    adjustments: float
+    """The sum of the results of reconciling, which only a recording has. A cost is negative."""
     rebalances: int
     stale_share: float
     """The share of the final equity that is in assets with no price at the end."""
@@ -117,7 +119,7 @@ class History:
         self._taken_over_at = engine.closed_at
         self._gain_before = view.equity - float(view.fund.paid_in) if engine.periods else 0.0
         self._first_wealths = np.array([wealth or math.nan for wealth in (view.wealth, *view.benchmarks_at_close)])
-        self._first_costs = {cost: getattr(view.account, cost) for cost in COSTS}
+        self._first_costs = {cost: getattr(view.account, cost) for cost in (*COSTS, "adjustments")}
         self._first_profits = self._profits(view)
 
     def add(self, happened: Outcome | SkippedCloses) -> None:

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from streamer import messages
 from streamer.alerts import Kind
-from streamer.engine import Engine
+from streamer.engine import Engine, Outcome
 from streamer.errors import InputError
-from streamer.events import Configure, Event, Listing
+from streamer.events import Command, Configure, Event, Listing
 from streamer.market.adapter import Instrument
 from streamer.research import overrides
 from streamer.research.backtest import earlier_rules
@@ -22,7 +22,12 @@ from streamer.research.reports.words import counted
 from streamer.research.request import Request, Variant
 from streamer.settings import Settings
 from streamer.store import recording
+from streamer.trading.account import plain
 
+_OTHER_ACCOUNT = (
+    "the recording has reports of a real account, which followed other orders; "
+    "their results are left out, and each transfer is paid in or out as cash"
+)
 _TWO_LEARNERS = "the learner changed during the recording; every figure, the regret too, is of the whole run"
 _FOR_FILES = ("period", "since", "until", "events", "top")
 
@@ -119,12 +124,26 @@ class _Replay:
 
     def _handle(self, event: Event, recorded: Engine) -> None:
         if self._anew:
-            recorded.handle(event)
-        if self._anew and isinstance(event, Configure):
-            self._configure(event)
-            return
+            outcome = recorded.handle(event)
+            if isinstance(event, Configure):
+                self._configure(event)
+                return
+            if isinstance(event, Command) and event.action == "reconcile":
+                self._pay_transfers(outcome)
+                return
         for history in self._run.histories:
             self._give(history, event)
+
+    def _pay_transfers(self, reconciled: Outcome) -> None:
+        """A report is of the recorded account, and must not overwrite one that has traded otherwise."""
+        for entry in reconciled.entries:
+            self._note_once(_OTHER_ACCOUNT)
+            amount = round(entry.cash_flow, 15 - max(entry.cash_flow.adjusted(), 0))
+            if not amount:
+                continue
+            payment = Command(reconciled.time, "deposit" if amount > 0 else "withdraw", amount=plain(abs(amount)))
+            for history in self._run.histories:
+                self._give(history, payment)
 
     def _configure(self, event: Configure) -> None:
         for history, variant in zip(self._run.histories, self._variants(event.settings), strict=True):

@@ -242,7 +242,11 @@ class Summary:
         return headings, rows
 
     def _trading(self) -> Table:
-        booked = [cost for cost in ("spread", "impact") if any(getattr(result, cost) for result in self.results)]
+        booked = [
+            cost
+            for cost in ("spread", "impact", "adjustments")
+            if any(getattr(result, cost) for result in self.results)
+        ]
         costs = [] if self.settings.frictionless else ["fees", "slippage", *booked]
         headings = ["Learner", "Trades", "Turnover", *map(str.capitalize, costs), "Frictionless\nreturn", "Regret"]
         has_guarantees = any(result.regret_guarantee is not None for result in self.results)
