@@ -8,6 +8,7 @@ function showControls(rows) {
   $("resume").disabled = !rows.some((row) => row.state !== "running");
   $("rebalance").disabled = rows.length === 0;
   $("liquidate").disabled = rows.length === 0;
+  for (const button of document.querySelectorAll("[data-form]")) button.disabled = rows.length !== 1 || Boolean(awaited);
   showResumeEffects(rows); // a portfolio may halt while the question is open
 }
 
@@ -40,8 +41,10 @@ async function isMeant(action, rows) {
   return true;
 }
 
-function outcomeInWords(action, { state, orders, error, unsold }) {
+function outcomeInWords(action, { state, orders, error, unsold, message, equity }) {
   if (error) return `Not done: ${error}`;
+  if (action === "reconcile") return capitalised(message ?? "the balances were already the same");
+  if (action === "deposit" || action === "withdraw") return `Done. The value is now ${money(equity)}`;
   if (action === "pause" || action === "resume") return `Trading is ${state}`;
   const filled = `${orders} ${orders === 1 ? "order" : "orders"} filled`;
   const symbols = Object.keys(unsold);
@@ -72,9 +75,9 @@ function newCommandId() {
 }
 
 // Resolves to the daemon's answer, or to null if it is not known what came of the command.
-async function send(action, commandId, isRetry) {
+async function send(action, commandId, body, isRetry) {
   try {
-    const reply = await request(`api/commands/${action}`, { method: "POST", commandId });
+    const reply = await request(`api/commands/${action}`, { method: "POST", commandId, body });
     return await reply.json();
   } catch (error) {
     if (error.answer?.outcome) return error.answer;
@@ -84,7 +87,8 @@ async function send(action, commandId, isRetry) {
   }
 }
 
-async function command(action, rows) {
+// Resolves to the daemon's answer, if there was one.
+async function command(action, rows, body) {
   if (!(await isMeant(action, rows))) return;
   if (!sessionStorage.getItem("token") && !(await askForToken())) return;
   if (awaited?.action === action) return;
@@ -92,14 +96,15 @@ async function command(action, rows) {
   awaited = ours;
 
   const deadline = performance.now() + 1000 * SECONDS_OF_ASKING;
-  let answer = await send(action, ours.id, false);
+  let answer = await send(action, ours.id, body, false);
   while (!answer && awaited === ours && performance.now() < deadline) {
     toast(NOT_KNOWN_YET, { lasting: true });
     await new Promise((resolve) => setTimeout(resolve, 1000));
-    if (awaited === ours) answer = await send(action, ours.id, true);
+    if (awaited === ours) answer = await send(action, ours.id, body, true);
   }
   if (awaited !== ours) return;
   awaited = null;
   if (answer) toast(answerInWords(action, answer), { lasting: Boolean(answer.error) });
   else toast(NEVER_ANSWERED, { lasting: true });
+  return answer;
 }

@@ -67,6 +67,7 @@ function showPortfolio(settings) {
   showToday(status);
   showDecision(status);
   showHoldings(status);
+  showReconciled(status);
   showDays(days, status);
   showTrades(status);
   showPerformance(status);
@@ -171,6 +172,9 @@ $("filter").addEventListener("input", () => showHoldings(status));
 $("league-filter").addEventListener("input", () => showStandings(standings, status));
 document.querySelectorAll(".ranges").forEach(addRangeButtons);
 for (const button of document.querySelectorAll("[data-action]")) button.addEventListener("click", onCommandClick);
+for (const button of document.querySelectorAll("[data-form]")) {
+  button.addEventListener("click", () => openForm(button.dataset.form, status).then(refresh));
+}
 for (const page of ["newest", "newer", "older", "oldest"]) {
   $(page).addEventListener("click", () => {
     turnTo(page, status);

@@ -67,7 +67,9 @@ function showPerformance({ portfolio, display, drawdown, quote, valued_at: value
   put("deepest", `Below ${peak}; at worst ${share(display.worst_drawdown)}${orMore}`);
 
   put("fees", money(display.costs, quote, { beside }));
-  put("counts", COSTS.map((cost) => `${cost}\u00a0${money(portfolio[cost], "", { beside })}`).join(", "));
+  const costs = COSTS.map((cost) => `${cost}\u00a0${money(portfolio[cost], "", { beside })}`).join(", ");
+  const adjustments = `. Apart from these, adjustments\u00a0${signedMoney(portfolio.adjustments, beside)}`;
+  put("counts", portfolio.reconciled_at ? costs + adjustments : costs);
 
   const bounds = [portfolio.regret_low, portfolio.regret_high];
   const [low, high] = bounds.map((bound) => (bound === null ? "infinite" : fourPlaces(bound)));

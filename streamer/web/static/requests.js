@@ -20,13 +20,13 @@ async function askForToken() {
   return given;
 }
 
-async function request(path, { method = "GET", seconds = 5, commandId } = {}) {
+async function request(path, { method = "GET", seconds = 5, commandId, body } = {}) {
   const token = sessionStorage.getItem("token");
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   if (commandId) headers["Idempotency-Key"] = commandId;
   const url = new URL(path, location.href);
   if (chosenPortfolio) url.searchParams.set("portfolio", chosenPortfolio);
-  const reply = await fetch(url, { method, headers, signal: AbortSignal.timeout(1000 * seconds) });
+  const reply = await fetch(url, { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(1000 * seconds) });
   if (reply.ok) return reply;
   if (reply.status === 401) sessionStorage.removeItem("token");
   const answer = await reply.json();
