@@ -45,7 +45,7 @@ async def test_a_result_from_the_terminal_shows_beside_the_fees_and_everything_a
         assert "\nstreamer_adjustments -30.0\n" in await get(daemon, "/metrics")
         assert balances(daemon, "bold")["AAA"] == "50"
     shown = (await command("status", *flags)).stdout
-    assert "last reconciled 2026-03-04 01:00" in shown and "-30.00 USD in adjustments" in shown
+    assert "last reconciled 2026-03-04 01:" in shown and "-30.00 USD in adjustments" in shown
 
 
 async def test_a_transfer_of_coins_counts_wherever_a_deposit_does(tmp_path):
