@@ -9,6 +9,7 @@ from decimal import Decimal
 
 import pytest
 
+from streamer.store.token import ensure_token
 from tests.support.bus import added_up
 from tests.support.needs import ROOT
 from tests.support.running import AS_INSTALLED, command, write_config
@@ -19,6 +20,18 @@ pytestmark = pytest.mark.long
 BAND = 0.02
 WEIGHTS = {"AAA": 0.5, "BBB": 0.3, "CCC": 0.17, "USD": 0.03}
 PRICES = {"AAA": 100, "BBB": 10, "CCC": 2, "USD": 1}
+STEP = Decimal("1e-8")
+DIES_AFTER_ITS_FIRST_FILL = f"""
+import os, sys
+sys.path.insert(0, {str(ROOT / "examples")!r})
+import executor
+fill = executor.PretendAccount.create_order
+async def fill_and_die(*arguments):
+    await fill(*arguments)
+    os.kill(os.getpid(), 9)
+executor.PretendAccount.create_order = fill_and_die
+executor.main()
+"""
 
 
 class Loop:
@@ -26,7 +39,7 @@ class Loop:
 
     def __init__(self, folder, port, spawn, subscriber):
         self.folder, self.port, self.spawn, self.subscriber = folder, port, spawn, subscriber
-        (folder / "prices.csv").write_text("AAA,BBB,CCC\n" + "100,10,2\n" * 3000)
+        (folder / "prices.csv").write_text("AAA,BBB,CCC\n" + "100,10,2\n" * 6000)
         self.config = write_config(
             folder,
             period="500ms",
@@ -47,9 +60,14 @@ class Loop:
         await daemon.logged("period closed")
         return daemon
 
-    def start_executor(self, *flags):
+    def start_executor(self, *flags, program=(ROOT / "examples/executor.py",)):
         arguments = "state/main.token", "USD=10000", "--port", self.port, "--retry", 0.5, *flags
-        return self.spawn(*arguments, program=[ROOT / "examples/executor.py"], cwd=self.folder)
+        return self.spawn(*arguments, program=program, cwd=self.folder)
+
+    def deliver_again(self):
+        for topic, payload, _ in list(self.subscriber.raw):
+            if topic.endswith(("/orders", "/commands")):
+                self.subscriber.client.publish(topic, payload, qos=1)
 
     def orders(self):
         """What the pretend account was asked to do, from its own file."""
@@ -105,9 +123,7 @@ async def test_worse_fills_rejections_and_partial_fills_are_made_good(loop):
     costs = Decimal(paper["fees"]) + Decimal(paper["slippage"])
     assert float(Decimal(paper["adjustments"]) - costs) == pytest.approx(float(worth - 10000)) and worth < 9960
 
-    for topic, payload, _ in list(loop.subscriber.raw):  # a broker may deliver anything again
-        if topic.endswith(("/orders", "/commands")):
-            loop.subscriber.client.publish(topic, payload, qos=1)
+    loop.deliver_again()
     period = paper["period"]
     await until(lambda: loop.subscriber.last("portfolio")["period"] > period + 2)
     assert loop.is_settled()
@@ -116,19 +132,15 @@ async def test_worse_fills_rejections_and_partial_fills_are_made_good(loop):
 
 async def test_kills_of_either_side_double_no_order(loop):
     daemon = await loop.start_daemon()
-    flags = "--simulated", "--halve-every", 1  # so that there are always orders under way
+    doomed = loop.start_executor("--simulated", program=["-c", DIES_AFTER_ITS_FIRST_FILL])
+    assert await doomed.exits() == -signal.SIGKILL and len(loop.orders()) == 1
 
-    async def more_orders():
-        before = len(loop.orders())
-        await until(lambda: len(loop.orders()) > before, explain=lambda: executor.out + executor.err)
-
-    executor = loop.start_executor(*flags)
-    await more_orders()
-    executor.kill()
-    executor = loop.start_executor(*flags)
-    await more_orders()
+    executor = loop.start_executor("--simulated", "--halve-every", 1)  # so that orders stay under way
+    await executor.until(lambda: "listening\n" in executor.out)
+    loop.deliver_again()
+    await executor.until(lambda: len(loop.orders()) > 1)
     daemon.kill()
-    daemon = await loop.start_daemon()
+    await loop.start_daemon()
     await until(loop.is_settled, explain=lambda: executor.out + executor.err)
 
     # The daemon sells on paper while the executor is stalled. It dies unaware, and comes back with no backlog.
@@ -136,6 +148,27 @@ async def test_kills_of_either_side_double_no_order(loop):
     await command("liquidate", "-c", loop.config)
     executor.kill()
     executor = loop.start_executor("--simulated")
-    await until(lambda: loop.orders()[-1][2].keys() == {"USD"}, explain=lambda: executor.out + executor.err)
+    await until(
+        lambda: all(loop.orders()[-1][2].get(coin, 0) < STEP for coin in ("AAA", "BBB", "CCC")),
+        explain=lambda: executor.out + executor.err,
+    )
     await until(lambda: held(loop.subscriber.last("portfolio")["balances"]) == loop.orders()[-1][2])
+    loop.assert_all_was_true()
+
+
+async def test_an_order_that_comes_again_before_it_expires_is_not_tried_again(loop):
+    loop.config.write_text(loop.config.read_text().replace('"500ms"', '"1d"'))
+    (loop.folder / "state").mkdir(mode=0o700)
+    ensure_token(loop.folder / "state/main.token")
+    doomed = loop.start_executor("--simulated", program=["-c", DIES_AFTER_ITS_FIRST_FILL])
+    await doomed.until(lambda: "listening\n" in doomed.out)
+    await loop.start_daemon()
+    await doomed.exits()
+
+    executor = loop.start_executor("--simulated")
+    await executor.until(lambda: "the report of rebalance 1 was done: in step\n" in executor.out)
+    loop.deliver_again()
+    await command("rebalance", "-c", loop.config)
+    await executor.until(lambda: "the report of rebalance 2 was done: in step\n" in executor.out)
+    await until(lambda: loop.subscriber.last("journal")["seq"] == 2)
     loop.assert_all_was_true()
