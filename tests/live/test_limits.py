@@ -24,8 +24,8 @@ async def test_they_are_shown_reloaded_refused_and_replayed(tmp_path):
     async with daemon_in_loop(path) as daemon:
         await closes(daemon, 3)
         shown = (await command("status", "-c", path)).stdout
-        for line in STATUS.splitlines():
-            assert line.partition(", at its")[0] in shown
+        for line in STATUS.splitlines():  # which limits bind, and so share a line, depends on the prices
+            assert line.partition(", at its")[0].replace("SOL, ", "").strip() in shown
 
         config_with(tmp_path, others=[0.2, 1])
         assert REFUSAL in (await command("reload", "-c", path, code=2)).stderr
