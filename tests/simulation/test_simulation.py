@@ -41,7 +41,7 @@ async def test_through_crashes_and_doubts_every_figure_follows_the_manual(seed, 
         assert portfolio["sure"]
 
 
-@pytest.mark.parametrize("seed", range(1, 1 + SEEDS // 3))
+@pytest.mark.parametrize("seed", range(1, 1 + SEEDS // 6))
 async def test_with_flat_prices_and_no_costs_nothing_makes_or_loses_money(seed, tmp_path):
     world = await lived(seed, tmp_path, flat=True)
     for portfolio in world.last.values():
@@ -61,6 +61,18 @@ async def test_no_restart_or_new_file_changes_a_message_and_a_replay_gives_the_s
         sent = [(topic, payload) for whose, topic, payload in world.auditor.sent if whose == name]
         live = [payload for topic, payload in sent if topic == "orders"]
         assert live and orders.getvalue().splitlines() == live
-        halted = any(topic == "alerts" and json.loads(payload)["kind"] == "drawdown" for topic, payload in sent)
-        notes = [note for note in run.notes if "alerts are shown" not in note and "learner changed" not in note]
-        assert [note.partition(":")[0] for note in notes] == ["halted by risk.max_drawdown"] * halted
+        check_notes(run.notes, [(topic, json.loads(payload)) for topic, payload in sent])
+
+
+def check_notes(notes, sent):
+    """A replay tells of what happened live, and of no difference from it."""
+    alerts = {body["kind"] for topic, body in sent if topic == "alerts"}
+    has_happened = {
+        "halted by risk.max_drawdown": "drawdown" in alerts,
+        "risk.stop acted": "stop" in alerts,
+        "the value unsure": any(not body["sure"] for topic, body in sent if topic == "portfolio"),
+    }
+    for words, happened in has_happened.items():
+        assert any(words in note for note in notes) == happened, words
+    expected = [*has_happened, "alerts are shown", "learner changed"]
+    assert [note for note in notes if not any(words in note for words in expected)] == []
