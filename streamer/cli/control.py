@@ -102,10 +102,13 @@ def tail(config_path: Path, portfolio: str | None, topics: tuple[str, ...], coun
 
 def _command(action: str, text: str, *arguments: str) -> click.Command:
     def command(config_path: Path, portfolio: str | None, command_id: str | None, **given: str | bool) -> None:
-        _give(config_path, action, portfolio, given, command_id)
+        named = {key: value for key, value in given.items() if value is not None}
+        _give(config_path, action, portfolio, named, command_id)
 
     for argument in reversed(arguments):
         command = click.argument(argument)(command)
+    if action in ("liquidate", "resume"):
+        command = click.argument("symbol", required=False, metavar="[COIN]")(command)
     command = _id_option(command)
     if action == "liquidate":
         force = "Also sell now into a wide quote, or at a fallen price that is in doubt."
@@ -221,9 +224,9 @@ COMMANDS = [
     dashboard,
     tail,
     _command("pause", "Stop trading, but go on learning."),
-    _command("resume", "Trade again after a pause, a sale or a drawdown halt."),
+    _command("resume", "Trade again after a pause, a sale or a drawdown halt; or lift the stop of COIN."),
     _command("rebalance", "Trade to the target now, whatever the band."),
-    _command("liquidate", "Sell everything to cash, and pause."),
+    _command("liquidate", "Sell everything to cash, and pause; or sell only COIN, and keep out of it."),
     _command("swap", "Convert a holding after a token swap: 1 old coin = RATIO new.", "symbol", "ratio"),
     _command("write-off", "End a holding that cannot be sold, as a loss.", "symbol"),
     _command("deposit", "Pay in AMOUNT of the quote currency.", "amount"),

@@ -1,14 +1,16 @@
 """A daemon's status for a terminal of 80 columns or more."""
 
 import math
+import textwrap
 from typing import Any
 
 from rich.console import Group
 from rich.text import Text
 
 from streamer.cli.common import moment, printable, table
-from streamer.runtime.text import money, percent, significant
+from streamer.runtime.text import money, name_list, percent, significant
 
+_BESIDE_A_LABEL = 71
 _COSTS = ("fees", "spread", "impact", "slippage")
 _COLOURS = {"running": "green", "paused": "yellow", "halted": "red", "offline": "red"}
 _FLAGS = {"in_doubt": "in doubt", "set_aside": "suspended", "wide": "wide", "stale": "stale"}
@@ -66,8 +68,10 @@ def render(status: dict[str, Any]) -> Group:
     portfolio, feed, bus = status["portfolio"], status["feed"], status["bus"]
     lines = [
         *_today(status),
+        *_yearly_returns(status),
         *_decision(status),
         *_limits(status),
+        *_plan(status),
         f"Costs    {_costs(portfolio)}, in {status['quote']}",
         *_reconciled(status),
         f"Learner  {portfolio['learner']['name']}, regret {_regret(portfolio['regret_low'], portfolio['regret_high'])}",
@@ -101,6 +105,8 @@ def _holding(status: dict[str, Any], symbol: str) -> list[str]:
     remark = next((word for key, word in _FLAGS.items() if symbol in portfolio.get(key, ())), "")
     if symbol in portfolio.get("leaving", ()):
         remark += " unsold"
+    elif symbol in portfolio.get("stopped", ()):
+        remark = f"{remark} stopped".strip()
     return [
         symbol,
         significant(price, 7) if price else "-",
@@ -147,8 +153,29 @@ def _decision(status: dict[str, Any]) -> list[str]:
 
 
 def _limits(status: dict[str, Any]) -> list[str]:
-    lines = status.get("display", {}).get("limits_lines", [])
-    return [f"{'' if number else 'Limits':<8} {line}" for number, line in enumerate(lines)]
+    return _labelled("Limits", status.get("display", {}).get("limits_lines", []))
+
+
+def _yearly_returns(status: dict[str, Any]) -> list[str]:
+    returns = status.get("display", {}).get("yearly_returns")
+    if not returns:
+        return []
+    return _labelled("Return", [returns["figures"], returns["note"]])
+
+
+def _plan(status: dict[str, Any]) -> list[str]:
+    display = status.get("display", {})
+    prices = [f"{symbol.partition('/')[0]} {price}" for symbol, price in display.get("stop_prices", {}).items()]
+    return [
+        *_labelled("Stops at", [name_list(prices)]),
+        *_labelled("Stopped", [f"{symbol}: {text}" for symbol, text in display.get("stops", {}).items()]),
+        *_labelled("Savings", [display.get("savings") or ""]),
+    ]
+
+
+def _labelled(label: str, sentences: list[str]) -> list[str]:
+    lines = [line for sentence in sentences for line in textwrap.wrap(sentence, _BESIDE_A_LABEL)]
+    return [f"{'' if number else label:<8} {line}" for number, line in enumerate(lines)]
 
 
 def _costs(portfolio: dict[str, Any]) -> str:

@@ -178,6 +178,10 @@ class Engine:
         """Would a `Look` raise or settle a doubt, sell a coin that waits for it, or say why a new one is missing?"""
         if foresight.has_news_of_a_price(self._state, self._board, now, overdue):
             return True
+        return self.has_a_sale_due(now)
+
+    def has_a_sale_due(self, now: int) -> bool:
+        """Would a `Look` sell a coin for a liquidation or a stop?"""
         return self.awaits_a_sale and foresight.has_a_sale_due(self._state.portfolio, self._context(now))
 
     def quote_signs(self, now: int) -> dict[str, Sign]:

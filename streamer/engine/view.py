@@ -76,6 +76,8 @@ class View(Struct, frozen=True, kw_only=True):
     """The learner's weights over the assets that can be held now. It is empty before the first close."""
     stopped: Mapping[str, int | None]
     """The coins that may not be bought, each with the end of its cool-off if it has one."""
+    stop_prices: Mapping[str, float]
+    """For each coin that `risk.stop` watches, the highest close at which it would be sold."""
     awaiting_sale: Sequence[str]
     """The coins that a liquidation or a stop has yet to sell."""
     next_payment: int | None
@@ -151,6 +153,7 @@ def view_of(state: EngineState, portfolio: Portfolio) -> View:
         drawdown=drawdown(portfolio),
         target=targets.learner_target(state, portfolio) if state.periods else {},
         stopped={symbol: stops.end_of(stop, state.settings.risk) for symbol, stop in portfolio.stops.out.items()},
+        stop_prices=stops.stop_prices(portfolio, state.settings.risk),
         awaiting_sale=ordered_sales.waiting(portfolio),
         next_payment=savings.next_payment(portfolio, state.settings),
         reconciled_at=portfolio.reports.last_time,

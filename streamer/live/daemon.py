@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from streamer import config as configs
 from streamer.alerts import Alert
 from streamer.errors import InputError, Refused, StateError, refuse_windows
-from streamer.events import ARGUMENTS
+from streamer.events import ARGUMENTS, OPTIONS
 from streamer.live.delivery.subscription import TOPICS, Message, Subscription
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import LivePortfolio
@@ -104,6 +104,8 @@ class Daemon:
         Given again with the same `id`, it is not done twice. If any portfolio refuses it, Refused is raised.
         """
         names = ARGUMENTS.get(action, ())
+        if "symbol" in OPTIONS.get(action, ()):
+            names = ("symbol",)
         if len(values) > len(names):
             raise InputError(f"{action} takes {' and '.join(names) or 'no argument'}")
         arguments = dict(zip(names, values, strict=False)) | named

@@ -1,7 +1,7 @@
 """What the state file holds of one portfolio, for reading."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -51,6 +51,10 @@ class StoredCommand(NamedTuple):
         return msgspec.json.decode(self.answer, type=dict[str, Any])
 
 
+def _marks(values: Sequence[str]) -> str:
+    return ", ".join("?" for _ in values)
+
+
 class PortfolioRecords:
     def __init__(self, db: sqlite3.Connection, key: str) -> None:
         self._db, self.key = db, key
@@ -72,12 +76,15 @@ class PortfolioRecords:
         rows = self._rows("action, arguments, answer FROM commands", "id = ?", command_id)
         return StoredCommand(*rows[0]) if rows else None
 
-    def last_command(self, actions: Sequence[str], until: int = 2**63 - 1) -> str | None:
-        """Which of `actions` was the last to be carried out."""
-        marks = ", ".join("?" for _ in actions)
-        where = f"action IN ({marks}) AND outcome != 'refused' AND time <= ? ORDER BY time DESC, number DESC LIMIT 1"
-        rows = self._rows("action FROM commands", where, *actions, until)
-        return rows[0][0] if rows else None
+    def last_command(
+        self, actions: Sequence[str], until: int = 2**63 - 1, since: int = 0, symbols: Collection[str] = ()
+    ) -> StoredCommand | None:
+        """The last of `actions` that was carried out, on the whole portfolio or on one of `symbols`."""
+        targets = ["", "force", *symbols, *(f"{symbol} force" for symbol in symbols)]
+        is_wanted = f"action IN ({_marks(actions)}) AND arguments IN ({_marks(targets)}) AND outcome != 'refused'"
+        where = f"{is_wanted} AND time BETWEEN ? AND ? ORDER BY time DESC, number DESC LIMIT 1"
+        rows = self._rows("action, arguments, NULL FROM commands", where, *actions, *targets, since, until)
+        return StoredCommand(*rows[0]) if rows else None
 
     def decision_between(self, after: int, until: int) -> str | None:
         """The decision of a close in that time, if one is still stored."""
@@ -114,6 +121,10 @@ class PortfolioRecords:
         """The journal's messages of the latest deposits, withdrawals and transfers, oldest first."""
         rows = self._rows("payload FROM journal", f"{IS_CASH_FLOW} ORDER BY entry DESC LIMIT ?", most)
         return [payload for (payload,) in reversed(rows)]
+
+    def cash_flows_after(self, entry: int) -> list[bytes]:
+        rows = self._rows("payload FROM journal", f"{IS_CASH_FLOW} AND entry > ? ORDER BY entry", entry)
+        return [payload for (payload,) in rows]
 
     def columns(self, table: str, names: Sequence[str], since: int) -> list[tuple[Any, ...]]:
         """The rows from a time on, in the order of the first of `names`."""

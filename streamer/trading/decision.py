@@ -10,7 +10,7 @@ Limit = Literal["max_weight", "max_fall", "max_turnover", "minimum", "depth", "s
 
 _CAUSES: dict[Reason | Obstacle | None, str] = {
     "opening": "the first allocation",
-    "command": "a liquidation is under way",
+    "command": "a sale that you asked for",
     "removal": "a coin that left the list was sold",
     "retry": "an earlier order was cut short",
     "stop": "a coin fell past risk.stop, and was sold",

@@ -16,7 +16,17 @@ from streamer.trading.portfolio import Portfolio
 
 def is_hit(price: Any, high: Any, stop: float) -> Any:
     """For one coin, or for arrays of them."""
-    return price <= high * (1 - stop) * (1 + 1e-12)  # a fall of exactly the stop must not be lost to rounding
+    return price <= _stop_price(high, stop)
+
+
+def stop_prices(portfolio: Portfolio, risk: Risk) -> dict[str, float]:
+    if risk.stop is None:
+        return {}
+    return {symbol: _stop_price(high, risk.stop) for symbol, high in portfolio.stops.highs.items()}
+
+
+def _stop_price(high: Any, stop: float) -> Any:
+    return high * (1 - stop) * (1 + 1e-12)  # a fall of exactly the stop must not be lost to rounding
 
 
 def record_highs(portfolio: Portfolio) -> None:

@@ -14,7 +14,7 @@ import msgspec
 from aiohttp import web
 
 from streamer.errors import InputError
-from streamer.events import ARGUMENTS
+from streamer.events import ARGUMENTS, OPTIONS
 
 _TARGET = r"(?:portfolio|symbol|coin)s?(?:[-_]?(?:name|id))?"
 _IS_A_TARGET = re.compile(_TARGET, re.IGNORECASE)
@@ -40,11 +40,12 @@ async def read(request: web.Request, action: str, known_names: Collection[str]) 
 
     if action in ARGUMENTS:
         return CommandRequest(portfolio, given)
+    options = {key: given.pop(key) for key in OPTIONS.get(action, ()) if key in given}
     if action != "pause":
         _refuse_other_targets(action, given)
-    if action == "liquidate" and "force" in given:
-        return CommandRequest(portfolio, {"force": given["force"]})
-    return CommandRequest(portfolio, {})
+    if "symbol" in options and any(symbol != options["symbol"] for symbol in request.query.getall("symbol", [])):
+        raise InputError(f"the request names more than one coin; {action} one at a time")
+    return CommandRequest(portfolio, options)
 
 
 async def _body(request: web.Request, action: str, known_names: Collection[str]) -> dict[str, Any]:
@@ -79,4 +80,5 @@ def _refuse_other_targets(action: str, keys: Iterable[str]) -> None:
     for key in keys:
         is_misspelt = difflib.get_close_matches(key.casefold(), ["portfolio"], cutoff=0.8)
         if is_misspelt or _IS_A_TARGET.fullmatch(key):
-            raise InputError(f"{action} takes no `{key}`, and acts on a whole portfolio; {_HOW}")
+            of_a_coin = ", and a coin as `symbol`" if "symbol" in OPTIONS.get(action, ()) else ""
+            raise InputError(f"{action} takes no `{key}`; {_HOW}{of_a_coin}")

@@ -35,7 +35,7 @@ def test_the_life_of_a_portfolio():
     driver.command("pause")
     assert said(driver.close(A=2, B=1)) == "no trade: the portfolio is paused"
     driver.command("liquidate")
-    assert said(driver.close(A=2)) == "traded: a liquidation is under way"
+    assert said(driver.close(A=2)) == "traded: a sale that you asked for"
     assert said(driver.close(A=2)) == "no trade: a liquidation waits for coins that cannot be sold now"
     for topic in ("orders", "fills"):
         reasons = [message["reason"] for message in driver.sent(topic)]

@@ -81,7 +81,7 @@ class Controls:
 
     def _apply(self, command: Command, to: Sequence[LivePortfolio]) -> dict[LivePortfolio, Outcome]:
         failures = {portfolio: portfolio.failure for portfolio in to}
-        if command.action == "resume":
+        if command.action == "resume" and not command.symbol:
             for portfolio in to:
                 portfolio.failure = None
         outcomes = self._league.apply(command, to)
@@ -92,11 +92,11 @@ class Controls:
         return outcomes
 
     def _value_the_others(self, now: int, valued: Sequence[LivePortfolio]) -> None:
-        """Keeps a league's figures of one moment. A portfolio that is liquidating would sell, so it is left."""
+        """Keeps a league's figures of one moment. One that would sell now is left until it has its books."""
         others = [
             portfolio
             for portfolio in self._league.working
-            if portfolio not in valued and not portfolio.engine.mode.is_liquidating
+            if portfolio not in valued and not portfolio.engine.has_a_sale_due(now)
         ]
         if others:
             self._league.apply(Look(now, overdue=False), others)

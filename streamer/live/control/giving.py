@@ -29,6 +29,8 @@ def give(
     may_be_a_retry = command_id is not None
     command_id = new_id() if command_id is None else checked_id(command_id)
     try:
+        if action in ("liquidate", "resume") and "symbol" in arguments:
+            _refuse_an_earlier_release(config, action, name)
         answer = http_client.ask(config, f"/api/commands/{action}", name, dict(arguments), SECONDS, command_id)
     except (http_client.NoAnswer, http_client.NotLetIn) as error:
         if may_be_a_retry or isinstance(error, http_client.AnswerLost):
@@ -38,6 +40,16 @@ def give(
         raise
     # A daemon of an earlier release may still be running, and the first of them had no league.
     return answer.get("portfolios") or [{**answer, "name": config.settings.name}]
+
+
+def _refuse_an_earlier_release(config: Config, action: str, name: str | None) -> None:
+    """A daemon of one may still be running, and would pass over the coin and act on everything."""
+    try:
+        status = http_client.ask(config, "/api/status", name, seconds=SECONDS)
+    except http_client.AnswerLost as error:
+        raise http_client.NoAnswer(str(error)) from None  # the command itself has not been sent
+    if "stopped" not in status["portfolio"]:
+        raise StateError(f"the running daemon is of an earlier release, which cannot {action} one coin; restart it")
 
 
 def _from_the_state_file(config: Config, name: str | None, command_id: str, error: StateError) -> list["StoredCommand"]:

@@ -33,6 +33,8 @@ def parsed(action: str, arguments: Mapping[str, object], source: str, command_id
         advice = '; give the balances as {"balances": {"BTC": "0.31"}}' if action == "reconcile" else ""
         raise InputError(f"{action} takes no {min(unknown)}{advice}")
     texts = {key: _text(value) for key, value in arguments.items()}
+    if "symbol" in texts and (arguments["symbol"] is None or not texts["symbol"]):  # it must not come to mean all
+        raise InputError(f"the symbol to {action} is empty")
     force = texts.pop("force", "false").lower()
     if force not in ("true", "false"):
         raise InputError("force must be true or false")

@@ -11,6 +11,7 @@ from streamer.engine import Engine
 from streamer.events import Configure
 from streamer.learners import forgetting
 from streamer.live.portfolios.comparison import Comparison
+from streamer.live.portfolios.yearly_returns import YearlyReturns
 from streamer.market.quotes import QuoteBoard
 from streamer.messages import Message
 from streamer.reconfiguring import refuse_growth
@@ -27,6 +28,7 @@ class LivePortfolio:
     engine: Engine
     comparison: Comparison
     records: PortfolioRecords
+    yearly_returns: YearlyReturns
     valued_at: int | None
     """When the account last took prices: at a close, a command, or news of a coin."""
     first_wealth: float
@@ -53,6 +55,7 @@ class LivePortfolio:
 
     def attach(self, records: PortfolioRecords) -> None:
         self.records = records
+        self.yearly_returns = YearlyReturns(records)
         view = self.engine.view()
         if view.is_sure:
             self.first_wealth = view.wealth

@@ -48,6 +48,7 @@ def describe(config: Config, portfolio: LivePortfolio, now: int) -> dict[str, An
         "valued_at": rfc3339(valued_at) if valued_at else None,
         "today": daily_returns.today(portfolio, view, now),
         "drawdown": view.drawdown,
+        "money_weighted_return": portfolio.yearly_returns.money_weighted(view, valued_at).rate,
         "portfolio": body,
         "coins": _values_and_profits(view.account, body["prices"]),
         "fills": [msgspec.json.decode(payload) for payload in portfolio.records.recent_fills(_MOST_REBALANCES)],

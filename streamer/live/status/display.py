@@ -8,9 +8,12 @@ import msgspec
 from streamer.alerts.kinds import Kind
 from streamer.engine import View
 from streamer.live.portfolios.portfolio import LivePortfolio
+from streamer.live.portfolios.yearly_returns import cash_flow_of
+from streamer.live.status import daily_returns
 from streamer.live.status.drawdowns import drawdown, stored_drawdowns
 from streamer.live.status.last_trade import last_decision, last_trade
 from streamer.live.status.limits import limits_shown
+from streamer.live.status.plan import plan_shown
 from streamer.runtime.text import name_list
 from streamer.trading.account import COSTS
 
@@ -20,6 +23,7 @@ _MOST_CASH_FLOWS = 100
 
 def display(portfolio: LivePortfolio, view: View, status: dict[str, Any]) -> dict[str, Any]:
     body = status["portfolio"]
+    valued_at = daily_returns.valued_at(portfolio)
     trade = last_trade(portfolio.records)
     close_text = body["decision"]["text"] if body["decision"] else None
     return {
@@ -32,6 +36,8 @@ def display(portfolio: LivePortfolio, view: View, status: dict[str, Any]) -> dic
         "costs": float(sum(Decimal(body[cost]) for cost in COSTS)),
         "cash_weight": _cash_weight(status),
         **limits_shown(view.settings, body["target"]),
+        **plan_shown(view, valued_at),
+        "yearly_returns": portfolio.yearly_returns.shown(view, valued_at),
         "former_coins_profit": _former_coins_profit(status),
         "decision": last_decision(portfolio.records, close_text, trade),
         "last_trade": trade,
@@ -45,7 +51,8 @@ def condition(portfolio: LivePortfolio) -> dict[str, Any]:
     is_selling = portfolio.engine.mode.is_liquidating
     is_sold = False
     if portfolio.state != "running" and not is_selling:
-        is_sold = portfolio.records.last_command(("liquidate", "resume", "rebalance")) == "liquidate"
+        command = portfolio.records.last_command(("liquidate", "resume", "rebalance"))
+        is_sold = command is not None and command.action == "liquidate"
     state = portfolio.state
     if is_selling:
         state = "halted, selling" if state == "halted" else "selling"
@@ -101,8 +108,7 @@ def _against_buy_and_hold(wealth: dict[str, float]) -> float | None:
 def _cash_flows(portfolio: LivePortfolio) -> list[dict[str, Any]]:
     flows = []
     for entry in map(msgspec.json.decode, portfolio.records.recent_cash_flows(_MOST_CASH_FLOWS)):
-        is_a_transfer = entry["kind"] == "adjustment"
-        amount = Decimal(entry["value"] if is_a_transfer else entry["amounts"][portfolio.settings.quote])
+        amount = cash_flow_of(entry, portfolio.settings.quote)
         if amount:
             flows.append({"time": entry["time"], "amount": amount})
     return flows

@@ -12,7 +12,6 @@ from streamer.times import from_datetime, rfc3339
 
 _MOST_COINS = 3
 _MICROSECOND = 1000
-_COMMANDS = {"liquidate": "you asked to sell everything", "rebalance": "you asked for a rebalance"}
 _REASONS = {
     "opening": "the first allocation",
     "band": "the weights had drifted outside the band",
@@ -32,7 +31,7 @@ def last_trade(records: PortfolioRecords) -> dict[str, Any] | None:
         "seq": message["seq"],
         "time": message["time"],
         "what": _what(message["fills"]),
-        "why": _why(records, message),
+        "why": why_it_traded(records, message),
     }
 
 
@@ -65,16 +64,27 @@ def _coins(fills: list[dict[str, Any]]) -> str:
     return ", ".join(f"{significant(fill['amount'], 6)} {base_of(fill['symbol'])}" for fill in fills)
 
 
-def _why(records: PortfolioRecords, message: dict[str, Any]) -> str:
+def why_it_traded(records: PortfolioRecords, message: dict[str, Any]) -> str:
     reason = message.get("reason")
     if reason is None:
         return "the release that made it stored no reason"
     # A message's time has lost its nanoseconds.
     until = from_datetime(datetime.fromisoformat(message["time"])) + _MICROSECOND - 1
     if reason == "command":
-        action = records.last_command(tuple(_COMMANDS), until)
-        return _COMMANDS[action] if action else "you gave a command"
+        return _what_was_asked(records, message, until)
     decision = records.decision_between(until - _MICROSECOND, until)
     if decision and reason != "withdrawal":
         return decision.partition(": ")[2]
     return _REASONS.get(reason, str(reason))
+
+
+def _what_was_asked(records: PortfolioRecords, message: dict[str, Any], until: int) -> str:
+    """A rebalance is made at its command's own moment. A sale may have waited, while other commands came."""
+    if records.last_command(["rebalance"], until, since=until - _MICROSECOND):
+        return "you asked for a rebalance"
+    sold = {fill["symbol"] for fill in message["fills"] if fill["side"] == "sell"}
+    command = records.last_command(["liquidate"], until, symbols=sold)
+    if command is None:
+        return "you gave a command"
+    symbol, _, _ = command.arguments.partition(" ")
+    return f"you asked to sell {base_of(symbol) if symbol in sold else 'everything'}"

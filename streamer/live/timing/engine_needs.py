@@ -44,6 +44,11 @@ def by_likely_order(engines: Iterable[Engine], board: QuoteBoard, selling: bool 
             goals = dict.fromkeys(view.account.coins, 0.0)
         else:
             goals = {symbol: equity * view.target.get(symbol, 1 / len(view.coins)) for symbol in view.coins}
+        for symbol, stop_price in view.stop_prices.items():
+            if symbol in worths and board.quotes[symbol].mid <= stop_price:
+                goals[symbol] = 0.0
+        for symbol in view.stopped.keys() & view.coins.keys():
+            goals[symbol] = 0.0
         for symbol, goal in goals.items():
             if view.coins[symbol].is_listed:
                 largest[symbol] = max(largest[symbol], abs(goal - worths.get(symbol, 0.0)))

@@ -216,7 +216,7 @@ class Timekeeper:
             for portfolio in league.portfolios
             if not portfolio.disk_problem and portfolio.engine.would_change(now, overdue)
         ]
-        selling = [portfolio for portfolio in changing if portfolio.engine.awaits_a_sale]
+        selling = [portfolio for portfolio in changing if portfolio.engine.has_a_sale_due(now)]
         if self._has_books("sale", selling) and changing:
             self._book_waits.end("sale")
             league.apply(Look(now, overdue), changing)

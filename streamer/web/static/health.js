@@ -51,6 +51,7 @@ function troubles(status, standings) {
   for (const [flag, symbols] of Map.groupBy(symbolsOf(portfolio), (symbol) => flagOf(portfolio, symbol))) {
     if (flag) found.push([symbols, `${flag}, so not traded`]);
   }
+  if (!standings) found.push([status.display.stopped_but_held, "stopped, and not yet sold"]);
   found.push([config.changed, "in the config file, but not yet reloaded"]);
   found.push([config.restart, "changed in the config file, and waiting for a restart"]);
   if (config.error) found.push([[config.error], "the daemon runs on its earlier config"]);

@@ -17,6 +17,7 @@ function showValue({ portfolio, display, quote, valued_at: closedAt, time }) {
   const isNewer = display.valued_at !== closedAt;
   putOrHide("earlier-value", isNewer ? `Was ${earlier} at ${when(closedAt, time)}` : "");
   putOrHide("unsure", display.unsure_because && !isNewer ? `Unsure: ${display.unsure_because}` : "");
+  putOrHide("savings", display.savings ? `Savings: ${display.savings}` : "");
   for (const heading of document.querySelectorAll("[data-unit]")) heading.dataset.unit = `, ${quote}`;
 }
 
@@ -59,6 +60,8 @@ function showPerformance({ portfolio, display, drawdown, quote, valued_at: value
   if (portfolio.sure) putSigned("return", signed(returns.portfolio));
   else put("return", `${signed(returns.portfolio)}, unsure`, "muted");
   put("benchmarks", `Buy-and-hold ${signed(returns.buy_and_hold)}, uniform ${signed(returns.uniform)}`);
+  putOrHide("yearly-returns", display.yearly_returns ? capitalised(display.yearly_returns.figures) : "");
+  putOrHide("which-return", display.yearly_returns?.note ?? "");
   putSigned("versus", signed(display.against_buy_and_hold));
 
   const peak = display.peak_was_reset ? "its peak since the last halt" : "its peak";
@@ -81,6 +84,12 @@ function limitsNote(limits) {
   return make("small", limits.binds ? "limits binding" : "limits", limits.text);
 }
 
+function stopNote({ stops, stop_prices: prices }, symbol) {
+  if (symbol in stops) return make("small", "limits", stops[symbol].replaceAll("`", ""));
+  const price = prices[symbol];
+  return price ? make("small", "limits", `stop at ${price}`) : "";
+}
+
 function weightCells(weight, target, largest) {
   const bar = make("i", "");
   const mark = make("b", "");
@@ -96,8 +105,10 @@ function coinRow({ portfolio, coins, display }, symbol, largest) {
   const amount = `${precise(portfolio.balances[coinOf(symbol)])} ${coinOf(symbol)}`;
   const remarks = [flagOf(portfolio, symbol)];
   if (portfolio.leaving.includes(symbol)) remarks.push("to be sold");
+  if (symbol in display.stops) remarks.push("stopped");
   return make("tr", "",
-    cell("asset", symbol, make("small", "warn", remarks.filter(Boolean).join(", ")), limitsNote(display.limits[symbol])),
+    cell("asset", symbol, make("small", "warn", remarks.filter(Boolean).join(", ")), limitsNote(display.limits[symbol]),
+      stopNote(display, symbol)),
     cell("optional", price),
     cell("optional amount", amount),
     cell("", worth ? money(worth.value, "", { beside }) : UNKNOWN),
