@@ -1,10 +1,12 @@
 """Gathers what a person should hear into few messages, the gravest first. It reads no clock."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamer.alerts import Rank
+from streamer.notify.order_lists import OrderList, OrderLists
 from streamer.runtime.text import name_list
 
 BURST = 4
@@ -39,6 +41,7 @@ class Digest:
         self._batch = batch_seconds
         self._lines: dict[Rank, dict[str, _Told]] = {rank: {} for rank in Rank}
         self._hurried_at: dict[tuple[str, str], float] = {}
+        self._order_lists = OrderLists()
         self._left_out = 0
         self._since = 0.0
         self._allowance_whole_at = 0.0
@@ -46,7 +49,7 @@ class Digest:
         self._hurried = False
 
     def __bool__(self) -> bool:
-        return any(self._lines.values())
+        return any(self._lines.values()) or bool(self._order_lists)
 
     @property
     def has_grave_news(self) -> bool:
@@ -68,12 +71,21 @@ class Digest:
             self._hurried_at[subject, portfolio] = now
             self._hurried = True
 
+    def add_orders(self, now: float, rebalance: OrderList) -> None:
+        if not self:
+            self._since = now
+        self._order_lists.add(rebalance)
+
+    def end_batch(self) -> None:
+        """What it has now waits for no more news."""
+        self._since = -math.inf
+
     def due(self) -> float:
         allowed = 0.0 if self._hurried else self._allowance_whole_at - (BURST - 1) * SECONDS_A_MESSAGE
         return max(self._since + self._batch, allowed)
 
     def take(self, now: float, portfolios: int) -> list[Piece]:
-        """Every grave line, and as many of the others as fill one piece."""
+        """Every grave line, as many of the others as fill one piece, and the lists of orders."""
         pieces: list[Piece] = []
         room = LONGEST_PIECE - 50
         left_out = self._left_out
@@ -86,6 +98,8 @@ class Digest:
                 left_out += 1
         if left_out:
             _append(pieces, Rank.OTHER, f"And {left_out} more; see `streamer status`.")
+        for line in self._order_lists.take(is_a_league=portfolios > 1):
+            _append(pieces, Rank.FILL, as_text(line))
         self._allowance_whole_at = (
             min(max(self._allowance_whole_at, now), now + (BURST - 1) * SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE
         )

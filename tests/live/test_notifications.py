@@ -11,6 +11,7 @@ from streamer import notify
 from streamer.alerts import Alert, Kind, Rank
 from streamer.notify import courier
 from streamer.notify.digest import BURST, SECONDS_A_MESSAGE, Digest, as_text
+from streamer.notify.order_lists import OrderList
 from streamer.runtime.backoff import Backoff
 from streamer.times import DAY, SECOND
 from tests.support.puppet import Puppet
@@ -58,7 +59,7 @@ async def test_a_halt_its_end_and_a_summary_are_sent_and_fills_are_not(phone, tm
         await until(
             lambda: "daily summary: running, equity 7,48" in "".join(heard) and "the halt is over" in "".join(heard)
         )
-        assert "filled" not in "".join(heard) and "".join(heard).count("daily summary:") == 1
+        assert "Rebalance" not in "".join(heard) and "".join(heard).count("daily summary:") == 1
 
 
 @pytest.mark.long
@@ -67,7 +68,7 @@ async def test_a_service_that_fails_costs_no_close_and_shows_no_secret(phone, tm
     daemon = spawn("run", "-c", path)
     assert "URL 1 of STREAMER_NOTIFY did not take" in (await daemon.logged("notify-failed"))["event"]
     await until(lambda: heard)
-    assert "filled: buy" in heard[0] and " AAA at " in heard[0]
+    assert "1/2 buy" in heard[0] and " AAA at " in heard[0]
     shown = (await command("status", "-c", path, "--json")).stdout + (
         await command("check", "--notify", "-c", path, code=1)
     ).stdout
@@ -175,3 +176,43 @@ def test_a_flapping_feed_and_a_flood_of_fills_send_few_messages_and_crowd_nothin
 def test_text_stays_text():
     assert not set(as_text("<b>x</b> [a](http://b) *c* _d_ `e` @everyone \x1b[0m\n")) & set("<>[]*_`@\x1b\n")
     assert as_text("risk.max_drawdown") == "risk.max_drawdown"
+
+
+async def test_a_stop_waits_for_no_batch_and_its_sale_reads_as_a_list(phone, tmp_path):
+    heard, feed = phone("ok"), Puppet()
+    tables = {"paper": {"fee": 0, "slippage": 0}, "learner": {"name": "uniform"}, "risk": {"stop": 0.2}}
+    path = quiet_config(tmp_path, notify={"batch": "1h", "fills": True}, rebalance={"band": 0.5}, **tables)
+    async with daemon_in_loop(path, adapter=feed) as daemon:
+        await closes(daemon, 2)
+        await daemon.command("withdraw", arguments={"amount": 2000})
+        feed.quotes["AAA"] = 60
+        await until(lambda: heard)
+    alert, *lines = heard[0].splitlines()
+    assert alert.startswith("stop: AAA/USD: closed at 60, 40.0% below its high of 100")
+    assert [line.partition(";")[0] for line in lines] == [
+        "Rebalance 1: the first allocation",
+        "1/2 buy 50 AAA at 100 = 5,000.00 USD, from 0.0% to 50.0%",
+        "2/2 buy 500 BBB at 10 = 5,000.00 USD, from 0.0% to 50.0%",
+        "Cash goes from 100.0% to 0.0%.",
+        "Rebalance 2: a withdrawal needed the cash.",
+        "1/2 sell 10 AAA at 100 = 1,000.00 USD, from 50.0% to 50.0%",
+        "2/2 sell 100 BBB at 10 = 1,000.00 USD, from 50.0% to 50.0%",
+        "Cash goes from 0.0% to 0.0%.",
+        "Rebalance 3: a coin fell past risk.stop, and was sold",
+        "1/1 sell 40 AAA at 60 = 2,400.00 USD, from 37.5% to 0.0%",
+        "Cash goes from 0.0% to 37.5%.",
+    ]
+
+
+def test_no_order_is_left_out_in_silence():
+    def sent(*counts):
+        digest = Digest(5)
+        for seq, size in enumerate(counts, 1):
+            digest.add_orders(0, OrderList("main", seq, "why", [f"buy {'x' * 60}"] * size, "the end"))
+        pieces = digest.take(0, 1)
+        assert not digest and all(len(piece.text) <= 850 for piece in pieces)
+        return "\n".join(piece.text for piece in pieces)
+
+    assert sent(60, 40).count(" buy ") == 100 and "left out" not in sent(60, 40)
+    assert "Earlier rebalances left out: 2. See streamer export orders --from-seq 1\nRebalance 3" in sent(9, 60, 50)
+    assert "Orders left out: 30." in sent(130) and sent(130).count(" buy ") == 100

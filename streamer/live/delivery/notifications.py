@@ -9,10 +9,10 @@ import msgspec
 from streamer import notify
 from streamer.alerts import Alert, Audience, Kind, Rank, Scope
 from streamer.errors import describe
+from streamer.live.delivery.order_list import order_list
 from streamer.live.delivery.summary import DailySummary
 from streamer.live.portfolios.league import League
 from streamer.live.portfolios.portfolio import LivePortfolio
-from streamer.market.symbols import base_of
 from streamer.messages import Message
 from streamer.notify.courier import Courier
 from streamer.notify.digest import Digest, as_text
@@ -96,15 +96,14 @@ class Notifier:
                 self._add(kind.rank, f"{kind} {text}", f"{kind}, at {alert['time']}: {text}", portfolio)
 
     def _hear(self, portfolio: LivePortfolio, sent: Sequence[Message], alerts: Sequence[Alert]) -> None:
-        for topic, payload in sent:
-            if topic == "fills" and self._wanted.fills:
-                for fill in msgspec.json.decode(payload)["fills"]:
-                    amount = f"{float(fill['amount']):.8g} {base_of(fill['symbol'])}"
-                    text = f"filled: {fill['side']} {amount} at {float(fill['price']):.8g} {portfolio.settings.quote}"
-                    self._add(Rank.FILL, fill["order_id"], text, portfolio)
+        rebalance = order_list(portfolio, sent) if self._wanted.fills else None
+        if rebalance:
+            self._digest.add_orders(time.monotonic(), rebalance)
         for alert in alerts:
             if Audience.NOTIFICATION in alert.kind.audience:
                 self._add(alert.kind.rank, _subject(alert), f"{alert.kind}: {alert.message}", portfolio)
+            if alert.kind is Kind.STOP:
+                self._digest.end_batch()
         if portfolio.state == "halted":
             self._halted.add(portfolio)
         elif portfolio in self._halted:
