@@ -47,6 +47,7 @@ def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
     assert {(alert.kind, alert.message[:4]) for _, alert in run.alerts} == {
         ("price-doubt", "LUNA"),
         ("price-jump", "LUNA"),
+        ("doubt-expired", "LUNA"),  # its prices end on a jump, which nothing then settles
     }
     coins = engine.view().coins
     assert coins["LUNA"].value == 0.00005 and [s for s in coins if coins[s].state != "live"] == ["LUNA", "SRM"]
