@@ -149,6 +149,17 @@ def test_a_grid_over_a_saving_plan_keeps_its_other_keys_and_is_written(tmp_path)
     assert (written.amount, written.every, written.first[:10]) == (best["set"]["savings.amount"], "1mo", "2024-01-15")
 
 
+def test_lists_that_would_start_apart_start_together():
+    volumes = VOLUMES.copy()
+    volumes.iloc[:20, 1:] = 0  # so without BTC there is no list at first
+    options = {"config": {"universe": UNIVERSE}, "volumes": volumes}
+    later = streamer.backtest(FRAME, set={"universe.exclude": ["BTC"]}, **options)
+    summary = streamer.sweep(FRAME, set={"universe.exclude": [[], ["BTC"]]}, workers=1, **options).summary
+    assert summary["periods"] == later.summary["periods"] < 70
+    since = later.equity.index[0] - pd.Timedelta("1h")  # within the candle of the first close
+    assert summary["results"][0]["wealth"] == pytest.approx(wealth(since=since, **options))
+
+
 def test_a_grid_of_lists_reads_the_volumes_once(monkeypatch):
     readings = []
     traded = PriceFiles.traded

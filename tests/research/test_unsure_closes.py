@@ -57,6 +57,16 @@ def test_a_doubt_at_the_edge_of_a_fold_decides_no_choice(swap_is_given):
         assert 1 < walked["wealth"] < 1.3
 
 
+def test_a_walk_forward_lead_does_not_step_while_only_the_baseline_is_unsure():
+    """Both coins triple while A is in doubt. Against a baseline that stood still meanwhile, that would be a lead."""
+    quoted, _ = split(halted=slice(56, 59))
+    quoted[60:] *= 3
+    events = [("2024-03-05", "swap", "A", 10)]
+    walked = streamer.sweep(quoted, HOLDERS[0], folds=1, workers=1, events=events, **FREE).summary["walk_forward"]
+    assert walked["lead"] == pytest.approx(np.log(walked["wealth"] / walked["uniform"]))
+    assert walked["lead_high"] - walked["lead_low"] < 1
+
+
 def test_the_real_strax_split_costs_the_same_drawdown_though_its_swap_is_late():
     path = needs.data("crises/swap_strax_2024_1h.csv")
     (alert, *_) = streamer.backtest(path, "buy-and-hold").summary["alerts"]
