@@ -50,7 +50,7 @@ class Loop:
                 "symbols": ["AAA/USD", "BBB/USD", "CCC/USD"],
             },
             learner={"name": "fixed", "weights": WEIGHTS},
-            limits={"weights": {"cash": [0.03, 1]}},
+            limits={"weights": {"cash": 0.03}},
             rebalance={"band": BAND},
             bus={"url": f"mqtt://127.0.0.1:{port}", "commands": True},
         )
