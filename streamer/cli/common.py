@@ -1,5 +1,7 @@
 """What several commands share."""
 
+import atexit
+import gc
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -113,3 +115,15 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
             progress.update(bars[name], completed=share)
 
         yield update
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """For a command that computes and then ends. Python's collector would walk every imported module many times."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # and once more on the way out
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

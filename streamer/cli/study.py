@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamer.cli.common import json_option, note, portfolio_option, print_json, printable, progress_bars, show, table
+from streamer.cli.common import (
+    json_option,
+    note,
+    portfolio_option,
+    print_json,
+    printable,
+    progress_bars,
+    rare_collections,
+    show,
+    table,
+)
 from streamer.cli.files import OUTPUT, reading
 from streamer.errors import InputError
 
@@ -100,10 +110,11 @@ def backtest(paths: tuple[Path, ...], learners: tuple[str, ...], as_json: bool, 
 
     FILE is a price file, a folder or an archive of them, or a daemon's recordings.
     """
-    from streamer.research.api import run_backtest
+    with rare_collections():
+        from streamer.research.api import run_backtest
 
-    with progress_bars() as progress:
-        result = run_backtest(paths, learners, options, "figures", progress)
+        with progress_bars() as progress:
+            result = run_backtest(paths, learners, options, "figures", progress)
     _present(result, as_json, details)
 
 

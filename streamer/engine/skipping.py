@@ -24,7 +24,7 @@ from streamer.trading.rebalancing import is_its_turn, trade_at_close
 from streamer.vectors import Mask, Vector
 from streamer.weights import weights_of
 
-_LOOK_AHEAD = 64
+_LOOK_AHEAD = 128
 _RESTING = (State.STALE, State.SILENT, State.IN_DOUBT, State.SUSPENDED)
 """A coin in one of these states stays there for as long as it has no price."""
 

@@ -10,7 +10,6 @@ from msgspec.structs import replace
 from streamer import mixes
 from streamer.config import Config, template
 from streamer.errors import InputError
-from streamer.feeds.loading import exchange_adapter
 from streamer.market.symbols import base_of, normalise_all, quote_of, split_all
 from streamer.settings import CASH, Settings
 
@@ -20,6 +19,8 @@ def write(path: Path, winner: Settings, columns: Sequence[str], source: Config |
     if winner.frictionless:
         raise InputError("a frictionless game cannot be run live; sweep with your costs")
     if exchange:
+        from streamer.feeds.loading import exchange_adapter  # brings in asyncio, which a backtest does without
+
         exchange_adapter(exchange)  # refuses an exchange that ccxt does not have
     feed = template.feed_of(exchange or "coinbase")
     if source and not exchange:
