@@ -169,7 +169,7 @@ async def test_status_gives_the_rate_that_fits_every_payment_the_stops_and_the_n
     shown = " ".join((await command("status", "-c", path)).stdout.split())
     assert f"{rate:+.2%} a year money-weighted, {time_weighted:+.2%} time-weighted" in shown
     assert "Stops at BBB 7.5 Stopped AAA/USD: not bought until 2026-06-25 00:00 UTC" in shown
-    assert "Savings 500.00 USD every 7d; the next at the first close from 2026-05-04 00:00 UTC" in shown
+    assert "Savings 500.00 USD every 7d; next due 2026-05-04 00:00 UTC" in shown
 
 
 @pytest.mark.long
@@ -213,7 +213,7 @@ async def test_each_payment_is_made_once_through_kills_and_reloads(tmp_path, spa
     path = config_with(100)
     for amount in (100, 200, 300):
         daemon = spawn("run", "-c", path)
-        await daemon.logged("rebalance")
+        await daemon.logged("period closed")
         config_with(amount)
         await command("reload", "-c", path)
         await more_payments(2)

@@ -39,7 +39,7 @@ def _savings(view: View, valued_at: int | None) -> str | None:
     plan = f"{money(savings.amount, view.settings.quote)} every {savings.every}"
     if valued_at and view.next_payment <= valued_at:
         return f"{plan}; the payment of {_moment(view.next_payment)} waits for a close with a sure value"
-    return f"{plan}; the next at the first close from {_moment(view.next_payment)}"
+    return f"{plan}; next due {_moment(view.next_payment)}"
 
 
 def _moment(time: int) -> str:
