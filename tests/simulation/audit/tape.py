@@ -25,13 +25,13 @@ def times_apart(one, other):
 class Tape:
     def __init__(self):
         self.is_listed = True
+        self.book = None
         self.forget()
 
     def forget(self):
         """The daemon does not follow this coin."""
         self.good = None
         """The last quote that was neither wide nor crossed."""
-        self.book = None
         self._is_denied = False
         self._lasted = STALE_AFTER
         self.note_gap()
