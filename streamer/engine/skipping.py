@@ -13,6 +13,7 @@ import numpy as np
 from streamer.alerts import Kind
 from streamer.engine.outcome import Outcome, SkippedCloses
 from streamer.engine.state import EngineState
+from streamer.engine.targets import follows_the_account, with_proceeds
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.market.roster import Role
 from streamer.market.trust import Reading, Sign, State
@@ -74,8 +75,8 @@ def steady(state: EngineState) -> Steady | None:
     if not portfolio.decision or waiting != [members] * state.settings.delay:
         return None
     may_stop = state.settings.risk.stop or portfolio.stops.out
-    if may_stop and isinstance(state.game.learner, BuyAndHold):
-        return None  # its target then depends on the account
+    if may_stop and state.settings.delay and isinstance(state.game.learner, BuyAndHold):
+        return None  # a target that waits then depends on the account as it was
     if scoreboard.sold or state.game.assets != state.settings.with_any_cash(list(scoreboard.roster)):
         return None
     if any(symbol not in portfolio.account.coins and symbol not in scoreboard.roster for symbol in portfolio.roster):
@@ -189,7 +190,7 @@ class Skip:
         return Ahead(
             symbols=self._state.symbols,
             prices=self._prices[rows],
-            targets=targets[rows],
+            targets=self._for_the_account(targets[rows], self._prices[rows]),
             may_rebalance=self._may_rebalance(self._ends[rows]),
             live=self._live,
             stopped=market.mask(portfolio.stops.out),
@@ -203,6 +204,11 @@ class Skip:
             by_max_fall=market.mask(held_back.get(Kind.MAX_FALL, ())),
             limits_were_out_of_reach=limiting.were_out_of_reach(portfolio),
         )
+
+    def _for_the_account(self, targets: Vector, prices: Vector) -> Vector:
+        if follows_the_account(self._state, self._portfolio):
+            targets, _ = with_proceeds(self._portfolio, targets, prices)
+        return targets
 
     def _end_of_look_ahead(self) -> int:
         """It stops short of the end of any cool-off."""
@@ -255,6 +261,7 @@ class Skip:
                 readings[symbol] = Reading(Sign.GOOD, coin.trusted, coin.trusted, coin.trusted)
             else:
                 readings[symbol] = Reading(Sign.QUIET)
+        target = self._for_the_account(target, self._prices[row])
         weights = dict(zip(portfolio.market.coins, target.tolist(), strict=True))
         of_members = {symbol: weights[symbol] for symbol in portfolio.roster.members(portfolio.market)}
         context = EventContext(self._ends[row], self._state.settings, readings, books={})

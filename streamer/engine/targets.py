@@ -11,6 +11,7 @@ from streamer.engine.state import EngineState
 from streamer.learners import Learner
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.trading.portfolio import Portfolio
+from streamer.vectors import Vector
 from streamer.weights import NOISE
 
 
@@ -21,9 +22,11 @@ def learner_target(state: EngineState, portfolio: Portfolio) -> dict[str, float]
     # A stopped coin keeps its share, in cash, even if the exchange has dropped it since.
     stopped = [symbol for symbol in portfolio.roster.members(market) if symbol in portfolio.stops.out]
     target = state.game.target(state.settings.with_any_cash([*investable, *stopped]), market.relatives_since_close())
-    if stopped and isinstance(state.game.learner, BuyAndHold):
-        return _with_proceeds_for(stopped, target, portfolio)
-    return target
+    if not follows_the_account(state, portfolio):
+        return target
+    weights, scale = with_proceeds(portfolio, market.vector(target), market.trusted)
+    of_coins = dict(zip(market.coins, weights.tolist(), strict=True))
+    return {asset: of_coins.get(asset, weight * scale.item()) for asset, weight in target.items()}
 
 
 def target_of_members(state: EngineState, portfolio: Portfolio) -> dict[str, float]:
@@ -32,18 +35,31 @@ def target_of_members(state: EngineState, portfolio: Portfolio) -> dict[str, flo
     return {symbol: target[symbol] for symbol in portfolio.roster.members(portfolio.market)}
 
 
-def _with_proceeds_for(stopped: list[str], target: dict[str, float], portfolio: Portfolio) -> dict[str, float]:
-    """For `buy-and-hold`, a stopped coin's share is what its sale brought, and no longer moves with its price."""
-    equity = portfolio.equity_at(portfolio.market.trusted) or 1.0
+def follows_the_account(state: EngineState, portfolio: Portfolio) -> bool:
+    """Is the learner's target one that `with_proceeds` must change?"""
+    return bool(portfolio.stops.out) and isinstance(state.game.learner, BuyAndHold)
+
+
+def with_proceeds(portfolio: Portfolio, targets: Vector, prices: Vector) -> tuple[Vector, Vector]:
+    """For `buy-and-hold`, a stopped coin's share is what its sale brought, and no longer moves with its price.
+
+    The `targets` and `prices` of the coins may have a row for each of many closes. It returns the new targets, and the
+    factor by which those of the other assets were scaled.
+    """
+    market = portfolio.market
+    out = portfolio.stops.out
+    stopped = [symbol for symbol in portfolio.roster.members(market) if symbol in out]
+    is_stopped = market.mask(stopped)
     cash = float(portfolio.account.cash)
-    shares = {}
-    for symbol in stopped:
-        proceeds = min(portfolio.stops.out[symbol].proceeds, cash)
-        cash -= proceeds
-        shares[symbol] = (proceeds + portfolio.trusted_worth(symbol)) / equity
-    others_before = 1 - sum(target[symbol] for symbol in stopped)
-    scale = (1 - sum(shares.values())) / max(others_before, NOISE)
-    return {asset: weight * scale for asset, weight in target.items()} | shares
+    proceeds = market.vector({symbol: out[symbol].proceeds for symbol in stopped})
+    still_in_cash = np.diff(np.minimum(proceeds.cumsum(), cash), prepend=0.0)
+
+    worths = portfolio.amounts * prices
+    equity = worths.sum(axis=-1, keepdims=True) + cash
+    shares = is_stopped * (still_in_cash + worths) / np.where(equity > 0, equity, 1.0)
+    others_before = 1 - (is_stopped * targets).sum(axis=-1, keepdims=True)
+    scale = (1 - shares.sum(axis=-1, keepdims=True)) / np.maximum(others_before, NOISE)
+    return np.where(is_stopped, shares, targets * scale), scale
 
 
 def hand_over(state: EngineState, learner: Learner) -> None:

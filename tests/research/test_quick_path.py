@@ -86,17 +86,20 @@ def with_rules(request, seed):
     return replace(request, config=(request.config or {}) | tables)
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", range(90))
 def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     prices, request = scenario(seed)
     if seed % 5 > 1:
         request = with_rules(request, seed)
+    if seed >= 70:
+        config = (request.config or {}) | {"risk": {"stop": 0.2, "cool_off": f"{seed - 65}d"}}
+        request = replace(request, learners=["buy-and-hold"], config=config)
     words, figures, closes, weights = played(prices, request, quick=False)
     taken, skip_to = [], Engine.skip_to
     monkeypatch.setattr(Engine, "skip_to", lambda self, ends, *rest: taken.extend(ends) or skip_to(self, ends, *rest))
     quick = played(prices, request, quick=True)
     follows_the_account = request.learners == ["buy-and-hold"] and "stop" in (request.config or {}).get("risk", {})
-    assert len(taken) > DAYS / 6 or follows_the_account
+    assert len(taken) > DAYS / 6 or (follows_the_account and request.delay)
     assert quick[0] == words
     assert quick[1] == pytest.approx(figures, rel=1e-6, abs=1e-6)
     for name in closes.dtype.names:
