@@ -13,7 +13,7 @@ QUICK = {
     "learners": computing.learners,
     "limits": computing.limits,
     "backtest": backtests.backtest,
-    "limits-backtest": backtests.limits,
+    "rules": backtests.rules,
     "frame": backtests.frame,
     "top": backtests.top,
     "bracket": computing.bracket,

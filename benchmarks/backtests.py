@@ -35,15 +35,34 @@ def frame() -> None:
     verdict(f"a frame {ours:.2f} s, the same prices in a file {file:.2f} s; ratio", ours / file, at_most=1)
 
 
-def limits() -> None:
-    table = {
+def rules() -> None:
+    """Each of a holder's rules alone, and then a whole plan."""
+    limits = {
         "weights": {"BTC": 0.4, "ETH": [0.2, 0.3], "cash": [0.1, 1]},
         "others": [0, 0.06],
         "groups": [{"coins": ["DOGE", "XRP"], "weight": [0, 0.02]}],
     }
-    works = (partial(streamer.backtest, prices(HOURLY), config=config) for config in ({"limits": table}, None))
-    limited, plain = best_of(3, *(partial(cpu_of, work) for work in works))
-    verdict(f"a backtest with limits {limited:.2f} s, with none {plain:.2f} s; ratio", limited / plain, at_most=4)
+    stop = {"stop": 0.3, "cool_off": "30d"}
+    savings = {"amount": 500, "every": "1mo", "from": "2021-01-01"}
+    by_hand = {"every": "1mo", "min_order": 25}
+    configs: dict[str, dict[str, object]] = {
+        "limits": {"limits": limits},
+        "a stop": {"risk": stop},
+        "a stop on buy-and-hold": {"risk": stop, "learner": {"name": "buy-and-hold"}},
+        "savings": {"savings": savings},
+        "daily savings": {"savings": savings | {"every": "1d"}},
+        "max_weight": {"risk": {"max_weight": 0.05}},
+        "max_turnover": {"risk": {"max_turnover": 0.01}},
+        "max_fall": {"risk": {"max_fall": 0.5}},
+        "max_drawdown": {"risk": {"max_drawdown": 0.5}},
+        "min_order": {"rebalance": {"min_order": 25}},
+        "sell = false": {"rebalance": {"sell": False}, "savings": savings},
+        "a whole plan": {"limits": limits, "risk": stop, "savings": savings, "rebalance": by_hand},
+    }
+    works = (partial(streamer.backtest, prices(HOURLY), config=config) for config in (None, *configs.values()))
+    plain, *others = best_of(2, *(partial(cpu_of, work) for work in works))
+    for name, seconds in zip(configs, others, strict=True):
+        verdict(f"a backtest with {name} {seconds:.2f} s, a plain one {plain:.2f} s; ratio", seconds / plain, at_most=4)
 
 
 def top() -> None:
