@@ -29,7 +29,7 @@ from streamer.scoring.game import Round
 from streamer.scoring.scoreboard import Scored
 from streamer.settings import Settings
 from streamer.times import period_start
-from streamer.trading import ordered_sales, reconciling, savings
+from streamer.trading import ordered_sales, reconciling, savings, stops
 from streamer.trading.commands import obey
 from streamer.trading.context import EventContext
 from streamer.trading.execution import Trades
@@ -103,7 +103,8 @@ class Engine:
         """Scores the round that has ended, teaches it to the learner, and fixes the weights of the next."""
         state = self._state
         scored = state.scoreboard.end_round(context.time, context.readings, state.settings, has_prices)
-        if scored.took_in_starting_coins or (state.periods == 1 and state.portfolio.account.coins):
+        has_new_coins = scored.took_in_starting_coins or (state.periods == 1 and state.portfolio.account.coins)
+        if has_new_coins or stops.is_any_over(state.portfolio, state.settings.risk, context.time):
             targets.hold_the_account(state)
         state.scoreboard.begin_round(state.settings)
         return scored
@@ -133,6 +134,8 @@ class Engine:
             if is_scored_swap:
                 return Outcome(command.time)
             return Outcome(command.time, [Alert.of(Kind.COMMAND_REFUSED, why=str(refusal))], refusal=str(refusal))
+        if command.action == "resume" and command.symbol:  # while the stop still knows its proceeds
+            targets.hold_the_account(state)
         state.portfolio = portfolio
 
         losses = []

@@ -18,6 +18,7 @@ from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.market.roster import Role
 from streamer.market.trust import Reading, Sign, State
 from streamer.scoring.game import Rounds
+from streamer.times import parse_duration
 from streamer.trading import drawdown, limiting, ordered_sales, savings, stops, sureness
 from streamer.trading.context import EventContext
 from streamer.trading.modes import Mode
@@ -99,6 +100,9 @@ def _next_deadline(state: EngineState) -> int | None:
         sureness.next_deadline(portfolio),
         savings.next_payment(portfolio, state.settings),
     ]
+    risk = state.settings.risk
+    if risk.cool_off and isinstance(state.game.learner, BuyAndHold):  # it is told of the end of each cool-off
+        deadlines += [stops.first_end(portfolio, risk), state.closed_at + parse_duration(risk.cool_off)]
     return min((time for time in deadlines if time is not None), default=None)
 
 
@@ -175,8 +179,7 @@ class Skip:
         portfolio = self._portfolio
         if any(portfolio.market.coins[symbol].state is State.LIVE for symbol in ordered_sales.waiting(portfolio)):
             return True
-        ends = (stops.end_of(stop, self._state.settings.risk) for stop in portfolio.stops.out.values())
-        if any(end is not None and end <= self._ends[self._done] for end in ends):
+        if stops.is_any_over(portfolio, self._state.settings.risk, self._ends[self._done]):
             return True
         has_something_to_buy = portfolio.orders.cut_short or portfolio.turns.has_new_cash
         return portfolio.mode is Mode.RUNNING and has_something_to_buy

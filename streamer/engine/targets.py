@@ -11,7 +11,7 @@ from streamer.engine.state import EngineState
 from streamer.learners import Learner
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.trading.portfolio import Portfolio
-from streamer.vectors import Vector
+from streamer.vectors import Mask, Vector
 from streamer.weights import NOISE
 
 
@@ -46,20 +46,22 @@ def with_proceeds(portfolio: Portfolio, targets: Vector, prices: Vector) -> tupl
     The `targets` and `prices` of the coins may have a row for each of many closes. It returns the new targets, and the
     factor by which those of the other assets were scaled.
     """
-    market = portfolio.market
-    out = portfolio.stops.out
-    stopped = [symbol for symbol in portfolio.roster.members(market) if symbol in out]
-    is_stopped = market.mask(stopped)
-    cash = float(portfolio.account.cash)
-    proceeds = market.vector({symbol: out[symbol].proceeds for symbol in stopped})
-    still_in_cash = np.diff(np.minimum(proceeds.cumsum(), cash), prepend=0.0)
-
+    is_stopped, proceeds = _proceeds_in_cash(portfolio)
     worths = portfolio.amounts * prices
-    equity = worths.sum(axis=-1, keepdims=True) + cash
-    shares = is_stopped * (still_in_cash + worths) / np.where(equity > 0, equity, 1.0)
+    equity = worths.sum(axis=-1, keepdims=True) + float(portfolio.account.cash)
+    shares = is_stopped * (proceeds + worths) / np.where(equity > 0, equity, 1.0)
     others_before = 1 - (is_stopped * targets).sum(axis=-1, keepdims=True)
     scale = (1 - shares.sum(axis=-1, keepdims=True)) / np.maximum(others_before, NOISE)
     return np.where(is_stopped, shares, targets * scale), scale
+
+
+def _proceeds_in_cash(portfolio: Portfolio) -> tuple[Mask, Vector]:
+    """Returns which members are stopped, and how much of what the sale of each brought is still there."""
+    market = portfolio.market
+    out = portfolio.stops.out
+    stopped = [symbol for symbol in portfolio.roster.members(market) if symbol in out]
+    proceeds = market.vector({symbol: out[symbol].proceeds for symbol in stopped})
+    return market.mask(stopped), np.diff(np.minimum(proceeds.cumsum(), float(portfolio.account.cash)), prepend=0.0)
 
 
 def hand_over(state: EngineState, learner: Learner) -> None:
@@ -82,7 +84,9 @@ def hold_the_account(state: EngineState, fully_invested: bool | None = None) -> 
     if fully_invested is None:
         fully_invested = learner.invested == 1
     market = state.portfolio.market
-    weights, _ = state.portfolio.weigh(np.where(market.closes > 0, market.closes, market.trusted))
+    weights, equity = state.portfolio.weigh(np.where(market.closes > 0, market.closes, market.trusted))
+    _, proceeds = _proceeds_in_cash(state.portfolio)  # so that a stopped coin is bought back with them
+    weights = weights + proceeds / (equity or 1.0)
     held = dict(zip(market.coins, weights.tolist(), strict=True))
     held[state.settings.quote] = max(1 - float(weights.sum()), 0.0)
     learner.take_in(state.game.vector(held), 1.0)

@@ -95,6 +95,17 @@ def end_of(stop: Stop, risk: Risk) -> int | None:
     return stop.time + parse_duration(risk.cool_off)
 
 
+def first_end(portfolio: Portfolio, risk: Risk) -> int | None:
+    """When the first of the cool-offs is over."""
+    ends = (end_of(stop, risk) for stop in portfolio.stops.out.values())
+    return min((end for end in ends if end is not None), default=None)
+
+
+def is_any_over(portfolio: Portfolio, risk: Risk, now: int) -> bool:
+    end = first_end(portfolio, risk)
+    return end is not None and end <= now
+
+
 def _stop(portfolio: Portfolio, context: EventContext, symbol: str) -> None:
     high = portfolio.stops.highs.pop(symbol)
     price = portfolio.market.coins[symbol].trusted

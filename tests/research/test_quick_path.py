@@ -92,7 +92,7 @@ def test_the_quick_path_agrees_with_the_engine(seed, monkeypatch):
     if seed % 5 > 1:
         request = with_rules(request, seed)
     if seed >= 70:
-        config = (request.config or {}) | {"risk": {"stop": 0.2, "cool_off": f"{seed - 65}d"}}
+        config = (request.config or {}) | {"risk": {"stop": 0.2, "cool_off": f"{seed - 55}d"}}
         request = replace(request, learners=["buy-and-hold"], config=config)
     words, figures, closes, weights = played(prices, request, quick=False)
     taken, skip_to = [], Engine.skip_to

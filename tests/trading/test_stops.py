@@ -144,3 +144,15 @@ def test_it_beats_a_floor_and_no_cap_on_the_cash_spends_its_share():
     assert (trades(result), kinds(result)) == ([("sell", "A")], ["stop"])
     assert trades(driver.priced(A=60, B=100, C=100).command("deposit", amount="208")) == []
     assert balances(driver.close(A=60, B=100, C=100))["USD"] == pytest.approx(500, abs=1e-3)
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_buy_and_hold_buys_a_coin_back_with_its_proceeds_and_then_holds(by_hand):
+    risk = Risk(stop=0.25, cool_off=None if by_hand else "3m")
+    driver = Driver(learner="buy-and-hold", risk=risk, paper=Paper(fee=0, slippage=0))
+    made = [trades(driver.close(A=price, B=100)) for price in (100, 70, 50, 40)]
+    if by_hand:
+        driver.command("resume", symbol="A/USD")
+    made += [trades(driver.close(A=40, B=100)) for _ in range(4)]
+    assert [orders for orders in made[1:] if orders] == [[("sell", "A")], [("buy", "A")]]
+    assert float(driver.engine.view().account.coins["A/USD"]) == pytest.approx(50 * 70 / 40)
