@@ -115,7 +115,8 @@ def _offer(portfolio: Portfolio, context: EventContext, symbol: str, side: Side)
     if book is None:
         return Offer(side, bid, ask)
     age = max(context.time - context.books[symbol].received_at, 0) / SECOND
-    offer = BookOffer(side, bid, ask, book, context.settings, age)
+    reading = context.readings[symbol]
+    offer = BookOffer(side, bid, ask, book, context.settings, age, is_mid=reading.bid == reading.ask)
     taken = min(_taken(portfolio, side, symbol, book), offer.depth)
     if taken:  # a level is there only once
         offer.take(taken)

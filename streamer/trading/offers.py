@@ -40,11 +40,11 @@ class Offer:
 class BookOffer(Offer):
     """A book is of another moment than the quote, so it gives only the shape: its best level is put at the quote.
 
-    A quote with no spread, such as a trade, is taken as the mid instead, and the book supplies the spread.
+    A quote with no spread, such as a trade, `is_mid`: the book's mid is put there, and the book supplies the spread.
     """
 
     def __init__(
-        self, side: Side, bid: float, ask: float, snapshot: BookSnapshot, settings: Settings, age: float
+        self, side: Side, bid: float, ask: float, snapshot: BookSnapshot, settings: Settings, age: float, is_mid: bool
     ) -> None:
         super().__init__(side, bid, ask)
         levels = snapshot.book.asks if side == "buy" else snapshot.book.bids
@@ -53,7 +53,7 @@ class BookOffer(Offer):
 
         top = levels[0][0] if levels else 1.0
         book_is_narrow = abs(top / snapshot.mid - 1) <= settings.checks.max_spread / 2
-        anchor = rounded(snapshot.mid) if bid == ask and book_is_narrow else exact(top)
+        anchor = rounded(snapshot.mid) if is_mid and book_is_narrow else exact(top)
         self._levels: list[tuple[Decimal, Decimal]] = []
         with localcontext(EXACT):
             for price, amount in levels:

@@ -95,6 +95,15 @@ def test_a_books_spread_counts_only_where_the_quote_has_none_and_the_book_is_not
     assert float(fill["price"]) == price
 
 
+def test_a_forced_sale_to_a_wide_bid_above_the_last_price_gets_that_bid():
+    driver = with_book(500.0, Book([(99.0, 1e6)], [(101.0, 1e6)]))
+    driver.close()
+    for _ in range(3):
+        driver.tick("A", 120.0, 190.0)
+    (fill,) = driver.command("liquidate", force=True)["fills"]["fills"]
+    assert (fill["source"], fill["price"]) == ("book", "120")
+
+
 def test_a_withdrawal_that_the_book_cannot_meet_says_so():
     driver = with_book(1000.0, Book([(99.0, 2.0)], [(101.0, 1e6)]))
     driver.close()
