@@ -140,7 +140,7 @@ FAULTS = {
         "streamer/trading/stops.py",
         "stop.despite_pause = False",
         "pass",
-        [SIMULATION],
+        ["tests/trading/test_stops.py"],
     ),
     "savings-are-paid-again-after-the-clock-went-back": Fault(
         "streamer/trading/savings.py",

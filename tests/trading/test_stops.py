@@ -127,6 +127,15 @@ def test_by_hand_it_sells_though_paused_and_no_cool_off_ends_it():
     assert trades(driver.close(A=100, B=100, C=100)) == []
 
 
+def test_a_later_pause_holds_up_a_sale_by_hand_until_resume():
+    driver = opened()
+    assert trades(driver.priced(B=100, C=100).command("liquidate", symbol="A/USD")) == []
+    driver.command("pause")
+    assert trades(driver.close(A=100, B=100, C=100)) == []
+    driver.command("resume")
+    assert trades(driver.close(A=100, B=100, C=100)) == [("sell", "A")]
+
+
 def test_a_stop_outlasts_a_spell_off_the_list():
     driver = opened()
     driver.close(A=70, B=100, C=100)

@@ -227,10 +227,10 @@ class Audit:
                 self._convert(name, ratio)
         holdings.note_doubts(now)
         self.returns.follow_prices(self._unsellable)
-        for name in unpriced:  # a starting coin counts as a deposit at its first price
+        for name in unpriced:
             if self.prices[name].trusted:
                 self.spent[name] += holdings.worth(name)
-                self.returns.note_cash_flow(holdings.worth(name), holdings.believed)
+                self.returns.note_starting_coin(holdings.worth(name))
 
     @property
     def _unsellable(self):
@@ -264,8 +264,9 @@ class Audit:
 
     def _pay_in(self, kind, amounts):
         self.returns.note_unsold(self._unsellable)
+        wealth_before = self.returns.wealth()
         self._post(kind, amounts)
-        self.returns.note_cash_flow(worth_of(self.holdings, amounts))
+        self.returns.note_cash_flow(worth_of(self.holdings, amounts), wealth_before)
         if amounts.get("USD", 0) > 0:
             self.orders.has_new_cash = True
 

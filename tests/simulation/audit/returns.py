@@ -33,11 +33,16 @@ class Returns:
                 share = float(holdings.coins[name]) * price / holdings.equity()
                 self.unsold[name] = Unsold(price, share, share * self.wealth())
 
-    def note_cash_flow(self, amount, price_of=None):
+    def note_cash_flow(self, amount, wealth_before):
         """Just after it has come in, or gone out if negative."""
-        equity = self._holdings.equity(price_of)
-        self._mark(self._wealth_at(equity - amount), equity)
+        self._mark(wealth_before, self._holdings.equity())
         self.paid_in += amount
+
+    def note_starting_coin(self, worth):
+        """It counts as a deposit, at its first price."""
+        equity = self._holdings.equity(self._holdings.believed)
+        self._mark(self._wealth_at(equity - worth), equity)
+        self.paid_in += worth
 
     def follow_prices(self, unsellable):
         holdings = self._holdings
