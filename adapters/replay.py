@@ -31,6 +31,7 @@ class ReplayAdapter(Adapter):
         symbol_column: str | None = None,
         volume_column: str | None = None,
         volume_in: Literal["coin", "quote"] | None = None,
+        row_date: Literal["same", "next"] | None = None,
     ) -> None:
         if not speed > 0:
             raise InputError("feed.speed must be above 0")
@@ -46,6 +47,7 @@ class ReplayAdapter(Adapter):
             symbol_column=symbol_column,
             volume_column=volume_column,
             volume_in=volume_in,
+            row_date=row_date,
         )
         self._files = PriceFiles([path], hints)
         self._past: Past | None = None

@@ -19,6 +19,11 @@ def reading(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--volume-column", help="The name or number of the column of volumes, for --top."),
         click.option("--symbol-column", help="The name or number of the column of symbols, or none."),
         click.option("--symbols", metavar="A,B", help="Read only these columns or symbols."),
+        click.option(
+            "--row-date",
+            type=click.Choice(["same", "next"]),
+            help="Whether a daily row stamped from 10:30 UTC on is of that date, or the next.",
+        ),
         click.option("--time-zone", help="Of times that state none, such as Europe/Paris or +09:00.  [default: UTC]"),
         click.option("--time-format", help='How the times are written, as for strptime: "%d/%m/%Y %H:%M".'),
         click.option("--time-column", help="The name or number of the column of times, or none."),

@@ -122,6 +122,8 @@ def _times_of(table: Table, timing: Timing) -> dict[str, str]:
         zone = table.source.zones[timing.dates[0]]
         if zone is not None:
             words["zone"] = str(zone)
+    if table.timed_rows.same_date_stamps:
+        words["zone"] = "by their dates in UTC"
     if table.timed_rows.moves_to_midnight:
         words["zone"] = "moved to the nearest midnight UTC"
     return words

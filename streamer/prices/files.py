@@ -44,7 +44,7 @@ class PriceFiles:
 
         tables, self.symbols, self._left_out = _select(tables, hints.symbols)
         self._tables = tables
-        self.notes = [note for table in tables for note in table.notes] + line_up_dates(tables)
+        self.notes = [note for table in tables for note in table.notes] + line_up_dates(tables, hints.row_date)
         self.row_count = sum(table.extent.count for table in tables)
         self.only_closes = all(table.has_only_closes for table in tables)
 

@@ -23,7 +23,7 @@ _TEXT_FIELDS: tuple[str, ...] = (
     "time_format",
     "time_zone",
 )
-_TEXT_FIELDS += ("symbol_column", "volume_column", "volume_in")
+_TEXT_FIELDS += ("symbol_column", "volume_column", "volume_in", "row_date")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Hints:
     """The name of the column of volumes, or its number from 1."""
     volume_in: VolumeUnit | None = None
     """Whether the volumes count the coin or the quote currency."""
+    row_date: Literal["same", "next"] | None = None
+    """Whether a daily or longer row that is stamped from 10:30 UTC on is of that date, or of the next."""
 
     def __post_init__(self) -> None:
         for name in _TEXT_FIELDS:
@@ -66,6 +68,8 @@ class Hints:
             raise InputError(f"--decimal must be point or comma, not {self.decimal}")
         if self.volume_in not in (None, "coin", "quote"):
             raise InputError(f"--volume-in must be coin or quote, not {self.volume_in}")
+        if self.row_date not in (None, "same", "next"):
+            raise InputError(f"--row-date must be same or next, not {self.row_date}")
         if self.volume_column and self.volumes is not None:
             raise InputError("give either volumes or volume_column")
         if self.encoding:

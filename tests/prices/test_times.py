@@ -162,7 +162,7 @@ def test_daily_closes_of_two_zones_share_their_periods(layout, tmp_path):
         prices = prices.stack().dropna().rename_axis(["date", "ticker"]).to_frame("close")
     elif layout == "files":
         prices = [save(tmp_path, each.to_csv(), f"{each.name}.csv") for each in series]
-    summary = streamer.backtest(prices, "uniform", frictionless=True).summary
+    summary = streamer.backtest(prices, "uniform", frictionless=True, row_date="next").summary
     assert (summary["period"], summary["periods"]) == ("1d", 4) and "nearest midnight" in summary["notes"][0]
     assert summary["results"][0]["wealth"] == pytest.approx(((1 / 1.2 + 1 / 0.8) / 2) ** 2)
 

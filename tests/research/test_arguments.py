@@ -47,7 +47,7 @@ def test_each_file_that_the_command_writes_is_an_argument(tmp_path):
 
 
 SHARED = "fee slippage cash hold_cash period delay since until frictionless config portfolio events ended top report"
-READING = "date_order decimal encoding time_format time_zone volumes"
+READING = "date_order decimal encoding time_format time_zone row_date volumes"
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ class GivenVolumes:
         self._are_in_the_coin = hints.volume_in == "coin"
         self._by_position = any(table.sample.of_an_array for table in (self._table, *prices))
         columns = self._columns_by_position() if self._by_position else self._columns_by_name()
+        self._table.timed_rows.same_date_stamps = prices[0].timed_rows.same_date_stamps
         self._table.timed_rows.moves_to_midnight = prices[0].timed_rows.moves_to_midnight
         self._table.scan(list(dict.fromkeys(columns.values())))
         self._places = {symbol: self._table.symbols.index(column) for symbol, column in columns.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import time
+from datetime import datetime
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 
@@ -114,6 +114,10 @@ class Table:
         self._column_symbols = tuple(map(self._common_name, self._column_symbols))
         self._apply_common_names()
 
+    def move_to_their_dates(self, times_of_day: frozenset[int]) -> None:
+        self.timed_rows.same_date_stamps = times_of_day
+        self._measure()
+
     def move_to_midnights(self) -> None:
         self.timed_rows.moves_to_midnight = True
         self._measure()
@@ -154,15 +158,22 @@ class Table:
             length = self.length_of_a_lone_candle
         return end_of(stamp, length) - 1 if length else stamp
 
-    def starts_at_a_local_midnight(self) -> bool:
-        """Whether the first candle opens at midnight in the zone that the table has its times in."""
-        if not self.timing:
-            return False
-        zone = self.timing.zone_of(self.sample)
+    def local_times(self, times_of_day: frozenset[int]) -> dict[int, datetime]:
+        """Returns for each of these times of day in UTC the first stamp that has it, in that row's own zone."""
+        found: dict[int, datetime] = {}
+        if not self.timing or not times_of_day:
+            return found
+        frame_zone = None
         if isinstance(self.source, InMemory) and self.source.zones:
-            zone = zone_called(self.source.zones[self.timing.dates[0]] or zone) or zone
-        first, _, _ = next(iter(self.timed_rows))
-        return to_datetime(first).astimezone(zone).time() == time.min
+            frame_zone = self.source.zones[self.timing.dates[0]]
+        for stamp, _, cells in self.timed_rows:
+            time_of_day = stamp % DAY
+            if time_of_day in times_of_day and time_of_day not in found:
+                zone = self.timing.zone_of(cells)
+                found[time_of_day] = to_datetime(stamp).astimezone(zone_called(frame_zone or zone) or zone)
+                if len(found) == len(times_of_day):
+                    break
+        return found
 
     @property
     def first_known(self) -> int:

@@ -43,14 +43,17 @@ def nominal_length(gap: int) -> int:
     return _DAYS_BY_MONTHS[months].nominal * DAY if months else gap
 
 
+def is_at_a_months_end(stamp: int) -> bool:
+    return to_datetime(stamp).day > 24
+
+
 def end_of(stamp: int, length: int) -> int:
     months = months_in(length) if length >= SHORTEST_MONTH else 0
     if not months:
         return stamp + length
-    day = to_datetime(stamp).day
-    if day > 24:  # a month that is stamped with its last day
+    if is_at_a_months_end(stamp):
         return min(stamp + DAY, next_month(stamp))
-    if day <= 4:  # or with its first trading day
+    if to_datetime(stamp).day <= 4:  # a month that is stamped with its first trading day
         return next_month(stamp, months)
     return next_month(stamp, months) + stamp - next_month(stamp, 0)
 

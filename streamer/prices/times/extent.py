@@ -17,7 +17,7 @@ SymbolsIn = Callable[[int, list[str]], tuple[str, ...]]
 
 _SAMPLE_TIMES = 2000
 _SHORTEST_DAY = 23 * HOUR
-_ZONE_STEP = 15 * MINUTE
+ZONE_STEP = 15 * MINUTE
 
 
 @dataclass
@@ -79,7 +79,7 @@ class _Tally:
             self.first = time
         if time > self.last:
             self.last = time
-        if len(self.times_of_day) <= DAY // _ZONE_STEP:
+        if len(self.times_of_day) <= DAY // ZONE_STEP:
             self.times_of_day[time % DAY] += 1
         if self._has_a_symbol_column:
             self.symbols.add(symbols[0])
@@ -165,6 +165,6 @@ def _find_candles_by_symbol(extent: Extent, tally: _Tally) -> None:
     if shortest and (2 * shortest <= extent.interval or symbols_interleave):
         extent.interval = shortest
     extent.longer_candles = spacing.longer_than(extent.interval)
-    if least_gap >= _SHORTEST_DAY and all(time % _ZONE_STEP == 0 for time in tally.times_of_day):
+    if least_gap >= _SHORTEST_DAY and all(time % ZONE_STEP == 0 for time in tally.times_of_day):
         extent.daily_stamps = frozenset(tally.times_of_day)
         extent.has_several_zones = spacing.closest_rows < _SHORTEST_DAY

@@ -40,6 +40,8 @@ class TimedRows:
         self.end_stamps: Grid | None = None
         """Where it is set, a stamp that marks a candle's end is moved to that end, and then `end_to_opening` back."""
         self.end_to_opening = 0
+        self.same_date_stamps: frozenset[int] = frozenset()
+        """A row that is stamped with one of these times of day is moved back to the start of its date in UTC."""
         self.moves_to_midnight = False
         """Whether each time is moved to the nearest midnight UTC."""
         self.lines_passed_over: set[int] = set()
@@ -59,6 +61,8 @@ class TimedRows:
             rows = (row for row in rows if vocabulary.symbol_in(self._symbol_cell(row[2])) in only_symbols)
         if self.end_stamps:
             rows = self._at_their_openings(rows, self.end_stamps)
+        if self.same_date_stamps:
+            rows = self._at_their_dates(rows)
         if self.moves_to_midnight:
             rows = ((nearest_midnight(time), number, cells) for time, number, cells in rows)
         return rows
@@ -105,6 +109,12 @@ class TimedRows:
         for time, number, cells in rows:
             if grid.marks_an_end(time):
                 time = grid.end_at(time) - self.end_to_opening
+            yield time, number, cells
+
+    def _at_their_dates(self, rows: Iterator[TimedRow]) -> Iterator[TimedRow]:
+        for time, number, cells in rows:
+            if time % DAY in self.same_date_stamps:
+                time -= time % DAY
             yield time, number, cells
 
     def _counted(self) -> Iterator[TimedRow]:

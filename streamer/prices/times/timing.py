@@ -62,10 +62,10 @@ class Timing:
         """Returns the times of those rows that have one."""
         return list(map(stamps.instant_of, _written_times(self, rows)))
 
-    def zone_of(self, sample: Sample) -> tzinfo:
-        """Returns the zone or the offset of the first row's time."""
-        first = next(iter(_written_times(self, sample.data)), 0)
-        written_zone = first.tzinfo if isinstance(first, datetime) else None
+    def zone_of(self, cells: list[str]) -> tzinfo:
+        """Returns the zone or the offset of a row's time."""
+        written = self.as_written(cells)
+        written_zone = written.tzinfo if isinstance(written, datetime) else None
         return written_zone or self.zone or UTC
 
     def in_words(self, sample: Sample) -> dict[str, str]:
