@@ -69,6 +69,32 @@ def test_a_file_that_may_be_yahoos_is_refused_until_its_unit_is_given(name, colu
     assert values(path, volume_in="coin") == [500] * 7
 
 
+@pytest.mark.parametrize(("name", "cell"), [("Volume ($)", "1000"), ("Volume", "$1000"), ("Vol. €", "1000")])
+def test_a_volume_with_a_currency_sign_is_not_multiplied(name, cell, tmp_path):
+    path = save(tmp_path, table(["date", "close", name], [[day, 0.5, cell] for day in DAYS[:3]]))
+    assert values(path) == [1000] * 3
+
+
+def test_coingeckos_volume_with_no_market_cap_is_refused_until_its_unit_is_given(tmp_path):
+    path = save(tmp_path, table(["date", "price", "total_volume"], [[day, 0.5, 1000] for day in DAYS[:3]]))
+    with pytest.raises(InputError, match=r"total_volume is in: CoinGecko.*--volume-in"):
+        values(path)
+    assert values(path, volume_in="quote") == [1000] * 3
+
+
+def test_a_candles_amount_checks_a_volume_of_no_stated_unit(tmp_path):
+    def candles(volume, amount):
+        rows = [[day, 49, 50, 48, 51, amount, volume] for day in DAYS[:3]]
+        return save(tmp_path, table(["date", "open", "close", "low", "high", "amount", "vol"], rows))
+
+    assert values(candles(volume=2, amount=100)) == [100] * 3
+    as_on_htx = candles(volume=100, amount=2)
+    with pytest.raises(InputError, match=r'--volume-column "amount" --volume-in coin'):
+        values(as_on_htx)
+    assert values(as_on_htx, volume_column="amount", volume_in="coin") == [100] * 3
+    assert values(as_on_htx, volume_in="quote") == [100] * 3
+
+
 def test_yahoos_volume_of_a_share_counts_shares(tmp_path):
     rows = [[day, 5, 5, 1000] for day in DAYS if day.weekday() < 5]
     assert set(values(save(tmp_path, table(["Date", "Close", "Adj Close", "Volume"], rows), "AAPL.csv"))) == {5000}

@@ -21,6 +21,7 @@ _IN_EITHER = re.compile(r"(total)?(vol|volume)|v|volumen|wolumen")
 _OF_A_TRADE = re.compile("amount|qty|quantity|size")
 _IN_A_CURRENCY = re.compile(r"(?:volume|vol)(.+)|(.+?)(?:volume|vol)")
 _MARKET_CAP = re.compile(r"(marketcap|mcap|marketcapitali[sz]ation)(usd)?|market")
+_MONEY_SIGN = re.compile("[$€£¥₩₹]")
 _MONEY = tuple(quote for quote in vocabulary.QUOTES if quote not in ("BTC", "XBT", "ETH", "BNB"))
 
 
@@ -103,7 +104,7 @@ class _Chooser:
         if in_either is not None and unit:
             return Volume(in_either, unit)
         if in_either is not None:
-            return Volume(in_either, self._usual_unit(), is_assumed=True)
+            return self._with_no_unit_given(in_either, names)
         contrary = in_quote if in_coin is None else in_coin
         if contrary is not None:
             raise InputError(
@@ -117,6 +118,17 @@ class _Chooser:
         if not unit:
             raise InputError(f"does not say what unit {self._sample.label(column)} is in; {SAY_THE_UNIT}")
         return Volume(column, unit)
+
+    def _with_no_unit_given(self, column: int, names: dict[int, str]) -> Volume:
+        if any(map(_MONEY_SIGN.search, [self._sample.names[column], *self._sample.column(column)])):
+            return Volume(column, "quote")
+        if self._usual_unit() == "quote":
+            return Volume(column, "quote", is_assumed=True)
+        # Beside a candle's volume, an amount is the same trading in the other unit. Exchanges differ on which is which.
+        amount = None
+        if self._layout.kind != "trades":
+            amount = next((index for index, name in names.items() if name == "amount"), None)
+        return Volume(column, "coin", is_assumed=True, other_column=self._to_check_by(amount))
 
     def _flagged_among(self, names: dict[int, str], flag: str) -> Volume:
         for index, name in names.items():

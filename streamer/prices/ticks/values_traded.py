@@ -21,13 +21,18 @@ _YAHOO_COLUMNS = {"adjclose", "stocksplits"}
 
 
 def doubt_of_unit(sample: Sample, volumes: Sequence[Volume], symbols: Sequence[str], all_week: bool) -> str | None:
-    """Returns why a table may be Yahoo's, whose coins have a Volume in money where an exchange's is in the coin.
+    """Returns why a table may be Yahoo's or CoinGecko's, whose coins have a volume in money, unlike an exchange's.
 
     `all_week` says that the table has a row for every day of the week, as no share has.
     """
     assumed = [volume.column for volume in volumes if volume.is_assumed and volume.unit == "coin"]
     if not assumed or "volume" not in sample.names[assumed[0]].casefold():
         return None
+    if vocabulary.name_of(sample.names[assumed[0]]) == "totalvolume":
+        return (
+            f"does not say what unit {sample.label(assumed[0])} is in: CoinGecko gives it in the quote currency, "
+            f"and an exchange in the coin; {SAY_THE_UNIT}"
+        )
     coins = list(filter(_YAHOO_COIN.fullmatch, symbols))
     if not coins and all_week and not _YAHOO_COLUMNS.isdisjoint(map(vocabulary.name_of, sample.names)):
         coins = list(symbols)
