@@ -69,7 +69,7 @@ def test_a_stored_state_opens_whole(stored, tmp_path):
             np.testing.assert_allclose(weights, expected["next_weights"], atol=1e-12)
 
 
-@pytest.mark.parametrize("stored", [DATA / "format-2", DATA / "format-3"], ids=["2", "3"])
+@pytest.mark.parametrize("stored", [DATA / f"format-{number}" for number in "234"], ids=list("234"))
 def test_every_portfolio_of_a_stored_league_opens_whole(stored, tmp_path):
     expected = json.loads((stored / "expected.json").read_text())["companions"]
     with closing(League(config.load(restored(stored, tmp_path)), lambda: True)) as league:
@@ -79,6 +79,8 @@ def test_every_portfolio_of_a_stored_league_opens_whole(stored, tmp_path):
                 portfolio.engine.view(), portfolio.engine.learner_view()
             ) | portfolio.lead_figures(1)
             for key in ("life", "seq", "balances", "paid_in", "impact", "regret_low", "wealth", "lead"):
+                assert found[key] == kept["portfolio"][key]
+            for key in kept["portfolio"].keys() & {"stopped", "adjustments", "reconciled_at", "sure"}:
                 assert found[key] == kept["portfolio"][key]
             assert found["target"] == pytest.approx(kept["portfolio"]["target"], abs=1e-15)
             (learner := portfolio.engine._state.game.learner).update([1.1, 0.9, 1.0, 1.0])
