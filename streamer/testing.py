@@ -142,7 +142,8 @@ class AdapterConformance:
         reader.cancel()
         await asyncio.wait([reader], timeout=self.timeout)
         assert reader.cancelled(), "ticks() must let a cancellation through"
-        if left := self._tasks() - before:
+        left = self._tasks() - before
+        if left:
             _, left = await asyncio.wait(left, timeout=min(self.timeout, 2))
         assert not left, f"ticks() must end the tasks that it starts: {left}"
 
@@ -175,7 +176,8 @@ async def _read(adapter: Adapter, symbols: Sequence[str], enough: Callable[[Tick
         async for tick in stream:
             if enough(tick):
                 return
-            if not (count := count + 1) % 100:
+            count += 1
+            if not count % 100:
                 await asyncio.sleep(0)
     finally:
         await stream.aclose()

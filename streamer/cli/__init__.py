@@ -51,7 +51,8 @@ def main() -> None:
     try:
         streamer(prog_name="streamer")
     except (InputError, StateError, FeedError, OSError) as error:
-        if logs := sys.modules.get("streamer.runtime.logs"):
+        logs = sys.modules.get("streamer.runtime.logs")
+        if logs:
             logs.stderr.flush()  # so that the error comes last
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in without_credentials(str(error)))
         click.echo(f"error: {text}", err=True)

@@ -175,7 +175,7 @@ def learners(name: str | None, as_json: bool) -> None:
         for entry in (entry for entry in entries if entry["group"] == title):
             facts = [f"broken: {entry['broken']}" if "broken" in entry else f"guarantee: {entry['guarantee']}"]
             facts += [f"options: {', '.join(entry['options'])}"] if entry.get("options") else []
-            label = entry["name"] + " *" * bool(entry.get("grows"))
+            label = f"{entry['name']} *" if entry.get("grows") else entry["name"]
             click.echo(printable(f"  {label:<19} " + f"\n{'':22}".join(facts)))
         click.echo()
     click.echo(f"* Its memory {_GROWS}.\n`streamer learners NAME` says more of one.")

@@ -199,7 +199,8 @@ def _companion(top: Mapping[str, Any], own: Mapping[str, Any]) -> _Portfolio:
     """What its table leaves out comes from the top level, key by key. One learner's options are not another's."""
     if "name" not in own:
         raise InputError("name is missing")
-    if shared := own.keys() & ({*_File.__struct_fields__} - {*_Portfolio.__struct_fields__}):
+    shared = own.keys() & ({*_File.__struct_fields__} - {*_Portfolio.__struct_fields__})
+    if shared:
         raise InputError(f"unknown key {min(shared)}. All portfolios share it, so it belongs at the top level")
     merged = {key: _over(top.get(key), own.get(key)) for key in {*top, *own} & _TABLES_OF_A_PORTFOLIO}
     options.checked(_Portfolio, {**own, **merged}, "")

@@ -37,7 +37,8 @@ def changes(before: Iterable[Settings], after: Iterable[Settings]) -> list[str]:
     staying, whose = [name for name in new if name in old], defaultdict(list)
     for name in staying:
         for key in _differing(old[name], new[name]):
-            first, then = ("not set" if (v := keys[name].get(key)) is None else as_toml(v) for keys in (old, new))
+            first = _shown(old[name].get(key))
+            then = _shown(new[name].get(key))
             whose[f"{key}: {first} -> {then}"].append(name)
     lines = [line if names == staying else f"{line}, for {name_list(names)}" for line, names in whose.items()]
     lines += [f"the portfolio {name} joins" for name in new if name not in old]
@@ -51,6 +52,10 @@ def by_key(settings: Settings) -> dict[str, Any]:
     tables["savings"] = msgspec.to_builtins(settings.savings) or {}
     learner = {"name": settings.learner, **msgspec.to_builtins(settings.learner_options, enc_hook=str)}
     return _dotted({"feed": {"symbols": settings.own_symbols}, "learner": learner, **tables})
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else as_toml(value)
 
 
 def _edges(config: Config) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
         "options": as_lines(settings.learner_options),
         **own_lines,
         "other_tables": "".join(f"[{name}]\n{as_lines(keys)}\n" for name, keys in unusual.items() if keys),
-        "beside": "                # any that are always held, beside the top coins" * bool(settings.universe),
+        "beside": "                # any that are always held, beside the top coins" if settings.universe else "",
         "universe": _universe(settings.universe),
         "limits": f"[limits]\n{as_lines(limits)}" if limits else _EXAMPLE_LIMITS,
         "savings": f"[savings]\n{as_lines(savings)}" if savings else _EXAMPLE_SAVINGS,
@@ -83,7 +83,8 @@ def write(path: Path, settings: Settings, feed: Mapping[str, Any], fee_source: s
     template = Path(__file__).with_name("config.template").read_text("utf-8")
     text = template.format(fee_source=fee_source, **tables, **{key: as_toml(value) for key, value in values.items()})
     written = from_table(tomllib.loads(text)).settings
-    (engine := Engine(written)).handle(Configure(0, written))
+    engine = Engine(written)
+    engine.handle(Configure(0, written))
     refuse_growth(written, engine.learner_view().grows)
     try:
         with path.open("x", encoding="utf-8") as file:

@@ -64,7 +64,8 @@ class BookKeeper:
     async def run(self) -> None:
         while True:
             began = time.monotonic()
-            if began >= self._not_before and (symbol := self._next()):
+            symbol = self._next() if began >= self._not_before else None
+            if symbol:
                 await self._ask(symbol)
                 honour_cancellation()
                 self._a_request += (max(time.monotonic() - began, _BETWEEN_REQUESTS) - self._a_request) / 4
@@ -73,7 +74,8 @@ class BookKeeper:
     def _next(self) -> str | None:
         """For a trade that waits; or one never asked for; or for the coming close, so late that it is fresh then."""
         due = [s for each in self._demands if not self.has_met(each) for s in self._older(each.symbols, each.since)]
-        if not due and (symbols := self._client.books_wanted()):
+        symbols = () if due else self._client.books_wanted()
+        if symbols:
             self._failed.intersection_update(symbols)
             lead = min(_SPARE_SECONDS + 1.5 * self._a_request * len(symbols), 0.9 * self.life)
             early = self._client.seconds_to_close() - lead

@@ -82,7 +82,8 @@ class WarmUp:
                     tick = Tick(symbol, candle.close, candle.close, candle=True)
                     self._closes[candle.open_ms * MILLISECOND].append(tick)
         for symbol in symbols:
-            if (got := self._got[symbol]) < self._needed:
+            got = self._got[symbol]
+            if got < self._needed:
                 text = "the exchange serves fewer candles than the warm-up needs; going on with those"
                 log.warning(text, symbol=symbol, candles=got, needed=self._needed)
 

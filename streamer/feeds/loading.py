@@ -59,7 +59,8 @@ async def connection(adapter: Adapter, symbols: Sequence[str]) -> AsyncIterator[
     try:
         yield stream
     finally:
-        if close := getattr(stream, "aclose", None):
+        close = getattr(stream, "aclose", None)
+        if close:
             await close()
 
 
@@ -74,7 +75,8 @@ async def list_instruments(
         raise FeedError("the exchange did not send its list of markets in time") from None
     if not offered:
         raise FeedError("the exchange lists no spot markets")
-    if unknown := [symbol for symbol in symbols if symbol in must_exist and symbol not in offered]:
+    unknown = [symbol for symbol in symbols if symbol in must_exist and symbol not in offered]
+    if unknown:
         reasons = (f"the exchange has no spot market {s}.{did_you_mean(s, offered, most=3)}" for s in unknown[:5])
         raise InputError(f"feed.symbols: {' '.join(reasons)}")
     return {symbol: offered[symbol] for symbol in symbols if symbol in offered}

@@ -68,7 +68,8 @@ class Learner:
 
     def _as_weights(self, returned: Any) -> Vector:
         with suppress(TypeError, ValueError):
-            if (weights := np.array(returned, dtype=np.float64)).shape == (self.assets,):
+            weights = np.array(returned, dtype=np.float64)
+            if weights.shape == (self.assets,):
                 return weights
         what = "nothing" if returned is None else reprlib.repr(returned)
         raise InputError(f"{type(self).__name__}.learn returned {what}; it must return {self.assets} weights")

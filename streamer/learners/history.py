@@ -19,6 +19,6 @@ def with_row(rows: Vector, row: Vector, rounds: int) -> Vector:
 
 
 def regrouped_rows(rows: Vector, sources: Sources) -> Vector:
-    """For rows of relatives over the portfolio's own, in which a newcomer has been asleep, with 1."""
+    """For rows of relatives over the portfolio's own, in which a newcomer could not be held, and so has 1."""
     kept = regrouped(rows.T, sources, 1.0).T
     return kept[kept.max(axis=1, initial=0.0) > 1e-100]

@@ -66,7 +66,8 @@ def name_of(kind: type[Learner]) -> str:
     """A name that `find` knows from now on, even for a class that cannot be imported, such as a notebook's."""
     name = f"{kind.__module__}:{kind.__qualname__}"
     if _handed_over.setdefault(name, kind) is not kind:  # defined again, or made by a function
-        _handed_over[name := f"{name}#{id(kind):x}"] = kind
+        name = f"{name}#{id(kind):x}"
+        _handed_over[name] = kind
     return name
 
 

@@ -7,7 +7,8 @@ from contextlib import suppress
 
 
 def notify(state: str) -> None:
-    if path := os.environ.get("NOTIFY_SOCKET"):
+    path = os.environ.get("NOTIFY_SOCKET")
+    if path:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
             channel.sendto(state.encode(), "\0" + path[1:] if path.startswith("@") else path)

@@ -52,9 +52,13 @@ def edge_in_words(edge: float) -> str:
 
 class Lead(Struct):
     total: float = 0.0
+    """The lead, in log wealth."""
     squares: float = 0.0
+    """The sum of the squares of its steps."""
     differing: int = 0
+    """The periods in which the two portfolios grew differently."""
     rho: float = 0.0
+    """The mixture's scale, which is set once from the first of those periods."""
     periods: int = 0
 
     def add(self, difference: float) -> None:
@@ -71,8 +75,8 @@ class Lead(Struct):
         """`compared` counts the portfolios that are held against the same one."""
         if not self.rho:
             return {"lead": self.total, "lead_low": None, "lead_high": None}
-        spread = self.squares + self.rho
-        radius = math.sqrt(spread * math.log(spread / (self.rho * (_ALPHA / compared) ** 2)))
+        variation = self.squares + self.rho
+        radius = math.sqrt(variation * math.log(variation / (self.rho * (_ALPHA / compared) ** 2)))
         return {"lead": self.total, "lead_low": self.total - radius, "lead_high": self.total + radius}
 
 

@@ -62,10 +62,14 @@ class RegretBracket:
             least, most = self._finer.bounds(steps, self.limits)
             low = max(low, min(least, high))
             # It knows only the assets that remain, and a mix with one that has left may have done better.
-            high = max(low, min(most, high)) if self.gone[1] == -math.inf else high
+            high = max(low, min(most, high)) if self._none_has_left else high
         if self.limits is None:
             low, high = max(low, self.gone[0]), max(high, self.gone[1])
         self.low, self.high = low, high
+
+    @property
+    def _none_has_left(self) -> bool:
+        return self.gone[1] == -math.inf
 
     def _first_order(self) -> tuple[float, float]:
         return max(float(self.against_asset.max()), self.against_uniform), float(self.excess.max())
@@ -76,7 +80,7 @@ class RegretBracket:
         low = limits.greatest(self.against_asset)
         if limits.allow(uniform(assets)):
             low = max(low, self.against_uniform)
-        if self.gone[1] == -math.inf:
+        if self._none_has_left:
             return low, limits.greatest(self.excess)
         # The limits of those that have left are not known, so they count as one asset that has none.
         with_those_gone = limits.regrouped([*range(assets), None])
@@ -87,11 +91,12 @@ class RegretBracket:
         return SecondOrderBracket(self.against_asset, self.excess) if len(self.excess) <= MOST_ASSETS else None
 
     def regroup(self, sources: Sources) -> None:
-        """A newcomer has been asleep all along, with a ratio of 1. One that leaves sleeps from now on."""
+        """A newcomer has had a ratio of 1 all along, as it could not be held. One that leaves has 1 from now on."""
         if self.limits is not None:
             self.limits = self.limits.regrouped(sources)
-        for place in set(range(len(self.excess))) - set(sources):
-            self.gone = max(self.gone[0], self.against_asset.item(place)), max(self.gone[1], self.excess.item(place))
+        for index in set(range(len(self.excess))) - set(sources):
+            best_result, best_excess = self.gone
+            self.gone = max(best_result, self.against_asset.item(index)), max(best_excess, self.excess.item(index))
         reordered = None not in sources and len(sources) == len(self.excess)
         self.excess = regrouped(self.excess, sources, 0.0)
         self.against_asset = regrouped(self.against_asset, sources, 0.0)

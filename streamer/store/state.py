@@ -187,7 +187,8 @@ class Store:
         for table, data in (("engine", change.state), ("rare", change.rare)):
             if data is not None:
                 database.write(db, table, key, data)
-        if command := change.command:
+        command = change.command
+        if command:
             row = (command.time, command.id, command.action, command.source, " ".join(command.arguments), key)
             outcome = ("refused", change.refusal) if change.refusal else ("done", "")
             db.execute("INSERT INTO commands VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, *outcome, change.answer))

@@ -44,7 +44,8 @@ class BuyAndHold(Learner):
 
     def sell(self, leaving: Vector, buyable: Vector) -> None:
         """What is `leaving`, with a 1, buys more of what is held and `buyable`, or failing that all that is."""
-        if (proceeds := self.weights.dot(leaving)) and buyable.any():
+        proceeds = self.weights.dot(leaving)
+        if proceeds and buyable.any():
             bought = self.weights * buyable
             self.weights = self.weights * (1 - leaving) + proceeds * normalised(bought if bought.any() else buyable)
 

@@ -57,7 +57,7 @@ class LogBarrier(WithPrior):
     cost = "O(d)"
     mix_option = "prior"
     memory: ClassVar[tuple[str, ...]] = ("rate",)
-    # An asset asleep since the first round has gathered 0, so that is where a newcomer starts.
+    # An asset that could not be held in any round so far has gathered 0, so that is where a newcomer starts.
     per_asset: ClassVar[Mapping[str, float]] = {"gradients": 0.0}
 
     def __init__(self, assets: int, prior: Mix | None = None) -> None:

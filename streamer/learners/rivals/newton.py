@@ -27,7 +27,8 @@ def minimise(
         move, multiplier = _direction(gradient, hessian, x, free)
         settled = np.abs(move / x).max() < tolerance
         move /= 1 + damping * math.sqrt(abs(move @ hessian @ move))
-        if floor and (below := np.flatnonzero((move < 0) & (x + move < floor))).size:
+        below = np.flatnonzero((move < 0) & (x + move < floor))
+        if floor and below.size:
             lengths = (floor - x[below]) / move[below]
             x, pinned = x + lengths.min() * move, below[lengths.argmin()]
             x[pinned], free[pinned] = floor, False
