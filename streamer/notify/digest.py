@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from streamer.alerts import Rank
@@ -40,6 +40,7 @@ class Digest:
     def __init__(self, batch_seconds: float) -> None:
         self._batch = batch_seconds
         self._lines: dict[Rank, dict[str, _Told]] = {rank: {} for rank in Rank}
+        self._about: dict[str, frozenset[str]] = {}
         self._hurried_at: dict[tuple[str, str], float] = {}
         self._order_lists = OrderLists()
         self._left_out = 0
@@ -55,21 +56,31 @@ class Digest:
     def has_grave_news(self) -> bool:
         return any(self._lines[rank] for rank in Rank if rank.is_grave)
 
-    def add(self, now: float, rank: Rank, subject: str, text: str, portfolio: str) -> None:
-        """A later line on a `subject` replaces the earlier. One that flaps is hurried once, and then waits its turn."""
+    def add(self, now: float, rank: Rank, subject: str, text: str, portfolio: str, about: Collection[str] = ()) -> None:
+        """A later line on a `subject` replaces the earlier. One that flaps is hurried once, and then waits its turn.
+
+        Lines `about` the same thing, such as a coin, keep their order whatever their ranks, so the last one holds.
+        """
         if not self:
             self._since = now
         lines = self._lines[rank]
         if subject not in lines and len(lines) >= (_MOST_GRAVE_LINES if rank.is_grave else _MOST_OTHER_LINES):
             self._left_out += 1
             return
-        told = lines.pop(subject, {})
-        lines[subject] = told  # so that it moves to the end
-        _, count = told.get(portfolio, ("", 0))
-        told[portfolio] = as_text(text), count + 1
+        self._bring_forward(rank, about)
+        self._about[subject] = frozenset(about)
+        _put_last(lines, subject, {portfolio: (as_text(text), 1)})
         if rank.is_grave and now >= self._hurried_at.get((subject, portfolio), -SECONDS_A_MESSAGE) + SECONDS_A_MESSAGE:
             self._hurried_at[subject, portfolio] = now
             self._hurried = True
+
+    def _bring_forward(self, rank: Rank, about: Collection[str]) -> None:
+        for lesser in Rank:
+            if lesser <= rank:
+                continue
+            lines = self._lines[lesser]
+            for subject in [subject for subject in lines if self._about[subject].intersection(about)]:
+                _put_last(self._lines[rank], subject, lines.pop(subject))
 
     def add_orders(self, now: float, rebalance: OrderList) -> None:
         if not self:
@@ -105,6 +116,7 @@ class Digest:
         )
         self._hurried_at = {key: at for key, at in self._hurried_at.items() if now < at + SECONDS_A_MESSAGE}
         self._lines = {rank: {} for rank in Rank}
+        self._about = {}
         self._left_out = 0
         self._hurried = False
         return pieces
@@ -114,6 +126,14 @@ class Digest:
             for told in self._lines[rank].values():
                 for line in _lines_of(told, portfolios):
                     yield rank, line
+
+
+def _put_last(lines: dict[str, _Told], subject: str, news: _Told) -> None:
+    told = lines.pop(subject, {})
+    for portfolio, (text, count) in news.items():
+        _, earlier = told.get(portfolio, ("", 0))
+        told[portfolio] = text, earlier + count
+    lines[subject] = told
 
 
 def _lines_of(told: _Told, portfolios: int) -> Iterator[str]:

@@ -149,6 +149,22 @@ async def test_different_changes_are_each_told_and_only_the_same_news_is_counted
     ]
 
 
+async def test_the_last_line_on_a_coin_or_on_the_disk_is_the_one_that_holds(phone, tmp_path):
+    heard = phone("ok")
+    delisted, full = Alert.of(Kind.DELISTED, "AAA/USD"), Alert.of(Kind.DISK_FULL, problem="no room")
+    told = [Alert.of(Kind.PRICE_RESTORED, "BBB/USD")]
+    told += [delisted, Alert.of(Kind.RELISTED, "AAA/USD")] * 2
+    told += [delisted, full, Alert.of(Kind.DISK_RESTORED), full]
+    async with daemon_in_loop(quiet_config(tmp_path, notify=QUICK), adapter=Puppet()) as daemon:
+        for alert in told:
+            daemon.league.alert(alert, 0)
+        await until(lambda: heard)
+    lines = heard[0].splitlines()
+    kinds = [line.partition(":")[0] for line in lines]
+    assert kinds == ["disk-restored", "disk-full", "relisted", "delisted", "price-restored"]
+    assert lines[2].endswith("(2 times)") and lines[3].endswith("(3 times)")
+
+
 def test_portfolios_share_a_line_only_if_they_have_the_same_words():
     digest = Digest(0.0)
     for name, text in [("a", "lost 5000"), ("b", "lost 50"), ("c", "lost 50")]:

@@ -75,10 +75,10 @@ class Notifier:
         for courier in self._couriers:
             courier.add(pieces)
 
-    def _add(self, rank: Rank, subject: str, text: str, portfolio: LivePortfolio) -> None:
+    def _add(self, rank: Rank, subject: str, text: str, portfolio: LivePortfolio, about: Sequence[str] = ()) -> None:
         if rank.is_grave:
             self._has_progress_to_note = True
-        self._digest.add(time.monotonic(), rank, subject, text, portfolio.name)
+        self._digest.add(time.monotonic(), rank, subject, text, portfolio.name, about)
 
     def _recall(self) -> None:
         """Takes up the grave news that the last run may not have got out, unless it is over."""
@@ -101,7 +101,7 @@ class Notifier:
             self._digest.add_orders(time.monotonic(), rebalance)
         for alert in alerts:
             if Audience.NOTIFICATION in alert.kind.audience:
-                self._add(alert.kind.rank, _subject(alert), f"{alert.kind}: {alert.message}", portfolio)
+                self._add(alert.kind.rank, _subject(alert), f"{alert.kind}: {alert.message}", portfolio, _about(alert))
             if alert.kind is Kind.STOP:
                 self._digest.end_batch()
         if portfolio.state == "halted":
@@ -124,6 +124,13 @@ class Notifier:
 
     def _title(self) -> str:
         return as_text(f"streamer {self._league.first.name} ({'SIMULATED' if self._league.simulated() else 'paper'})")
+
+
+def _about(alert: Alert) -> Sequence[str]:
+    """Its coins, or the part of the daemon with which its kind's name begins, as in `disk-full`."""
+    if alert.kind.scope is Scope.DAEMON:
+        return [alert.kind.partition("-")[0]]
+    return alert.symbols
 
 
 def _subject(alert: Alert) -> str:
