@@ -209,6 +209,32 @@ async def test_the_health_card_follows_a_real_broker(page, tmp_path, mosquitto):
         await expect(page.locator("#alerts b.good", has_text="broker-restored")).to_be_visible()
 
 
+BROKEN_NUMBERS = """() => {
+  const broken = [];
+  for (const cell of document.querySelectorAll("#holdings td, #fills td:not(.details)")) {
+    const number = /^[-+\\d,.%]+/.exec(cell.firstChild?.nodeValue ?? "");
+    if (!number) continue;
+    const range = new Range();
+    range.setStart(cell.firstChild, 0);
+    range.setEnd(cell.firstChild, number[0].length);
+    if (range.getClientRects().length > 1) broken.push(number[0]);
+  }
+  return broken;
+}"""
+
+
+async def test_no_number_is_split_over_two_lines_on_a_phone(page, tmp_path):
+    tables = HALVES | {"paper": FREE | {"cash": 2_000_000}}
+    with past(path := quiet_config(tmp_path, **tables)) as run:
+        run.close(AAA=100, BBB=0.003)
+        run.close(AAA=170, BBB=0.003)
+    await page.set_viewport_size(PHONE)
+    async with opened(page, path, run, Puppet(AAA=170, BBB=0.003)):
+        await shows(page, {"#fills": "333,333,000 BBB", "#holdings": "1,350,000.00"})
+        assert await page.evaluate(BROKEN_NUMBERS) == []
+        await fits(page, "#holdings", "#fills")
+
+
 async def test_a_heat_map_keeps_its_numbers_on_a_phone(page, tmp_path):
     rows = "".join(f"{2010 + n // 12}-{n % 12 + 1:02}-15,{100 + n % 7},{50 + n % 5}\n" for n in range(120))
     (prices := tmp_path / "prices.csv").write_text(f"time,A,B\n{rows}")

@@ -40,7 +40,7 @@ function fillRow(message, trade, { portfolio, time: now }) {
     cell("optional", price),
     cell("", money(trade.value, "", { beside })),
     cell("optional", fee),
-    cell("", message.reason ?? UNKNOWN),
+    cell("reason", message.reason ?? UNKNOWN),
     cell("muted optional", source),
     cell("muted optional", trade.order_id),
     detailsCell([`at ${price}`, `fee ${fee}`, source, trade.order_id]));
