@@ -1,7 +1,9 @@
 """What the state file holds of one portfolio, for reading."""
 
+import re
 import sqlite3
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import msgspec
@@ -24,6 +26,7 @@ class Position(NamedTuple):
 
 
 END = Position(2**62, 2**62)
+_NUMBER = re.compile(r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,3})?")
 
 
 class StoredClose(NamedTuple):
@@ -44,11 +47,16 @@ class StoredCommand(NamedTuple):
 
     def answer_to(self, retry: Command) -> dict[str, Any]:
         """The stored answer, for a command that has the same id. It must be the same command."""
-        is_the_same = (self.action, self.arguments) == (retry.action, " ".join(retry.arguments))
+        is_the_same = (self.action, _values(self.arguments)) == (retry.action, _values(" ".join(retry.arguments)))
         if self.answer is None or not is_the_same:
             words = f"{self.action} {self.arguments}".strip()
             raise InputError(f"this id was used for an earlier `{words}`; give each command an id of its own")
         return msgspec.json.decode(self.answer, type=dict[str, Any])
+
+
+def _values(arguments: str) -> list[str | Decimal]:
+    """A retry may write 500 as 500.0, as a program does that has stored the number meanwhile."""
+    return [Decimal(word) if _NUMBER.fullmatch(word) else word for word in re.split("[ =]", arguments)]
 
 
 def _marks(values: Sequence[str]) -> str:

@@ -35,6 +35,7 @@ async def read(request: web.Request, action: str, known_names: Collection[str]) 
     given = {**request.query, **body}
     if action != "pause":
         _refuse_two_portfolios([*request.query.getall("portfolio", []), body.get("portfolio")], given)
+        _refuse_two_values(request, action, given)
     name = given.pop("portfolio", None)
     portfolio = None if name is None else str(name)
 
@@ -43,8 +44,8 @@ async def read(request: web.Request, action: str, known_names: Collection[str]) 
     options = {key: given.pop(key) for key in OPTIONS.get(action, ()) if key in given}
     if action != "pause":
         _refuse_other_targets(action, given)
-    if "symbol" in options and any(symbol != options["symbol"] for symbol in request.query.getall("symbol", [])):
-        raise InputError(f"the request names more than one coin; {action} one at a time")
+        other_names = [known for known in known_names if known not in (portfolio, options.get("symbol"))]
+        _refuse_stray_names(request, action, body, other_names)
     return CommandRequest(portfolio, options)
 
 
@@ -67,8 +68,13 @@ async def _body(request: web.Request, action: str, known_names: Collection[str])
 
 def _tries_to_name(raw: bytes, known_names: Collection[str]) -> bool:
     text = raw.replace(b"\0", b"").decode(errors="ignore")  # so that UTF-16 is seen through
-    bare_word = text.strip("\ufeff[]\"' \t\r\n").casefold()
-    return bool(_SETS_A_TARGET.search(text)) or bare_word in {name.casefold() for name in known_names}
+    lone_value = text.strip("\ufeff[]\"' \t\r\n").split("=", 1)[-1]
+    is_one_field = "&" not in text
+    return bool(_SETS_A_TARGET.search(text)) or (is_one_field and _is_among(lone_value, known_names))
+
+
+def _is_among(value: object, names: Collection[str]) -> bool:
+    return isinstance(value, str) and value.casefold() in {name.casefold() for name in names}
 
 
 def _refuse_two_portfolios(names: Iterable[object], given: dict[str, Any]) -> None:
@@ -76,9 +82,36 @@ def _refuse_two_portfolios(names: Iterable[object], given: dict[str, Any]) -> No
         raise InputError("the request names more than one portfolio; name one, or none for all")
 
 
+def _refuse_two_values(request: web.Request, action: str, given: dict[str, Any]) -> None:
+    for key in _keys_of(action):
+        if any(value.casefold() != str(given[key]).casefold() for value in request.query.getall(key, [])):
+            what = "coin" if key == "symbol" else key
+            raise InputError(f"the request names more than one {what}; {action} one at a time")
+
+
 def _refuse_other_targets(action: str, keys: Iterable[str]) -> None:
     for key in keys:
         is_misspelt = difflib.get_close_matches(key.casefold(), ["portfolio"], cutoff=0.8)
         if is_misspelt or _IS_A_TARGET.fullmatch(key):
-            of_a_coin = ", and a coin as `symbol`" if "symbol" in OPTIONS.get(action, ()) else ""
-            raise InputError(f"{action} takes no `{key}`; {_HOW}{of_a_coin}")
+            raise _takes_no(action, key)
+
+
+def _refuse_stray_names(request: web.Request, action: str, body: dict[str, Any], names: Collection[str]) -> None:
+    """A name under a key of the sender's own, as in `?p=bold`. In a body that says more, it may be a webhook's."""
+    understood = {"portfolio", *_keys_of(action)}
+    stray = [(key, value) for key, value in request.query.items() if key not in understood]
+    rest_of_body = [(key, value) for key, value in body.items() if key not in understood]
+    if len(rest_of_body) == 1:
+        stray += rest_of_body
+    for key, value in stray:
+        if _is_among(value or key, names):
+            raise _takes_no(action, key)
+
+
+def _keys_of(action: str) -> tuple[str, ...]:
+    return *ARGUMENTS.get(action, ()), *OPTIONS.get(action, ())
+
+
+def _takes_no(action: str, key: str) -> InputError:
+    of_a_coin = ", and a coin as `symbol`" if "symbol" in OPTIONS.get(action, ()) else ""
+    return InputError(f"{action} takes no `{key}`; {_HOW}{of_a_coin}")

@@ -65,6 +65,8 @@ async def test_tries_of_one_id_over_http_pay_once_and_get_the_same_answer(tmp_pa
         assert {(code, each["id"], each["outcome"], each["equity"]) for code, each in replies} == {
             (200, "a-1", "done", "10500")
         }
+        code, answer = await post(daemon, "deposit?portfolio=bold", b'{"amount": 500.0}', "a-1")
+        assert (code, answer["repeat"]) == (200, True)
         for body, key in [(b'{"amount": 600}', "a-1"), (b'{"amount": 500}', "no spaces"), (b'{"amount": 500}', "")]:
             code, answer = await post(daemon, "deposit?portfolio=bold", body, key)
             assert (code, answer["outcome"]) == (400, "not done")
@@ -122,6 +124,14 @@ async def test_a_resume_that_cannot_be_stored_lifts_no_halt(tmp_path):
         assert (code, answer["outcome"], bold.failure) == (503, "not done", "its learner failed")
 
 
+async def test_a_running_daemon_whose_folder_is_gone_is_not_said_to_be_silent(tmp_path):
+    async with league(tmp_path):
+        (tmp_path / "state").rename(tmp_path / "away")
+        said = (await command("pause", "-c", tmp_path / "config.toml", code=1)).stderr
+        (tmp_path / "away").rename(tmp_path / "state")
+    assert "not done: " in said and "its state folder was deleted or moved" in said
+
+
 NOT_UNDERSTOOD = [
     b"portfolio=bold",
     b"force=true&Portfolio=bold",
@@ -142,12 +152,17 @@ NOT_UNDERSTOOD = [
     b'{"Portfolio": "bold"}',
     b'{"portfolo": "bold"}',
     b'{"portfolios": ["bold"]}',
+    b'{"name": "bold"}',
+    b'{"asset": "aaa", "force": true}',
+    b"p=bold",
     b" " * 100_000 + b'{"portfolio": "bold"}',
 ]
 UNRELATED = [
     b"",
     b"your portfolio is down 5%",
     b"event=alarm&level=3",
+    b"event=alarm&branch=main",
+    b'{"ticker": "AAA", "close": 91.5}',
     b"\xff\xfe\x80",
     b"[" * 20_000,
     b'{"id": 7, "name": "alarm", "alerts": [{"labels": {"portfolio": "bold"}}], "text": "%s"}' % (b"x" * 10_000),
@@ -158,6 +173,8 @@ async def test_a_request_that_tries_to_name_something_and_is_not_understood_chan
     async with league(tmp_path) as daemon:
         requests = [("liquidate", body) for body in NOT_UNDERSTOOD]
         requests += [(f"liquidate?{query}", b"") for query in ("Portfolio=bold", "portfolio=bold&portfolio=main")]
+        requests += [(f"liquidate?{query}", b"") for query in ("p=bold", "bold", "from=alarm&asset=AAA")]
+        requests += [("deposit?portfolio=bold&amount=5", b'{"amount": 500}')]
         requests += [("liquidate?portfolio=bold", body) for body in (b'{"portfolio": "main"}', b'{"portfolio": null}')]
         for action, body in requests:
             code, answer = await post(daemon, action, body)
@@ -166,6 +183,8 @@ async def test_a_request_that_tries_to_name_something_and_is_not_understood_chan
         assert states(daemon) == ["running", "running"]
         await post(daemon, "liquidate", b'{"portfolio": "bold"}')
         assert states(daemon) == ["running", "paused"]
+        await post(daemon, "resume?portfolio=bold&from=alarm", b'{"name": "bold"}')
+        assert states(daemon) == ["running", "running"]
 
 
 async def test_a_webhooks_own_body_works_and_pause_takes_anything(tmp_path):

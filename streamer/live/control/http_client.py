@@ -51,9 +51,9 @@ def ask(
     url = web_url(config)
     token_file = config.state_file("token")
     daemon = f"the daemon {config.settings.name}"
-    not_there = NoAnswer(f"{daemon} does not answer at {url}; is `streamer run` running?")
     if not token_file.exists():
-        raise not_there
+        advice = "is `streamer run` running? If it is, its token or its state folder was deleted or moved"
+        raise NoAnswer(f"{daemon} has no token at {token_file}; {advice}")
     headers = {"Authorization": f"Bearer {read_token(token_file)}", "Content-Type": "application/json"}
     if command_id:
         headers["Idempotency-Key"] = command_id
@@ -65,7 +65,7 @@ def ask(
         try:
             connection.connect()
         except OSError:
-            raise not_there from None
+            raise NoAnswer(f"{daemon} does not answer at {url}; is `streamer run` running?") from None
         try:
             connection.request("GET" if data is None else "POST", f"{path}?{query}", data, headers)
             reply = connection.getresponse()
