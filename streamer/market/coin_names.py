@@ -24,8 +24,10 @@ _SHARES = """
 _ANY_SHARE = "|".join(_SHARES.split())
 _TOKENISED_SHARE = re.compile(rf"({_ANY_SHARE})(B|X|ON)|[RX]({_ANY_SHARE})|MU(B|ON)|.+STOCK")
 
+_BITCOIN_COPIES = _names("BTCB CBBTC TBTC WBTC")
 _COPIES = {
-    "BTC": _names("BTCB CBBTC TBTC WBTC"),
+    "BTC": _BITCOIN_COPIES,
+    "XBT": _BITCOIN_COPIES,  # as Kraken's files call it
     "ETH": _names("BETH CBETH CMETH METH RETH STETH WBETH WEETH WETH WSTETH"),
     "SOL": _names("BBSOL BGSOL BNSOL GTSOL JITOSOL JUPSOL MSOL OKSOL"),
     "BNB": _names("WBNB"),

@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 
 from streamer.errors import InputError
 
 _DERIVATIVE = re.compile(r":|[-_/](PERP|PERPETUAL|SWAP|\d{6,8})$")
+_SEPARATOR = re.compile("[-_/]")
 _GLUED = re.compile(r"(.+?)(FDUSD|USD[TC]?|EUR|GBP|JPY|KRW|BTC|ETH)")
 
 
@@ -43,8 +45,25 @@ def split_all(names: Sequence[str]) -> dict[str, tuple[str, str]]:
     glued = [_GLUED.fullmatch(name.upper()) for name in names]
     if all(glued):
         return {name: (found[1].rstrip("-_/"), found[2]) for name, found in zip(names, glued, strict=True) if found}
-    parts = ([*re.split("[-_/]", name.upper(), maxsplit=1), ""] for name in names)
+    parts = ([*_SEPARATOR.split(name.upper(), maxsplit=1), ""] for name in names)
     return {name: (coin, quote) for name, (coin, quote, *_) in zip(names, parts, strict=True)}
+
+
+def full_names(names: Sequence[str]) -> list[str]:
+    """Beside names with no separator, such as bitcoin, returns those that are no pair, such as shiba-inu."""
+    if all(map(_SEPARATOR.search, names)):
+        return []
+    return [name for name in names if "/" not in name and not _GLUED.fullmatch(name.upper())]
+
+
+def unlike_the_pairs(names: Sequence[str]) -> list[str]:
+    """Where most names are written as BTCUSDT is, returns those with no separator whose quote cannot be told."""
+    run_together = [name for name in names if not _SEPARATOR.search(name)]
+    found = {name: _GLUED.fullmatch(name.upper()) for name in run_together}
+    quotes = Counter(match[2] for match in found.values() if match)
+    if 2 * max(quotes.values(), default=0) <= len(names):  # WBTC and TUSD are coins
+        return []
+    return [name for name, match in found.items() if not match]
 
 
 def base_of(symbol: str) -> str:

@@ -10,11 +10,12 @@ from streamer.errors import InputError
 from streamer.events import Review
 from streamer.market import universe as rule
 from streamer.market.past_trading import Past, rows_needed
-from streamer.market.symbols import split_all
+from streamer.market.symbols import full_names, split_all, unlike_the_pairs
 from streamer.prices import PriceFiles
 from streamer.prices.ticks.repeats import Traded
 from streamer.research.reports.words import WARNING
 from streamer.research.short_list import ShortList
+from streamer.runtime.text import name_list
 from streamer.settings import Universe
 from streamer.times import format_duration, period_end, period_start, rfc3339
 from streamer.vectors import Mask
@@ -36,12 +37,15 @@ def reviews(
     listed: list[str] = []
     out: dict[str, str] = {}
     failed: list[int] = []
+    without_volume: dict[str, int] = {}
     short_list = ShortList(universe)
     for time, past in _pasts(files, universe, coins, span, traded or files.traded):
         trading = list(compress(coins, past.values.sum(axis=0) > 0))
         if trading != listed:
             listed = trading
             out = rule.barred({symbol: coins[symbol] for symbol in listed}, universe)
+        for symbol in compress(coins, _moves_with_no_volume(past)):
+            without_volume.setdefault(symbol, time)
         ranking = rule.review(past, coins, universe, members, out)
         if members and not ranking.members:
             failed.append(time)
@@ -54,15 +58,35 @@ def reviews(
         raise InputError(f"no coin qualifies for --top; that takes {universe.window} of volumes, and prices after them")
     notes = short_list.warnings()
     notes += [WARNING + sentence for sentence in rule.unmatched_names(set(coins.values()), universe)]
+    if without_volume:
+        notes.append(
+            f"{WARNING}the volume of {name_list(list(without_volume))} is empty or 0 while the price moves, first by "
+            f"{rfc3339(min(without_volume.values()))}; such a coin is left out as not traded until it has a volume"
+        )
     if failed:
         times = f"{len(failed):,} of the reviews, from {rfc3339(failed[0])} to {rfc3339(failed[-1])}"
         notes.append(f"no coin had a volume that qualifies at {times}, so the list stayed as it was")
     return changes, notes
 
 
+def _moves_with_no_volume(past: Past) -> Mask:
+    """A price cannot change with no trade, so the volume of these coins' last two candles is missing."""
+    closes = past.closes[-2:]
+    before, last = closes[0], closes[-1]
+    moves: Mask = (before > 0) & (last > 0) & (before != last)
+    return moves & ~past.values[-2:].any(axis=0)
+
+
 def _coins(files: PriceFiles, universe: Universe) -> dict[str, str]:
     """Returns the coin of each symbol in the list's quote currency. One that names none is taken to be in it."""
-    parts = split_all(files.symbols)
+    of_unknown_quote = unlike_the_pairs(files.symbols)
+    if of_unknown_quote and not universe.quote:
+        raise InputError(
+            f"the quote currency of {name_list(of_unknown_quote)} cannot be told, so the volumes cannot be compared; "
+            "set universe.quote to rank only the pairs in that currency, or --symbols"
+        )
+    symbols = [symbol for symbol in files.symbols if symbol not in of_unknown_quote]
+    parts = split_all(symbols) | {name: (name.upper(), "") for name in full_names(symbols)}
     quotes = sorted({quote for _, quote in parts.values() if quote})
     if not universe.quote and len(quotes) > 1:
         raise InputError(f"volumes in {' and '.join(quotes[:3])} cannot be compared; set universe.quote, or --symbols")

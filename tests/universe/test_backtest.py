@@ -246,3 +246,41 @@ def test_coins_with_candles_of_different_lengths_are_measured_alike(apart, tmp_p
     config = {"universe": {"top": 4, "leave_below": 4}}
     result = streamer.backtest(tmp_path, "uniform", config=config, since="2024-02-15", until="2024-05-20")
     assert members_of(result) == [(coin, None) for coin in ("C3", "C4", "C5", "C6")]
+
+
+def traded_daily(values):
+    prices = pd.DataFrame(100 * (market(0, 160, len(values)) ** 3).cumprod(axis=0), DAYS, list(values))
+    return prices, pd.DataFrame(values, DAYS, dtype=float)
+
+
+def top_two(prices, volumes, **universe):
+    config = {"universe": {"top": 2, **universe}}
+    summary = streamer.backtest(prices, "uniform", volumes=volumes, config=config).summary
+    return [spell["symbol"] for spell in summary["members"]], [note for note in summary["notes"] if "Warning" in note]
+
+
+@pytest.mark.parametrize("quote", ["EUR", "USDT"])
+def test_a_pair_whose_quote_cannot_be_told_is_not_ranked_with_the_others(quote):
+    frames = traded_daily({f"BTC{quote}": 9, f"ETH{quote}": 8, f"SOL{quote}": 7, "DOGEIDR": 9000})
+    with pytest.raises(InputError, match=r"DOGEIDR cannot be told.*universe.quote"):
+        top_two(*frames)
+    assert top_two(*frames, quote=quote) == ([f"BTC{quote}", f"ETH{quote}"], [])
+
+
+def test_a_hyphen_in_a_coins_full_name_makes_no_pair():
+    frames = traded_daily({"BITCOIN": 9, "SHIBA-INU": 8, "BITCOIN-CASH": 7, "SOLANA": 6})
+    assert top_two(*frames, exclude=["shiba-inu"]) == (["BITCOIN", "BITCOIN-CASH"], [])
+
+
+@pytest.mark.parametrize("names", [("XBTUSD", "WBTCUSD", "ETHUSD"), ("BTC", "WBTC", "ETH")])
+def test_a_copy_of_bitcoin_is_out_however_the_file_names_it(names):
+    assert top_two(*traded_daily(dict(zip(names, (9, 8, 7), strict=True)))) == ([names[0], names[2]], [])
+
+
+def test_a_coin_whose_volume_is_missing_is_not_dropped_in_silence():
+    prices, volumes = traded_daily({"BTC": 9, "ETH": 8, "SOL": 7})
+    volumes.loc["2024-02-16":"2024-02-19", "BTC"] = np.nan
+    _, [warning] = top_two(prices, volumes)
+    assert "the volume of BTC is empty or 0" in warning and "2024-02-18" in warning
+    prices.loc["2024-02-16":"2024-02-19", "BTC"] = prices.loc["2024-02-15", "BTC"]  # a halt
+    assert top_two(prices, volumes)[1] == []
