@@ -82,10 +82,20 @@ def test_where_none_is_claimed_the_result_says_why(learner, options, words):
 def test_each_point_of_the_curve_is_what_a_run_of_that_length_gives(learner):
     curve = streamer.backtest(FRAME, ["uniform", learner]).regret(learner)
     assert list(curve.columns) == ["rounds", "regret", "guarantee"] and curve["rounds"].tolist() == [*range(1, 65)]
-    for rounds in (1, 20, 64):
+    for rounds in (2, 20, 64):
         shorter = first_result(FRAME[: rounds + 1], learner)
         point = curve.loc[DAYS[rounds] + pd.Timedelta(days=1)]
         assert point.tolist() == pytest.approx([rounds, shorter["regret"], shorter["regret_guarantee"]], abs=1e-5)
+
+
+def test_none_is_claimed_for_one_round_where_the_formula_is_too_low():
+    """One of 40 coins survives, so the regret is log 40. With T = 1, the formula gives 2.5."""
+    prices = np.vstack([np.ones(40), np.eye(40)[0]])
+    result = streamer.backtest(prices, "average-optimism", frictionless=True)
+    (found,) = result.summary["results"]
+    assert found["regret"] == pytest.approx(math.log(40))
+    assert found["regret_guarantee"] is None and "two rounds" in found["regret_guarantee_basis"]["reason"]
+    assert math.isnan(result.regret()[0, 2])
 
 
 def test_a_long_run_has_200_lengths_and_the_report_draws_both():

@@ -41,7 +41,7 @@ class Theorem:
         self._assets = len(prior)
         self._rounds = 0
         excess = 1 / prior.min() - (learner.weights / prior).sum()
-        self._k = max(round(float(excess) / self._assets, 12), 0.0)
+        self._k = max(0.0, round(float(excess) / self._assets, 12))
 
     def add(self, blocks: Iterable[Vector]) -> None:
         for block in blocks:
@@ -50,6 +50,11 @@ class Theorem:
 
     def guarantee(self, regret: float) -> Guarantee:
         """`regret` is the learner's over the rounds so far, against the best mix that is allowed."""
+        if self._rounds < 2:  # the proofs compare with a mix that has 1 - 1/T of the best one
+            return none_because("the theorems need two rounds or more")
+        return self._figure(regret)
+
+    def _figure(self, regret: float) -> Guarantee:
         raise NotImplementedError
 
     def _take(self, block: Vector) -> None:
@@ -70,7 +75,7 @@ class _SmallLoss(Theorem):
     def _take(self, block: Vector) -> None:
         self._learners_loss += float(np.log(block.max(axis=1)).sum())
 
-    def guarantee(self, regret: float) -> Guarantee:
+    def _figure(self, regret: float) -> Guarantee:
         d = self._assets
         loss = max(self._learners_loss - regret, 0.0)
         factor = self._log + 2
@@ -82,7 +87,7 @@ class _GradualVariation(Theorem):
         for ratios in block:
             self._learner.update(ratios)
 
-    def guarantee(self, regret: float) -> Guarantee:
+    def _figure(self, regret: float) -> Guarantee:
         d = self._assets
         variation = self._learner.variation
         root = math.sqrt(2 * d)
@@ -100,7 +105,7 @@ class _AverageOptimism(Theorem):
             self._learner.update(ratios)
             self._squares = self._squares + np.square(self._learner.shares - before).sum(axis=0)
 
-    def guarantee(self, regret: float) -> Guarantee:
+    def _figure(self, regret: float) -> Guarantee:
         rate = self._learner.rate
         spread = float(self._spread())
         return self._found(float(self._bound(rate, spread)), Q=spread, eta=rate)
@@ -115,7 +120,7 @@ class _AverageOptimism(Theorem):
 class _SecondOrder(_AverageOptimism):
     """Its copies are the columns of its arrays, so there is a Q and a bound for each."""
 
-    def guarantee(self, regret: float) -> Guarantee:
+    def _figure(self, regret: float) -> Guarantee:
         if self._learner.age < self._rounds:
             return none_because("the run is longer than its horizon, past which it starts afresh")
         rates = self._learner.rates
