@@ -98,6 +98,13 @@ def test_none_is_claimed_for_one_round_where_the_formula_is_too_low():
     assert math.isnan(result.regret()[0, 2])
 
 
+def test_a_delayed_run_says_that_its_regret_and_guarantee_are_those_of_no_delay():
+    prompt, late = (streamer.backtest(FRAME, delay=delay) for delay in (0, 3))
+    for figure in ("wealth_before_costs", "regret", "regret_guarantee"):
+        assert late.summary["results"][0][figure] == pytest.approx(prompt.summary["results"][0][figure])
+    assert "leave the delay out" in str(late) and "leave the delay out" not in str(prompt)
+
+
 def test_a_long_run_has_200_lengths_and_the_report_draws_both():
     result = streamer.backtest(market(0, 500, 2).cumprod(axis=0))
     assert result.regret().shape == (200, 3) and result.regret()[-1, 0] == 499

@@ -125,6 +125,8 @@ class Summary:
                 f"Final equity in assets with no trusted price at the end, valued at their last: {', '.join(stuck)}."
             )
         lines += self.terms_by_portfolio()
+        if self.settings.delay:
+            lines.append("The frictionless return, the regret and any guarantee leave the delay out.")
         if self.keys:
             lines.append(f"Set: {in_words(self.keys)}.")
         return lines + self._of_the_list()
