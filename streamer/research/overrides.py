@@ -27,6 +27,8 @@ NO_QUOTE = CASH.upper()
 """This is the quote currency of a config that names none."""
 UNSET = "none"
 MOST_COMBINATIONS = 5000
+_MEANINGLESS_WITHOUT = {"risk.stop": ("risk.cool_off",), "savings.amount": ("savings.every", "savings.from")}
+_TABLES_OF_COINS = ("weights", "prior", "holdings")
 
 
 def _is_a_table(hint: Any) -> bool:
@@ -91,17 +93,36 @@ def in_words(keys: Keys) -> str:
     return ", ".join(f"{key}={_written(_plain(value))}" for key, value in keys.items())
 
 
-def put(table: Mapping[str, Any], path: Sequence[str], value: Any) -> dict[str, Any]:
+def laid_over(tables: Mapping[str, Any], keys: Keys) -> dict[str, Any]:
+    """Returns a copy of a config's tables with the keys. One that is unset takes along those that depend on it."""
+    changes = dict(keys)
+    for key, dependents in _MEANINGLESS_WITHOUT.items():
+        if key in keys and keys[key] is None:
+            changes |= dict.fromkeys(dependents)
+    changed = dict(tables)
+    for key, value in changes.items():
+        changed = _put(changed, key.split("."), value)
+    return changed
+
+
+def _put(table: Mapping[str, Any], path: Sequence[str], value: Any) -> dict[str, Any]:
     """Returns a copy of nested tables with `value` at `path`."""
     first, *rest = path
     if rest:
         inner = table.get(first, {})
         if not isinstance(inner, Mapping):
             raise InputError(f"{first} is not a table, so it has no {rest[0]}")
-        return {**table, first: put(inner, rest, value)}
+        if first in _TABLES_OF_COINS:
+            rest[0] = _as_spelled_in(inner, rest[0])
+        return {**table, first: _put(inner, rest, value)}
     if value is None:
         return {key: other for key, other in table.items() if key != first}
     return {**table, first: _plain(value)}
+
+
+def _as_spelled_in(table: Mapping[str, Any], coin: str) -> str:
+    """btc, BTC and BTC/USD are one coin."""
+    return next((name for name in table if base_of(name).upper() == base_of(coin).upper()), coin)
 
 
 def config_from(table: Mapping[str, Any], quote: str = NO_QUOTE) -> Config:
@@ -120,7 +141,7 @@ def _with_tables(keys: Keys, settings: Settings) -> Settings:
     for key, value in keys.items():
         if value is None:
             _refuse_unknown(key)
-        table = put(table, key.split("."), value)
+    table = laid_over(table, keys)
     for name in TABLES:
         if table.get(name) == {}:  # with no keys, an optional table is absent
             del table[name]
@@ -150,7 +171,7 @@ def _with_learner(keys: Keys, settings: Settings) -> Settings:
     own_options = settings.learner_options if name == settings.learner else {}  # one learner's are not another's
     for key, value in keys.items():
         if key != "learner.name":
-            own_options = put(own_options, key.split(".")[1:], value)
+            own_options = _put(own_options, key.split(".")[1:], value)
     return replace(settings, learner=name, learner_options=checked_learner(name, own_options))
 
 

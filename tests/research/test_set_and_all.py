@@ -66,6 +66,35 @@ def test_a_floor_that_is_set_or_taken_away_decides_whether_a_coin_is_always_held
     assert wealth(config=with_a_floor, volumes=VOLUMES, set={"limits.weights.BTC": None}) == free
 
 
+@pytest.mark.parametrize("coin", ["btc", "BTC/USD"])
+@pytest.mark.parametrize("table", ["limits.weights", "paper.holdings", "learner.weights"])
+def test_a_key_finds_its_coin_however_it_is_spelled(table, coin):
+    def config(**numbers):
+        outer, inner = table.split(".")
+        tables = {"feed": FEED, outer: {inner: {"ETH": 0.2, **numbers}}}
+        if outer == "learner":
+            tables[outer]["name"] = "fixed"
+        return tables
+
+    key = f"{table}.{coin}"
+    assert wealth(config=config(BTC=0.7), set={key: None}) == wealth(config=config())
+    assert wealth(config=config(BTC=0.7), set={key: 0.1}) == wealth(config=config(BTC=0.1))
+
+
+@pytest.mark.parametrize(
+    ("key", "tables"),
+    [("risk.stop", {"risk": {"stop": 0.1, "cool_off": "7d"}}), ("savings.amount", {"savings": SAVINGS})],
+)
+def test_a_stop_or_savings_can_be_turned_off_whole(key, tables):
+    table, name = key.split(".")
+    assert wealth(config=tables, set={key: None}) == wealth()
+    keys = {f"{table}.{other}": value for other, value in tables[table].items()} | {key: [None, tables[table][name]]}
+    swept = streamer.sweep(FRAME, "small-loss", band=[0.02], set=keys, workers=1).summary["results"]
+    assert [each["wealth"] for each in swept] == pytest.approx([wealth(), wealth(config=tables)], rel=1e-3)
+    turned_off = streamer.sweep(FRAME, "small-loss", band=[0.02], set=keys | {key: [None]}, workers=1)
+    assert table not in tomllib.loads(turned_off.config)
+
+
 def test_every_table_of_a_config_reaches_a_backtest_whole():
     config = {"feed": FEED, "risk": {"max_fall": 0.5}, "checks": {"jump": 3}, "rebalance": {"hold_cash": True}}
     request = Request(config=config, set={"paper.fee": 0.001})

@@ -168,7 +168,6 @@ def _as_config(winner: Settings, keys: overrides.Keys) -> str:
     }
     if winner.rebalance.hold_cash:
         tables["rebalance"]["hold_cash"] = True
-    for key, value in overrides.of_tables(keys, overrides.TABLES).items():
-        tables = overrides.put(tables, key.split("."), value)
+    tables = overrides.laid_over(tables, overrides.of_tables(keys, overrides.TABLES))
     period = as_lines(overrides.of_tables(keys, ["period"]))
     return period + "\n".join(f"[{name}]\n{as_lines(table)}" for name, table in tables.items() if table)
