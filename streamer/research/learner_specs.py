@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from streamer.config import checked_learner
 from streamer.config.writing import as_toml
 from streamer.errors import InputError
@@ -52,7 +54,9 @@ def _parts_of(spec: Any) -> tuple[str, str, dict[str, Any]]:
     """Returns the name to show, the name that the registry knows, and the options."""
     if has_a_dict(spec):
         shown, name, options = _parts_of(spec[0])
-        return shown, name, options | dict(spec[1])
+        for key, value in spec[1].items():
+            options[key] = value if _takes(name, key, value) else _plain(value)
+        return shown, name, options
     if isinstance(spec, type) and issubclass(spec, Learner):
         return spec.__name__, name_of(spec), {}
     if not isinstance(spec, str):
@@ -79,8 +83,23 @@ def _label(name: str, options: dict[str, Any]) -> str:
 
 def _is_an_axis(name: str, key: str, value: object) -> bool:
     """A list is an axis of a grid if the option itself takes no list."""
+    return isinstance(value, list) and not _takes(name, key, value)
+
+
+def _takes(name: str, key: str, value: object) -> bool:
     try:
         checked_learner(name, {key: value})
     except InputError:
-        return isinstance(value, list)
-    return False
+        return False
+    return True
+
+
+def _plain(value: Any) -> Any:
+    """Returns the value with numpy's numbers, and any other sequence, as a config would have them."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value

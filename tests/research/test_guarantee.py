@@ -132,3 +132,15 @@ def test_a_learner_of_ones_own_takes_options_from_python():
     assert [each["wealth"] for each in swept] == pytest.approx(FRAME.iloc[-1].tolist())
     with pytest.raises(streamer.InputError, match="Did you mean column"):
         streamer.backtest(FRAME, (AllIn, {"colum": 1}))
+
+
+def test_options_may_be_numpys_numbers_and_arrays():
+    for name, numpys, plain in [
+        ("eg", {"eta": np.float64(0.5)}, {"eta": 0.5}),
+        ("small-loss", {"prior": np.array([6, 3, 1])}, {"prior": [6, 3, 1]}),
+        ("fixed", {"weights": {"A": np.int64(1)}}, {"weights": {"A": 1}}),
+    ]:
+        assert first_result(FRAME, (name, numpys)) == first_result(FRAME, (name, plain))
+    for columns in (np.arange(3), list(np.arange(3)), range(3)):
+        swept = streamer.sweep(FRAME, (AllIn, {"column": columns}), frictionless=True, workers=1).summary["results"]
+        assert [each["wealth"] for each in swept] == pytest.approx(FRAME.iloc[-1].tolist())
