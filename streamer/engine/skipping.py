@@ -19,7 +19,7 @@ from streamer.market.roster import Role
 from streamer.market.trust import Reading, Sign, State
 from streamer.scoring.game import Rounds
 from streamer.times import parse_duration
-from streamer.trading import drawdown, limiting, ordered_sales, savings, stops, sureness
+from streamer.trading import drawdown, limiting, ordered_sales, savings, side_pockets, stops, sureness
 from streamer.trading.context import EventContext
 from streamer.trading.modes import Mode
 from streamer.trading.rebalancing import is_its_turn, trade_at_close
@@ -71,6 +71,8 @@ def steady(state: EngineState) -> Steady | None:
     scoreboard = state.scoreboard
     if portfolio.is_liquidated or portfolio.mode.is_liquidating or portfolio.reports.unconfirmed_sales:
         return None
+    if side_pockets.in_question(portfolio):
+        return None  # the wealth is then not in proportion to the equity
     members = portfolio.roster.members(portfolio.market)
     waiting = [list(target) for target in state.delayed.waiting]
     if not portfolio.decision or waiting != [members] * state.settings.delay:

@@ -12,7 +12,7 @@ from streamer.market.roster import Role
 from streamer.market.trust import State
 from streamer.scoring.game import Wealths
 from streamer.settings import Settings
-from streamer.trading import ordered_sales, savings, stops
+from streamer.trading import ordered_sales, savings, side_pockets, stops
 from streamer.trading.account import Account
 from streamer.trading.decision import Decision
 from streamer.trading.drawdown import drawdown
@@ -145,7 +145,7 @@ def view_of(state: EngineState, portfolio: Portfolio) -> View:
         decision=portfolio.decision,
         coins=coins,
         account=portfolio.account.copy(),
-        fund=deepcopy(portfolio.fund),
+        fund=deepcopy(side_pockets.fund_at(portfolio, market.values)),
         weights=weights,
         equity=equity,
         questioned_coins=[symbol for symbol in market.coins if is_questioned(portfolio, symbol)],

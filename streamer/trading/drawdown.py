@@ -11,6 +11,7 @@ from streamer.settings import Risk
 from streamer.trading.context import EventContext
 from streamer.trading.modes import ModeCause
 from streamer.trading.portfolio import Portfolio
+from streamer.trading.side_pockets import fund_at
 from streamer.trading.sureness import is_questioned, is_sure
 from streamer.vectors import Vector
 
@@ -35,7 +36,8 @@ def record_peak_wealth(portfolio: Portfolio) -> None:
 
 def drawdown(portfolio: Portfolio) -> float:
     """How far the wealth is below its peak, as far as that is known."""
-    return portfolio.fund.drawdown(portfolio.equity_at(prices_for_drawdown(portfolio)))
+    prices = prices_for_drawdown(portfolio)
+    return fund_at(portfolio, prices).drawdown(portfolio.equity_at(prices))
 
 
 def prices_for_drawdown(portfolio: Portfolio) -> Vector:
@@ -66,5 +68,9 @@ def lower_the_peak(portfolio: Portfolio) -> None:
     """After a halt the drawdown starts anew: from the last close, or from the present prices if they are lower."""
     prices = prices_for_drawdown(portfolio)
     closes = portfolio.market.closes
-    at_the_close = portfolio.equity_at(np.where(closes > 0, closes, prices))
-    portfolio.fund.peak = portfolio.fund.wealth(min(at_the_close, portfolio.equity_at(prices)))
+    at_the_close = np.where(closes > 0, closes, prices)
+    portfolio.fund.peak = min(_wealth_at(portfolio, at_the_close), _wealth_at(portfolio, prices))
+
+
+def _wealth_at(portfolio: Portfolio, prices: Vector) -> float:
+    return fund_at(portfolio, prices).wealth(portfolio.equity_at(prices))

@@ -6,12 +6,14 @@ its next change of price counts in the return by the share that it had before. T
 liquidation leaves.
 """
 
+from copy import deepcopy
 from decimal import Decimal
 
 from streamer.market.trust import State
-from streamer.trading.fund import SidePocket
+from streamer.trading.fund import Fund, SidePocket
 from streamer.trading.portfolio import Portfolio
-from streamer.trading.sureness import is_questioned, unquestioned_prices
+from streamer.trading.sureness import is_questioned, is_sure, unquestioned_prices
+from streamer.vectors import Vector
 
 
 def set_aside(portfolio: Portfolio) -> None:
@@ -30,15 +32,35 @@ def follow_prices(portfolio: Portfolio) -> None:
         if symbol not in portfolio.account.coins:
             del portfolio.fund.side_pockets[symbol]
         elif not is_questioned(portfolio, symbol):
-            _revalue(portfolio, symbol, portfolio.market.coins[symbol].value)
+            _revalue(portfolio, portfolio.fund, symbol, portfolio.market.coins[symbol].value)
             if not _cannot_be_sold(portfolio, symbol):
                 del portfolio.fund.side_pockets[symbol]
+
+
+def in_question(portfolio: Portfolio) -> list[str]:
+    """The coins in a pocket that have a new price which is not yet believed."""
+    return [symbol for symbol in portfolio.fund.side_pockets if is_questioned(portfolio, symbol)]
+
+
+def fund_at(portfolio: Portfolio, prices: Vector) -> Fund:
+    """The fund by which to judge the equity at these prices, without recording them.
+
+    A price that is not believed counts by its pocket's share too. But dust in doubt must not move a sure value.
+    """
+    symbols = in_question(portfolio)
+    if not symbols or is_sure(portfolio):
+        return portfolio.fund
+    fund = deepcopy(portfolio.fund)
+    for symbol, price in zip(portfolio.market.coins, prices.tolist(), strict=True):
+        if symbol in symbols:
+            _revalue(portfolio, fund, symbol, price)
+    return fund
 
 
 def empty(portfolio: Portfolio, symbol: str, price: float) -> None:
     """Called just before the coin is written off, or sold to a doubtful bid, at that price."""
     if symbol in portfolio.fund.side_pockets:
-        _revalue(portfolio, symbol, price)
+        _revalue(portfolio, portfolio.fund, symbol, price)
         del portfolio.fund.side_pockets[symbol]
 
 
@@ -57,12 +79,12 @@ def _cannot_be_sold(portfolio: Portfolio, symbol: str) -> bool:
     return portfolio.is_liquidated and portfolio.is_dust(symbol)
 
 
-def _revalue(portfolio: Portfolio, symbol: str, price: float) -> None:
-    pockets = portfolio.fund.side_pockets
+def _revalue(portfolio: Portfolio, fund: Fund, symbol: str, price: float) -> None:
+    pockets = fund.side_pockets
     if price == pockets[symbol].price:
         return
     prices = unquestioned_prices(portfolio)
     for index, each in enumerate(portfolio.market.coins):
         if each in pockets:
             prices[index] = pockets[each].price
-    portfolio.fund.revalue(symbol, float(portfolio.account.amount_of(symbol)), price, portfolio.equity_at(prices))
+    fund.revalue(symbol, float(portfolio.account.amount_of(symbol)), price, portfolio.equity_at(prices))

@@ -1,8 +1,10 @@
 """An unsure value leaves no mark, peaks are set at closes only, and a loss belongs to the money that was there."""
 
+import pandas as pd
 import pytest
 from msgspec.structs import replace
 
+import streamer
 from streamer.events import Look
 from streamer.settings import Paper, Rebalance, Risk
 from streamer.times import DAY, SECOND
@@ -184,3 +186,39 @@ def test_under_the_automatic_band_a_purchase_from_all_cash_goes_the_whole_way():
     driver.priced(A=1, B=1).command("liquidate")
     driver.command("resume")
     assert driver.close(A=1, B=1)["portfolio"]["weights"]["USD"] == pytest.approx(0.1, abs=1e-3)
+
+
+def with_one_of_ten_quiet_and_most_withdrawn():
+    driver = holding(TEN, risk=Risk(max_drawdown=0.2))
+    driver.close(**NINE)
+    assert "journal" in driver.priced(**NINE).command("withdraw", amount="890")
+    return driver
+
+
+def test_a_coin_that_reopens_wide_after_a_withdrawal_counts_by_its_old_share():
+    driver = with_one_of_ten_quiet_and_most_withdrawn()
+    driver.tick("J", 0.3, 0.5)
+    driver.tick("J", 0.3, 0.5)
+    driver.tick("J", 0.3, 0.5)
+    result = driver.close(**NINE)
+    assert (result["portfolio"]["sure"], wealth(result)) == (False, pytest.approx(0.95))
+    assert driver.engine.view().drawdown == pytest.approx(0.05)
+    assert "drawdown" not in kinds(result)
+    assert wealth(driver.close(**TEN)) == pytest.approx(1)
+
+
+def test_so_does_one_that_reopens_in_doubt():
+    driver = with_one_of_ten_quiet_and_most_withdrawn()
+    result = driver.close(**NINE, J=0.1)
+    assert (result["portfolio"]["sure"], wealth(result)) == (False, pytest.approx(0.91))
+    assert driver.engine.view().drawdown == pytest.approx(0)
+
+
+def test_and_so_in_a_backtest_that_ends_before_the_doubt_does():
+    prices = pd.DataFrame(TEN, pd.date_range("2024-01-01", periods=600, freq="h"))
+    prices.iloc[400:500, -1] = None
+    prices.iloc[500, -1] = 0.1
+    prices.iloc[501:, -1] = None
+    withdrawal = ("2024-01-19", "withdraw", None, 8900)
+    result = streamer.backtest(prices, "uniform", fee=0, slippage=0, events=[withdrawal])
+    assert result.wealth["uniform"].iloc[500:].tolist() == pytest.approx([0.91] * 100)

@@ -1,5 +1,6 @@
 """The wealth, which money paid in or out does not move. See "Money in and out" in docs/operations.md."""
 
+from copy import copy, deepcopy
 from dataclasses import dataclass
 
 
@@ -22,7 +23,14 @@ class Returns:
         self._mark(1.0, float(holdings.cash))
 
     def wealth(self, price_of=None):
-        return self._wealth_at(self._holdings.equity(price_of))
+        """While the value is unsure, an unsold coin's doubtful price counts by its old share too, and is not kept."""
+        holdings = self._holdings
+        supposed = copy(self)
+        if not holdings.is_sure:
+            supposed.unsold = deepcopy(self.unsold)
+            for name in filter(holdings.is_questioned, self.unsold):
+                supposed._revalue(name, (price_of or holdings.value)(name))
+        return supposed._wealth_at(holdings.equity(price_of))
 
     def note_unsold(self, names):
         """Just before money moves."""
