@@ -66,10 +66,10 @@ def lean(learner: Learner, options: Options, settings: Settings, assets: Sequenc
         learner.lean(np.array([found.get(asset, 0.0) for asset in assets]))
 
 
-def unused(settings: Settings) -> list[str]:
-    """Returns the names in a universe's prior that match no asset now."""
+def unused(settings: Settings, assets: Sequence[str]) -> list[str]:
+    """Returns the names in a universe's prior that match none of these assets."""
     names = (name for mix in given(settings.learner, settings.learner_options) for name in mix)
-    return [name for name in names if not assets_named(name, settings.assets, settings.quote)]
+    return [name for name in names if not assets_named(name, assets, settings.quote)]
 
 
 def shares(option: str, given: Any, settings: Settings) -> dict[str, float]:

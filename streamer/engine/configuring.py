@@ -53,7 +53,7 @@ def configure(state: EngineState, board: QuoteBoard, event: Configure) -> Outcom
 def review(state: EngineState, board: QuoteBoard, event: Review) -> Outcome:
     state.settings = state.settings.with_members(event.members)
     alerts = [Alert.of(Kind.UNIVERSE, news=event.news)]
-    unused = [] if state.periods else mixes.unused(state.settings)
+    unused = [] if state.periods else mixes.unused(state.settings, state.settings.assets)
     if unused:
         alerts.append(Alert.of(Kind.PRIOR_UNUSED, names=name_list(unused)))
     _take_the_list(state)

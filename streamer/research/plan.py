@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
 
+from streamer import mixes
 from streamer.errors import InputError
 from streamer.events import Review
 from streamer.limits import clashes
@@ -59,6 +60,7 @@ def plans_for(request: Request, files: PriceFiles, all_settings: Sequence[Settin
 
     notes = request.config_notes(first)
     unmatched = [line for settings in all_settings for line in clashes.unmatched_names(settings.limits, files.symbols)]
+    unmatched += [line for settings in all_settings for line in _unmatched_in_a_prior(settings, files.symbols)]
     notes += [WARNING + sentence for sentence in dict.fromkeys(unmatched)]
     for each in reviewed.values():
         notes += [note for note in each.notes if note not in notes]
@@ -73,6 +75,17 @@ def plans_for(request: Request, files: PriceFiles, all_settings: Sequence[Settin
     for universe, each in reviewed.items():
         steps[universe] = script(events, last_closes, request.ended, each.changes)
     return [Plan(periods[settings.checks], steps[settings.universe], notes) for settings in all_settings]
+
+
+def _unmatched_in_a_prior(settings: Settings, columns: Sequence[str]) -> list[str]:
+    """A universe's prior may name any coin. But prices that name no currency cannot tell that USDT means the cash."""
+    unmatched = mixes.unused(settings, [*columns, settings.quote]) if settings.universe else []
+    if not unmatched:
+        return []
+    return [
+        f"learner.prior names {name_list(unmatched)}, which the prices do not have, so that weight is not used. "
+        "For the cash, write cash, or set universe.quote"
+    ]
 
 
 def reading_of(request: Request, files: PriceFiles, settings: Settings) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pytest
 
 import streamer
 from streamer import InputError
+from streamer.research.reports.words import WARNING
 from tests.support import needs, running
 from tests.support.sequences import market
 
@@ -284,3 +285,13 @@ def test_a_coin_whose_volume_is_missing_is_not_dropped_in_silence():
     assert "the volume of BTC is empty or 0" in warning and "2024-02-18" in warning
     prices.loc["2024-02-16":"2024-02-19", "BTC"] = prices.loc["2024-02-15", "BTC"]  # a halt
     assert top_two(prices, volumes)[1] == []
+
+
+@pytest.mark.parametrize(("keys", "warned"), [({}, True), ({"universe.quote": "USDT"}, False)])
+def test_a_name_in_a_prior_that_is_no_column_and_not_known_as_the_cash_gets_a_warning(keys, warned):
+    prices, volumes = world(0)
+    learner = "small-loss,prior={C1=1,C2=1,C3=1,C4=1,C5=1,USDT=10}"
+    notes = streamer.backtest(prices, learner, volumes=volumes, top=2, hold_cash=True, set=keys).summary["notes"]
+    found = [note for note in notes if "learner.prior" in note]
+    assert len(found) == warned
+    assert all(note.startswith(WARNING + "learner.prior names USDT, which") for note in found)
