@@ -77,3 +77,9 @@ def test_a_flag_at_the_recorded_value_changes_nothing_though_a_prior_changed_wit
     first = {"learner_options": {"prior": {"A": 3, "B": 1}}}
     record(tmp_path, first, {"symbols": ALL, "learner_options": {"prior": {"A": 3, "B": 1, "C": 2}}}, new_file=False)
     assert streamer.backtest(tmp_path, fee=0.01).summary["results"] == streamer.backtest(tmp_path).summary["results"]
+
+
+def test_a_flag_that_fits_only_the_first_config_is_refused_with_the_time_of_the_change(tmp_path):
+    record(tmp_path, {"learner": "eg"}, fixed(A=1), new_file=False)
+    with pytest.raises(streamer.InputError, match=r"config changed at 2023-11-14T22:16:00Z.*unknown key learner.eta"):
+        streamer.backtest(tmp_path, set={"learner.eta": 0.5})

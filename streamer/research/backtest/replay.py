@@ -22,6 +22,7 @@ from streamer.research.reports.words import counted
 from streamer.research.request import Request, Variant
 from streamer.settings import Settings
 from streamer.store import recording
+from streamer.times import rfc3339
 from streamer.trading.account import plain
 
 _OTHER_ACCOUNT = (
@@ -146,8 +147,11 @@ class _Replay:
                 self._give(history, payment)
 
     def _configure(self, event: Configure) -> None:
-        for history, variant in zip(self._run.histories, self._variants(event.settings), strict=True):
-            self._give(history, Configure(event.time, variant.settings, simulated=event.simulated))
+        try:
+            for history, variant in zip(self._run.histories, self._variants(event.settings), strict=True):
+                self._give(history, Configure(event.time, variant.settings, simulated=event.simulated))
+        except InputError as error:
+            raise InputError(f"the recorded config changed at {rfc3339(event.time)}, and then: {error}") from None
 
     def _give(self, history: History, event: Event) -> None:
         outcome = history.engine.handle(event)
