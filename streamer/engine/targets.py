@@ -95,15 +95,13 @@ def hold_the_account(state: EngineState, fully_invested: bool | None = None) -> 
 
 
 def follow_cash_flow(state: EngineState, amount: Decimal) -> None:
-    """Where `buy-and-hold` leaves cash alone, a withdrawal takes from that first. A deposit goes into the coins."""
+    """Where `buy-and-hold` leaves cash alone, a deposit adds to that cash, and a withdrawal takes from it first."""
     learner = state.game.learner
     if not isinstance(learner, BuyAndHold) or learner.invested == 1:
         return
     portfolio = state.portfolio
     equity = portfolio.equity_at(portfolio.market.closes) - float(amount)
     invested = learner.invested * equity
-    if amount > 0 and invested:  # with no coin to spread it over, it stays in cash
-        invested += float(amount)
     if equity + float(amount) > invested:
         learner.invested = invested / (equity + float(amount))
     else:

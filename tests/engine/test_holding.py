@@ -92,10 +92,11 @@ def test_the_benchmark_sells_a_removed_coin_whatever_the_account_does(paused):
     assert wealths(driver.close(A=1.5, B=0.5))[2] == pytest.approx(1.5)
 
 
-def test_a_withdrawal_that_only_touches_the_cash_moves_no_coin():
+@pytest.mark.parametrize("action", ["withdraw", "deposit"])
+def test_money_that_only_touches_the_cash_moves_no_coin(action):
     driver = holder(100.0, A=90, B=10)
     driver.close(A=1, B=1)
-    driver.priced(A=1, B=1).command("withdraw", amount="50")
+    driver.priced(A=1, B=1).command(action, amount="50")
     driver.close(A=1, B=1)
     driver.close(A=2, B=1)
     assert driver.engine.seq == 0
@@ -109,14 +110,3 @@ def test_a_coin_that_was_written_off_is_not_bought_again():
     driver.command("write-off", symbol="B/USD")
     driver.close(A=1, B=5)
     assert wealths(driver.close(A=1, B=10)) == pytest.approx([0.5] * 3) and driver.engine.seq == 1
-
-
-@pytest.mark.parametrize("cash", [0.0, 0.0008, 100.0])
-def test_a_deposit_is_spread_over_the_holdings_and_the_starting_cash_stays(cash):
-    driver = holder(cash, A=90, B=10)
-    driver.close(A=1, B=1)
-    driver.priced(A=1, B=1).command("deposit", amount="900")
-    balances = driver.close(A=1, B=1)["portfolio"]["balances"]
-    assert {name: float(amount) for name, amount in balances.items()} == pytest.approx(
-        {"USD": cash, "A": 900, "B": 100}, abs=1e-6
-    )
