@@ -8,6 +8,7 @@ import msgspec
 
 from streamer.errors import InputError, Refused
 from streamer.events import Action, Command, in_order
+from streamer.runtime.json_keys import contradicted_keys
 from streamer.times import SECOND, from_datetime
 
 LIFETIME_SECONDS = 30
@@ -59,12 +60,15 @@ def verify(payload: bytes, retained: bool, token: str, name: str) -> Command:
         request = _decoder.decode(payload)
         sent = from_datetime(datetime.fromisoformat(request.time))
         balances = {coin: str(amount) for coin, amount in request.balances.items()}
+        contradicted = contradicted_keys(payload)
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Refused("it is malformed") from None
     arguments = request.symbol, request.ratio, request.amount, request.force, balances, request.seq, request.count_as
     expected = sign(token, name, request.action, request.id, request.time, *in_order(*arguments))
     if not hmac.compare_digest(expected.encode(), request.signature.encode()):
         raise Refused("its signature is wrong")
+    if contradicted:  # only the last value is signed, so the key may be anyone's text
+        raise Mistaken("the command names a coin or a field twice", request.action, request.id)
     try:
         return Command(sent, request.action, request.id, "mqtt", *arguments)
     except InputError as error:

@@ -15,6 +15,7 @@ from aiohttp import web
 
 from streamer.errors import InputError
 from streamer.events import ARGUMENTS, OPTIONS
+from streamer.runtime.json_keys import contradicted_keys
 
 _TARGET = r"(?:portfolio|symbol|coin)s?(?:[-_]?(?:name|id))?"
 _IS_A_TARGET = re.compile(_TARGET, re.IGNORECASE)
@@ -57,13 +58,19 @@ async def _body(request: web.Request, action: str, known_names: Collection[str])
             return {}
         raise InputError(f"the body is over {request.client_max_size:,} bytes") from None
     try:
-        return _decoder.decode(raw or b"{}")
+        body = _decoder.decode(raw or b"{}")
+        contradicted = contradicted_keys(raw or b"{}")
     except (ValueError, RecursionError, msgspec.DecodeError):
         if action in ARGUMENTS:
             raise InputError(f"the body must be a JSON object of {' and '.join(ARGUMENTS[action])}") from None
         if action != "pause" and _tries_to_name(raw, known_names):
             raise InputError(f"the body seems to name a portfolio or a coin, and cannot be read; {_HOW}") from None
         return {}
+    for key in contradicted:
+        is_read = action in ARGUMENTS or key in ("portfolio", *OPTIONS.get(action, ()))
+        if is_read and action != "pause":
+            raise InputError(f"the body names {key} twice")
+    return body
 
 
 def _tries_to_name(raw: bytes, known_names: Collection[str]) -> bool:

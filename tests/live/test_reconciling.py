@@ -9,6 +9,7 @@ import aiohttp
 import pytest
 
 from streamer import Daemon, InputError, Refused
+from streamer.bus.commands import Mistaken, verify
 from streamer.times import HOUR, rfc3339
 from tests.live.test_answers import LEAGUE, league, post
 from tests.support.bus import conforms
@@ -69,6 +70,8 @@ async def test_http_loses_no_digit_and_says_what_is_wrong(tmp_path):
         for body, code, why in [
             ('{"AAA": 49}', 400, "give the balances as"),
             ('{"balances": ["AAA", 49]}', 400, "by the name of a coin"),
+            ('{"balances": {"AAA": 1, "AAA": 49}}', 400, "names AAA twice"),
+            ('{"balances": {"BBB": 499}, "balances": {"AAA": 49}}', 400, "names balances twice"),
             ('{"balances": {}}', 400, "needs its balances"),
             ('{"balances": {"AAA": -1}}', 400, "cannot borrow"),
             ('{"balances": {"AAA": null}}', 400, "the balance of AAA must be"),
@@ -91,6 +94,26 @@ async def test_http_loses_no_digit_and_says_what_is_wrong(tmp_path):
 @pytest.mark.parametrize(("words", "why"), [(["AAA", "49"], "as COIN=AMOUNT"), (["AAA=49", "AAA=48"], "AAA twice")])
 async def test_the_terminal_guesses_nothing(tmp_path, words, why):
     assert why in (await command("reconcile", *words, "-c", quiet_config(tmp_path), code=2)).stderr
+
+
+async def test_no_command_takes_the_last_of_two_values(tmp_path):
+    async with league(tmp_path) as daemon:
+        for action, body in [
+            ("deposit?portfolio=main", b'{"amount": 5, "amount": 500}'),
+            ("liquidate", b'{"portfolio": "bold", "portfolio": "main"}'),
+            ("liquidate", b'{"symbol": "AAA", "symbol": "BBB"}'),
+        ]:
+            status, answer = await post(daemon, action, body)
+            assert status == 400 and "twice" in answer["error"]
+        assert (await post(daemon, "resume", b'{"tag": "a webhook", "tag": "of its own"}'))[0] == 200
+
+
+def test_the_bus_refuses_a_coin_that_is_named_twice():
+    time = "2026-03-04T01:00:00Z"
+    signature = hmac.new(b"token", f"main\nreconcile\nid\n{time}\nAAA=49".encode(), "sha256").hexdigest()
+    fields = json.dumps({"action": "reconcile", "id": "id", "time": time, "signature": signature})
+    with pytest.raises(Mistaken, match="twice"):
+        verify(fields.replace("}", ', "balances": {"AAA": 1, "AAA": 49}}').encode(), False, "token", "main")
 
 
 async def test_from_python(tmp_path):
