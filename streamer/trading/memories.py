@@ -57,7 +57,7 @@ class Turns(Struct):
     """For `rebalance.every`."""
 
     last_chance: int | None = None
-    """The time of the last close that could have traded."""
+    """The time of the last close that could have traded. It is None while a turn is open whatever the time."""
     has_new_cash: bool = False
     """Money has come in since then."""
 
@@ -77,8 +77,8 @@ class Reports(Struct):
     last_time: int | None = None
     """When the account was last reconciled."""
     money_moved: Decimal = Decimal(0)
-    """The sizes of the deposits and withdrawals since then, added up."""
+    """The sizes of the deposits and withdrawals since the cash was last reported, added up."""
     unconfirmed_sales: dict[str, int] = {}
-    """When each coin was last sold since then."""
+    """When each coin was last sold, unless it has been reported since."""
     came_back: list[str] = []
     """The coins that a report has given back since the last close, after they were sold on paper."""

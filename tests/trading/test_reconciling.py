@@ -88,6 +88,49 @@ def test_a_payment_that_never_reached_the_real_account_is_no_loss():
     assert "journal" in report(driver, USD=0)
 
 
+def test_a_report_that_leaves_the_cash_out_confirms_no_payment():
+    driver = opened()
+    driver.command("deposit", amount="10")
+    report(driver, A=50)
+    assert "paid in or out on paper" in refusal(driver, USD=0)
+
+
+def test_a_report_that_leaves_a_sold_leaver_out_does_not_confirm_its_sale():
+    driver = opened()
+    report(driver, A=50)
+    driver.restart(replace(driver.engine.settings, symbols=("A/USD",)))
+    driver.close(A=10, B=10)
+    report(driver.priced(A=10, B=10), USD=0)
+    driver.close(A=10, B=10)
+    assert "journal" in report(driver.priced(A=10, B=10), A=50, B=50)
+
+
+@pytest.mark.parametrize(
+    ("balances", "count_as", "is_retried"),
+    [
+        ({"B": 0, "USD": 500}, "", True),
+        ({"A": 80, "B": 20}, "", True),
+        ({"B": 49}, "", False),
+        ({"B": 0}, "transfer", False),
+    ],
+)
+def test_orders_that_failed_for_real_do_not_wait_for_a_turn(balances, count_as, is_retried):
+    driver = opened(rebalance=Rebalance(every="12mo"))
+    report(driver, count_as=count_as, **balances)
+    driver.restart()
+    assert bool(trades(driver.close(A=12, B=10))) == is_retried
+    assert trades(driver.close(A=20, B=10)) == []
+
+
+def test_coins_that_were_split_during_a_halt_are_not_called_a_gain():
+    driver = opened()
+    driver.close(A=10)
+    driver.close(A=10)
+    assert "if it was split, give `swap`" in refusal(driver.priced(A=10), B=500)
+    driver.command("swap", symbol="B/USD", ratio="10")
+    assert "its swap waits for a price" in refusal(driver, B=500)
+
+
 def test_in_doubt_only_a_result_that_leaves_that_coin_alone_is_accepted():
     driver = opened()
     driver.close(A=10)

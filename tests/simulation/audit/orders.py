@@ -48,6 +48,9 @@ class Orders:
         if not self._walks_books:
             assert all(worth >= least * (1 - ROOM_FOR_COSTS) for worth in worths.values()), "an order under min_order"
 
+    def reopen_the_turn(self):
+        self._last_turn = None
+
     def check_close(self, now, fills):
         """Before they are booked. Only a close keeps to `every` and `sell`."""
         audit = self._audit

@@ -189,7 +189,7 @@ class Audit:
 
     def _reconcile(self, command):
         added = differences(self.holdings, command.balances)
-        self.reports.note_report()
+        self.reports.note_report(command.balances)
         if not added:
             return
         coins = {name: amount for name, amount in added.items() if name != "USD"}
@@ -207,6 +207,9 @@ class Audit:
             self._post("adjustment", added)
             self.reports.results += worth_of(self.holdings, added)
             self._sell_again(grown)
+            misplaced = sum(abs(worth_of(self.holdings, {name: amount})) for name, amount in coins.items())
+            if misplaced > 0.02 * self.holdings.equity(self.holdings.believed):
+                self.orders.reopen_the_turn()
         self._end_liquidation_if_sold()
 
     def _sell_again(self, grown):

@@ -12,10 +12,11 @@ class Reports:
         self._has_had_one = False
         self._sold_at = {}
 
-    def note_report(self):
+    def note_report(self, names):
         self._has_had_one = True
-        self.money_moved = 0.0
-        self._sold_at = {}
+        if "USD" in names:
+            self.money_moved = 0.0
+        self._sold_at = {name: time for name, time in self._sold_at.items() if name not in names}
 
     def note_sale(self, now, name):
         if self._has_had_one:
