@@ -20,8 +20,15 @@ def column_of(key: str, symbol: str, columns: Sequence[str]) -> str:
     return found[0]
 
 
-def holdings_by_column(configured: Settings, columns: Sequence[str]) -> dict[str, float]:
+def holdings_by_column(configured: Settings, of_prices: Settings) -> dict[str, float]:
     holdings = configured.paper.holdings
+    columns = of_prices.symbols
+    for symbol in holdings:
+        if of_prices.universe and not _candidates(symbol, columns):
+            raise InputError(
+                f"paper.holdings has {base_of(symbol)}, which may not be among the top coins; "
+                "add it to feed.symbols, in a config with a [universe]"
+            )
     return {column_of("paper.holdings", symbol, columns): amount for symbol, amount in holdings.items()}
 
 

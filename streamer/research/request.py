@@ -242,7 +242,7 @@ class Request:
         if not self.learners:
             tables.append("learner")
         configured = self._with_flags(overrides.applied(overrides.of_tables(self.keys, tables), configured))
-        paper = replace(configured.paper, holdings=columns.holdings_by_column(configured, base.symbols))
+        paper = replace(configured.paper, holdings=columns.holdings_by_column(configured, base))
         learner_options = configured.learner_options
         if self.config_with_a_feed and not (self.learners or base.universe):
             learner_options = columns.weights_by_column(configured, base)

@@ -95,6 +95,13 @@ def test_a_stop_or_savings_can_be_turned_off_whole(key, tables):
     assert table not in tomllib.loads(turned_off.config)
 
 
+def test_a_starting_coin_beside_the_top_coins_is_refused_with_advice_that_works():
+    config = {"universe": UNIVERSE | {"quote": "USD"}, "paper": {"holdings": {"BTC": 1}}}
+    with pytest.raises(InputError, match=r"BTC, which may not be among the top coins; add it to feed\.symbols"):
+        wealth(config=config, volumes=VOLUMES)
+    assert wealth(config=config | {"feed": {"symbols": ["BTC/USD"]}}, volumes=VOLUMES) > 0
+
+
 def test_every_table_of_a_config_reaches_a_backtest_whole():
     config = {"feed": FEED, "risk": {"max_fall": 0.5}, "checks": {"jump": 3}, "rebalance": {"hold_cash": True}}
     request = Request(config=config, set={"paper.fee": 0.001})
