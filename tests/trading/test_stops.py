@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from streamer.events import Look
-from streamer.settings import LimitsTable, Paper, Rebalance, Risk
+from streamer.settings import LimitsGroup, LimitsTable, Paper, Rebalance, Risk
 from streamer.times import DAY, SECOND
 from tests.support.driving import Driver, kinds, trades
 
@@ -153,6 +153,25 @@ def test_it_beats_a_floor_and_no_cap_on_the_cash_spends_its_share():
     assert (trades(result), kinds(result)) == ([("sell", "A")], ["stop"])
     assert trades(driver.priced(A=60, B=100, C=100).command("deposit", amount="208")) == []
     assert balances(driver.close(A=60, B=100, C=100))["USD"] == pytest.approx(500, abs=1e-3)
+
+
+def test_what_a_cap_takes_from_another_coin_adds_to_its_cash_and_buys_no_third():
+    driver = opened(limits=LimitsTable({"A/USD": 0.4, "B/USD": 0.25, "cash": 0.1}))
+    result = driver.close(A=50, B=100, C=100)
+    assert trades(result) == [("sell", "A"), ("sell", "B")]
+    assert balances(result) == pytest.approx({"USD": 315, "A": 0, "B": 1.8, "C": 2.25}, abs=1e-3)
+    for _ in range(3):
+        assert trades(driver.close(A=50, B=100, C=100)) == []
+
+
+def test_it_puts_no_limits_out_of_reach_while_its_cash_is_short_of_its_share():
+    driver = opened(limits=LimitsTable({"A/USD": 0.4, "B/USD": 0.25, "C/USD": 0.25, "cash": 0.1}))
+    assert kinds(driver.close(A=50, B=100, C=100)) == ["stop"]
+
+
+def test_no_coin_is_sold_to_meet_the_floor_of_its_group():
+    driver = opened(limits=LimitsTable(groups=(LimitsGroup(("A/USD", "B/USD"), (0.8, 1.0)),)))
+    assert trades(driver.close(A=50, B=100, C=100)) == [("sell", "A")]
 
 
 @pytest.mark.parametrize("by_hand", [False, True])
