@@ -1,7 +1,7 @@
 """Asks an exchange for what a review of the top coins needs: one request for all volumes, then candles of the best."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -66,9 +66,17 @@ class Survey:
         self.cache = CandleCache(adapter, length=0, count=0)
 
     async def take(
-        self, settings: Settings, members: Collection[str], now: int, unread_before: Collection[str] = ()
+        self,
+        settings: Settings,
+        members: Collection[str],
+        now: int,
+        unread_before: Collection[str] = (),
+        league: Sequence[Settings] = (),
     ) -> Surveyed:
-        """Reviews the list. `members` and `unread_before` are those of the last review."""
+        """Reviews the list. `members` and `unread_before` are those of the last review.
+
+        The names in the limits of each portfolio of the `league` are checked too.
+        """
         universe = settings.universe
         assert universe
         volumes = await patiently(partial(self._adapter.volumes, settings.quote, universe.window_ns // MILLISECOND))
@@ -94,7 +102,7 @@ class Survey:
             first = next(iter(shortlist or traded))
             raise FeedError(f"no coin qualifies: {first}, for one, is out as {ranking.standing(first)}")
         unmatched = rule.unmatched_names(set(coins.values()), universe)
-        unmatched += clashes.unmatched_names(settings.limits, coins)
+        unmatched += clashes.unmatched_names([settings, *league], coins)
         return Surveyed(ranking, until, unread, unmatched)
 
     async def _read(self, shortlist: Mapping[str, float | None], universe: Universe, until: int) -> dict[str, str]:

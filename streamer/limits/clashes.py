@@ -1,7 +1,7 @@
 """Refuses `[limits]` that no portfolio can keep, and names the keys that clash."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from streamer.errors import InputError, did_you_mean
@@ -35,13 +35,15 @@ def refuse_clashes(settings: Settings) -> None:
         raise InputError(f"the most weights in {_listed(whole.cap_keys)} add up to {whole.most:.10g}, less than 1")
 
 
-def unmatched_names(table: LimitsTable, symbols: Collection[str]) -> list[str]:
+def unmatched_names(portfolios: Iterable[Settings], symbols: Collection[str]) -> list[str]:
     """For a universe: a sentence for each name that is none of the market's `symbols`, and so limits nothing."""
-    return [
+    sentences = [
         f"{key} names {_short(coin)}, which matches no coin.{did_you_mean(_short(coin), map(_short, symbols))}"
-        for coin, key in table.keys_by_coin().items()
+        for settings in portfolios
+        for coin, key in settings.limits.keys_by_coin().items()
         if coin not in symbols
     ]
+    return list(dict.fromkeys(sentences))
 
 
 def _coins(settings: Settings) -> list[str]:

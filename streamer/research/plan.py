@@ -36,8 +36,9 @@ class _Reviews(NamedTuple):
     notes: list[str]
 
 
-def plan_for(request: Request, files: PriceFiles, settings: Settings) -> Plan:
-    return plans_for(request, files, [settings])[0]
+def plan_for(request: Request, files: PriceFiles, *all_settings: Settings) -> Plan:
+    """Returns the one plan of portfolios that share their checks and their list."""
+    return plans_for(request, files, all_settings)[0]
 
 
 def plans_for(request: Request, files: PriceFiles, all_settings: Sequence[Settings]) -> list[Plan]:
@@ -59,7 +60,7 @@ def plans_for(request: Request, files: PriceFiles, all_settings: Sequence[Settin
     }
 
     notes = request.config_notes(first)
-    unmatched = [line for settings in all_settings for line in clashes.unmatched_names(settings.limits, files.symbols)]
+    unmatched = clashes.unmatched_names(all_settings, files.symbols)
     unmatched += [line for settings in all_settings for line in _unmatched_in_a_prior(settings, files.symbols)]
     notes += [WARNING + sentence for sentence in dict.fromkeys(unmatched)]
     for each in reviewed.values():

@@ -234,6 +234,13 @@ def test_a_coin_with_a_floor_is_held_whatever_its_rank_and_a_cap_on_no_coin_is_a
     assert warnings == ["Warning: limits.weights names C11X, which matches no coin. Did you mean C11?"]
 
 
+def test_a_cap_on_no_coin_is_a_warning_for_any_portfolio_of_a_league():
+    prices, volumes = world(0)
+    league = {"portfolios": [{"name": "second", "limits": {"weights": {"C11X": [0, 0.1]}}}]}
+    notes = streamer.backtest(prices, volumes=volumes, top=4, config=league, all=True).summary["notes"]
+    assert "Warning: limits.weights names C11X, which matches no coin. Did you mean C11?" in notes
+
+
 @pytest.mark.parametrize("apart", [False, True], ids=["one file", "a file each"])
 def test_coins_with_candles_of_different_lengths_are_measured_alike(apart, tmp_path):
     prices, _ = world(0)

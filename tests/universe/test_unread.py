@@ -191,6 +191,15 @@ async def test_a_cap_on_no_coin_is_told(exchange, tmp_path):
         assert alert == "limits.weights names AAAA, which matches no coin. Did you mean AAA?"
 
 
+async def test_a_cap_on_no_coin_is_told_for_any_portfolio_of_a_league(exchange, tmp_path):
+    others = [{"name": name, "limits": {"weights": {"AAAA": [0, 0.1]}}} for name in ("second", "third")]
+    path = configured(tmp_path, exchange, universe=QUICK, portfolios=others)
+    warning = "limits.weights names AAAA, which matches no coin. Did you mean AAA?"
+    assert warning in " ".join((await command("check", "-c", path)).stdout.split())
+    async with daemon_in_loop(path) as daemon:
+        assert await until(lambda: alerts(daemon, "universe-unmatched")) == [warning]
+
+
 async def test_check_and_universe_name_an_unread_coin_and_an_unmatched_name(exchange, tmp_path):
     exchange.empty.add("AAAUSD")
     path = configured(tmp_path, exchange, universe=DAILY | {"allow": ["ZZZ"]})

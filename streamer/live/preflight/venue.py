@@ -37,7 +37,7 @@ class VenueChecks:
     async def universe(self) -> str:
         """The checks after it are of the coins that it finds."""
         before = self._engines[0].settings.members if self._engines else ()
-        found = await Survey(self._adapter).take(self._settings, before, time.time_ns())
+        found = await Survey(self._adapter).take(self._settings, before, time.time_ns(), league=self._config.portfolios)
         members = found.ranking.members
         self._settings = self._settings.with_members(members)
         alerts = [alert for engine in self._engines for alert in engine.handle(Review(0, members, "")).alerts]

@@ -47,7 +47,8 @@ class Reviewer:
         league = self._league
         settings = league.first.settings
         began = self._clock()
-        found = await self._survey.take(settings, settings.members, began, unread_in(self._ranking))
+        of_all = [portfolio.settings for portfolio in league.portfolios]
+        found = await self._survey.take(settings, settings.members, began, unread_in(self._ranking), of_all)
         async with self._timekeeper.changing:
             if league.first.settings.universe != settings.universe:
                 return found  # a reload came meanwhile, and has a turn of its own

@@ -53,12 +53,13 @@ class Backtest:
 
     def run_files(self, files: PriceFiles, request: Request, quick: bool = True) -> None:
         variants = request.variants(request.base_for(files), files.symbols)
-        settings = variants[0].settings
+        all_settings = [each for _, each in variants]
+        settings = all_settings[0]
         self.keys = request.keys
         self.period = settings.period_ns if files.timed else None
         self.reading = reading_of(request, files, settings)
         engines = [(label, engine_for_files(each, self.reading["simulated"])) for label, each in variants]
-        periods, steps, notes = plan_for(request, files, settings)
+        periods, steps, notes = plan_for(request, files, *all_settings)
         for label, engine in engines:
             self.add(label, engine, assets_in(steps, engine.settings))
         players = {history: Player(history.engine, steps, quick) for history in self.histories}
@@ -74,7 +75,7 @@ class Backtest:
         self.notes += unplayed_notes({history.label: player.unplayed for history, player in players.items()})
         if self.histories[0].rounds:
             times = self.histories[0].closes["time"]
-            self.notes += savings_notes([each for _, each in variants], int(times[0]), int(times[-1]))
+            self.notes += savings_notes(all_settings, int(times[0]), int(times[-1]))
         if writes_off(steps):
             self.notes.append(Remark(_WRITE_OFFS))
         self.dropped += periods.dropped
