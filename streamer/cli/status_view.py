@@ -69,6 +69,7 @@ def render(status: dict[str, Any]) -> Group:
     lines = [
         *_today(status),
         *_yearly_returns(status),
+        *_empty_start(status),
         *_decision(status),
         *_limits(status),
         *_plan(status),
@@ -161,6 +162,10 @@ def _yearly_returns(status: dict[str, Any]) -> list[str]:
     if not returns:
         return []
     return _labelled("Return", [returns["figures"], returns["note"]])
+
+
+def _empty_start(status: dict[str, Any]) -> list[str]:
+    return _labelled("Warning", [status.get("display", {}).get("empty_start") or ""])
 
 
 def _plan(status: dict[str, Any]) -> list[str]:

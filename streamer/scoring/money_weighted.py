@@ -43,6 +43,10 @@ class CashFlows:
     def __len__(self) -> int:
         return len(self._times)
 
+    @property
+    def first_time(self) -> int | None:
+        return self._times[0] if self._times else None
+
     def add(self, time: int, amount: float) -> None:
         self._times.append(time)
         self._amounts.append(amount)

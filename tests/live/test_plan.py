@@ -185,6 +185,26 @@ async def test_the_dashboard_shows_the_plan(page, tmp_path):
         assert page.errors == []
 
 
+async def test_an_account_that_began_empty_says_that_the_benchmarks_did_not(tmp_path):
+    funded = {"name": "funded", "paper": {"cash": 1000}}
+    savings = WEEKLY | {"from": "2026-03-05"}
+    path = quiet_config(tmp_path, period="1d", paper={"cash": 0}, savings=savings, portfolios=[funded])
+    since = "but the benchmarks and the time-weighted return count from 2026-03-02 00:00 UTC"
+
+    async def shown(*words):
+        return " ".join((await command(*words, "-c", path)).stdout.split())
+
+    with past(path, MONDAY - SECOND) as run:
+        run.close(AAA=100, BBB=10)
+    assert f"Warning the account is empty until its first payment, {since}" in await shown("status")
+    with past(path, MONDAY + SECOND) as run:
+        for day in range(5):
+            run.close(AAA=101 + day, BBB=10)
+    assert f"Warning the account was empty until 2026-03-05 00:00 UTC, {since}" in await shown("status")
+    assert "Warning" not in await shown("status", "-p", "funded")
+    assert "main began with no money, and so earned nothing before a first payment" in await shown("league")
+
+
 async def test_daily_savings_from_no_cash_survive_an_outage_and_replay(tmp_path):
     savings = {"amount": 100, "every": "1d", "from": "2020-01-01"}
     tables = {"paper": {"cash": 0}, "savings": savings, "risk": {"stop": 0.2}, "record": {"enabled": True}}
@@ -195,7 +215,9 @@ async def test_daily_savings_from_no_cash_survive_an_outage_and_replay(tmp_path)
             await clock.hurry(daemon, lambda: daemon.league.first.engine.periods == periods)  # noqa: B023
     assert await payments(path) == [(f"2026-03-0{day}T00:00:00Z", "100") for day in (3, 4, 5, 6)]
     view = daemon.league.first.engine.view()
-    (replayed,) = streamer.backtest(tmp_path / "state/recordings").summary["results"]
+    replay = streamer.backtest(tmp_path / "state/recordings")
+    assert "Warning: the account is empty until 2026-03-03" in str(replay)
+    (replayed,) = replay.summary["results"]
     assert (replayed["paid_in"], replayed["equity"], list(view.stopped)) == (400, approx(view.equity), ["AAA/USD"])
 
 

@@ -3,7 +3,7 @@
 import math
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -21,6 +21,11 @@ def cash_flow_of(entry: dict[str, Any], quote: str) -> Decimal:
     """What the journal's message of a deposit, a withdrawal or a transfer paid in."""
     is_a_transfer = entry["kind"] == "adjustment"
     return Decimal(entry["value"] if is_a_transfer else entry["amounts"][quote])
+
+
+class EmptyStart(NamedTuple):
+    first_close: int
+    first_payment: int | None
 
 
 class YearlyReturns:
@@ -55,6 +60,14 @@ class YearlyReturns:
         time_weighted = _yearly(view.wealth, (valued_at - first.time) / YEAR)
         figures = f"{_in_words(rate)} a year money-weighted, {_in_words(time_weighted)} time-weighted"
         return {"figures": figures, "note": WHICH_ANSWERS_WHAT}
+
+    def empty_start(self, quote: str) -> EmptyStart | None:
+        """It is None unless nothing had been paid in by the first close."""
+        first = self._records.first_close()
+        if first is None or first.equity or first.paid_in:
+            return None
+        self._read_new_flows(quote)
+        return EmptyStart(first.time, self._flows.first_time)
 
     def _read_new_flows(self, quote: str) -> None:
         for payload in self._records.cash_flows_after(self._last_entry):

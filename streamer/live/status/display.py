@@ -13,7 +13,7 @@ from streamer.live.status import daily_returns
 from streamer.live.status.drawdowns import drawdown, stored_drawdowns
 from streamer.live.status.last_trade import last_decision, last_trade
 from streamer.live.status.limits import limits_shown
-from streamer.live.status.plan import plan_shown
+from streamer.live.status.plan import empty_start_warning, plan_shown
 from streamer.runtime.text import name_list
 from streamer.trading.account import COSTS
 
@@ -38,6 +38,7 @@ def display(portfolio: LivePortfolio, view: View, status: dict[str, Any]) -> dic
         **limits_shown(view.settings, body["target"]),
         **plan_shown(view, valued_at),
         "yearly_returns": portfolio.yearly_returns.shown(view, valued_at),
+        "empty_start": empty_start_warning(portfolio.yearly_returns.empty_start(view.settings.quote)),
         "former_coins_profit": _former_coins_profit(status),
         "decision": last_decision(portfolio.records, close_text, trade),
         "last_trade": trade,

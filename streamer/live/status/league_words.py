@@ -41,6 +41,9 @@ def span_words(rows: list[dict[str, Any]]) -> str:
     unsure = [row["name"] for row in rows if not row.get("sure", True)]
     if unsure:
         text += f" The value of {name_list(unsure)} is unsure now, and makes no return or lead."
+    began_empty = [row["name"] for row in rows if row.get("display", {}).get("began_empty")]
+    if 0 < len(began_empty) < len(rows):
+        text += f" {name_list(began_empty)} began with no money, and so earned nothing before a first payment."
     return text
 
 

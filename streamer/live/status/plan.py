@@ -3,6 +3,7 @@
 from typing import Any
 
 from streamer.engine import View
+from streamer.live.portfolios.yearly_returns import EmptyStart
 from streamer.market.symbols import base_of
 from streamer.runtime.text import money, significant
 from streamer.times import rfc3339
@@ -16,6 +17,16 @@ def plan_shown(view: View, valued_at: int | None) -> dict[str, Any]:
         "stop_prices": {symbol: significant(price, 6) for symbol, price in view.stop_prices.items()},
         "savings": _savings(view, valued_at),
     }
+
+
+def empty_start_warning(start: EmptyStart | None) -> str | None:
+    if start is None:
+        return None
+    empty = "is empty until its first payment"
+    if start.first_payment is not None:
+        empty = f"was empty until {_moment(start.first_payment)}"
+    since = _moment(start.first_close)
+    return f"the account {empty}, but the benchmarks and the time-weighted return count from {since}"
 
 
 def _stop(view: View, symbol: str, end: int | None) -> str:

@@ -23,6 +23,7 @@ class Standings:
         for portfolio, row in zip(portfolios, rows, strict=True):
             words = league_words.row_words(row, rows[0])
             row["display"] = {"place": places[row["name"]], **condition(portfolio), **words}
+            row["display"]["began_empty"] = portfolio.yearly_returns.empty_start(portfolio.settings.quote) is not None
         rows[0]["display"]["span"] = league_words.span_words(rows)
         rows[0]["display"]["explanation"] = " ".join(league_words.explanation(rows[0]["name"]))
         return rows

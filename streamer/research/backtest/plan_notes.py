@@ -41,8 +41,21 @@ def savings_notes(all_settings: Sequence[Settings], first_close: int, last_close
                 raise InputError(f"{late}, so the account would stay empty; {advice}")
             notes.append(f"{WARNING}{late}, so none was made; {advice}")
         elif starts_empty and first_payment > first_close:
-            notes.append(
-                f"{WARNING}the account is empty until {date}, but the benchmarks and the yearly figures count from "
-                f"{day_or_time(first_close)}; --since {date} compares like with like"
-            )
+            notes.append(f"{_empty_start(first_close, first_payment)}; --since {date} compares like with like")
     return list(dict.fromkeys(notes))
+
+
+def replay_notes(history: History) -> list[str]:
+    """A replay goes by what happened, as the plan may have changed and money may have come by hand."""
+    times = history.closes["time"]
+    has_money = (history.closes["equity"] != 0) | (history.closes["paid_in"] != 0)
+    if not has_money.any() or has_money[0]:
+        return []
+    return [_empty_start(int(times[0]), int(times[has_money.argmax()]))]
+
+
+def _empty_start(first_close: int, first_payment: int) -> str:
+    return (
+        f"{WARNING}the account is empty until {day_or_time(first_payment)}, but the benchmarks and the yearly figures "
+        f"count from {day_or_time(first_close)}"
+    )

@@ -10,7 +10,7 @@ from streamer.engine import Engine, Outcome, SkippedCloses
 from streamer.prices import PriceFiles
 from streamer.research.backtest.engines import engine_for_files
 from streamer.research.backtest.history import History, Keep
-from streamer.research.backtest.plan_notes import savings_notes, stop_notes
+from streamer.research.backtest.plan_notes import replay_notes, savings_notes, stop_notes
 from streamer.research.backtest.player import Player
 from streamer.research.backtest.script import assets_in, writes_off
 from streamer.research.backtest.unplayed import halt_notes, unplayed_notes, unsure_notes
@@ -111,6 +111,8 @@ class Backtest:
             self.alerts.append((time, alert))
 
     def finish(self) -> None:
+        if self.is_replay:
+            self.notes += replay_notes(self.histories[0])
         self.notes += stop_notes(self.histories)
         self.notes += halt_notes([history.label for history in self.histories if history.halted])
         self.notes += unsure_notes({history.label: history.unsure_closes for history in self.histories})

@@ -63,6 +63,7 @@ function showPerformance({ portfolio, display, drawdown, quote, valued_at: value
   putOrHide("yearly-returns", display.yearly_returns ? capitalised(display.yearly_returns.figures) : "");
   putOrHide("which-return", display.yearly_returns?.note ?? "");
   putSigned("versus", signed(display.against_buy_and_hold));
+  putOrHide("empty-start", display.empty_start ? capitalised(display.empty_start) : "");
 
   const peak = display.peak_was_reset ? "its peak since the last halt" : "its peak";
   const orMore = display.thinned ? " or more" : "";
