@@ -185,6 +185,15 @@ async def test_the_dashboard_shows_the_plan(page, tmp_path):
         assert page.errors == []
 
 
+@pytest.mark.long
+async def test_the_dashboard_warns_of_an_account_that_is_still_empty(page, tmp_path):
+    path = quiet_config(tmp_path, period="1d", paper={"cash": 0}, savings=WEEKLY | {"from": "2026-03-05"})
+    async with daemon_in_loop(path, Clock().set(MONDAY + HOUR), Puppet(AAA=99, BBB=10)) as daemon:
+        await page.goto(daemon.web_url)
+        await expect(page.locator("#empty-start")).to_contain_text("The account is empty until its first payment")
+        assert page.errors == []
+
+
 async def test_an_account_that_began_empty_says_that_the_benchmarks_did_not(tmp_path):
     funded = {"name": "funded", "paper": {"cash": 1000}}
     savings = WEEKLY | {"from": "2026-03-05"}
