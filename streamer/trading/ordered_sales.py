@@ -1,7 +1,7 @@
 """The sales of a liquidation or a stop. Each is made as soon as its coin can be sold, at a close or between two."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -48,11 +48,9 @@ def has_a_sale_to_make(portfolio: Portfolio, context: EventContext) -> bool:
 
 def sell(portfolio: Portfolio, context: EventContext, symbols: Sequence[str]) -> Trades:
     """Sells all of each of these coins."""
-    for symbol in symbols:
-        coin = portfolio.market.coins[symbol]
-        if coin.state is not State.LIVE:
-            side_pockets.empty(portfolio, symbol, coin.value)
-    trades = trade(portfolio, context, dict.fromkeys(symbols, SELL_ALL))
+    sales = dict.fromkeys(symbols, SELL_ALL)
+    _empty_side_pockets_of_forced(portfolio, context, sales)
+    trades = trade(portfolio, context, sales)
     take_in_starting_coins(portfolio, _proceeds_of_unpriced(portfolio, trades))
     reason = reason_for(portfolio, trades)
     end_liquidation_if_sold(portfolio)
@@ -84,6 +82,15 @@ def sellable(portfolio: Portfolio, context: EventContext, force: bool = False) -
         if coin.state is State.LIVE or (force and _has_believable_bid(portfolio, context, symbol)):
             symbols.append(symbol)
     return symbols
+
+
+def _empty_side_pockets_of_forced(portfolio: Portfolio, context: EventContext, sales: Mapping[str, float]) -> None:
+    """Only a coin that is really sold leaves its side pocket. One that is too small for an order stays."""
+    coins = portfolio.market.coins
+    forced = {symbol: amount for symbol, amount in sales.items() if coins[symbol].state is not State.LIVE}
+    for planned in plan_orders(portfolio, context, forced).orders:
+        symbol = planned.order.symbol
+        side_pockets.empty(portfolio, symbol, coins[symbol].value)
 
 
 def _due_between_closes(portfolio: Portfolio, context: EventContext) -> list[str]:

@@ -222,3 +222,15 @@ def test_and_so_in_a_backtest_that_ends_before_the_doubt_does():
     withdrawal = ("2024-01-19", "withdraw", None, 8900)
     result = streamer.backtest(prices, "uniform", fee=0, slippage=0, events=[withdrawal])
     assert result.wealth["uniform"].iloc[500:].tolist() == pytest.approx([0.91] * 100)
+
+
+def test_a_forced_liquidation_that_cannot_sell_a_coin_leaves_it_its_old_share():
+    driver = holding(TEN, rules={"min_cost": 80})
+    driver.close(**NINE)
+    driver.priced(**NINE).command("liquidate")
+    driver.command("withdraw", amount="900")
+    for _ in range(3):
+        driver.tick("J", 0.5, 1.5)
+    assert trades(driver.command("liquidate", force=True)) == []
+    driver.command("write-off", symbol="J/USD")
+    assert wealth(driver.close(**NINE)) == pytest.approx(0.9)

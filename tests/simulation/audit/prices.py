@@ -42,7 +42,9 @@ class Price:
             self._note_lasting_level(tape.good.mid)
         has_a_price = self.has_a_good_quote(now)
         made = None
-        if self.announced and self.doubt and self._fits(self.announced):
+        if has_a_price and not self.doubt:  # it is made if the next price fits, though its jump has lasted meanwhile
+            self.jumped_to = tape.good.mid
+        if self.announced and (self.doubt or has_a_price) and self._fits(self.announced):
             made = self.announced
             self._convert(made)
         elif has_a_price and not self.doubt:
