@@ -13,6 +13,7 @@ from streamer.prices import PriceFiles
 from streamer.prices.files import price_rows
 from streamer.prices.ticks.price_row import PriceRow
 from streamer.research.period_prices import FromCloses, FromTicks
+from streamer.research.reports.notes import Remark
 from streamer.runtime.text import name_list
 from streamer.settings import Settings
 from streamer.times import DAY, format_duration, period_end, period_start, rfc3339
@@ -98,19 +99,22 @@ class Periods:
         for symbol, gap in zip(self._files.symbols, self._coverage.longest_gaps, strict=True):
             if gap.length > shortest and symbol in self._used:
                 symbols_by_gap.setdefault(gap, []).append(symbol)
-        notes = []
+        notes: list[str] = []
         for gap in sorted(symbols_by_gap, key=lambda gap: -gap.length)[:_MOST_GAP_NOTES]:
-            notes.append(
+            note = (
                 f"{name_list(symbols_by_gap[gap])}: a gap with no price from {rfc3339(gap.start)} to "
                 f"{rfc3339(gap.start + gap.length - period)}, {gap.length // period - 1:,} periods of "
                 f"{format_duration(period)}; a move across it counts as one period's, "
                 "unless it is a jump, which has an alert"
             )
+            is_a_hole_in_the_file = len(symbols_by_gap[gap]) == len(self._used)
+            notes.append(note if is_a_hole_in_the_file else Remark(note))
         if self._second_rows:
-            notes.append(
+            note = (
                 f"rows that came second within one period of {format_duration(period)}: {self._second_rows:,}; "
                 "the last row of a period is its close"
             )
+            notes.append(Remark(note))
         return notes
 
     def last_closes(self) -> tuple[dict[str, int], list[str]]:

@@ -259,7 +259,7 @@ async def test_download_outlasts_a_500_and_both_commands_name_a_hole(tmp_path):
         await command(*arguments, "--until", "900h")
         server.candles_from = (hour - 50) * 3_600_000  # it keeps only its newest
         assert "AAA/USD has a gap of 850 candles" in (await command(*arguments)).stderr
-    assert "AAA/USD, BBB/USD: a gap with no price" in (await command("backtest", output)).stderr
+    assert "AAA/USD, BBB/USD: a gap with no price" in (await command("backtest", output)).stdout
 
 
 async def test_check_warns_of_a_fee_below_the_venues(tmp_path):

@@ -73,7 +73,8 @@ async def test_everything_changes_at_once_and_the_recording_replays_it(tmp_path,
         assert_reconciles(subscriber, name)
         replay = await command("backtest", tmp_path / "state/recordings", "-p", name, "--orders", tmp_path / "o")
         assert list(map(json.loads, (tmp_path / "o").read_text().splitlines())) == subscriber.rebalances("orders", name)
-        assert replay.stderr.count("note:") == replay.stderr.count("the learner changed") == (name == "main")
+        assert replay.stdout.count("the learner changed") == (name == "main")
+        assert "not whole" not in replay.stdout and "not the daemon's" not in replay.stdout
 
 
 @pytest.mark.parametrize(

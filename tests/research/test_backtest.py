@@ -8,6 +8,7 @@ from io import BytesIO
 import numpy as np
 import pytest
 
+from streamer.market.trust import State
 from streamer.prices import PriceFiles
 from streamer.research.backtest.run import Backtest
 from streamer.research.request import Request
@@ -50,7 +51,7 @@ def test_the_hourly_set_passes_through_luna_and_reconciles_exactly():
         ("doubt-expired", "LUNA"),  # its prices end on a jump, which nothing then settles
     }
     coins = engine.view().coins
-    assert coins["LUNA"].value == 0.00005 and [s for s in coins if coins[s].state != "live"] == ["LUNA", "SRM"]
+    assert coins["LUNA"].value == 0.00005 and [s for s in coins if coins[s].state is not State.LIVE] == ["LUNA", "SRM"]
 
     def traded(symbol):
         return [m["time"] for m in messages if any(fill["symbol"] == symbol for fill in m["fills"])]

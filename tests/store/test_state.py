@@ -78,7 +78,7 @@ async def test_sigkill_at_random_moments_loses_nothing(tmp_path, mosquitto, spaw
             seen.setdefault(message["period"], message) == message for message in subscriber.on("portfolio", name)
         )
         assert list(seen) == list(range(1, periods + 1))
-    assert "unfinished" in (await command("backtest", tmp_path / "state/recordings")).stderr
+    assert "unfinished" in (await command("backtest", tmp_path / "state/recordings")).stdout
 
 
 @pytest.fixture

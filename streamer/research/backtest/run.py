@@ -71,7 +71,7 @@ class Backtest:
         for history, player in players.items():
             for outcome in player.finish():
                 self.record(history, outcome)
-        self.notes += [*notes, *map(Remark, files.notes), *map(Remark, periods.notes())]
+        self.notes += [*notes, *map(Remark, files.notes), *periods.notes()]
         self.notes += unplayed_notes({history.label: player.unplayed for history, player in players.items()})
         if self.histories[0].rounds:
             times = self.histories[0].closes["time"]
@@ -118,8 +118,8 @@ class Backtest:
         self.notes += unsure_notes({history.label: history.unsure_closes for history in self.histories})
         if self._collapsed:  # in a long run they would crowd out every other alert
             self.notes.append(
-                f"{name_list(list(self._collapsed))}: bought after losing half within weeks; with no risk.max_fall, "
-                "one coin that collapses can take the whole account"
+                f"{name_list(list(self._collapsed))}: bought after losing half within weeks; "
+                "with no risk.stop or risk.max_fall, one coin that collapses can take the whole account"
             )
         if self.alert_count > len(self.alerts):
             self.notes.append(Remark(f"only {len(self.alerts)} of {self.alert_count:,} alerts are shown"))

@@ -83,7 +83,7 @@ def run_sweep(files: PriceFiles, request: Request, axes: Axes, folds: int, execu
 
     wealths = at_edges[:, :, -1].copy()
     periods = plans[0].periods
-    notes = [*of_savings, *plans[0].notes, *map(Remark, files.notes), *map(Remark, periods.notes())]
+    notes = [*of_savings, *plans[0].notes, *map(Remark, files.notes), *periods.notes()]
     notes += _disagreements(grid, wealths, finalists)
     for cell, run in finalists.items():
         wealths[cell] = run.wealths[-1]
