@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamer.alerts import Alert
-from streamer.engine import Engine, LearnerView, Outcome, View
+from streamer.engine import LearnerView, Outcome, View
 from streamer.market.symbols import base_of
 from streamer.market.trust import DOUBTFUL, State
 from streamer.scoring.lead import NO_LEAD
@@ -33,9 +33,8 @@ def message(topic: str, time: int, simulated: bool | None, **fields: Any) -> Mes
     return Message(topic, encode({"schema": SCHEMA, "time": rfc3339(time), "simulated": bool(simulated), **fields}))
 
 
-def for_outcome(engine: Engine, outcome: Outcome, lead: Mapping[str, Any] = NO_LEAD) -> list[Message]:
-    """The messages of the event that the engine has just handled, in the order in which the money moved."""
-    view = engine.view()
+def for_outcome(view: View, learner: LearnerView, outcome: Outcome, lead: Mapping[str, Any] = NO_LEAD) -> list[Message]:
+    """The messages of an event, in the order in which the money moved. The views are from just after it."""
     time = outcome.time
     before_the_trades = [entry for entry in outcome.entries if entry.seq < view.account.seq]
     after_the_trades = outcome.entries[len(before_the_trades) :]
@@ -45,7 +44,7 @@ def for_outcome(engine: Engine, outcome: Outcome, lead: Mapping[str, Any] = NO_L
         messages += [for_orders(view, outcome), for_fills(view, outcome)]
     messages += [for_entry(entry, time, view.simulated, view.life) for entry in after_the_trades]
     if outcome.relatives is not None:
-        fields = portfolio(view, engine.learner_view()) | dict(lead)
+        fields = portfolio(view, learner) | dict(lead)
         fields["relatives"] = {symbol: outcome.relatives[symbol] for symbol, coin in view.coins.items() if coin.close}
         fields["skipped"] = [_skipped(order) for order in outcome.trades.skipped]
         messages.append(message("portfolio", time, view.simulated, **fields))

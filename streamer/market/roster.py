@@ -63,8 +63,9 @@ class Roster(dict[str, Role]):
 
     def close(self, market: Market, kept: Collection[str], dust: Collection[str]) -> None:
         """Admits each newcomer whose price is live, and lets each leaver go that is not to be `kept`."""
-        for symbol in self.members(market):
-            self.take_step(symbol, RoleCause.LIVE)
+        for symbol in list(self):
+            if self._is_admitted(symbol, market):
+                self.take_step(symbol, RoleCause.LIVE)
         for symbol in self.leavers:
             if symbol not in kept:
                 self.take_step(symbol, RoleCause.SOLD)
@@ -73,12 +74,10 @@ class Roster(dict[str, Role]):
 
     def members(self, market: Market) -> list[str]:
         """The members, and the newcomers that a close would admit now."""
-        members = []
-        for symbol, role in self.items():
-            admitted = role is Role.JOINING and market.coins[symbol].state is State.LIVE
-            if role is Role.MEMBER or admitted:
-                members.append(symbol)
-        return members
+        return [symbol for symbol, role in self.items() if role is Role.MEMBER or self._is_admitted(symbol, market)]
+
+    def _is_admitted(self, symbol: str, market: Market) -> bool:
+        return self[symbol] is Role.JOINING and market.coins[symbol].state is State.LIVE
 
     def investable(self, market: Market) -> list[str]:
         """The members that can be given a weight: those that have had a price, and are on offer."""

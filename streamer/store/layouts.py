@@ -25,7 +25,7 @@ class Layout(Generic[T]):
 
 
 class Plain(Layout[Any]):
-    """A value with no names of our own in it: a number, a text, or a list or table of those."""
+    """A value with no names of our own in it, such as a sum of money or a list of numbers."""
 
     def __init__(self, kind: Any) -> None:
         self._kind = kind
@@ -35,6 +35,13 @@ class Plain(Layout[Any]):
 
     def restore(self, stored: Any) -> Any:
         return msgspec.convert(stored, self._kind)
+
+
+class Scalar(Plain):
+    """A number, a text or a flag, which is stored as it is."""
+
+    def save(self, value: Any) -> Any:
+        return value
 
 
 class Names(Layout[E]):

@@ -10,7 +10,7 @@ from streamer.market.jump_log import Jump, JumpLog
 from streamer.market.quotes import Quote
 from streamer.market.roster import Role
 from streamer.market.trust import Coin, State
-from streamer.store.layouts import Each, Names, Plain, Record
+from streamer.store.layouts import Each, Names, Plain, Record, Scalar
 from streamer.trading.account import Account
 from streamer.trading.collapse import Collapses
 from streamer.trading.decision import Decision
@@ -19,10 +19,10 @@ from streamer.trading.memories import Doubts, OrderMemory, Reports, SavingsProgr
 from streamer.trading.modes import Mode
 from streamer.trading.risk import RiskState
 
-_FLAG = Plain(bool)
-_COUNT = Plain(int)
-_NUMBER = Plain(float)
-_TEXT = Plain(str)
+_FLAG = Scalar(bool)
+_COUNT = Scalar(int)
+_NUMBER = Scalar(float)
+_TEXT = Scalar(str)
 _SYMBOLS = Plain(list[str])
 _MONEY = Plain(Decimal)
 _MONEY_BY_SYMBOL = Plain(dict[str, Decimal])

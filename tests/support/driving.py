@@ -52,7 +52,8 @@ class Driver:
 
     def handle(self, event):
         found = {"alerts": []}
-        for topic, payload in messages.for_outcome(self.engine, self.engine.handle(event)):
+        outcome = self.engine.handle(event)
+        for topic, payload in messages.for_outcome(self.engine.view(), self.engine.learner_view(), outcome):
             self.published.append((topic, payload))
             message = json.loads(payload)
             if topic in ("alerts", "journal"):

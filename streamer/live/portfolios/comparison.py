@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamer.engine import Engine
+from streamer.engine import Engine, View
 from streamer.scoring.lead import Lead, log_wealth
 
 
@@ -42,13 +42,11 @@ class Comparison:
         """Neither has had a close yet, so their first purchases count."""
         self._sample = _Sample(baseline.life, 0, 0.0)
 
-    def add_close(self, engine: Engine, baseline: Engine) -> None:
+    def add_close(self, ours: View, theirs: View, closed_at: int) -> None:
         """Takes a close that both had. A stretch in which either missed one does not count.
 
         An unsure close makes no step, and the next sure one carries the whole move.
         """
-        ours = engine.view()
-        theirs = baseline.view()
         gap = log_wealth(ours.wealth) - log_wealth(theirs.wealth)
         sample = _Sample(theirs.life, theirs.periods - ours.periods, gap)
 
@@ -59,12 +57,12 @@ class Comparison:
         if self._sample and self._sample.periods_older != sample.periods_older:
             self._sample = None
         if ours.periods == 1:
-            self._sampled_at = engine.closed_at
+            self._sampled_at = closed_at
         if not (ours.is_sure and theirs.is_sure):
             return
 
         if self._sample:
             self.lead.add(sample.log_wealth_gap - self._sample.log_wealth_gap)
-            self.shared_ns += max(engine.closed_at - self._sampled_at, 0)
+            self.shared_ns += max(closed_at - self._sampled_at, 0)
         self._sample = sample
-        self._sampled_at = engine.closed_at
+        self._sampled_at = closed_at

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamer import messages
 from streamer.alerts import Alert, Kind
 from streamer.config import Config
-from streamer.engine import Engine, Outcome
+from streamer.engine import Engine, Outcome, View
 from streamer.errors import StateError, describe
 from streamer.events import Close, Command, Configure, Depth, Event, Gap, Listing, Look, Review
 from streamer.live.portfolios import answers
@@ -35,7 +35,8 @@ class _Pending(NamedTuple):
 
     change: Change
     packed: tuple[bytes, bytes]
-    alerts: Sequence[Alert]
+    outcome: Outcome
+    view: View
 
 
 class League:
@@ -204,7 +205,7 @@ class League:
                 outcome = portfolio.engine.handle(event)
                 closed_nothing = isinstance(event, Close) and outcome.relatives is None
                 if not closed_nothing:
-                    pending[portfolio] = self._pending(portfolio, event, outcome, outcomes.get(self.first))
+                    pending[portfolio] = self._pending(portfolio, event, outcome, pending.get(self.first))
                 outcomes[portfolio] = outcome
             except Exception as error:
                 if isinstance(event, Command):  # the daemon goes on, so no portfolio may keep a part of it
@@ -220,22 +221,23 @@ class League:
                 self._log(alert, [portfolio])
         return outcomes
 
-    def _pending(
-        self, portfolio: LivePortfolio, event: Event, outcome: Outcome, baseline_outcome: Outcome | None
-    ) -> _Pending:
-        if outcome.relatives is not None and baseline_outcome and baseline_outcome.relatives is not None:
-            portfolio.comparison.add_close(portfolio.engine, self.first.engine)
+    def _pending(self, portfolio: LivePortfolio, event: Event, outcome: Outcome, baseline: _Pending | None) -> _Pending:
+        engine = portfolio.engine
+        view = engine.view()
+        if outcome.relatives is not None and baseline and baseline.outcome.relatives is not None:
+            portfolio.comparison.add_close(view, baseline.view, engine.closed_at)
         if isinstance(event, Close | Command | Look) and not outcome.refusal:
             portfolio.valued_at = outcome.time
 
-        sent = messages.for_outcome(portfolio.engine, outcome, portfolio.lead_figures(len(self.portfolios) - 1))
+        lead = portfolio.lead_figures(len(self.portfolios) - 1)
+        sent = messages.for_outcome(view, engine.learner_view(), outcome, lead)
         state, rare = portfolio.packed()
         new_rare = None if rare == portfolio.stored_rare else rare
         change = Change(portfolio.key, sent, outcome.time, state, new_rare)
         if isinstance(event, Command):
             answer = messages.encode(answers.of_one(portfolio, event, outcome))
             change = change._replace(command=event, refusal=outcome.refusal, answer=answer)
-        return _Pending(change, (state, rare), outcome.alerts)
+        return _Pending(change, (state, rare), outcome, view)
 
     def _commit(self, event: Event, pending: dict[LivePortfolio, _Pending]) -> bool:
         """Returns whether the event stands."""
@@ -253,7 +255,7 @@ class League:
         for portfolio, each in pending.items():
             portfolio.committed = each.packed
             _, portfolio.stored_rare = each.packed
-            self._tell(portfolio, each.change.messages, each.alerts)
+            self._tell(portfolio, each.change.messages, each.outcome.alerts)
         self._note_disk(None, event.time)
         return True
 
