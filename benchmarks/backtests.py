@@ -22,9 +22,11 @@ HOURLY = "binance_usdt_1h_2021_2023"
 def backtest() -> None:
     path = prices(HOURLY)
     compileall.compile_dir(ROOT / "streamer", quiet=1)  # as pip did for the peer
-    commands = [sys.executable, "-m", "streamer", "backtest", str(path)], peer_command("universal", "backtest", path)
-    mine, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
+    ours = [sys.executable, "-m", "streamer", "backtest", str(path)]
+    commands = ours, [*ours, "--learner=eg"], peer_command("universal", "backtest", path)
+    mine, with_eg, peer = best_of(5, *(partial(cpu_of_process, command) for command in commands))
     verdict(f"streamer backtest {mine:.2f} s, universal-portfolios' EG {peer:.2f} s; ratio", peer / mine, at_least=6)
+    print(f"  with eg, which plays one round at a time, {with_eg:.2f} s; ratio: {peer / with_eg:.2f}")
 
 
 def frame() -> None:

@@ -109,6 +109,7 @@ def trick() -> None:
     path, rows = prices("binance_usdt_1h_2021_2023"), classic("nyse_o")
     plain = {
         "total": lambda x: x.sum(axis=0),
+        "inner": lambda x, y: (x * y).sum(axis=0),
         "least": lambda x: x.min(axis=0),
         "greatest": lambda x: x.max(),
         "at_least": np.maximum,
@@ -124,7 +125,9 @@ def trick() -> None:
 
     for text, work in {
         "a small-loss round": partial(_round, "small-loss", rows, 10),
-        "a backtest": partial(cpu_of, lambda: run_backtest(path, (), {}, "figures")),
+        "a backtest of gradual-variation": partial(
+            cpu_of, lambda: run_backtest(path, "gradual-variation", {}, "figures")
+        ),
     }.items():
         quick, slow = best_of(5, work, partial(without, work))
         verdict(f"{text} with numpy's methods, over the same as it is", slow / quick, at_least=1.1)

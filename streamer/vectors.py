@@ -1,7 +1,8 @@
 """Sums and extremes of short vectors. It is the one speed trick in the mathematics.
 
 numpy's own methods spend most of a call on arguments that a vector of some dozens does not need. With them in place
-of these, a learner's round and a backtest each take over a tenth longer: see docs/performance.md.
+of these, a learner's round takes over a tenth longer, and so does a backtest that plays its rounds one at a time: see
+docs/performance.md.
 """
 
 from functools import lru_cache
@@ -20,6 +21,11 @@ def total(x: Vector) -> Any:
     """`x.sum(axis=0)`."""
     sums = _ones(len(x)).dot(x)
     return float(sums) if x.ndim == 1 else sums
+
+
+def inner(x: Vector, y: Vector) -> Any:
+    """`(x * y).sum(axis=0)`."""
+    return float(x.dot(y)) if x.ndim == 1 else total(x * y)
 
 
 def least(x: Vector) -> Any:

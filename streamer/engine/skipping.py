@@ -1,6 +1,6 @@
 """Many closes at once, for a backtest. While every coin stays in its state, a period only brings new prices.
 
-The learner still plays round by round. The caller says which closes may trade, and those are decided as any other.
+The learner still plays every round. The caller says which closes may trade, and those are decided as any other.
 tests/research/test_quick_path.py holds the result to that of one close after another.
 """
 

@@ -16,6 +16,7 @@ from streamer.learners.base import Learner, regrouped
 from streamer.learners.baselines.buy_and_hold import BuyAndHold
 from streamer.learners.baselines.fixed import Fixed
 from streamer.limits.named import NamedLimits, limits_among
+from streamer.scoring.at_once import play_at_once
 from streamer.scoring.frictionless import FrictionlessPortfolio, bounded
 from streamer.scoring.regret import RegretBracket
 from streamer.settings import Settings
@@ -136,12 +137,7 @@ class Game:
     def play_rounds(self, relatives: Vector, frozen: Collection[str]) -> Rounds:
         """Ends a round and begins the next for each row, among the same assets. No relative may be 0."""
         assert not self.bracketed
-        played = [self.weights]
-        for row in relatives.copy():  # a learner may write on what it is given
-            self._teach(row)
-            self._take_learners_weights()
-            played.append(self.weights)
-        weights = np.array(played)
+        weights = np.vstack([self.weights, self._teach_each(relatives)])
         weights[1:] = self._within_limits(weights[1:], self.investable)
         self.weights = weights[-1].copy()
         targets = weights[1:]
@@ -287,6 +283,19 @@ class Game:
             self.learner.update(relatives)
         except ValueError as error:  # such as every price falling to zero at once, with the checks off
             raise InputError(f"round {self.rounds}: {error}") from error
+
+    def _teach_each(self, relatives: Vector) -> Vector:
+        """Returns the learner's weights after each row, before any limits."""
+        chosen = play_at_once(self.learner, relatives, self.investable) if self._limits is None else None
+        if chosen is not None:
+            self.rounds += len(relatives)
+            return chosen
+        one_by_one = []
+        for row in relatives.copy():  # a learner may write on what it is given
+            self._teach(row)
+            self._take_learners_weights()
+            one_by_one.append(self.weights)
+        return np.array(one_by_one)
 
     def _grow_benchmarks(self, relatives: Vector) -> None:
         self.before_costs.grow(relatives)

@@ -32,6 +32,12 @@ FAULTS = {
         "_sales(portfolio, symbols, 1.0)",
         [SIMULATION],
     ),
+    "rounds-at-once-see-the-next-price": Fault(
+        "streamer/scoring/at_once.py",
+        "played[1:] = answers.weights.T[:-1]",
+        "played[1:] = answers.weights.T[1:]",
+        ["tests/scoring/test_at_once.py"],
+    ),
     "a-deposit-is-a-gain": Fault(
         "streamer/trading/fund.py",
         "EXACT.subtract(equity, amount)",
