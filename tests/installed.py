@@ -38,6 +38,14 @@ def from_wheel(tmp_path_factory):
     return environment(folder, *folder.glob("*.whl"), folder / "source/examples/coinbase-adapter")
 
 
+def test_the_wheel_has_every_file(from_wheel):
+    (site,) = from_wheel.parent.glob("lib/*/site-packages")
+    for folder, package in {"streamer": "streamer", "adapters": "streamer_adapters"}.items():
+        files = run("git", "ls-files", cwd=needs.ROOT / folder).splitlines()
+        assert files
+        assert [file for file in files if not (site / package / file).exists()] == []
+
+
 def test_from_a_wheel(from_wheel, tmp_path):
     assert "period 5" in run(from_wheel / "streamer", "demo", "--periods", "5", cwd=tmp_path)
     (tmp_path / "p.csv").write_text("AA,BB\n1,2\n2,1\n1,2\n")
