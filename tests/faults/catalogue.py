@@ -85,7 +85,7 @@ FAULTS = {
         "streamer/trading/account.py",
         "self.add_spent(FORMER, cash)",
         "self.spent[FORMER] = cash",
-        [SIMULATION],
+        ["tests/universe/test_engine.py"],
     ),
     "a-swap-divides-a-coins-cost": Fault(
         "streamer/trading/pricing.py",

@@ -33,6 +33,21 @@ def test_one_leaves_and_one_joins_in_one_trade():
     assert result["portfolio"]["equity"] == "1500" and result["orders"]["reason"] == "removal"
 
 
+def test_the_profits_of_former_members_add_up():
+    driver = Top(learner="uniform")
+    driver.close(A=1, B=1)
+    driver.review("AC")
+    driver.close(A=1, B=2, C=5)  # the 500 in B has become 1,000, and 750 goes into C
+    driver.review("AD")
+    driver.restart(driver.engine.settings)
+    driver.close(A=1, C=4, D=1)  # which has become 600
+    driver.close(A=1, D=1)
+    driver.review("AD")
+    spent = driver.engine.view().account.spent
+    assert spent.keys() == {"A/USD", "D/USD", "former members"}
+    assert -float(spent["former members"]) == pytest.approx(500 - 150)
+
+
 @pytest.mark.parametrize("trouble", ["halted", "in doubt"])
 def test_a_coin_that_cannot_be_sold_stays_and_is_shown_until_it_can(trouble):
     driver = Top(learner="uniform")
